@@ -1,0 +1,93 @@
+"""Time as a parameter: a clock tells the time and fires timers. All times are integer nanoseconds.
+
+The virtual clock is here. The real one waits on descriptors, so it lives with the ports.
+"""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+US = 1_000
+MS = 1_000_000
+SECOND = 1_000_000_000
+NEVER = 1 << 100
+
+_UNITS = {"ms": 1, "s": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000, "d": 86_400_000}
+
+
+def parse_duration(text: str) -> float:
+    """Milliseconds in a duration such as ``10ms``, ``1.5 s`` or ``2h``."""
+    typed = "".join(text.lower().split())
+    if typed == "0":
+        return 0
+    match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]*)?|\.[0-9]+)(ms|s|m|min|h|d)", typed)
+    if not match:
+        raise ValueError(f"{text!r} is not a duration; give a number and a unit, as in 10ms or 5s")
+    return float(match[1]) * _UNITS[match[2]]
+
+
+class Timer:
+    """One reusable alarm. Setting it again moves it."""
+
+    __slots__ = ("_armed", "action")
+
+    def __init__(self, clock: "Clock", action: Callable[[], object]) -> None:
+        self._armed = clock.armed
+        self.action = action
+
+    def set(self, when: int) -> None:
+        self._armed.pop(self, None)  # timers set for the same instant fire in the order set
+        if when < NEVER:
+            self._armed[self] = when
+
+    def cancel(self) -> None:
+        self._armed.pop(self, None)
+
+
+class Clock(ABC):
+    """Counts from zero, and never goes back."""
+
+    def __init__(self) -> None:
+        # A handful are armed at a time and most are moved before they fire: a dict beats a heap.
+        self.armed: dict[Timer, int] = {}
+        self._interrupted = False
+
+    @abstractmethod
+    def now(self) -> int: ...
+
+    @abstractmethod
+    def serve_until(self, deadline: int) -> bool:
+        """Fire timers and serve I/O until the deadline. False if interrupted before it."""
+
+    def interrupt(self) -> None:
+        """End the current or the next `serve_until` early."""
+        self._interrupted = True
+
+
+class VirtualClock(Clock):
+    """Jumps from one timer to the next."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._now = 0
+
+    def now(self) -> int:
+        return self._now
+
+    def serve_until(self, deadline: int) -> bool:
+        armed = self.armed
+        while armed and not self._interrupted:
+            timer = min(armed, key=armed.__getitem__)
+            when = armed[timer]
+            if when > deadline:
+                break
+            del armed[timer]
+            if when > self._now:
+                self._now = when
+            timer.action()
+        if self._interrupted:
+            self._interrupted = False
+            return False
+        if deadline > self._now:
+            self._now = deadline
+        return True

@@ -1,0 +1,93 @@
+"""The event log: what the runtime has to tell a person, without flooding them."""
+
+import logging
+from collections import deque
+from itertools import islice
+from typing import Generic, NamedTuple, TypeVar
+
+from softplc._clock import MS, SECOND, Clock
+
+T = TypeVar("T")
+
+_REPEAT_AFTER = 60 * SECOND
+_DISTINCT_PER_MINUTE = 200
+
+_logger = logging.getLogger("softplc")
+_logger.addHandler(logging.NullHandler())
+
+
+class Ring(Generic[T]):
+    """The latest entries, numbered so that a reader can ask for those it has not seen."""
+
+    def __init__(self, size: int) -> None:
+        self.entries: deque[T] = deque(maxlen=size)
+        self.total = 0
+
+    def add(self, entry: T) -> None:
+        self.entries.append(entry)
+        self.total += 1
+
+    def since(self, seen: int, limit: int) -> tuple[list[T], int]:
+        """Up to `limit` entries after the first `seen`, and the `seen` to give next time."""
+        oldest = self.total - len(self.entries)
+        first = min(max(seen, oldest), self.total)
+        found = list(islice(self.entries, first - oldest, first - oldest + limit))
+        return found, first + len(found)
+
+
+class Event(NamedTuple):
+    """An entry of the event log. `time` is in milliseconds since the PLC started."""
+
+    time: int
+    level: str
+    source: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.time / 1000:10.3f} {self.level:7} {self.source}: {self.text}"
+
+
+class EventLog(Ring[Event]):
+    """Keeps the latest events and passes each to the ``softplc`` logger."""
+
+    def __init__(self, clock: Clock) -> None:
+        super().__init__(500)
+        self._clock = clock
+        self._repeats: dict[tuple[str, str], int] = {}
+        self._left_out = 0
+        self._window_ends = 0
+
+    def record(self, level: int, source: str, text: str) -> None:
+        """Log an event however often it comes: for what people do, and for the end of a run."""
+        name = logging.getLevelName(level).lower()
+        self.add(Event(self._clock.now() // MS, name, source, text))
+        _logger.log(level, "%s: %s", source, text)
+
+    def info(self, source: str, text: str) -> None:
+        self._once_a_minute(logging.INFO, source, text)
+
+    def warning(self, source: str, text: str) -> None:
+        self._once_a_minute(logging.WARNING, source, text)
+
+    def error(self, source: str, text: str) -> None:
+        self._once_a_minute(logging.ERROR, source, text)
+
+    def _once_a_minute(self, level: int, source: str, text: str) -> None:
+        now = self._clock.now()
+        key = source, text
+        repeats = 0
+        if now >= self._window_ends:
+            repeats = self._repeats.get(key, 0)
+            left_out = self._left_out + sum(self._repeats.values()) - repeats
+            if left_out:
+                self.record(logging.INFO, "log", f"{left_out} repeated events were left out")
+            self._repeats.clear()
+            self._left_out = 0
+            self._window_ends = now + _REPEAT_AFTER
+        if key in self._repeats:
+            self._repeats[key] += 1
+        elif len(self._repeats) >= _DISTINCT_PER_MINUTE:
+            self._left_out += 1
+        else:
+            self._repeats[key] = 0
+            self.record(level, source, f"{text} ({repeats} more times)" if repeats else text)

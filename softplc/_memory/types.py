@@ -1,0 +1,121 @@
+"""The IEC data types, and how each lies in registers."""
+
+import operator
+import struct
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Generic, Literal, TypeVar
+
+T = TypeVar("T")
+
+WordOrder = Literal["high-first", "low-first"]
+
+
+class DataType(ABC, Generic[T]):
+    """Converts between a Python value and the table entries that hold it, high word first."""
+
+    def __init__(self, name: str, size: int) -> None:
+        self.name = name
+        self.size = size
+
+    def __repr__(self) -> str:
+        return self.name
+
+    @abstractmethod
+    def decode(self, entries: Sequence[int]) -> T: ...
+
+    @abstractmethod
+    def encode(self, value: Any) -> Sequence[int]:
+        """Raises TypeError or ValueError with the reason, to follow the name of the place."""
+
+
+class _Bool(DataType[bool]):
+    def decode(self, entries: Sequence[int]) -> bool:
+        return bool(entries[0])
+
+    def encode(self, value: Any) -> Sequence[int]:
+        if value not in (False, True):
+            raise ValueError(f"a BOOL holds True or False, not {value!r}; use bool() to convert")
+        return (bool(value),)
+
+
+class _Number(DataType[T]):
+    def __init__(self, name: str, code: str) -> None:
+        self._value = struct.Struct(f">{code}")
+        super().__init__(name, self._value.size // 2)
+        self._words = struct.Struct(f">{self.size}H")
+
+    def decode(self, entries: Sequence[int]) -> T:
+        value: T = self._value.unpack(self._words.pack(*entries))[0]
+        return value
+
+
+class _Integer(_Number[int]):
+    def __init__(self, name: str, code: str) -> None:
+        super().__init__(name, code)
+        span = 1 << 16 * self.size
+        self._range = range(-span // 2, span // 2) if code.islower() else range(span)
+
+    def encode(self, value: Any) -> Sequence[int]:
+        try:
+            number = operator.index(value)
+        except TypeError:
+            advice = "; use round() or //" if isinstance(value, float) else ""
+            raise TypeError(f"{self} holds a whole number, not {value!r}{advice}") from None
+        if number not in self._range:
+            raise ValueError(
+                f"{number} is out of range: {self} holds {self._range[0]} to {self._range[-1]}"
+            )
+        return self._words.unpack(self._value.pack(number))
+
+
+class _Real(_Number[float]):
+    def encode(self, value: Any) -> Sequence[int]:
+        if not hasattr(value, "__float__"):
+            raise TypeError(f"{self} holds a number, not {value!r}")
+        try:
+            return self._words.unpack(self._value.pack(float(value)))
+        except OverflowError:
+            raise ValueError(f"{value!r} is out of range for {self}") from None
+
+
+class STRING(DataType[str]):
+    """Latin-1 text of up to `length` characters: two a register, high byte first, NUL-padded."""
+
+    def __init__(self, length: int) -> None:
+        if length < 1:
+            raise ValueError(f"a STRING holds at least one character, not {length}")
+        super().__init__(f"STRING({length})", (length + 1) // 2)
+        self._length = length
+        self._words = struct.Struct(f">{self.size}H")
+
+    def decode(self, entries: Sequence[int]) -> str:
+        return self._words.pack(*entries)[: self._length].partition(b"\0")[0].decode("latin-1")
+
+    def encode(self, value: Any) -> Sequence[int]:
+        if not isinstance(value, str):
+            raise TypeError(f"{self} holds text, not {value!r}")
+        if len(value) > self._length:
+            raise ValueError(f"{len(value)} characters do not fit {self}")
+        return self._words.unpack(line_bytes(value).ljust(self._words.size, b"\0"))
+
+
+def line_bytes(text: str | bytes) -> bytes:
+    """Text as a serial line carries it: one Latin-1 byte a character."""
+    try:
+        return text.encode("latin-1") if isinstance(text, str) else bytes(memoryview(text))
+    except UnicodeEncodeError as error:
+        raise ValueError(
+            f"{error.object[error.start]!r} is not a Latin-1 character; "
+            "encode the text yourself, in the device's character set"
+        ) from None
+
+
+BOOL: DataType[bool] = _Bool("BOOL", 1)
+WORD: DataType[int] = _Integer("WORD", "H")
+INT: DataType[int] = _Integer("INT", "h")
+UINT: DataType[int] = _Integer("UINT", "H")
+DINT: DataType[int] = _Integer("DINT", "i")
+UDINT: DataType[int] = _Integer("UDINT", "I")
+REAL: DataType[float] = _Real("REAL", "f")
+LREAL: DataType[float] = _Real("LREAL", "d")
