@@ -1,0 +1,1 @@
+"""Modbus: one master and one slave, over RTU, ASCII and TCP framing."""

@@ -1,0 +1,125 @@
+"""The three envelopes of a Modbus message (a unit and a PDU): RTU, ASCII and TCP."""
+
+import re
+import struct
+
+LONGEST_PDU = 253
+LONGEST_RTU = LONGEST_PDU + 3
+MBAP = struct.Struct(">HHH")  # transaction, protocol, length of the message that follows
+
+
+def _crc_of_byte(value: int) -> int:
+    for _ in range(8):
+        value = (value >> 1) ^ 0xA001 if value & 1 else value >> 1
+    return value
+
+
+_CRC_TABLE = [_crc_of_byte(value) for value in range(256)]
+
+
+def crc(data: bytes | bytearray) -> int:
+    """Zero for a whole frame with its CRC, but also for one followed by any number of 00."""
+    value, table = 0xFFFF, _CRC_TABLE
+    for byte in data:
+        value = (value >> 8) ^ table[(value ^ byte) & 0xFF]
+    return value
+
+
+def rtu_frame(message: bytes) -> bytes:
+    return message + crc(message).to_bytes(2, "little")
+
+
+def ascii_frame(message: bytes) -> bytes:
+    return b":%s%02X\r\n" % (message.hex().upper().encode(), -sum(message) & 0xFF)
+
+
+def tcp_frame(transaction: int, message: bytes) -> bytes:
+    return MBAP.pack(transaction, 0, len(message)) + message
+
+
+class AsciiReader:
+    """Finds ASCII frames in a stream. A colon restarts the frame, and either case will do."""
+
+    def __init__(self) -> None:
+        self.unfinished = b""
+
+    def feed(self, data: bytes, delimiter: bytes = b"\n") -> list[bytes | None]:
+        """The messages that this data completes, with None for each damaged one."""
+        _, *frames = (self.unfinished + data).split(b":")
+        end = re.compile(b"\r[\n%s]" % re.escape(delimiter))
+        messages = []
+        self.unfinished = b""
+        for frame in frames:
+            if found := end.search(frame):
+                messages.append(_decode_ascii(frame[: found.start()]))
+        if frames and not found and len(frames[-1]) <= 2 * LONGEST_RTU:
+            self.unfinished = b":" + frames[-1]
+        return messages
+
+
+def _decode_ascii(digits: bytes) -> bytes | None:
+    if not re.fullmatch(rb"(?:[0-9A-Fa-f]{2}){3,255}", digits):
+        return None
+    checked = bytes.fromhex(digits.decode())
+    return None if sum(checked) & 0xFF else checked[:-1]
+
+
+def take_tcp_frame(stream: bytearray) -> tuple[int, bytes] | None:
+    """Remove the first whole frame. Raises ValueError if the stream is not Modbus TCP."""
+    if len(stream) < MBAP.size:
+        return None
+    transaction, protocol, length = MBAP.unpack_from(stream)
+    if protocol or not 2 <= length <= LONGEST_PDU + 1:
+        raise ValueError("not a Modbus TCP header")
+    end = MBAP.size + length
+    if len(stream) < end:
+        return None
+    message = bytes(stream[MBAP.size : end])
+    del stream[:end]
+    return transaction, message
+
+
+# How long an RTU frame is, by function: a fixed part, and the offset of a byte count to add.
+_Shape = tuple[int, int | None]
+_REQUESTS: dict[int, _Shape] = {
+    **dict.fromkeys((1, 2, 3, 4, 5, 6, 8), (8, None)),
+    **dict.fromkeys((7, 11, 12, 17), (4, None)),
+    **dict.fromkeys((15, 16), (9, 6)),
+    **dict.fromkeys((20, 21), (5, 2)),
+    22: (10, None),
+    23: (13, 10),
+}
+_REPLIES: dict[int, _Shape] = {
+    **dict.fromkeys((1, 2, 3, 4, 12, 17, 20, 21, 23), (5, 2)),
+    **dict.fromkeys((5, 6, 8, 11, 15, 16), (8, None)),
+    7: (5, None),
+    22: (10, None),
+    **dict.fromkeys(range(0x81, 0x100), (5, None)),
+}
+
+
+def request_length(stream: bytes | bytearray, start: int = 0) -> int | None:
+    """The least length that the RTU request at `start` can have. None for an unknown function."""
+    return _length(_REQUESTS, stream, start)
+
+
+def reply_length(stream: bytes | bytearray, start: int = 0) -> int | None:
+    return _length(_REPLIES, stream, start)
+
+
+def _length(shapes: dict[int, _Shape], stream: bytes | bytearray, start: int) -> int | None:
+    shape = shapes.get(stream[start + 1])
+    if shape is None:
+        return None
+    length, count_at = shape
+    if count_at is not None and start + count_at < len(stream):
+        length += stream[start + count_at]
+    return length if length <= LONGEST_RTU + 8 else None
+
+
+def is_rtu_frame(stream: bytes | bytearray, start: int, length: int | None) -> bool:
+    return (
+        length is not None
+        and start + length <= len(stream)
+        and not crc(stream[start : start + length])
+    )

@@ -1,0 +1,90 @@
+"""A slave on a serial line: hearing every frame on the bus, and answering its own."""
+
+from collections.abc import Callable
+
+from softplc._clock import MS, NEVER
+from softplc._protocols.link import Link
+from softplc._protocols.modbus import framing
+from softplc._protocols.modbus.requests import BROADCAST
+from softplc._protocols.modbus.slave import Slave
+
+_LONGEST_SPLIT = 50 * MS  # a USB adapter may deliver one frame in pieces 35 ms apart
+
+
+class RtuReader:
+    """Follows a shared bus frame by frame, by length and CRC.
+
+    The replies of other slaves are followed too, so that their data is never taken for a request.
+    A start that could still become a frame holds up what lies behind it until the line is silent.
+    """
+
+    def __init__(self, slave: Slave) -> None:
+        self.unfinished = bytearray()
+        self._slave = slave
+        self._lost = False
+
+    def feed(self, data: bytes, silent: bool) -> list[bytes | None]:
+        """The messages that are now whole, with None for each run of bytes that is no frame."""
+        stream = self.unfinished
+        stream += data
+        messages: list[bytes | None] = []
+        while stream:
+            length = self._frame_length(silent)
+            if length is None:
+                break
+            if length:
+                messages.append(bytes(stream[: length - 2]))
+            elif not self._lost:
+                messages.append(None)
+            self._lost = not length
+            del stream[: length or 1]
+        self._lost = self._lost and not silent
+        return messages
+
+    def _frame_length(self, silent: bool) -> int | None:
+        """Of the frame at the front: 0 if there is none, None if it is too early to say."""
+        stream = self.unfinished
+        if len(stream) < 4:
+            return 0 if silent else None
+        unit, function = stream[:2]
+        lengths = [framing.request_length(stream)]
+        if unit == self._slave.unit:
+            # An unknown function, or a loopback test with more data: only silence ends these.
+            if 0 < function < 0x80 and (lengths[0] is None or stream[1:4] == b"\x08\x00\x00"):
+                lengths.append(len(stream) if silent else framing.LONGEST_RTU)
+        elif unit != BROADCAST:
+            lengths.append(framing.reply_length(stream))
+        known = sorted(length for length in lengths if length)
+        for length in known:
+            if framing.is_rtu_frame(stream, 0, length):
+                return length
+        return None if known and known[-1] > len(stream) and not silent else 0
+
+
+async def listen(
+    link: Link, slave: Slave, delay: int = 0, online: Callable[[], bool] = lambda: True
+) -> None:
+    """Serve for ever, in the framing that the link's data bits call for."""
+    rtu, text = RtuReader(slave), framing.AsciiReader()
+    while True:
+        data = link.read()
+        if link.mode.line.data_bits == 7:
+            messages, frame = text.feed(data, slave.delimiter), framing.ascii_frame
+            silent_at = NEVER
+        else:
+            silent_at = link.heard_at + link.silence + _LONGEST_SPLIT
+            messages, frame = rtu.feed(data, link.now() >= silent_at), framing.rtu_frame
+        for message in messages:
+            if online() and (reply := _answer(slave, message)):
+                await link.sleep(max(link.silence, delay) - (link.now() - link.heard_at))
+                link.write(frame(reply))
+        if not messages:
+            await link.wait(silent_at if rtu.unfinished else NEVER)
+
+
+def _answer(slave: Slave, message: bytes | None) -> bytes | None:
+    slave.counters["bus_messages" if message else "bus_errors"] += 1
+    if not message or message[0] not in (slave.unit, BROADCAST) or message[1] & 0x80:
+        return None
+    pdu = slave.answer(message[1:], broadcast=message[0] == BROADCAST)
+    return pdu and message[:1] + pdu

@@ -1,0 +1,177 @@
+"""Picking the reply to one request out of whatever the line delivers."""
+
+from abc import ABC, abstractmethod
+
+from softplc._protocols.failures import Cause, Fault
+from softplc._protocols.modbus import framing
+from softplc._protocols.modbus.requests import Request
+
+_EVIDENCE_LIMIT = 2048
+_ECHO_ADVICE = "; the request itself came back, so the adapter echoes: set the port's strip_echo"
+
+
+class ReplyFinder(ABC):
+    """Serves one attempt. `frame` is the request as it goes on the wire."""
+
+    frame: bytes
+
+    def __init__(self, request: Request) -> None:
+        self.stray = 0  # bytes that were no part of the reply
+        self._request = request
+        self._message = bytes((request.unit,)) + request.pdu
+        self._head = bytes((request.unit,)) + request.reply_head
+        self._size = len(self._head) + request.reply_data
+        self._exception = bytes((request.unit, request.pdu[0] | 0x80))
+        self._heard = bytearray()
+        self._other: bytes | None = None  # a sound message, but not the reply
+        self._damage: Cause | None = None
+
+    @abstractmethod
+    def feed(self, data: bytes) -> bytes | None:
+        """The reply's PDU, once it is whole."""
+
+    def finish(self) -> bytes | None:
+        """Time is up: the reply's PDU, if something unfinished was hiding it."""
+        return None
+
+    def fault(self) -> Fault:
+        """Why there was no reply."""
+        unit = self._request.unit
+        advice = _ECHO_ADVICE if self.frame in self._heard else ""
+        if self._damage:
+            advice = advice or "; check the rate, parity, wiring and termination"
+            return Fault(self._damage, f"the reply from unit {unit} was damaged{advice}")
+        if self._other:
+            return Fault(
+                Cause.UNEXPECTED_REPLY,
+                f"function {self._message[1]} to unit {unit} was answered by unit {self._other[0]} "
+                f"with function {self._other[1]} and {len(self._other) - 2} bytes{advice}",
+            )
+        return Fault(
+            Cause.NO_REPLY,
+            f"no reply from unit {unit}; check its address, rate and parity, and the wiring",
+        )
+
+    def _answers(self, message: bytes) -> bool:
+        if message.startswith(self._exception):
+            return len(message) == 3
+        return len(message) == self._size and message.startswith(self._head)
+
+
+class RtuReplyFinder(ReplyFinder):
+    """Goes by the expected first bytes, length and CRC. Gaps between bytes mean nothing."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        self.frame = framing.rtu_frame(self._message)
+        self._start = 0  # no reply starts before this
+
+    def feed(self, data: bytes) -> bytes | None:
+        self._heard += data
+        pdu = self._search(patient=True)
+        if self._start > _EVIDENCE_LIMIT:
+            self.stray += self._start - framing.LONGEST_RTU
+            del self._heard[: self._start - framing.LONGEST_RTU]
+            self._start = framing.LONGEST_RTU
+        return pdu
+
+    def finish(self) -> bytes | None:
+        pdu = self._search(patient=False)
+        if pdu is None:
+            self._examine()
+        return pdu
+
+    def _search(self, patient: bool) -> bytes | None:
+        """The earliest candidate wins, so that register data is never taken for an exception."""
+        heard = self._heard
+        while (start := heard.find(self._head[0], self._start)) >= 0:
+            self._start = start
+            is_exception = heard.startswith(self._exception, start)
+            length = 5 if is_exception else self._size + 2
+            if is_exception or self._head.startswith(heard[start : start + len(self._head)]):
+                if framing.is_rtu_frame(heard, start, length):
+                    self.stray += len(heard) - length
+                    return bytes(heard[start + 1 : start + length - 2])
+                if patient and start + length > len(heard):
+                    return None
+            self._start += 1
+        self._start = len(heard)
+        return None
+
+    def _examine(self) -> None:
+        """Sort what was heard into sound frames and the rest."""
+        heard, rest, start = self._heard, bytearray(), 0
+        while start < len(heard):
+            length = self._sound_frame_at(start)
+            if length:
+                self._other = bytes(heard[start : start + length - 2])
+            else:
+                rest.append(heard[start])
+            start += length or 1
+        self.stray += len(rest)
+        # An undriven bus gives a few bytes, mostly 00 and FF. That is silence, not a reply.
+        begun = self._head[:2] in rest or self._exception in rest
+        if begun or len(rest.strip(b"\x00\xff")) >= 4:
+            self._damage = Cause.BAD_CRC
+
+    def _sound_frame_at(self, start: int) -> int | None:
+        heard = self._heard
+        if heard.startswith(self.frame, start):
+            return len(self.frame)
+        if len(heard) - start < 4:
+            return None
+        lengths = framing.reply_length(heard, start), None if start else len(heard)
+        return next((n for n in lengths if framing.is_rtu_frame(heard, start, n)), None)
+
+
+class AsciiReplyFinder(ReplyFinder):
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        self.frame = framing.ascii_frame(self._message)
+        self._reader = framing.AsciiReader()
+
+    def feed(self, data: bytes) -> bytes | None:
+        self._heard += data
+        del self._heard[:-_EVIDENCE_LIMIT]
+        self.stray += len(data)
+        for message in self._reader.feed(data):
+            if message is None:
+                self._damage = Cause.BAD_LRC
+            elif self._answers(message):
+                self.stray -= 2 * len(message) + 5
+                return message[1:]
+            else:
+                self._other = message
+        return None
+
+    def finish(self) -> bytes | None:
+        unframed = not self._other and len(self._heard.strip(b"\x00\xff")) >= 8
+        if unframed or len(self._reader.unfinished) > 2:
+            self._damage = Cause.BAD_LRC
+        return None
+
+
+class TcpReplyFinder(ReplyFinder):
+    """Looks for its own transaction id, so the reply to an earlier request is passed over."""
+
+    def __init__(self, request: Request, transaction: int) -> None:
+        super().__init__(request)
+        self.frame = framing.tcp_frame(transaction, self._message)
+
+    def feed(self, data: bytes) -> bytes | None:
+        heard = self._heard
+        heard += data
+        while (start := heard.find(self.frame[:5])) >= 0:
+            del heard[:start]
+            try:
+                frame = framing.take_tcp_frame(heard)
+            except ValueError:
+                del heard[0]
+                continue
+            if frame is None:
+                return None
+            if self._answers(frame[1]):
+                return frame[1][1:]
+            self._other = frame[1]
+        del heard[:-4]
+        return None

@@ -1,0 +1,96 @@
+"""Requests as a master makes them, each with the shape of the only reply that answers it."""
+
+import struct
+
+import attrs
+
+from softplc._memory.references import Table
+from softplc._memory.tables import Area
+
+BROADCAST = 0
+
+READS = {1: Table.COILS, 2: Table.DISCRETE_INPUTS, 3: Table.HOLDING, 4: Table.INPUT_REGISTERS}
+WRITES = {5: Table.COILS, 6: Table.HOLDING, 15: Table.COILS, 16: Table.HOLDING}
+LARGEST_COUNT = {1: 2000, 2: 2000, 3: 125, 4: 125, 5: 1, 6: 1, 15: 1968, 16: 123, 20: 124, 21: 122}
+
+LISTEN_ONLY = 4
+FILE_REFERENCE = 6
+
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
+EXCEPTION_NAMES = {
+    1: "illegal function",
+    2: "illegal data address",
+    3: "illegal data value",
+    4: "slave device failure",
+    5: "acknowledge",
+    6: "slave device busy",
+    7: "negative acknowledge",
+    8: "memory parity error",
+    10: "gateway path unavailable",
+    11: "gateway target did not respond",
+}
+
+
+@attrs.frozen
+class Request:
+    """The reply's PDU is `reply_head` and then `reply_data` bytes. No head means no reply."""
+
+    unit: int
+    pdu: bytes
+    reply_head: bytes
+    reply_data: int = 0
+
+    @property
+    def is_answered(self) -> bool:
+        return self.unit != BROADCAST and bool(self.reply_head)
+
+
+def byte_count(table: Table, count: int) -> int:
+    return (count + 7) // 8 if table.holds_bits else 2 * count
+
+
+def read(unit: int, function: int, address: int, count: int) -> Request:
+    size = byte_count(READS[function], count)
+    return Request(
+        unit, struct.pack(">BHH", function, address, count), bytes((function, size)), size
+    )
+
+
+def write(unit: int, function: int, address: int, source: Area) -> Request:
+    """Samples the source now."""
+    data = source.pack()
+    if function == 5:
+        data = b"\xff\x00" if data[0] else b"\x00\x00"
+    if function in (5, 6):
+        pdu = struct.pack(">BH", function, address) + data
+        return Request(unit, pdu, pdu)
+    head = struct.pack(">BHH", function, address, len(source.array))
+    return Request(unit, head + bytes((len(data),)) + data, head)
+
+
+def transfer(unit: int, function: int, address: int, local: Area) -> Request:
+    """The read into, or the write from, a local area."""
+    if function in READS:
+        return read(unit, function, address, len(local.array))
+    return write(unit, function, address, local)
+
+
+def read_exception_status(unit: int) -> Request:
+    return Request(unit, b"\x07", b"\x07", 1)
+
+
+def diagnose(unit: int, sub_function: int, data: int) -> Request:
+    pdu = struct.pack(">BHH", 8, sub_function, data)
+    return Request(unit, pdu, b"" if sub_function == LISTEN_ONLY else pdu[:3], 2)
+
+
+def read_file(unit: int, file: int, record: int, count: int) -> Request:
+    pdu = struct.pack(">BBBHHH", 20, 7, FILE_REFERENCE, file, record, count)
+    return Request(unit, pdu, bytes((20, 2 * count + 2, 2 * count + 1, FILE_REFERENCE)), 2 * count)
+
+
+def write_file(unit: int, file: int, record: int, source: Area) -> Request:
+    count = len(source.array)
+    head = struct.pack(">BBBHHH", 21, 7 + 2 * count, FILE_REFERENCE, file, record, count)
+    pdu = head + source.pack()
+    return Request(unit, pdu, pdu)
