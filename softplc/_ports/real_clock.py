@@ -1,0 +1,114 @@
+"""The real clock: sleeps on descriptors and timers until the next scan is due."""
+
+import os
+import select
+from collections import deque
+from collections.abc import Callable
+from time import monotonic_ns
+
+from softplc._clock import Clock
+
+Handler = Callable[[int], None]
+
+_CLIENTS_PER_TURN = 4
+
+
+class Watchlist:
+    """Descriptors, each with a handler that takes the epoll event mask."""
+
+    def __init__(self) -> None:
+        self._epoll = select.epoll()
+        self._handlers: dict[int, Handler] = {}
+        self.fd = self._epoll.fileno()
+
+    def add(self, fd: int, handler: Handler) -> None:
+        self._epoll.register(fd, select.EPOLLIN)
+        self._handlers[fd] = handler
+
+    def change(self, fd: int, mask: int) -> None:
+        self._epoll.modify(fd, mask)
+
+    def remove(self, fd: int) -> None:
+        if self._handlers.pop(fd, None):
+            self._epoll.unregister(fd)
+
+    def serve(self, limit: int) -> None:
+        """With a limit, epoll takes the ready descriptors in turn, so none is starved."""
+        for fd, events in self._epoll.poll(0, limit):
+            if handler := self._handlers.get(fd):
+                handler(events)
+
+    def close(self) -> None:
+        self._epoll.close()
+
+
+class RealClock(Clock):
+    """Monotonic: setting the system time does not move it.
+
+    Ports are served before any timer, so a reply that waited through a long scan is not timed out.
+    Network clients are served a few at a time, and only until the deadline.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.ports = Watchlist()
+        self.clients = Watchlist()
+        self._origin = monotonic_ns()
+        self._posted: deque[Callable[[], object]] = deque()
+        self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+        self.ports.add(self._bell, self._run_posted)
+        # epoll rounds time-outs up to a millisecond. select on epoll's own descriptor does not.
+        self._descriptors = [self.ports.fd, self.clients.fd]
+
+    def now(self) -> int:
+        return monotonic_ns() - self._origin
+
+    def post(self, action: Callable[[], object]) -> None:
+        """Run an action between scans. For other threads and for signal handlers."""
+        self._posted.append(action)
+        if self._bell >= 0:
+            os.eventfd_write(self._bell, 1)
+
+    def serve_until(self, deadline: int) -> bool:
+        armed, origin = self.armed, self._origin
+        now = monotonic_ns() - origin
+        while not self._interrupted:
+            wake = min(deadline, *armed.values()) if armed else deadline
+            timeout = (wake - now) / 1e9 if wake > now else 0
+            ready = select.select(self._descriptors, (), (), timeout if timeout < 60 else 60)[0]
+            now = monotonic_ns() - origin
+            if ready:
+                self._serve(ready)
+            if armed:
+                self._fire(now)
+            if now >= deadline and not self._interrupted:
+                return True
+            now = monotonic_ns() - origin
+        self._interrupted = False
+        return False
+
+    def close(self) -> None:
+        bell, self._bell = self._bell, -1
+        os.close(bell)
+        self.ports.close()
+        self.clients.close()
+
+    def _serve(self, ready: list[int]) -> None:
+        if self.ports.fd in ready:
+            self.ports.serve(64)
+        if self.clients.fd in ready:
+            self.clients.serve(_CLIENTS_PER_TURN)
+
+    def _fire(self, now: int) -> None:
+        armed = self.armed
+        while armed:
+            timer = min(armed, key=armed.__getitem__)
+            if armed[timer] > now:
+                return
+            del armed[timer]
+            timer.action()
+
+    def _run_posted(self, _: int) -> None:
+        os.eventfd_read(self._bell)
+        while self._posted:
+            self._posted.popleft()()

@@ -1,0 +1,197 @@
+"""The simulated line: real character times, several devices, and the faults of a real one."""
+
+import random
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from softplc._clock import MS, US, Clock, Timer
+from softplc._protocols.device import Device
+from softplc._protocols.line import Line, Mode, PortOptions
+from softplc._protocols.link import Link, Surroundings
+
+# Characters arrive in groups, as from a UART's FIFO. A group is shorter than a Modbus silence.
+_GROUP_TIME, _GROUP_SIZE = 1750 * US, 16
+_LONGEST_SPLIT = 35 * MS
+
+
+class _Group(NamedTuple):
+    arrives: int
+    data: bytes
+    sender: "_End | None"
+    line: Line
+
+
+class _Wire:
+    """One direction. Senders queue for it, so nothing ever collides."""
+
+    def __init__(self, clock: Clock, deliver: Callable[[_Group], None]) -> None:
+        self.free_at = 0
+        self._clock = clock
+        self._deliver = deliver
+        self._groups: deque[_Group] = deque()
+        self._timer = Timer(clock, self._arrive)
+
+    def carry(self, data: bytes, sender: "_End | None", line: Line, delay: int = 0) -> None:
+        each = line.character_time
+        size = min(max(_GROUP_TIME // each, 1), _GROUP_SIZE)
+        self.occupy(delay)
+        for start in range(0, len(data), size):
+            group = data[start : start + size]
+            self.free_at += len(group) * each
+            self._groups.append(_Group(self.free_at, group, sender, line))
+        if self._groups:
+            self._timer.set(self._groups[0].arrives)
+
+    def occupy(self, duration: int) -> None:
+        self.free_at = max(self.free_at, self._clock.now()) + duration
+
+    def cut(self) -> None:
+        self._groups.clear()
+        self._timer.cancel()
+        self.free_at = 0
+
+    def _arrive(self) -> None:
+        group = self._groups.popleft()
+        if self._groups:
+            self._timer.set(self._groups[0].arrives)
+        self._deliver(group)
+
+
+class _End(Link):
+    def __init__(
+        self, line: "SimulatedLine", name: str, options: PortOptions, surroundings: Surroundings
+    ) -> None:
+        super().__init__(name, options, surroundings)
+        self.follows = False  # takes whatever settings the PLC's end has
+        self.stuck = bytearray()
+        self._line = line
+
+    def _transmit(self, data: bytes) -> None:
+        self._line.transmit(self, data)
+
+    def _unsent(self) -> int:
+        return len(self.stuck)
+
+    def _discard_output(self) -> None:
+        self.stuck.clear()
+        if self is self._line.near:
+            self._line.outward.cut()
+
+    def _configure(self) -> None:
+        self._line.follow_settings()
+
+    def _drive_signals(self) -> None:
+        self._line.pass_signals(self)
+
+
+class Impairments:
+    """The chances are for each write, which for Modbus is each frame."""
+
+    __slots__ = ("corrupt", "delay", "drop", "echo", "noise", "split", "stalled")
+
+    def __init__(self) -> None:
+        self.drop = self.corrupt = self.split = self.noise = self.delay = 0.0
+        self.echo = self.stalled = False
+
+
+class SimulatedLine:
+    """`near` is the PLC's end. The far side is a bus: devices hear the PLC and each other."""
+
+    def __init__(
+        self,
+        name: str,
+        options: PortOptions,
+        surroundings: Surroundings,
+        seed: str,
+        impairments: Impairments | None = None,
+    ) -> None:
+        self.impairments = impairments or Impairments()
+        self.received: bytearray | None = None  # all that reached the far side, if wanted
+        self.near = _End(self, name, options, surroundings)
+        self.outward = _Wire(surroundings.clock, self._reach_far_side)
+        self._inward = _Wire(surroundings.clock, self._reach_near_side)
+        self._ends: list[_End] = []
+        self._far_surroundings = Surroundings.on(surroundings.clock)
+        self._random = random.Random(seed)
+
+    def attach(self, device: Device) -> None:
+        options = PortOptions(line=device.line or self.near.mode.line, hold_rts=True)
+        end = _End(self, type(device).__name__, options, self._far_surroundings)
+        end.follows = device.line is None
+        end.cts, end.dcd = self.near.rts, self.near.dtr
+        self._ends.append(end)
+        device._attach(end)
+
+    def close(self) -> None:
+        for end in self.near, *self._ends:
+            end.close()
+
+    def follow_settings(self) -> None:
+        for end in self._ends:
+            if end.follows:
+                end.adopt(Mode(self.near.mode.line, flow=end.mode.flow))
+
+    def pass_signals(self, source: _End) -> None:
+        """Wired as a null modem: RTS to CTS, and DTR to DCD."""
+        for end in self._ends if source is self.near else [self.near]:
+            end.signals_changed(source.rts, source.dtr)
+
+    def transmit(self, sender: _End | None, data: bytes) -> None:
+        """No sender means the test itself, on the far side."""
+        faults, chance = self.impairments, self._random.random
+        line = (sender or self.near).mode.line
+        outward = sender is self.near
+        wire = self.outward if outward else self._inward
+        if outward and faults.stalled:
+            self.near.stuck += data
+            return
+        if outward and faults.echo:
+            self._inward.carry(data, sender, line)
+        if faults.drop and chance() < faults.drop:
+            wire.occupy(len(data) * line.character_time)
+            return
+        if data and faults.corrupt and chance() < faults.corrupt:
+            damaged = bytearray(data)
+            damaged[self._random.randrange(len(data))] ^= 1 << self._random.randrange(7)
+            data = bytes(damaged)
+        if outward:
+            wire.carry(data, sender, line)
+            return
+        if faults.noise and chance() < faults.noise:
+            data = self._stray_bytes() + data + self._stray_bytes()
+        cut = len(data)
+        if cut > 1 and faults.split and chance() < faults.split:
+            cut = self._random.randrange(1, cut)
+        wire.carry(data[:cut], sender, line, int(faults.delay * MS))
+        if cut < len(data):
+            wire.carry(data[cut:], sender, line, self._random.randrange(_LONGEST_SPLIT))
+
+    def _stray_bytes(self) -> bytes:
+        pick = self._random
+        return bytes(pick.choice((0, 0xFF, pick.randrange(256))) for _ in range(pick.randrange(4)))
+
+    def _reach_far_side(self, group: _Group) -> None:
+        if self.received is not None:
+            self.received += _as_sent(group)
+        for end in self._ends:
+            self._hear(end, group)
+
+    def _reach_near_side(self, group: _Group) -> None:
+        if not self.near.down:
+            self._hear(self.near, group)
+        if group.sender is not self.near:
+            for end in self._ends:
+                if end is not group.sender:
+                    self._hear(end, group)
+
+    def _hear(self, end: _End, group: _Group) -> None:
+        if group.sender is None or end.mode.line[:3] == group.line[:3]:
+            end.arrived(_as_sent(group))
+        else:  # a UART at other settings makes nonsense of it
+            end.counters["uart_errors"] += 1
+            end.arrived(self._random.randbytes(len(group.data)))
+
+
+def _as_sent(group: _Group) -> bytes:
+    return group.data if group.line.data_bits == 8 else bytes(byte & 0x7F for byte in group.data)

@@ -1,0 +1,79 @@
+"""Non-blocking reads and writes on a descriptor that someone else opens and closes."""
+
+import os
+from collections.abc import Callable
+from select import EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLOUT
+
+from softplc._ports.real_clock import Watchlist
+
+
+class Stream:
+    """With `polite`, nothing more is read while output waits: a peer that never reads is stuck
+    with its own requests, and we hold one turn's replies at most."""
+
+    def __init__(
+        self,
+        watchlist: Watchlist,
+        fd: int,
+        on_data: Callable[[bytes], None],
+        on_end: Callable[[str], None],
+        chunk: int = 4096,
+        polite: bool = False,
+    ) -> None:
+        self.unsent = bytearray()
+        self._watchlist, self._fd = watchlist, fd
+        self._on_data, self._on_end = on_data, on_end
+        self._chunk = chunk
+        self._blocked_mask = EPOLLOUT if polite else EPOLLOUT | EPOLLIN
+        self._mask = EPOLLIN
+        self._is_tty = os.isatty(fd)
+        os.set_blocking(fd, False)
+        watchlist.add(fd, self._on_event)
+
+    def write(self, data: bytes) -> None:
+        """Never fails: an error is met again, and reported, when the clock is next served."""
+        if self._fd >= 0:
+            self.unsent += data
+            self._flush()
+
+    def detach(self) -> None:
+        self._watchlist.remove(self._fd)
+        self._fd = -1
+
+    def _flush(self) -> OSError | None:
+        failure = None
+        try:
+            del self.unsent[: os.write(self._fd, self.unsent)]
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            failure = error
+        mask = self._blocked_mask if self.unsent else EPOLLIN
+        if mask != self._mask:
+            self._mask = mask
+            self._watchlist.change(self._fd, mask)
+        return failure
+
+    def _on_event(self, events: int) -> None:
+        if events & EPOLLOUT and (failure := self._flush()):
+            self._end(str(failure.strerror))
+        elif events & ~EPOLLOUT:
+            self._read(hung_up=bool(events & (EPOLLHUP | EPOLLERR)))
+
+    def _read(self, hung_up: bool) -> None:
+        try:
+            data = os.read(self._fd, self._chunk)
+        except BlockingIOError:
+            if hung_up:
+                self._end("hung up")
+        except OSError as error:
+            self._end(str(error.strerror))
+        else:
+            if data:
+                self._on_data(data)
+            elif hung_up or not self._is_tty:  # an idle tty reads as empty too
+                self._end("closed by the other end")
+
+    def _end(self, reason: str) -> None:
+        self.detach()
+        self._on_end(reason)
