@@ -1,0 +1,1 @@
+"""The runtime: programs, blocks, tasks and the scan."""

@@ -1,0 +1,121 @@
+"""The base class of function blocks."""
+
+import copy
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar, cast
+
+from softplc._runtime.context import owner_of_new
+from softplc._runtime.located import check_located
+from softplc._runtime.program import Logic
+from softplc._spelling import suggest
+
+if TYPE_CHECKING:
+    from softplc._runtime.task import Task
+
+T = TypeVar("T")
+
+KEEP: Any = object()  # for a pin that a call leaves out; None would swallow `IN=x and y`
+
+
+class _Pin(NamedTuple):
+    default: object
+    is_input: bool
+
+
+def Input(default: T) -> T:  # noqa: N802 - reads as a declaration
+    """Declare an input pin, in the body of a `Block` subclass."""
+    return cast(T, _Pin(default, True))
+
+
+def Output(default: T) -> T:  # noqa: N802
+    """Declare an output pin, in the body of a `Block` subclass."""
+    return cast(T, _Pin(default, False))
+
+
+def _refuse_new_names(block: "Block", name: str, value: object) -> None:
+    if block._is_set_up and not hasattr(block, name):
+        kind = type(block).__name__
+        raise AttributeError(
+            f"{kind} has no pin {name!r}; {suggest(name, block._pins)} "
+            "(a block's other variables are made in its setup())"
+        )
+    object.__setattr__(block, name, value)
+
+
+class _BlockType(type):
+    """Turns pins into slots, so that assigning to a misspelt one fails at no cost to the rest.
+
+    A class without ``__slots__`` of its own may add variables until its `setup` has run.
+    """
+
+    def __new__(mcs, name: str, bases: tuple[type, ...], body: dict[str, Any]) -> "_BlockType":
+        own = {key: body.pop(key) for key, value in list(body.items()) if isinstance(value, _Pin)}
+        inherited = {key: pin for base in bases for key, pin in getattr(base, "_pins", {}).items()}
+        # `PT = 500` in a subclass is a new default for the pin, not a class attribute.
+        for key in inherited.keys() & body.keys():
+            own[key] = inherited[key]._replace(default=body.pop(key))
+        slots = [key for key in own if key not in inherited]
+        if "__slots__" not in body and not any(base.__dictoffset__ for base in bases):
+            slots.append("__dict__")
+            body.setdefault("__setattr__", _refuse_new_names)
+        body["__slots__"] = (*body.get("__slots__", ()), *slots)
+        body["_pins"] = pins = inherited | own
+        body["_inputs"] = frozenset(key for key, pin in pins.items() if pin.is_input)
+        return super().__new__(mcs, name, bases, body)
+
+
+class Block(Logic, metaclass=_BlockType):
+    """Subclass this: declare pins with `Input` and `Output`, and write `setup` and `scan`.
+
+    Calling the block sets the pins given, and runs its `scan`. A pin keeps its value until it is
+    given again.
+    """
+
+    __slots__ = ("_is_set_up", "_name", "_task")
+
+    _pins: ClassVar[dict[str, _Pin]]
+    _inputs: ClassVar[frozenset[str]]
+    _is_set_up: bool
+    _name: str
+    _task: "Task"
+
+    def __new__(cls, *args: Any, **pins: Any) -> Any:
+        block = super().__new__(cls)
+        object.__setattr__(block, "_is_set_up", False)
+        block._name = cls.__name__
+        block._plc, block._task = owner_of_new(cls.__name__)
+        for name, pin in cls._pins.items():
+            setattr(block, name, copy.copy(pin.default))
+        return block
+
+    def __init__(self, **pins: Any) -> None:
+        self._give(pins)
+        self.setup()
+        check_located(self)
+        self._is_set_up = True
+
+    def __call__(self, **pins: Any) -> None:
+        if pins:
+            self._give(pins)
+        self.scan()
+
+    def __repr__(self) -> str:
+        pins = ", ".join(f"{name}={_brief(getattr(self, name))}" for name in self._pins)
+        return f"{type(self).__name__}({pins})"
+
+    def __bool__(self) -> bool:
+        outputs = " or ".join(f".{name}" for name in self._pins if name not in self._inputs)
+        raise TypeError(f"a {type(self).__name__} is neither true nor false; test {outputs}")
+
+    def _give(self, pins: dict[str, Any]) -> None:
+        for name, value in pins.items():
+            if name not in self._inputs:
+                kind = type(self).__name__
+                if name in self._pins:
+                    raise TypeError(f"{name} is an output of {kind}; read it after the call")
+                raise TypeError(f"{kind} has no pin {name!r}; {suggest(name, self._inputs)}")
+            setattr(self, name, value)
+
+
+def _brief(value: object) -> str:
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,205 @@
+"""The PLC: memory, ports and tasks on one clock, and the cycle that runs them."""
+
+import logging
+from collections.abc import Callable
+from enum import Enum
+from typing import TypeVar
+
+from softplc._clock import MS, NEVER, Clock
+from softplc._memory.tables import Memory, hold_forces
+from softplc._ports.port import Port
+from softplc._protocols.link import Link, Surroundings
+from softplc._runtime import faults
+from softplc._runtime.context import setting_up
+from softplc._runtime.located import check_located
+from softplc._runtime.names import blocks_within
+from softplc._runtime.program import Program
+from softplc._runtime.task import Task
+
+P = TypeVar("P", bound=Program)
+
+STOP_PERIOD = 10 * MS
+STOP_SCANS = 300
+
+
+class State(Enum):
+    RUNNING = "running"
+    STOPPING = "stopping"
+    STOPPED = "stopped"
+    FAULTED = "faulted"
+
+
+class Hooks:
+    """Where blocks and services join the cycle. Each runs on the scan thread."""
+
+    def __init__(self) -> None:
+        self.starting: list[Callable[[], None]] = []
+        self.after_scan: list[Callable[[Task], None]] = []
+        self.stopping: list[Callable[[], None]] = []  # before the safe-stop scans
+        self.stopped: list[Callable[[], None]] = []
+
+
+class Plc:
+    """The same object runs on the real clock and the virtual one."""
+
+    def __init__(self, clock: Clock, memory: Memory, stop_scans: int = STOP_SCANS) -> None:
+        self.clock = clock
+        self.memory = memory
+        self.surroundings = Surroundings.on(clock)
+        self.log = self.surroundings.log
+        self.hooks = Hooks()
+        self.tasks: list[Task] = []
+        self.ports: dict[int, Port] = {}
+        self.programs: dict[str, Program] = {}
+        self.state = State.STOPPED
+        self.fault: BaseException | None = None
+        self.now = 0
+        self.first_scan = True
+        self.busy_since: int | None = None  # while users' code runs; the watchdog reads it
+        self._stop_scans = stop_scans
+        self._stop_reason: str | None = None
+
+    def add_task(self, task: Task) -> Task:
+        self.tasks.append(task)
+        self.tasks.sort(key=lambda task: task.priority)
+        return task
+
+    def add_port(self, number: int, link: Link) -> Port:
+        self.ports[number] = Port(number, link)
+        return self.ports[number]
+
+    def load(self, cls: type[P], task: Task) -> P:
+        if not (isinstance(cls, type) and issubclass(cls, Program)):
+            raise TypeError(f"load a subclass of Program, not {cls!r}")
+        with setting_up(self, task):
+            program = cls.__new__(cls)
+            program._plc = self
+            program.__init__()  # type: ignore[misc]
+            program.setup()
+        check_located(program)
+        name, copies = cls.__name__, 1
+        while name in self.programs:
+            copies += 1
+            name = f"{cls.__name__}_{copies}"
+        for path, block in blocks_within(program, name):
+            block._name = path
+        self.programs[name] = program
+        task.programs.append(program)
+        task.is_fresh = True
+        return program
+
+    def start(self) -> None:
+        if self.state is State.FAULTED:
+            raise RuntimeError("the PLC has faulted, and runs again only when it is restarted")
+        self.state = State.RUNNING
+        self._stop_reason = None
+        now = self.clock.now()
+        for task in self.tasks:
+            task.due, task.is_fresh = now, True
+        for hook in self.hooks.starting:
+            hook()
+
+    def request_stop(self, reason: str) -> None:
+        """Takes effect between scans."""
+        if self.state is State.RUNNING and not self._stop_reason:
+            self._stop_reason = reason
+            self.clock.interrupt()
+
+    def run_until(self, deadline: int = NEVER) -> None:
+        """Run the scans that are due before the deadline. Returns early if the PLC stops."""
+        clock, tasks = self.clock, self.tasks
+        try:
+            while self.state is State.RUNNING and not self._stop_reason:
+                task = tasks[0] if len(tasks) == 1 else self._next_task()
+                if task.due < deadline:
+                    if clock.serve_until(task.due):
+                        self.scan(task if len(tasks) == 1 else self._next_task())
+                elif clock.serve_until(deadline):
+                    return
+        except (Exception, SystemExit, faults.WatchdogTrip) as error:
+            self.fail(error)
+        if self._stop_reason:
+            self.log.record(logging.INFO, "plc", f"stopping: {self._stop_reason}")
+            self.stop()
+
+    def scan(self, task: Task) -> None:
+        now = self.clock.now
+        self.busy_since = start = now()
+        self.now = start // MS
+        self.first_scan, task.is_fresh = task.is_fresh, False
+        task.scans += 1
+        try:
+            for program in task.programs:
+                program.scan()
+        finally:
+            self.busy_since = None
+        if self.fault:  # the program swallowed the watchdog's exception
+            raise self.fault
+        if self.memory._forces:
+            hold_forces(self.memory)
+        for hook in self.hooks.after_scan:
+            hook(task)
+        if task.account(start, now()):
+            self.log.warning(
+                f"task {task.name}", f"overran its period of {task.period / MS:g} ms; scans dropped"
+            )
+
+    def fail(self, error: BaseException) -> None:
+        self.fault = error
+        self.log.record(logging.ERROR, "fault", faults.describe(error))
+        self.stop()
+
+    def stop(self) -> None:
+        """Give the programs their safe-stop scans, then take the ports from every block."""
+        self._stop_reason = None
+        self.state = State.STOPPING
+        for hook in self.hooks.stopping:
+            hook()
+        self._make_safe()
+        for port in self.ports.values():
+            if port.holder:
+                port.holder.evict()
+        self.state = State.FAULTED if self.fault else State.STOPPED
+        for hook in self.hooks.stopped:
+            hook()
+
+    def close(self) -> None:
+        for port in self.ports.values():
+            port.link.close()
+
+    def _next_task(self) -> Task:
+        """Of the tasks that are due, the first in priority. Else the one that is due soonest."""
+        now = self.clock.now()
+        return min(self.tasks, key=lambda task: max(task.due, now))
+
+    def _make_safe(self) -> None:
+        unsafe = dict(self.programs)
+        self.first_scan = False
+        for _ in range(self._stop_scans):
+            self.now = self.clock.now() // MS
+            unsafe = {
+                name: program for name, program in unsafe.items() if not self._is_safe(program)
+            }
+            if not unsafe:
+                return
+            until = self.clock.now() + STOP_PERIOD
+            while not self.clock.serve_until(until):
+                pass
+        self.log.record(
+            logging.ERROR,
+            "plc",
+            f"safe_stop() of {', '.join(unsafe)} did not return True in {self._stop_scans} scans; "
+            "remote outputs may not be safe",
+        )
+
+    def _is_safe(self, program: Program) -> bool:
+        try:
+            self.busy_since = self.clock.now()
+            try:
+                return bool(program.safe_stop())
+            finally:
+                self.busy_since = None
+        except (Exception, SystemExit, faults.WatchdogTrip) as error:
+            self.fault = self.fault or error
+            self.log.record(logging.ERROR, "fault", f"in safe_stop(): {faults.describe(error)}")
+            return True  # it gets no more scans; the other programs still do
