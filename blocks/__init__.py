@@ -1,0 +1,59 @@
+"""The function blocks, and the helpers that fill their tables."""
+
+from softplc.blocks._iec import CTD, CTU, CTUD, F_TRIG, R_TRIG, RS, SR, TOF, TON, TP
+from softplc.blocks._transmit.buffers import from_text, put_text, to_text
+from softplc.blocks._transmit.command import Command
+from softplc.blocks._transmit.rtxmit import RTXMIT, RtxStatus
+from softplc.blocks._transmit.status import Status
+from softplc.blocks._transmit.tables import (
+    diagnostics,
+    read_coils,
+    read_discrete_inputs,
+    read_file,
+    read_holding,
+    read_input_registers,
+    terminated_by,
+    write_coil,
+    write_coils,
+    write_file,
+    write_holding,
+    write_register,
+)
+from softplc.blocks._transmit.xmit import XMIT, XMIT_CFG, XMIT_SET
+from softplc.blocks._transmit.xxmit import XXMIT
+
+__all__ = [
+    "CTD",
+    "CTU",
+    "CTUD",
+    "F_TRIG",
+    "RS",
+    "RTXMIT",
+    "R_TRIG",
+    "SR",
+    "TOF",
+    "TON",
+    "TP",
+    "XMIT",
+    "XMIT_CFG",
+    "XMIT_SET",
+    "XXMIT",
+    "Command",
+    "RtxStatus",
+    "Status",
+    "diagnostics",
+    "from_text",
+    "put_text",
+    "read_coils",
+    "read_discrete_inputs",
+    "read_file",
+    "read_holding",
+    "read_input_registers",
+    "terminated_by",
+    "to_text",
+    "write_coil",
+    "write_coils",
+    "write_file",
+    "write_holding",
+    "write_register",
+]

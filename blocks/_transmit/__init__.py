@@ -1,0 +1,1 @@
+"""Schneider's transmit blocks: XMIT and XXMIT on one engine, and RTXMIT."""

@@ -1,0 +1,183 @@
+"""The transmit engine. XMIT and XXMIT are two sets of pins on it.
+
+    IDLE --Start--> BUSY --the call that reports Done or Error--> IDLE
+      ^               |
+      |               +--bits 5 to 9 cleared while the FIFO is held--> PARKED
+      +--Start off, from any state; or a new command word, from PARKED
+
+The port is held while BUSY, and for as long as bit 9 keeps the FIFO open.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+
+from softplc._protocols.failures import Failure
+from softplc._runtime.block import Block
+from softplc.blocks._transmit.command import Command, Function
+from softplc.blocks._transmit.operations import OPERATIONS, Operation
+from softplc.blocks._transmit.order import Method, Order, Settings, interpret
+from softplc.blocks._transmit.status import Rejected, Status, status_of
+from softplc.blocks._transmit.tenancy import Tenant
+
+_FIFO = int(Command.FIFO)
+_OUTPUTS = int(Command.STRING_OUTPUT | Command.MODBUS)
+_INPUTS = int(Command.TERMINATED_INPUT | Command.SIMPLE_INPUT)
+
+
+class Outcome(Enum):
+    """What one call has to show."""
+
+    IDLE = auto()
+    ACTIVE = auto()
+    DONE = auto()
+    ERROR = auto()
+
+
+class Engine(Tenant):
+    """`order` reads the block's pins. `report` turns a fault into the block's own code."""
+
+    def __init__(
+        self,
+        block: Block,
+        order: Callable[[], Order],
+        report: Callable[[Status, str], Status],
+        largest: int,
+    ) -> None:
+        super().__init__(block)
+        self.status = Status.OK
+        self.diagnosis = ""
+        self.retry = self.count = 0
+        self.operation: Operation | None = None
+        self._order, self._report, self._largest = order, report, largest
+        self._command = 0
+        self._parked = False
+        self._evicted = False
+        self._method: tuple[Settings, Method] | None = None
+
+    def method(self, settings: Settings) -> Method:
+        if self._method is None or self._method[0] != settings:
+            self._method = settings, interpret(settings, self._largest)
+        return self._method[1]
+
+    def call(self, start: bool, command: int) -> Outcome:
+        if not start:
+            if self.port or self.operation or self._parked or self._evicted:
+                self.reset()
+            return Outcome.IDLE
+        self.called_at = self.plc.now
+        try:
+            return self._advance(command)
+        except Failure as failure:
+            return self.fail(failure)
+
+    def fail(self, failure: Failure) -> Outcome:
+        self.diagnosis = str(failure)
+        self.status = self._report(status_of(failure), self.diagnosis)
+        self._end()
+        return Outcome.ERROR
+
+    def reset(self) -> None:
+        self._parked = self._evicted = False
+        self._end()
+        self.let_go()
+
+    def is_sending(self) -> bool:
+        dialogue = self.operation and self.operation.dialogue
+        if not (self.port and dialogue and not dialogue.done):
+            return False
+        link = self.port.link  # text that flow control has stopped may wait for ever
+        return link.sending or not link.held_back
+
+    def evict(self) -> None:
+        """An operation that has ended keeps its result for the block's next call."""
+        if self.operation and self.operation.dialogue and self.operation.dialogue.done:
+            self._evicted = self.fifo is not None
+            self.let_go()
+        else:
+            self.reset()
+            self._evicted = True
+
+    def _advance(self, command: int) -> Outcome:
+        changed, self._command = command != self._command, command
+        if self._parked and not changed:
+            return Outcome.IDLE
+        self._parked = False
+        if self.fifo and not command & _FIFO:
+            ignored = _INPUTS if self.fifo.overflowed else 0
+            self.close_fifo()
+            if not command & (_OUTPUTS | _INPUTS) & ~ignored:
+                self._end()
+                self._parked, self.status = True, Status.OK
+                return Outcome.IDLE
+
+        operation = self.operation
+        if operation and changed:
+            if operation.order.method.function is not Function.FIFO_ONLY:
+                raise Rejected(
+                    Status.COMMAND_CHANGED,
+                    f"the command word went from {operation.order.method.command:#06x} to "
+                    f"{command:#06x}; change it in the call after the operation ends",
+                )
+            self.operation = operation = None
+        if operation and self._poll(operation):
+            if operation.order.method.function is Function.OUTPUT:
+                self.keep_reply()
+            self._end()
+            return Outcome.DONE
+        self._check_fifo()
+        if operation is None:
+            self._begin()
+        return Outcome.ACTIVE
+
+    def _poll(self, operation: Operation) -> bool:
+        try:
+            return operation.poll()
+        finally:
+            self.retry, self.count = operation.retry, operation.count
+
+    def _check_fifo(self) -> None:
+        if self._evicted:
+            self._evicted = False
+            raise Rejected(
+                Status.PORT_UNAVAILABLE, "it lost the port while it was not being called"
+            )
+        if self.filling and (failure := self.filling.failure):
+            self.close_fifo()
+            raise failure
+        if self.fifo and self.fifo.overflowed:
+            raise Rejected(
+                Status.FIFO_OVERFLOW,
+                f"the FIFO reached {len(self.fifo.waiting)} characters; clear bit 9 to empty it",
+            )
+
+    def _begin(self) -> None:
+        self.status, self.diagnosis, self.retry = Status.OK, "", 0
+        order = self._order()
+        method = order.method
+        operation = OPERATIONS[method.function](order, self.plc.memory)
+        port = self.plc.ports.get(order.port)
+        if port is None:
+            status = Status.PORT_TAKEN if order.port in (1, 2) else Status.INVALID_PORT
+            raise Rejected(
+                status, f"port {order.port} is not configured (--port {order.port}=DEVICE)"
+            )
+        if not self.take(port):
+            assert port.holder is not None
+            raise Rejected(Status.PORT_TAKEN, f"port {order.port} is held by {port.holder.name}")
+        if port.link.down:
+            self.close_fifo()
+            raise Rejected(Status.PORT_UNAVAILABLE, port.link.down)
+        if method.function is not Function.FIFO_ONLY:
+            self.count = 0
+        operation.count = self.count
+        if method.command & _FIFO:
+            self.open_fifo(method.mode, regulate=True)
+        operation.start(port, self.fifo)
+        self.operation = operation
+
+    def _end(self) -> None:
+        if self.operation:
+            self.operation.cancel()
+            self.operation = None
+        if self.fifo is None:
+            self.let_go()

@@ -1,0 +1,88 @@
+"""A transmit block's hold on a port, with the FIFO that it may run there."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from softplc._clock import MS
+from softplc._ports.port import Port
+from softplc._protocols.dialogue import Dialogue
+from softplc._protocols.line import Mode
+from softplc._protocols.text import Fifo
+from softplc._runtime.block import Block
+
+_SHORTEST_LEASE = 1000  # ms
+_KEPT_SCANS = 2
+
+
+class Tenant(ABC):
+    def __init__(self, block: Block) -> None:
+        self.plc = block._plc
+        self.port: Port | None = None
+        self.fifo: Fifo | None = None
+        self.filling: Dialogue[Any] | None = None
+        self.called_at = 0
+        self._block = block
+        self._filling_mode: Mode | None = None
+        self.plc.hooks.stopping.append(self.reset)
+
+    @property
+    def name(self) -> str:
+        return self._block._name
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Drop everything, as if the block had been called with its Start pins off."""
+
+    @abstractmethod
+    def is_sending(self) -> bool: ...
+
+    def evict(self) -> None:
+        self.reset()
+
+    def is_abandoned(self) -> bool:
+        lease = max(_SHORTEST_LEASE, 3 * self._block._task.period // MS)
+        return self.plc.clock.now() // MS - self.called_at > lease and not self.is_sending()
+
+    def take(self, port: Port) -> bool:
+        if port is not self.port:
+            self.let_go()
+            if not port.claim(self):
+                return False
+            self.port = port
+        return True
+
+    def let_go(self) -> None:
+        if self.port:
+            self.close_fifo()
+            self.port.release()
+            self.port = None
+
+    def open_fifo(self, mode: Mode, regulate: bool) -> Fifo:
+        """A FIFO that is open already keeps its contents."""
+        assert self.port is not None
+        link = self.port.link
+        if self.fifo is None:
+            self.fifo = Fifo(link, regulate)
+            if link.kept is not None and self.port.keeps_input():
+                link.read()  # the same characters
+                self.fifo.add(bytes(link.kept))
+            link.kept = None
+        fifo = self.fifo
+        if self.filling is None or mode != self._filling_mode:
+            if self.filling:
+                self.filling.cancel()
+            self.filling, self._filling_mode = link.start(lambda: fifo.fill(mode)), mode
+        return fifo
+
+    def close_fifo(self) -> None:
+        if self.fifo and self.filling:
+            self.fifo.release_sender()
+            self.filling.cancel()
+        self.fifo = self.filling = None
+
+    def keep_reply(self) -> None:
+        """A text has gone out. A partner that answers before the input starts loses nothing."""
+        if self.port:
+            task = self._block._task
+            last = task.scans + _KEPT_SCANS if self.fifo is None else -1
+            self.port.keeps_input = lambda: task.scans <= last

@@ -1,0 +1,82 @@
+"""XXMIT: Modbus master, text input and output, and modem calls, on a serial port."""
+
+from softplc._runtime.block import Block, Input, Output
+from softplc.blocks._transmit import status
+from softplc.blocks._transmit.buffers import Buffer, Message
+from softplc.blocks._transmit.engine import Engine, Outcome
+from softplc.blocks._transmit.order import Order, Settings
+
+# The manual raises a run-time error for these, as well as the fault code.
+_RUN_TIME_ERRORS = (122, 127, 150, 151, 152, 153)
+
+
+class XXMIT(Block):
+    """Call it in every scan. Start is a level: hold it on until Done or Error.
+
+    Done or Error is on for one call. If Start is still on in the next, the operation runs again.
+    Start going off ends the operation with no error.
+    """
+
+    __slots__ = ("_engine",)
+
+    Start: bool = Input(False)
+    Command: int = Input(0)
+    MsgOut: Message = Input(b"")
+    MsgLen: int = Input(0)
+    Port: int = Input(1)
+    Baudrate: int = Input(9600)
+    Databits: int = Input(8)
+    Stopbits: int = Input(1)
+    Parity: int = Input(2)
+    RespTout: int = Input(1000)
+    RetryLmt: int = Input(0)
+    StartDly: int = Input(0)
+    EndDly: int = Input(0)
+    MsgIn: Message = Input(bytearray(1024))  # filled by the block; give your own, or read this one
+
+    Active: bool = Output(False)
+    Done: bool = Output(False)
+    Error: bool = Output(False)
+    RecCount: int = Output(0)
+    Status: status.Status = Output(status.Status.OK)
+    Retry: int = Output(0)
+
+    @property
+    def diagnosis(self) -> str:
+        """What lay behind the fault in Status, in words."""
+        return self._engine.diagnosis
+
+    def setup(self) -> None:
+        self._engine = Engine(self, self._order, self._report, largest=32_767)
+
+    def scan(self) -> None:
+        engine = self._engine
+        outcome = engine.call(self.Start, self.Command)
+        self.Active = outcome is _ACTIVE
+        self.Done = outcome is _DONE
+        self.Error = outcome is _ERROR
+        self.Status, self.Retry, self.RecCount = engine.status, engine.retry, engine.count
+
+    def _order(self) -> Order:
+        settings = Settings(
+            self.Command,
+            self.Baudrate,
+            self.Databits,
+            self.Parity,
+            self.Stopbits,
+            self.RespTout,
+            self.RetryLmt,
+            self.StartDly,
+            self.EndDly,
+        )
+        method = self._engine.method(settings)
+        out, into = Buffer("MsgOut", self.MsgOut), Buffer("MsgIn", self.MsgIn)
+        return Order(method, self.Port, int(self.MsgLen), out, into)
+
+    def _report(self, code: status.Status, diagnosis: str) -> status.Status:
+        prefix = "E_EFB_WORLD_INTERFACE, " if code in _RUN_TIME_ERRORS else ""
+        self._plc.log.warning(self._name, f"{prefix}fault {code} {code.name}: {diagnosis}")
+        return code
+
+
+_ACTIVE, _DONE, _ERROR = Outcome.ACTIVE, Outcome.DONE, Outcome.ERROR
