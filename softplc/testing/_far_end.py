@@ -1,0 +1,76 @@
+"""The test's hold on a simulated line."""
+
+from typing import TypeVar
+
+from softplc._memory.types import line_bytes
+from softplc._ports.simulated import Impairments, SimulatedLine
+from softplc._protocols.device import Device
+from softplc._protocols.line import PortOptions
+from softplc._protocols.link import Surroundings
+
+D = TypeVar("D", bound=Device)
+
+
+class FarEnd(Impairments):
+    """The other end of a port's line, from `Sim.port`.
+
+    To make the line misbehave, set `drop`, `corrupt`, `split` or `noise` to the chance that a
+    frame meets with it, `delay` to milliseconds, or `echo` or `stalled` to True.
+    """
+
+    __slots__ = ("_line", "_received")
+
+    def __init__(
+        self, name: str, options: PortOptions, surroundings: Surroundings, seed: str
+    ) -> None:
+        super().__init__()
+        self._line = SimulatedLine(name, options, surroundings, seed, self)
+        self._line.received = self._received = bytearray()
+
+    def send(self, data: bytes | str) -> None:
+        """Send to the PLC. Each character takes its wire time, so let some time pass."""
+        self._line.transmit(None, line_bytes(data))
+
+    def attach(self, device: D) -> D:
+        """Put another device on the line."""
+        if not isinstance(device, Device):
+            raise TypeError(f"attach a device such as ModbusDevice(unit=1), not {device!r}")
+        self._line.attach(device)
+        return device
+
+    def unplug(self) -> None:
+        """Pull out the adapter, so that the port itself is gone."""
+        self._line.outward.cut()
+        self._line.near.lost("the adapter is unplugged")
+
+    def plug_in(self) -> None:
+        self._line.near.found()
+
+    @property
+    def received(self) -> bytes:
+        """All that the PLC has sent so far."""
+        return bytes(self._received)
+
+    @property
+    def rts(self) -> bool:
+        return self._line.near.rts
+
+    @property
+    def dtr(self) -> bool:
+        return self._line.near.dtr
+
+    @property
+    def cts(self) -> bool:
+        return self._line.near.cts
+
+    @cts.setter
+    def cts(self, on: bool) -> None:
+        self._line.near.signals_changed(bool(on), self.dcd)
+
+    @property
+    def dcd(self) -> bool:
+        return self._line.near.dcd
+
+    @dcd.setter
+    def dcd(self, on: bool) -> None:
+        self._line.near.signals_changed(self.cts, bool(on))
