@@ -1,0 +1,3 @@
+from softplc._cli.main import main
+
+main()

@@ -1,0 +1,111 @@
+"""``softplc demo``: a pump station on a pty, with no hardware."""
+
+import os
+import shutil
+import sys
+from collections import deque
+from contextlib import closing, nullcontext
+
+import click
+
+from softplc._cli.controller import Controller, summary
+from softplc._cli.output import LogHandler, Writer
+from softplc._cli.params import run_time
+from softplc._clock import MS, SECOND, Timer
+from softplc._config.model import Config, PortConfig, TaskConfig
+from softplc._devices.tank import TankPlant
+from softplc._ports.pty_bridge import PtyBridge
+from softplc._ports.real_clock import RealClock
+from softplc._ports.simulated import SimulatedLine
+from softplc._protocols.line import PortOptions
+from softplc._protocols.link import Surroundings
+from softplc._protocols.trace import Decoder, Entry
+from softplc._runtime.plc import Plc
+from softplc.programs.pump_station import PumpStation
+
+_HOME, _END_LINE, _END_SCREEN, _RESET = "\x1b[H", "\x1b[K\n", "\x1b[J", "\x1b[0m"
+_BOLD, _RED, _GREEN = "\x1b[1m", "\x1b[31m", "\x1b[32m"
+
+
+@click.command()
+@run_time
+def demo(duration: float | None) -> None:
+    """Control a simulated tank over Modbus. Needs no hardware."""
+    clock = RealClock()
+    line = SimulatedLine("plant", PortOptions(), Surroundings.on(clock), seed="demo")
+    for device in TankPlant().devices:
+        line.attach(device)
+    bridge = PtyBridge(clock, line)
+    config = Config((TaskConfig("main", (PumpStation,)),), {1: PortConfig(bridge.path)})
+    live = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+    with (
+        closing(bridge),
+        closing(Writer(1)) as out,
+        nullcontext() if live else LogHandler(),
+        Controller(config, clock) as controller,
+    ):
+        controller.set_up()
+        view = _View(controller.plc, bridge.path, out, live)
+        status = controller.run(duration)
+        view.finish()
+    sys.exit(status)
+
+
+class _View:
+    """A screen that is redrawn on a terminal, and plain lines anywhere else."""
+
+    def __init__(self, plc: Plc, path: str, out: Writer, live: bool) -> None:
+        self._plc, self._out, self._live = plc, out, live
+        self._title = f"softplc demo: a simulated level meter and pump drive on {path}"
+        self._decoder, self._seen = Decoder(), 0
+        self._frames: deque[Entry] = deque(maxlen=8)
+        self._timer = Timer(plc.clock, self._update)
+        self._timer.set(plc.clock.now() + 305 * MS)
+        out.write(_HOME + _END_SCREEN if live else f"{self._title}\n")
+
+    def finish(self) -> None:
+        self._update()
+        self._timer.cancel()
+
+    def _update(self) -> None:
+        now = self._plc.clock.now()
+        self._timer.set(now + (200 * MS if self._live else SECOND))
+        records, self._seen = self._plc.surroundings.trace.since(self._seen, 1000)
+        self._frames.extend(entry for entry in self._decoder.feed(records) if entry.raw)
+        station = self._plc.programs["PumpStation"]
+        assert isinstance(station, PumpStation)
+        self._out.write(self._screen(station) if self._live else self._lines(station, now))
+
+    def _lines(self, station: PumpStation, now: int) -> str:
+        figures = self._plc.tasks[0].statistics()
+        values = (
+            f"{now / SECOND:6.1f} s  level {station.level:4} mm  pump {station.speed:3} %  "
+            f"data {'STALE' if station.stale else 'fresh'} ({station.age} ms old)  "
+            f"scan {figures['scan_mean']:.3f} ms, {figures['overruns']} overruns"
+        )
+        return "".join(f"{line}\n" for line in (values, *list(self._frames)[-2:]))
+
+    def _screen(self, station: PumpStation) -> str:
+        filled = station.level * 40 // 2000
+        state = "STALE: the pump is held off" if station.stale else "fresh"
+        lines = [
+            (_BOLD, self._title),
+            ("", "The meter goes silent for 4 s in every 20. Ctrl-C stops."),
+            ("", ""),
+            ("", f"  Level  [{'#' * filled:.<40}] {station.level:4} mm"),
+            (_GREEN * bool(station.speed), f"  Pump   {'RUNNING' if station.speed else 'stopped'}"),
+            (_RED * station.stale, f"  Data   {station.age} ms old, {state}"),
+            *(
+                ("", f"  Scan   {part}")
+                for part in summary(self._plc.tasks[0].statistics()).split("; ")
+            ),
+            (_BOLD, "Line"),
+            *((_RED * entry.bad, str(entry)) for entry in self._frames),
+            (_BOLD, "Events"),
+            *(("", str(event)) for event in list(self._plc.log.entries)[-3:]),
+        ]
+        width, height = shutil.get_terminal_size()
+        shown = (
+            f"{style}{text[: width - 1]}{_RESET}{_END_LINE}" for style, text in lines[: height - 1]
+        )
+        return _HOME + "".join(shown) + _END_SCREEN

@@ -1,0 +1,31 @@
+"""The ``softplc`` command."""
+
+from importlib import import_module
+
+import click
+
+# Each command is the function of that name in this module of the package.
+_COMMANDS = {
+    "demo": "demo",
+    "run": "run",
+    "simulate": "simulate",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = getattr(
+            import_module(f"softplc._cli.{_COMMANDS[cmd_name]}"), cmd_name
+        )
+        return command
+
+
+@click.group("softplc", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="softplc")
+def main() -> None:
+    """A scan-cycle soft PLC. Try `softplc demo`."""

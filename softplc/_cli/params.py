@@ -1,0 +1,31 @@
+"""Option types, and errors as the command line shows them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from softplc._clock import parse_duration
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    """An option read by a function that raises ValueError."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name = name
+        self._parse = parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+class BadSetUp(click.ClickException):
+    exit_code = 2
+
+
+DURATION = Parsed("duration", parse_duration)
+
+run_time = click.option("--for", "duration", type=DURATION, help="Stop after this long, as in 5s.")

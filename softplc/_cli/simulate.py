@@ -1,0 +1,97 @@
+"""``softplc simulate``: a device on a new pty."""
+
+import contextlib
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from softplc._cli.params import DURATION, Parsed, run_time
+from softplc._clock import MS, NEVER, Timer
+from softplc._devices.modbus import ModbusDevice
+from softplc._devices.modem import HayesModem
+from softplc._devices.printer import Printer
+from softplc._devices.scale import Scale
+from softplc._ports.pty_bridge import PtyBridge
+from softplc._ports.real_clock import RealClock
+from softplc._ports.simulated import SimulatedLine
+from softplc._protocols.device import Device
+from softplc._protocols.line import Line, PortOptions, parse_line
+from softplc._protocols.link import Surroundings
+
+Make = Callable[..., Device]
+
+
+@click.group()
+def simulate() -> None:
+    """Simulate a device on a new pty, whose path is the first line of output."""
+
+
+def _device(make: Make) -> click.Command:
+    """Turns a function that makes a device into a command that serves it."""
+
+    def command(duration: float | None, echo: bool, **options: Any) -> None:
+        _serve(make(**options), duration, echo)
+
+    command.__doc__ = make.__doc__
+    command.__click_params__ = getattr(make, "__click_params__", [])  # type: ignore[attr-defined]
+    line = click.option(
+        "--line",
+        type=Parsed("19200,8E1", parse_line),
+        help="Understand this rate only. 7 data bits mean Modbus ASCII.  [default: any rate]",
+    )
+    echo = click.option("--echo", is_flag=True, help="Echo what is sent, as a 2-wire adapter does.")
+    return simulate.command(make.__name__)(line(echo(run_time(command))))
+
+
+def _unit(default: int) -> Callable[[Make], Make]:
+    return click.option("--unit", type=click.IntRange(1, 255), default=default, show_default=True)
+
+
+@_device
+@_unit(1)
+def modem(line: Line | None, unit: int) -> Device:
+    """A Hayes modem. 5551234 reaches a Modbus slave, and 5550000 is busy."""
+    return HayesModem({"5551234": ModbusDevice(unit), "5550000": "busy"}, line=line)
+
+
+@_device
+@click.option("--weight", default=100.0, show_default=True, help="In grams.")
+@click.option("--every", type=DURATION, help="Also send the weight unasked, this often.")
+def scale(line: Line | None, weight: float, every: float | None) -> Device:
+    """A scale that answers the MT-SICS commands S, SI and Z."""
+    return Scale(weight, every=every, line=line)
+
+
+@_device
+@click.option("--speed", type=click.IntRange(1), default=100, help="Characters a second.")
+def printer(line: Line | None, speed: int) -> Device:
+    """A slow printer with XON/XOFF. Its paper is the output."""
+    return Printer(speed=speed, line=line)
+
+
+def _serve(device: Device, duration: float | None, echo: bool) -> None:
+    clock = RealClock()
+    options = PortOptions(line=device.line or Line())
+    line = SimulatedLine("pty", options, Surroundings.on(clock), seed="simulate")
+    line.impairments.echo = echo
+    line.attach(device)
+
+    def show_paper() -> None:
+        if isinstance(device, Printer):
+            sys.stdout.buffer.write(device.printed)
+            sys.stdout.buffer.flush()
+            device.printed.clear()
+            paper.set(clock.now() + 50 * MS)
+
+    paper = Timer(clock, show_paper)
+    paper.set(0)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        contextlib.closing(PtyBridge(clock, line)) as bridge,
+        contextlib.suppress(KeyboardInterrupt),
+    ):
+        click.echo(bridge.path)
+        clock.serve_until(NEVER if duration is None else round(duration * MS))

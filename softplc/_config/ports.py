@@ -1,0 +1,46 @@
+"""Ports as people write them."""
+
+import re
+from typing import Any
+
+import attrs
+
+from softplc._clock import parse_duration
+from softplc._config.model import PortConfig
+from softplc._ports.targets import check_target
+from softplc._protocols.line import PortOptions
+from softplc._spelling import suggest
+
+SWITCHES = ("rs485", "strip_echo", "hold_rts")
+TIMES = ("pause", "quiet", "turnaround", "guard", "reply_delay")
+_OPTIONS = [name for name in attrs.fields_dict(PortOptions) if name != "line"]
+
+
+def parse_number(text: str, what: str, lowest: int, highest: int) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", text.strip()) or not lowest <= int(text) <= highest:
+        raise ValueError(f"{what} is a number from {lowest} to {highest}, not {text.strip()!r}")
+    return int(text)
+
+
+def parse_port(text: str) -> tuple[int, PortConfig]:
+    """``1=/dev/ttyUSB0,19200,8E1,strip-echo,pause=5ms``"""
+    number, equals, rest = text.partition("=")
+    if not equals:
+        raise ValueError("give a port number and a device, as in 1=/dev/ttyUSB0")
+    target, *parts = (part.strip() for part in rest.split(","))
+    line = [part for part in parts if part[:1].isdigit()]
+    options: dict[str, Any] = {"line": ",".join(line)}
+    for part in parts:
+        if not part or part in line:
+            continue
+        name, _, value = part.lower().replace("-", "_").partition("=")
+        if name not in _OPTIONS:
+            raise ValueError(f"{name!r} is not a port option; {suggest(name, _OPTIONS)}")
+        if name in SWITCHES and value:
+            raise ValueError(f"{name} takes no value: name it to switch it on")
+        if name in TIMES:
+            options[name] = parse_duration(value)
+        else:
+            options[name] = name in SWITCHES or parse_number(value, name, 64, 1 << 20)
+    config = PortConfig(check_target(target), PortOptions(**options))
+    return parse_number(number, "the port", 1, 255), config
