@@ -1,0 +1,1 @@
+"""What tests and benchmarks share: ptys, processes, peers and reference checksums."""
