@@ -6,8 +6,10 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import attrs
+
 from softplc._clock import MS, NEVER, SECOND
-from softplc._config.model import Config, ConfigError
+from softplc._config.model import Config, ConfigError, ListenConfig
 from softplc._memory.tables import Memory
 from softplc._ports.real_clock import RealClock
 from softplc._ports.targets import open_link
@@ -15,6 +17,7 @@ from softplc._runtime import faults
 from softplc._runtime.loader import programs_in
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.program import Program
+from softplc._runtime.roles import give_role
 from softplc._runtime.task import Task
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
@@ -57,6 +60,8 @@ class Controller(ExitStack):
     def set_up(self) -> None:
         self._open_ports()
         load_programs(self.plc, self._config)
+        if self._config.listen:
+            self._listen(self._config.listen)
 
     def run(self, duration: float | None) -> int:
         """Run for so many ms, or until stopped. Returns the exit status."""
@@ -82,8 +87,26 @@ class Controller(ExitStack):
         for number, port in self._config.ports.items():
             link = open_link(f"port {number}", port.target, port.options, self.plc.surroundings)
             self.plc.add_port(number, link)
+            if port.slave is not None:
+                give_role(self.plc, number, port.slave, port.writable)
             self.callback(link.join, 0.5)
         self.callback(self.plc.close)
+
+    def _listen(self, wanted: ListenConfig) -> None:
+        from softplc._ports.tcp_server import ModbusServer
+
+        try:
+            server = ModbusServer(
+                self._clock, self.plc.log, self.plc.memory, **attrs.asdict(wanted, recurse=False)
+            )
+        except OSError as error:
+            advice = "; ports below 1024 need CAP_NET_BIND_SERVICE" * isinstance(
+                error, PermissionError
+            )
+            raise ConfigError(
+                f"cannot listen on {wanted.host}:{wanted.port}: {error.strerror}{advice}"
+            ) from None
+        self.callback(server.close)
 
     def _finish_sending(self) -> None:
         """Closing a port discards its output, and a frame that is half sent should be finished."""

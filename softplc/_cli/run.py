@@ -3,17 +3,21 @@
 import io
 import sys
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import attrs
 import click
 
 from softplc._cli.controller import Controller, ProgramError
 from softplc._cli.output import LogHandler
 from softplc._cli.params import BadSetUp, Parsed, run_time
 from softplc._clock import parse_duration
-from softplc._config.model import Config, ConfigError, PortConfig, TaskConfig
-from softplc._config.ports import parse_port
+from softplc._config.model import Config, ConfigError, ListenConfig, Network, PortConfig, TaskConfig
+from softplc._config.ports import parse_address, parse_network, parse_port, parse_slave
+from softplc._memory.references import parse_range
 from softplc._ports.real_clock import RealClock
+from softplc._protocols.modbus.slave import Ranges
+from softplc._runtime.roles import Role
 from softplc._runtime.task import check_period
 
 T = TypeVar("T")
@@ -26,7 +30,7 @@ T = TypeVar("T")
     "ports",
     type=Parsed("N=DEVICE[,19200,8E1]", parse_port),
     multiple=True,
-    help="A tty, socket://HOST:PORT or rfc2217://HOST:PORT, and then any port options.",
+    help="A tty, or a socket://, rfc2217:// or modbus-tcp:// address; then any port options.",
 )
 @click.option(
     "--period",
@@ -34,17 +38,37 @@ T = TypeVar("T")
     help="The scan period.  [default: 10ms]",
 )
 @run_time
-def run(
-    file: Path,
-    ports: tuple[tuple[int, PortConfig], ...],
-    period: float | None,
-    duration: float | None,
-) -> None:
+@click.option(
+    "--slave",
+    "slaves",
+    type=Parsed("PORT=UNIT", parse_slave),
+    multiple=True,
+    help="Be this Modbus unit on a port, or with PORT=ncmz stand in for an NCMZ-798.",
+)
+@click.option(
+    "--listen",
+    type=Parsed("[HOST:]PORT", parse_address),
+    help="Serve Modbus TCP. The host is loopback unless given.",
+)
+@click.option(
+    "--allow",
+    type=Parsed("NETWORK", parse_network),
+    multiple=True,
+    help="Take TCP clients from these networks only.",
+)
+@click.option(
+    "--writable",
+    type=Parsed("400001-400100", parse_range),
+    multiple=True,
+    help="Let masters write to these ranges only.",
+)
+@click.option("--read-only", is_flag=True, help="Let masters write nothing.")
+def run(file: Path, duration: float | None, **options: Any) -> None:
     """Run every program in a Python file.
 
     The exit status is 0 after a normal stop, 1 after a fault, and 2 for a bad set-up.
     """
-    config = Config((TaskConfig("main", (file,), period or 10),), _by_port("--port", ports))
+    config = _from_options(file, **options)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True)
     try:
@@ -56,6 +80,33 @@ def run(
     except ProgramError as error:
         raise click.ClickException(str(error)) from None
     sys.exit(status)
+
+
+def _from_options(
+    file: Path,
+    ports: tuple[tuple[int, PortConfig], ...],
+    period: float | None,
+    slaves: tuple[tuple[int, Role], ...],
+    listen: tuple[str, int] | None,
+    allow: tuple[Network, ...],
+    writable: Ranges,
+    read_only: bool,
+) -> Config:
+    if read_only and writable:
+        raise click.UsageError("give --read-only or --writable, not both")
+    if allow and not listen:
+        raise click.UsageError("--allow needs --listen")
+    ranges = writable if writable or read_only else None
+    by_number = _by_port("--port", ports)
+    for number, role in _by_port("--slave", slaves).items():
+        if number not in by_number:
+            raise click.UsageError(f"--slave {number}={role} needs --port {number}=DEVICE")
+        by_number[number] = attrs.evolve(by_number[number], slave=role, writable=ranges)
+    return Config(
+        (TaskConfig("main", (file,), period or 10),),
+        by_number,
+        listen=ListenConfig(*listen, allow, ranges) if listen else None,
+    )
 
 
 def _by_port(option: str, given: tuple[tuple[int, T], ...]) -> dict[int, T]:

@@ -1,11 +1,16 @@
 """The configuration of a controller. Times are milliseconds."""
 
+from ipaddress import IPv4Network, IPv6Network
 from pathlib import Path
 
 import attrs
 
 from softplc._protocols.line import PortOptions
+from softplc._protocols.modbus.slave import Ranges
 from softplc._runtime.program import Program
+from softplc._runtime.roles import Role
+
+Network = IPv4Network | IPv6Network
 
 
 class ConfigError(Exception):
@@ -16,6 +21,18 @@ class ConfigError(Exception):
 class PortConfig:
     target: str
     options: PortOptions = attrs.Factory(PortOptions)
+    slave: Role | None = None
+    writable: Ranges | None = None
+
+
+@attrs.frozen
+class ListenConfig:
+    host: str = "127.0.0.1"
+    port: int = 502
+    allow: tuple[Network, ...] = ()
+    writable: Ranges | None = None
+    connections: int = 64
+    idle: float = 60_000
 
 
 @attrs.frozen
@@ -31,3 +48,4 @@ class Config:
     tasks: tuple[TaskConfig, ...]
     ports: dict[int, PortConfig] = attrs.Factory(dict)
     memory: dict[str, int] = attrs.Factory(dict)
+    listen: ListenConfig | None = None

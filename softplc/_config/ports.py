@@ -1,14 +1,16 @@
 """Ports as people write them."""
 
 import re
+from ipaddress import ip_network
 from typing import Any
 
 import attrs
 
 from softplc._clock import parse_duration
-from softplc._config.model import PortConfig
+from softplc._config.model import Network, PortConfig
 from softplc._ports.targets import check_target
 from softplc._protocols.line import PortOptions
+from softplc._runtime.roles import Role
 from softplc._spelling import suggest
 
 SWITCHES = ("rs485", "strip_echo", "hold_rts")
@@ -44,3 +46,27 @@ def parse_port(text: str) -> tuple[int, PortConfig]:
             options[name] = name in SWITCHES or parse_number(value, name, 64, 1 << 20)
     config = PortConfig(check_target(target), PortOptions(**options))
     return parse_number(number, "the port", 1, 255), config
+
+
+def parse_role(text: str) -> Role:
+    if text.strip().lower() == "ncmz":
+        return "ncmz"
+    return parse_number(text, "a slave's unit, unless it is ncmz,", 1, 255)
+
+
+def parse_slave(text: str) -> tuple[int, Role]:
+    """``1=17``, or ``1=ncmz``"""
+    number, equals, role = text.partition("=")
+    if not equals:
+        raise ValueError("give a port number and a unit, as in 1=17")
+    return parse_number(number, "the port", 1, 255), parse_role(role)
+
+
+def parse_address(text: str) -> tuple[str, int]:
+    """``HOST:PORT``, ``[::1]:PORT``, or for loopback just ``PORT``."""
+    host, _, port = text.strip().rpartition(":")
+    return host.strip("[]") or "127.0.0.1", parse_number(port, "the TCP port", 0, 65_535)
+
+
+def parse_network(text: str) -> Network:
+    return ip_network(text.strip(), strict=False)

@@ -10,8 +10,6 @@ from softplc._clock import Clock
 
 Handler = Callable[[int], None]
 
-_CLIENTS_PER_TURN = 4
-
 
 class Watchlist:
     """Descriptors, each with a handler that takes the epoll event mask."""
@@ -46,7 +44,7 @@ class RealClock(Clock):
     """Monotonic: setting the system time does not move it.
 
     Ports are served before any timer, so a reply that waited through a long scan is not timed out.
-    Network clients are served a few at a time, and only until the deadline.
+    Network clients are served one at a time, and only until the deadline.
     """
 
     def __init__(self) -> None:
@@ -97,7 +95,7 @@ class RealClock(Clock):
         if self.ports.fd in ready:
             self.ports.serve(64)
         if self.clients.fd in ready:
-            self.clients.serve(_CLIENTS_PER_TURN)
+            self.clients.serve(1)
 
     def _fire(self, now: int) -> None:
         armed = self.armed

@@ -282,7 +282,7 @@ class Link(ABC):
         if self.down:
             self.down = None
             self.note("port up")
-            self.log.info(self.name, "is open again")
+        self.log.info(self.name, "is open")
         self.nudge()
 
     # The rest

@@ -13,6 +13,7 @@ from softplc._runtime.block import Block
 from softplc._runtime.names import blocks_within
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.program import Program
+from softplc._runtime.roles import Role, give_role
 from softplc._runtime.task import Task
 from softplc.testing._far_end import FarEnd
 
@@ -67,6 +68,12 @@ class Sim:
         for each in device if isinstance(device, Iterable) else [device]:
             far.attach(each)
         return far
+
+    def slave(self, port: int, unit: Role) -> None:
+        """Give a configured port the slave role, as a unit or as ``"ncmz"``."""
+        if port not in self._plc.ports:
+            raise ValueError(f"port {port} is not configured; call sim.port({port}) first")
+        give_role(self._plc, port, unit)
 
     def load(self, program: type[P]) -> P:
         """Set a program up. It is scanned after those loaded before it."""

@@ -48,7 +48,7 @@ class RtuReader:
             return 0 if silent else None
         unit, function = stream[:2]
         lengths = [framing.request_length(stream)]
-        if unit == self._slave.unit:
+        if self._slave.is_addressed(unit):
             # An unknown function, or a loopback test with more data: only silence ends these.
             if 0 < function < 0x80 and (lengths[0] is None or stream[1:4] == b"\x08\x00\x00"):
                 lengths.append(len(stream) if silent else framing.LONGEST_RTU)
@@ -84,7 +84,9 @@ async def listen(
 
 def _answer(slave: Slave, message: bytes | None) -> bytes | None:
     slave.counters["bus_messages" if message else "bus_errors"] += 1
-    if not message or message[0] not in (slave.unit, BROADCAST) or message[1] & 0x80:
+    if not message or message[1] & 0x80:
+        return None
+    if message[0] != BROADCAST and not slave.is_addressed(message[0]):
         return None
     pdu = slave.answer(message[1:], broadcast=message[0] == BROADCAST)
     return pdu and message[:1] + pdu

@@ -25,6 +25,8 @@ from softplc._protocols.modbus.requests import (
     byte_count,
 )
 
+Ranges = Sequence[tuple[Reference, int]]
+
 _RESTART = b"\x08\x00\x01"
 _COUNTERS = {
     11: "bus_messages",
@@ -45,15 +47,17 @@ class Slave:
     broadcasts = frozenset({5, 6, 15, 16, 21, 22})
     largest_count: ClassVar[dict[int, int]] = LARGEST_COUNT
 
-    def __init__(
-        self, memory: Memory, unit: int, writable: Sequence[tuple[Reference, int]] | None = None
-    ) -> None:
+    def __init__(self, memory: Memory, unit: int, writable: Ranges | None = None) -> None:
         self.memory = memory
         self.unit = unit
         self.counters: Counter[str] = Counter()
         self.listen_only = False
         self.delimiter = b"\n"
+        self.refuses_with: int | None = None
         self._writable = writable
+
+    def is_addressed(self, unit: int) -> bool:
+        return unit == self.unit
 
     def answer(self, pdu: bytes, broadcast: bool = False) -> bytes | None:
         """Act on a request that is addressed to us. None if no reply is due."""
@@ -70,6 +74,8 @@ class Slave:
 
     def _attempt(self, pdu: bytes) -> bytes | None:
         try:
+            if self.refuses_with is not None:
+                raise Refusal(self.refuses_with)
             return self.execute(pdu)
         except Refusal as refusal:
             code = refusal.code

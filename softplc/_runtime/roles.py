@@ -1,0 +1,34 @@
+"""The slave role of a serial port."""
+
+from typing import Literal
+
+from softplc._clock import MS, Timer
+from softplc._protocols.modbus.ncmz import NcmzSlave
+from softplc._protocols.modbus.slave import Ranges, Slave
+from softplc._runtime.plc import Plc
+
+Role = int | Literal["ncmz"]
+
+
+def give_role(plc: Plc, number: int, role: Role, writable: Ranges | None = None) -> None:
+    port = plc.ports[number]
+    if role != "ncmz":
+        if role not in range(1, 256):
+            raise ValueError(f'a slave is a unit from 1 to 255, or "ncmz", not {role!r}')
+        port.serve(Slave(plc.memory, role, writable))
+        return
+
+    def power_up() -> None:
+        """First tried once the programs are set up. Like the module, it goes on until it can."""
+        slave = NcmzSlave(plc.memory, writable)
+        try:
+            line = slave.power_up(port.link.options.line.baud)
+        except ValueError as error:
+            plc.log.error(port.link.name, f"the NCMZ-798 stays silent: {error}")
+            timer.set(plc.clock.now() + 100 * MS)
+        else:
+            plc.log.info(port.link.name, f"is an NCMZ-798 at address {slave.unit}, {line}")
+            port.serve(slave, line)
+
+    timer = Timer(plc.clock, power_up)
+    timer.set(0)
