@@ -1,5 +1,6 @@
 """The function blocks, and the helpers that fill their tables."""
 
+from softplc.blocks._dupline import Dupline
 from softplc.blocks._iec import CTD, CTU, CTUD, F_TRIG, R_TRIG, RS, SR, TOF, TON, TP
 from softplc.blocks._transmit.buffers import from_text, put_text, to_text
 from softplc.blocks._transmit.command import Command
@@ -39,6 +40,7 @@ __all__ = [
     "XMIT_SET",
     "XXMIT",
     "Command",
+    "Dupline",
     "RtxStatus",
     "Status",
     "diagnostics",

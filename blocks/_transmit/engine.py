@@ -44,6 +44,7 @@ class Engine(Tenant):
         largest: int,
     ) -> None:
         super().__init__(block)
+        self.memory = self.plc.memory
         self.status = Status.OK
         self.diagnosis = ""
         self.retry = self.count = 0
@@ -154,7 +155,7 @@ class Engine(Tenant):
         self.status, self.diagnosis, self.retry = Status.OK, "", 0
         order = self._order()
         method = order.method
-        operation = OPERATIONS[method.function](order, self.plc.memory)
+        operation = OPERATIONS[method.function](order, self.memory)
         port = self.plc.ports.get(order.port)
         if port is None:
             status = Status.PORT_TAKEN if order.port in (1, 2) else Status.INVALID_PORT

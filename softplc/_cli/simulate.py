@@ -10,8 +10,10 @@ import click
 
 from softplc._cli.params import DURATION, Parsed, run_time
 from softplc._clock import MS, NEVER, Timer
+from softplc._devices.dupline import DuplineDevice
 from softplc._devices.modbus import ModbusDevice
 from softplc._devices.modem import HayesModem
+from softplc._devices.ncmz import NcmzDevice
 from softplc._devices.printer import Printer
 from softplc._devices.scale import Scale
 from softplc._ports.pty_bridge import PtyBridge
@@ -48,6 +50,35 @@ def _device(make: Make) -> click.Command:
 
 def _unit(default: int) -> Callable[[Make], Make]:
     return click.option("--unit", type=click.IntRange(1, 255), default=default, show_default=True)
+
+
+@_device
+@_unit(1)
+def modbus(line: Line | None, unit: int) -> Device:
+    """A Modbus slave. Each input register holds its own number, counted from 1."""
+    device = ModbusDevice(unit, line=line)
+    device.memory.input_registers[:-1] = range(1, 65_536)
+    return device
+
+
+@_device
+@click.option("--unit", type=click.IntRange(1, 15), default=7, show_default=True)
+def dupline(line: Line | None, unit: int) -> Device:
+    """A Dupline G34960005, with A7, G3 and J8 on, and 153 on AnaLink A4."""
+    device = DuplineDevice(unit, line=line)
+    device["A7"] = device["G3"] = device["J8"] = True
+    device.set_analink("A4", 153)
+    return device
+
+
+@_device
+@_unit(1)
+def ncmz(line: Line | None, unit: int) -> Device:
+    """A Westinghouse NCMZ-798, at 9600,8E1 unless --line says otherwise."""
+    try:
+        return NcmzDevice(unit, line=line or Line())
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
 
 
 @_device

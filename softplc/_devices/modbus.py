@@ -1,11 +1,8 @@
 """A simulated Modbus slave."""
 
-from collections.abc import Callable
-
 from softplc._clock import MS
 from softplc._memory.tables import Memory
 from softplc._protocols.device import Device
-from softplc._protocols.failures import Refusal
 from softplc._protocols.line import Line
 from softplc._protocols.link import Link
 from softplc._protocols.modbus.listener import listen
@@ -31,6 +28,15 @@ class SlaveDevice(Device):
     def memory(self) -> Memory:
         return self._slave.memory
 
+    @property
+    def exception(self) -> int | None:
+        """Set it to a code, and the device answers every request with that."""
+        return self._slave.refuses_with
+
+    @exception.setter
+    def exception(self, code: int | None) -> None:
+        self._slave.refuses_with = code
+
     async def _serve(self, link: Link) -> None:
         await listen(link, self._slave, self._delay, lambda: self.online)
 
@@ -38,8 +44,7 @@ class SlaveDevice(Device):
 class ModbusDevice(SlaveDevice):
     """Answers every function that the PLC's own slave role does, from a memory of its own.
 
-    It speaks RTU at 8 data bits and ASCII at 7, and replies after `delay` ms. Set `exception` to
-    a code, and it answers every request with that.
+    It speaks RTU at 8 data bits and ASCII at 7, and replies after `delay` ms.
     """
 
     def __init__(
@@ -50,16 +55,4 @@ class ModbusDevice(SlaveDevice):
         line: str | Line | None = None,
         delay: float = 0,
     ) -> None:
-        self.exception: int | None = None
-        super().__init__(_Moody(memory or Memory(), unit, lambda: self.exception), line, delay)
-
-
-class _Moody(Slave):
-    def __init__(self, memory: Memory, unit: int, exception: Callable[[], int | None]) -> None:
-        super().__init__(memory, unit)
-        self._exception = exception
-
-    def execute(self, pdu: bytes) -> bytes | None:
-        if (code := self._exception()) is not None:
-            raise Refusal(code)
-        return super().execute(pdu)
+        super().__init__(Slave(memory or Memory(), unit), line, delay)
