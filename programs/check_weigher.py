@@ -31,12 +31,13 @@ class CheckWeigher(Program):
         self.patience = TON(PT=3000)  # an input has no time limit of its own
         self.printer = XXMIT(Port=2, Command=Command.STRING_OUTPUT | Command.XON_XOFF)
         self.tickets: deque[bytearray] = deque(maxlen=100)
-        self.packs = 0
+        self.arrived = self.packs = 0
 
     def scan(self) -> None:
         self.arrival(CLK=self.pack_present)
         self.patience(IN=self.listen.Active)
-        self.ask(Start=self.arrival.Q or self.ask.Active)
+        self.arrived += self.arrival.Q
+        self.ask(Start=self.arrived > self.packs and not self.listen.Active)
         self.listen(Start=self.ask.Done or (self.listen.Active and not self.patience.Q))
         if self.listen.Done:
             self.judge(to_text(self.listen.MsgIn, self.listen.RecCount))

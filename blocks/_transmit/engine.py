@@ -67,7 +67,7 @@ class Engine(Tenant):
             return Outcome.IDLE
         self.called_at = self.plc.now
         try:
-            return self._advance(command)
+            return self._advance(int(command))
         except Failure as failure:
             return self.fail(failure)
 
@@ -105,6 +105,8 @@ class Engine(Tenant):
         self._parked = False
         if self.fifo and not command & _FIFO:
             ignored = _INPUTS if self.fifo.overflowed else 0
+            if self.operation:
+                self.operation.cancel()  # first, or it would discard the XON that closing sends
             self.close_fifo()
             if not command & (_OUTPUTS | _INPUTS) & ~ignored:
                 self._end()
@@ -121,11 +123,12 @@ class Engine(Tenant):
                 )
             self.operation = operation = None
         if operation and self._poll(operation):
-            if operation.order.method.function is Function.OUTPUT:
+            if operation.order.method.function in (Function.OUTPUT, Function.MODEM):
                 self.keep_reply()
             self._end()
             return Outcome.DONE
-        self._check_fifo()
+        if operation or not self._has_last_words(command):
+            self._check_fifo()
         if operation is None:
             self._begin()
         return Outcome.ACTIVE
@@ -135,6 +138,11 @@ class Engine(Tenant):
             return operation.poll()
         finally:
             self.retry, self.count = operation.retry, operation.count
+
+    def _has_last_words(self, command: int) -> bool:
+        """The port has gone, but the input that is starting may find its message in the FIFO."""
+        is_lost = self.filling and self.filling.failure
+        return bool(is_lost and command & _INPUTS and self.fifo and self.fifo.waiting)
 
     def _check_fifo(self) -> None:
         if self._evicted:
@@ -165,7 +173,7 @@ class Engine(Tenant):
         if not self.take(port):
             assert port.holder is not None
             raise Rejected(Status.PORT_TAKEN, f"port {order.port} is held by {port.holder.name}")
-        if port.link.down:
+        if port.link.down and not self._has_last_words(method.command):
             self.close_fifo()
             raise Rejected(Status.PORT_UNAVAILABLE, port.link.down)
         if method.function is not Function.FIFO_ONLY:

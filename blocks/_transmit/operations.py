@@ -54,12 +54,17 @@ class Operation:
 class ModbusOperation(Operation):
     def __init__(self, order: Order, memory: Memory) -> None:
         super().__init__(order, memory)
-        if order.out.size < 12:
+        table = order.out.words(min(order.out.size // 2, 6))
+        is_short = order.length is None and table[:1] not in (
+            [20],
+            [21],
+        )  # XMIT needs no sixth word
+        if order.out.size < (needed := 10 if is_short else 12):
             raise Rejected(
                 Status.MSGOUT_TOO_SMALL_FOR_TABLE,
-                f"{order.out.pin} holds {order.out.size} bytes; Modbus needs at least 12",
+                f"{order.out.pin} holds {order.out.size} bytes; Modbus needs at least {needed}",
             )
-        table = order.out.words(6)
+        table = [*table, 0][:6]
         _check_table(table, order.length)
         function, count, unit, remote, local, file = table
         if function in (5, 6, 8):

@@ -48,7 +48,7 @@ class Order(NamedTuple):
 def interpret(settings: Settings, largest: int) -> Method:
     function = LEGAL.get(settings.command)
     if function is None:
-        raise Rejected(Status.ILLEGAL_COMMAND, why_illegal(settings.command))
+        raise Rejected(Status.ILLEGAL_COMMAND, why_illegal(int(settings.command)))
     for name, value, allowed in (
         ("the rate", settings.baudrate, RATES),
         ("data bits", settings.data_bits, (7, 8)),

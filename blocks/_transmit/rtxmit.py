@@ -116,8 +116,13 @@ class _Duplex(Tenant):
             return
         if self._parameters is None:
             parity = ("E" if pins.EvenPari else "O") if pins.Parity else "N"
-            self._parameters = pins.Port, Line(pins.Baudrate, pins.DataBits, parity, pins.StopBits)
-            self._mode = Mode(self._parameters[1])
+            line = Line(int(pins.Baudrate), int(pins.DataBits), parity, int(pins.StopBits))
+            self._parameters = pins.Port, line
+        if not pins.ActiveTx:  # between transmissions, only an XOFF has to be listened for
+            flow = Flow.XON_XOFF if pins.FlowCtrl and pins.FlowSoft else Flow.NONE
+            self._mode = Mode(self._parameters[1], flow=flow)
+            if self.fifo:
+                self.open_fifo(self._mode, regulate=False)
         try:
             self._transmit()
         except Failure as failure:
@@ -203,8 +208,8 @@ class _Duplex(Tenant):
                 "is 1024 (65536 with FlowCtrl)",
             )
         self._claim()
-        flow = (Flow.XON_XOFF if pins.FlowSoft else Flow.RTS_CTS) if pins.FlowCtrl else Flow.NONE
-        self._mode = Mode(self._mode.line, flow=flow, handshake=flow is Flow.RTS_CTS)
+        if pins.FlowCtrl and not pins.FlowSoft:
+            self._mode = self._mode._replace(flow=Flow.RTS_CTS, handshake=True)
         data = source.characters(length)
         size = max(int(pins.FlowBlck) if pins.FlowCtrl else length, 1)
         self._frames = [data[start : start + size] for start in range(0, length, size)][::-1]
@@ -257,8 +262,7 @@ class _Duplex(Tenant):
         self._shown, pins.CountRx = b"", 0
         if self.fifo is None:
             self._claim()
-            mode = self._mode if pins.ActiveTx else self._mode._replace(handshake=False)
-            self.open_fifo(mode, regulate=False).total += pins.AllCtRx
+            self.open_fifo(self._mode, regulate=False).total += pins.AllCtRx
         pins.ActiveRx, pins.DoneRx, pins.ErrorRx, pins.StatusRx = True, False, False, RtxStatus.OK
 
     def _collect(self, fifo: Fifo) -> None:

@@ -63,13 +63,15 @@ class Tenant(ABC):
         link = self.port.link
         if self.fifo is None:
             self.fifo = Fifo(link, regulate)
-            if link.kept is not None and self.port.keeps_input():
-                link.read()  # the same characters
-                self.fifo.add(bytes(link.kept))
+            link.read()
+            if self.port.keeps_input():
+                link.take_back_kept()
             link.kept = None
         fifo = self.fifo
         if self.filling is None or mode != self._filling_mode:
             if self.filling:
+                if mode.flow is not link.mode.flow:
+                    fifo.release_sender()
                 self.filling.cancel()
             self.filling, self._filling_mode = link.start(lambda: fifo.fill(mode)), mode
         return fifo

@@ -116,7 +116,9 @@ class XMIT(Block):
         operation = engine.operation or running
         out, table = self._array("MSG_OUT", TABLE_LENGTH), self._array("CFG", len(XMIT_CFG))
         function = operation.order.method.function if operation else None
-        if out is not None and function is Function.TERMINATED_INPUT:
+        # Once the program has moved on, MSG_OUT may already hold the next operation's table.
+        is_current = self.START and not self.ABORT and LEGAL.get(self.SET.CommandWord) is function
+        if out is not None and function is Function.TERMINATED_INPUT and is_current:
             out[_COUNTER] = engine.count
         if table is None:
             return

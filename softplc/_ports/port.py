@@ -62,6 +62,7 @@ class Port:
         self.holder = None
         if self.slave:
             self._lease_timer.cancel()
+            self.link.read()
             self.serve(self.slave)
 
     def _evict_if_abandoned(self) -> None:
@@ -80,10 +81,13 @@ class Port:
 
     async def _be_slave(self) -> None:
         link = self.link
+        limit = link.now() + SECOND
         while self.slave:
             try:
+                # Other settings would garble the reply that a transmit block may be about to read.
+                while link.mode.line != self._line and self.keeps_input() and link.now() < limit:
+                    await link.sleep(MS)
                 await link.prepare(Mode(self._line, Traffic.MODBUS))
-                link.read()
                 await listen(link, self.slave, int(link.options.reply_delay * MS))
             except Fault as fault:
                 if not link.down:

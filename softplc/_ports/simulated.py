@@ -76,7 +76,7 @@ class _End(Link):
     def _discard_output(self) -> None:
         self.stuck.clear()
         if self is self._line.near:
-            self._line.outward.cut()
+            self._line.cut_output()
 
     def _configure(self) -> None:
         self._line.follow_settings()
@@ -109,7 +109,8 @@ class SimulatedLine:
         self.impairments = impairments or Impairments()
         self.received: bytearray | None = None  # all that reached the far side, if wanted
         self.near = _End(self, name, options, surroundings)
-        self.outward = _Wire(surroundings.clock, self._reach_far_side)
+        self._echo = _Wire(surroundings.clock, self._reach_near_side)
+        self._outward = _Wire(surroundings.clock, self._reach_far_side)
         self._inward = _Wire(surroundings.clock, self._reach_near_side)
         self._ends: list[_End] = []
         self._far_surroundings = Surroundings.on(surroundings.clock)
@@ -127,6 +128,10 @@ class SimulatedLine:
         for end in self.near, *self._ends:
             end.close()
 
+    def cut_output(self) -> None:
+        self._outward.cut()
+        self._echo.cut()
+
     def follow_settings(self) -> None:
         for end in self._ends:
             if end.follows:
@@ -142,12 +147,12 @@ class SimulatedLine:
         faults, chance = self.impairments, self._random.random
         line = (sender or self.near).mode.line
         outward = sender is self.near
-        wire = self.outward if outward else self._inward
+        wire = self._outward if outward else self._inward
         if outward and faults.stalled:
             self.near.stuck += data
             return
         if outward and faults.echo:
-            self._inward.carry(data, sender, line)
+            self._echo.carry(data, sender, line)
         if faults.drop and chance() < faults.drop:
             wire.occupy(len(data) * line.character_time)
             return

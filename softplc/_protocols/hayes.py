@@ -97,7 +97,8 @@ class Modem:
         while (result := await self.result(link.sent_at + timeout)) is not None:
             if result in good or result in _FAILURES:
                 await link.sleep(2 * link.character_time)  # for the LF that may follow
-            if result in good:
+            if result in good:  # what follows CONNECT is the other end's, and an input may want it
+                link.kept = bytearray((self._heard + link.read()).removeprefix(b"\n"))
                 return
             if result in _FAILURES:
                 raise Fault(_FAILURES[result], f"the modem answered {result.words}")

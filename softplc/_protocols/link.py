@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 from softplc._clock import MS, NEVER, SECOND, Clock, Timer
 from softplc._events import EventLog, Ring
 from softplc._protocols.dialogue import Dialogue
+from softplc._protocols.echo import Echo
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import Flow, Mode, PortOptions, Traffic
 
@@ -21,7 +22,7 @@ T = TypeVar("T")
 XON, XOFF = b"\x11", b"\x13"
 
 _STALL_LIMIT = 10 * SECOND
-_ECHO_LATENCY = 250 * MS
+_ECHO_LIMIT, _USB_LATENCY = 250 * MS, 40 * MS
 _INBOX_LIMIT = 16_384
 
 
@@ -78,8 +79,7 @@ class Link(ABC):
         self._rts_asked: bool | None = None
         self._stalled_at = NEVER
         self._sent_timer = Timer(self.clock, self._check_sent)
-        self._echo = bytearray()
-        self._echo_begun = False
+        self._echo = Echo()
         self.adopt(Mode(options.line, rs485=options.rs485))
 
     # What a subclass provides
@@ -189,13 +189,17 @@ class Link(ABC):
         self._inbox.clear()
         return data
 
+    def take_back_kept(self) -> None:
+        """Make what was kept the next thing to be read."""
+        self._inbox[:] = self.kept or b""
+
     def write(self, data: bytes) -> None:
         if self.down:
             raise Fault(Cause.PORT_DOWN, self.down)
         now = self.now()
-        if self.options.strip_echo:
+        if self.options.strip_echo or self.deaf_while_sending:
             self._forget_overdue_echo(now)
-            self._echo += data
+            self._echo.expect(data)
         self.sent_at = max(now, self.sent_at) + len(data) * self.character_time
         self._stalled_at = self.sent_at + _STALL_LIMIT
         self._sent_timer.set(self.sent_at + 1)  # just after the last character has arrived
@@ -209,6 +213,7 @@ class Link(ABC):
     def discard_output(self) -> None:
         if self.sending:
             self._discard_output()
+            self._echo.forget()
             self.mark_sent()
 
     def mark_sent(self) -> None:
@@ -242,7 +247,7 @@ class Link(ABC):
     def arrived(self, data: bytes) -> None:
         self.heard_at = now = self.now()
         self.counters["bytes_received"] += len(data)
-        if self._echo:
+        if self._echo.expected:
             data = self._without_echo(data, now)
             if not data:
                 return
@@ -252,7 +257,7 @@ class Link(ABC):
             data = data.translate(None, XON + XOFF)
         if self.deaf_while_sending and self.sending:
             data = b""
-        if self.kept is not None and len(self.kept) < self.options.fifo:
+        if self.kept is not None and len(self.kept) < self.options.fifo + _INBOX_LIMIT:
             self.kept += data
         self._inbox += data
         if len(self._inbox) > _INBOX_LIMIT:  # nobody is reading
@@ -320,19 +325,17 @@ class Link(ABC):
             self.note(f"{name} {'on' if on else 'off'}")
 
     def _forget_overdue_echo(self, now: int) -> None:
-        if self._echo and now > self.sent_at + _ECHO_LATENCY:
-            self.log.warning(self.name, "strip_echo is set, but what was sent did not come back")
-            self._echo.clear()
-        self._echo_begun = self._echo_begun and bool(self._echo)
+        is_certain = self.options.strip_echo
+        overdue = self.sent_at + (_ECHO_LIMIT if is_certain else _USB_LATENCY)
+        if self._echo.expected and now > overdue:
+            self._echo.forget()
+            if is_certain:
+                self.log.warning(self.name, "strip_echo is set, but no echo came back")
 
     def _without_echo(self, data: bytes, now: int) -> bytes:
-        """Find the echo by its first byte, then remove it by length: it may be damaged."""
         self._forget_overdue_echo(now)
-        start = 0 if self._echo_begun else data.find(self._echo[:1])
-        if start < 0 or not self._echo:
-            return data
-        echo = data[start : start + len(self._echo)]
-        del self._echo[: len(echo)]
-        self._echo_begun = True
-        self._trace.add(Record(now, self.name, "echo", echo, self.framing))
-        return data[:start] + data[start + len(echo) :]
+        remove = self._echo.remove if self.options.strip_echo else self._echo.remove_if_exact
+        echo, rest = remove(data)
+        if echo:
+            self._trace.add(Record(now, self.name, "echo", echo, self.framing))
+        return rest

@@ -84,6 +84,7 @@ class Fifo:
         self._regulates = regulate
         self._sender_stopped = False
         self._xon_at = NEVER
+        self._xoff_again = 0
 
     def add(self, data: bytes) -> None:
         self.total += len(data)
@@ -118,9 +119,10 @@ class Fifo:
                 link.set_rts(None)
 
     def release_sender(self) -> None:
-        """The FIFO is being given up: a sender that we stopped must not wait for ever."""
+        """The FIFO or its flow control is being given up: a stopped sender must not wait."""
         if self._sender_stopped and self._link.mode.flow is Flow.XON_XOFF and not self._link.down:
             self._link.write(XON)
+        self._sender_stopped = False
 
     def _regulate(self, flow: Flow, received: bool) -> None:
         link, level, was_stopped = self._link, len(self.waiting), self._sender_stopped
@@ -131,8 +133,9 @@ class Fifo:
             return
         if received:
             self._xon_at = NEVER
-        if stopped and not was_stopped:
+        if stopped and (not was_stopped or self.total >= self._xoff_again):
             link.write(XOFF)
+            self._xoff_again = self.total + 2 * PACKET  # so much more means that it was lost
         elif was_stopped and not stopped:
             link.write(XON)
             self._xon_at = link.now() + _XON_REPEAT

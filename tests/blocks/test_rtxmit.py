@@ -176,3 +176,32 @@ def test_rts_cts_on_a_pty_is_refused(real, pty):
     block = real.add(RTXMIT, **sending(b"x", FlowCtrl=True))
     real.run_until(lambda: block.ErrorTx)
     assert block.StatusTx == 0x8F04
+
+
+def test_what_came_long_before_rx_start_is_not_delivered(sim):
+    far = sim.port(1)
+    block = sim.add(RTXMIT, Baudrate=np.uint16(9600), **LINE, **sending(b"x"))
+    for far_says, block.RxStart in ("stale\r", False), ("fresh\r", True):
+        sim.scan(5)
+        far.send(far_says)
+        sim.scan(5)
+    assert text(block) == "fresh\r"
+
+
+def test_echo_also_discards_an_echo_that_an_adapter_delivers_late(sim):
+    far = sim.port(1)
+    block = sim.add(RTXMIT, RxStart=True, Echo=True, **LINE, **sending(b"ask\r"))
+    sim.scan(2)
+    far.send("ask\rreply\r")
+    sim.scan(3)
+    assert text(block) == "reply\r"
+
+
+def test_xon_and_xoff_are_data_again_once_flow_control_is_off(sim):
+    far = sim.port(1)
+    block = sim.add(RTXMIT, RxStart=True, **LINE, **sending(b"x", FlowCtrl=True, FlowSoft=True))
+    sim.run_until(lambda: block.DoneTx)
+    block.FlowCtrl = False
+    far.send(b"\x11\x13\r")
+    sim.scan(2)
+    assert text(block) == "\x11\x13\r"

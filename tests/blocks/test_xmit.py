@@ -160,3 +160,17 @@ def test_a_port_that_is_taken_gives_118(sim):
     sim.port(1)
     sim.add(XXMIT, Start=True, Command=0x0080)
     assert fault(sim, xmit(sim, 0x0100, READ)) == 118
+
+
+def test_a_five_word_modbus_table_is_enough(sim):
+    sim.port(1, device=ModbusDevice())
+    assert fault(sim, xmit(sim, 0x0100, READ, {"MSG_OUT": sim.memory.words("400257", 5)})) == 0
+
+
+def test_the_counter_is_not_written_into_the_next_table(sim):
+    sim.port(1).send("$ab")
+    block = xmit(sim, 0x0880, [0x0102, 0x2400, 0x0D0A])
+    sim.scan(2)
+    block.START, block.MSG_OUT[:5] = False, READ
+    sim.scan()
+    assert block.MSG_OUT[:5].tolist() == READ

@@ -100,3 +100,10 @@ def test_the_simulated_modem_rings_answers_and_needs_its_guard_time(sim):
     finish(sim, command(sim, 0x0200, b"+++ATH0\r"))
     sim.run(ms=3000)
     assert modem.connected
+
+
+def test_text_that_follows_connect_is_kept_for_an_input(sim):
+    far = sim.port(1)
+    answer(sim, far, command(sim, TONE, b"1"), "\r\nCONNECT 9600\r\nSTATION 7 HERE", after=7)
+    reader = sim.add(XXMIT, Command=0x0480, MsgLen=14)
+    assert (finish(sim, reader), reader.MsgIn[:14]) == (0, b"STATION 7 HERE")

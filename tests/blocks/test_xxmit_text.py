@@ -11,7 +11,7 @@ from softplc._protocols.keying import UNKEYED
 from softplc._protocols.line import Flow
 from softplc._protocols.text import Collector, Progress, send_text
 from softplc.blocks import XXMIT, Command, from_text, put_text, terminated_by, to_text
-from softplc.testing import Printer, Sim
+from softplc.testing import Printer, Scale, Sim
 from support.blocks import finish
 
 SIMPLE, TERMINATED, SEND, FIFO = 0x0480, 0x0880, 0x0200, 0x0080
@@ -407,3 +407,70 @@ def test_text_helpers():
     assert from_text("20°") == b"20\xb0"
     with pytest.raises(ValueError, match="7 characters do not fit a buffer of 6"):
         put_text(words, "1234567")
+
+
+def test_pins_take_numpy_integers(sim):
+    sim.port(1)
+    block = sim.add(XXMIT, Start=True, Baudrate=np.uint16(19200))
+    for word, status in (FIFO, 0), (0, 0), (0xFFFF, 129):
+        block.Command = np.uint16(word)
+        sim.scan()
+        assert block.Status == status
+
+
+def test_a_quick_reply_longer_than_the_fifo_is_kept_whole():
+    sim = Sim(period=100)
+    far = sim.port(1)
+    block = sender(sim, b"?", Baudrate=115200)
+    sim.run(ms=5)
+    far.send(b"x" * 600 + b"\r")
+    sim.run_until(lambda: block.Done)
+    block.Command, block.MsgOut, block.MsgLen = TERMINATED, terminated_by("\r"), 5
+    assert len(message(sim, block)) == 601
+
+
+def test_a_quick_reply_survives_the_slave_role_at_another_rate(sim):
+    sim.port(1, device=Scale(5, line="2400"))
+    sim.slave(1, unit=1)
+    finish(sim, sender(sim, b"S\r\n", Baudrate=2400))
+    assert message(sim, reader(sim, Baudrate=2400)) == "S S       5.00 g\r\n"
+
+
+def test_messages_that_came_before_the_port_was_lost_are_delivered(sim):
+    far = sim.port(1)
+    block = reader(sim, "\r")
+    far.send("a\rb\rc\rd")
+    sim.scan()
+    far.unplug()
+    assert [message(sim, block) for _ in "abc"] == ["a\r", "b\r", "c\r"]
+    assert finish(sim, block) == 118
+
+
+def test_the_echo_of_output_that_was_cut_short_is_not_waited_for(sim):
+    far = sim.port(1, strip_echo=True)
+    far.echo = True
+    block = sender(sim, b"x" * 200)
+    sim.scan(3)
+    block.Start = False
+    finish(sim, sender(sim, b"S\r\n"))
+    far.send("xyz\r\n")
+    assert message(sim, reader(sim)) == "xyz\r\n"
+
+
+@pytest.mark.parametrize("commands", [(0x0290, 0), (SIMPLE,)])
+def test_a_stopped_sender_is_released_when_flow_control_ends(sim, commands):
+    far = sim.port(1)
+    block = sender(sim, b"x" * 500, FIFO | Command.XON_XOFF)
+    far.send(bytes(400))
+    sim.run(ms=600)
+    for block.Command in commands:
+        sim.scan(3)
+    assert far.received.replace(b"x", b"") == XOFF + XON
+
+
+def test_xoff_is_repeated_to_a_sender_that_goes_on(sim):
+    far = sim.port(1)
+    sim.add(XXMIT, Start=True, Command=FIFO | Command.XON_XOFF)
+    far.send(bytes(450))
+    sim.run(ms=600)
+    assert far.received == XOFF * 3

@@ -30,7 +30,7 @@ class Master:
 
     def __init__(self, link: Link) -> None:
         self.link = link
-        self.overdue: dict[int, int] = {}  # by unit: until when a late reply may still come
+        self._overdue: dict[int, int] = {}  # by unit: until when a late reply may still come
         self._transaction = 0
 
     def finder(self, request: Request) -> replies.ReplyFinder:
@@ -44,9 +44,18 @@ class Master:
     def expect_late_reply(self, unit: int, timeout: int) -> None:
         """A serial reply does not say what it answers, so only waiting tells two apart."""
         if not self.link.mbap:
-            quiet = self.link.options.quiet
-            wait = min(max(timeout, 100 * MS), 500 * MS) if quiet is None else int(quiet * MS)
-            self.overdue[unit] = self.link.sent_at + timeout + wait
+            self._overdue[unit] = self.link.sent_at + self._patience(timeout)
+
+    def clear_at(self, unit: int, timeout: int) -> int:
+        """When a request may go to a unit. It waits no longer than its own time-out would ask."""
+        overdue = self._overdue.get(unit, 0)
+        return overdue and min(overdue, self.link.now() + self._patience(timeout))
+
+    def _patience(self, timeout: int) -> int:
+        quiet = self.link.options.quiet
+        return timeout + (
+            min(max(timeout, 100 * MS), 500 * MS) if quiet is None else int(quiet * MS)
+        )
 
 
 class Exchange:
@@ -63,9 +72,8 @@ class Exchange:
         """The data of the reply. Raises a Refusal or a Fault if there is none."""
         link, request = self._link, self._request
         await link.prepare(self._policy.mode)
-        not_before = self._master.overdue.pop(request.unit, 0)
-        if not_before > link.now():
-            self._master.overdue[request.unit] = not_before  # in case we are cancelled meanwhile
+        not_before = self._master.clear_at(request.unit, self._policy.timeout)
+        went_unanswered = False
         while True:
             try:
                 pdu = await self._attempt(not_before)
@@ -74,12 +82,14 @@ class Exchange:
                 if fault.cause not in RETRIED:
                     raise
                 link.counters[fault.cause.name.lower()] += 1
-                self._master.expect_late_reply(request.unit, self._policy.timeout)
+                went_unanswered |= fault.cause not in (Cause.BAD_CRC, Cause.BAD_LRC)
+                if went_unanswered:
+                    self._master.expect_late_reply(request.unit, self._policy.timeout)
                 if self.retry >= self._policy.retries or self._give_up_at != NEVER:
                     raise
                 self.retry += 1
                 link.counters["retries"] += 1
-        if self.retry:  # this may be the answer to an earlier attempt, with another to follow
+        if went_unanswered:  # this may be the answer to an earlier attempt, with another to follow
             self._master.expect_late_reply(request.unit, self._policy.timeout)
         if pdu and pdu[0] & 0x80:
             link.counters["exceptions"] += 1
