@@ -2,6 +2,11 @@
 
 from softplc.blocks._dupline import Dupline
 from softplc.blocks._iec import CTD, CTU, CTUD, F_TRIG, R_TRIG, RS, SR, TOF, TON, TP
+from softplc.blocks._polling.poll_list import PollList
+from softplc.blocks._polling.rack import COM_REQ
+from softplc.blocks._polling.rtm705 import RTM705
+from softplc.blocks._polling.rtm705_01 import RTM705_01
+from softplc.blocks._polling.station import Station
 from softplc.blocks._transmit.buffers import from_text, put_text, to_text
 from softplc.blocks._transmit.command import Command
 from softplc.blocks._transmit.rtxmit import RTXMIT, RtxStatus
@@ -24,11 +29,14 @@ from softplc.blocks._transmit.xmit import XMIT, XMIT_CFG, XMIT_SET
 from softplc.blocks._transmit.xxmit import XXMIT
 
 __all__ = [
+    "COM_REQ",
     "CTD",
     "CTU",
     "CTUD",
     "F_TRIG",
     "RS",
+    "RTM705",
+    "RTM705_01",
     "RTXMIT",
     "R_TRIG",
     "SR",
@@ -41,7 +49,9 @@ __all__ = [
     "XXMIT",
     "Command",
     "Dupline",
+    "PollList",
     "RtxStatus",
+    "Station",
     "Status",
     "diagnostics",
     "from_text",

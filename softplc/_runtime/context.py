@@ -26,7 +26,6 @@ def owner_of_new(kind: str) -> "tuple[Plc, Task]":
         return _being_set_up.get()
     except LookupError:
         raise RuntimeError(
-            f"{kind} must be made in setup(). One made in scan() would start afresh in every scan, "
-            f"and so never finish: write self.name = {kind}(...) in setup(), and call "
-            "self.name(...) in scan()"
+            f"{kind} must be made in setup(), and kept in an attribute for scan() to use. "
+            "One made in scan() would start afresh in every scan, and so never finish"
         ) from None

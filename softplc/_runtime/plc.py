@@ -51,6 +51,7 @@ class Plc:
         self.tasks: list[Task] = []
         self.ports: dict[int, Port] = {}
         self.programs: dict[str, Program] = {}
+        self.modules: dict[int, object] = {}  # by rack and slot
         self.state = State.STOPPED
         self.fault: BaseException | None = None
         self.now = 0
@@ -155,6 +156,8 @@ class Plc:
         self.state = State.STOPPING
         for hook in self.hooks.stopping:
             hook()
+        for port in self.ports.values():
+            port.link.nudge()  # a scanner that is waiting has safe values to send
         self._make_safe()
         for port in self.ports.values():
             if port.holder:

@@ -10,7 +10,9 @@ from softplc._protocols.link import Link
 from softplc._protocols.modbus import replies
 from softplc._protocols.modbus.requests import EXCEPTION_NAMES, Request
 
-RETRIED = frozenset({Cause.NO_REPLY, Cause.BAD_CRC, Cause.BAD_LRC, Cause.UNEXPECTED_REPLY})
+RETRIED = frozenset(
+    {Cause.NO_REPLY, Cause.BAD_CRC, Cause.BAD_LRC, Cause.UNEXPECTED_REPLY, Cause.WRONG_LENGTH}
+)
 
 _LINGER_LIMIT = SECOND
 

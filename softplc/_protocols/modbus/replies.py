@@ -42,8 +42,9 @@ class ReplyFinder(ABC):
             advice = advice or "; check the rate, parity, wiring and termination"
             return Fault(self._damage, f"the reply from unit {unit} was damaged{advice}")
         if self._other:
+            is_ours = self._other[:2] == self._head[:2] and len(self._other) != self._size
             return Fault(
-                Cause.UNEXPECTED_REPLY,
+                Cause.WRONG_LENGTH if is_ours else Cause.UNEXPECTED_REPLY,
                 f"function {self._message[1]} to unit {unit} was answered by unit {self._other[0]} "
                 f"with function {self._other[1]} and {len(self._other) - 2} bytes{advice}",
             )

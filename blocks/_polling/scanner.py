@@ -1,0 +1,96 @@
+"""What every polling master shares: a port of its own, and a cycle that runs between scans."""
+
+from abc import ABC, abstractmethod
+
+from softplc._clock import MS
+from softplc._ports.port import Port
+from softplc._protocols.dialogue import Dialogue
+from softplc._protocols.failures import Cause, Fault
+from softplc._protocols.line import Mode
+from softplc._protocols.modbus import framing
+from softplc._protocols.modbus.master import RETRIED, Exchange, Policy
+from softplc._protocols.modbus.requests import Request
+from softplc._runtime.plc import Plc
+
+PORT_TROUBLE = frozenset({Cause.PORT_DOWN, Cause.SETTINGS_REFUSED, Cause.STALLED})
+
+_IDLE_LIMIT = 100 * MS
+
+
+class Scanner(ABC):
+    """The wire sets its pace, not the scan period. Its results land in memory whole."""
+
+    def __init__(self, plc: Plc, port: Port, name: str, mode: Mode) -> None:
+        self.plc, self.port, self.link = plc, port, port.link
+        self.name = name
+        self.mode = mode
+        self.retries = 0  # that the last request took
+        self.dialogue: Dialogue[None] | None = None
+        self._is_idle = False
+
+    @abstractmethod
+    async def cycle(self) -> None:
+        """Poll for ever. Raises a Fault if the port fails, and is called again when it is back."""
+
+    @abstractmethod
+    def port_failed(self, fault: Fault) -> None: ...
+
+    def launch(self) -> bool:
+        """False if another block has the port."""
+        if not self.port.claim(self):
+            return False
+        self.plc.hooks.after_scan.append(self.after_scan)
+        self.dialogue = self.link.start(self._run)
+        return True
+
+    def evict(self) -> None:
+        if self.dialogue:
+            self.dialogue.cancel()
+            self.dialogue = None
+            self.plc.hooks.after_scan.remove(self.after_scan)
+            self.port.release()
+
+    def is_abandoned(self) -> bool:
+        return False
+
+    def after_scan(self, _: object) -> None:
+        if self._is_idle and self.dialogue:
+            self.dialogue.nudge()
+
+    async def idle(self) -> None:
+        """Wait until a program may have changed something."""
+        self._is_idle = True
+        try:
+            await self.link.wait(self.link.now() + _IDLE_LIMIT)
+        finally:
+            self._is_idle = False
+
+    async def ask(self, request: Request, policy: Policy) -> bytes:
+        """Faults tell a UART error and a flood from other bad replies, as Horner's codes do."""
+        link = self.link
+        exchange = Exchange(self.port.master, request, policy)
+        errors, received = link.uart_errors(), link.counters["bytes_received"]
+        try:
+            return await exchange.run()
+        except Fault as fault:
+            if fault.cause in RETRIED:
+                longest = framing.LONGEST_RTU * (2 if link.framing == "ascii" else 1) + 8
+                if link.uart_errors() != errors:
+                    raise Fault(Cause.UART_ERROR, f"{fault} (parity or framing errors)") from None
+                if link.counters["bytes_received"] - received > longest * (1 + exchange.retry):
+                    raise Fault(Cause.FLOOD, f"{fault} (more came than any frame holds)") from None
+            raise
+        finally:
+            self.retries = exchange.retry
+
+    async def _run(self) -> None:
+        while True:
+            try:
+                await self.link.prepare(self.mode)
+                await self.cycle()
+            except Fault as fault:
+                self.port_failed(fault)
+            try:
+                await self.link.sleep(_IDLE_LIMIT)
+            except Fault:
+                continue

@@ -1,0 +1,169 @@
+import math
+
+import pytest
+
+from softplc import Program
+from softplc.blocks import PollList
+from softplc.programs.booster import Booster
+from softplc.testing import ModbusDevice, NcmzDevice, Sim
+from support import peers
+from support.frames import rtu
+from support.processes import free_port
+
+
+def polling(sim, declare, **pins):
+    class Main(Program):
+        def setup(self):
+            self.bus = PollList(**pins)
+            declare(self.bus)
+
+    return sim.load(Main).bus
+
+
+def read_each(units, **options):
+    def declare(bus):
+        for unit in units:
+            bus.station(unit, **options).read("400001", 10, into=f"%R{10 * unit}")
+
+    return declare
+
+
+def test_reads_and_writes_keep_their_periods(sim):
+    def declare(bus):
+        station = bus.station(1)
+        station.read("100001", 3, into="%M1", every=100)
+        station.write("400001", source="400001", every=500)
+
+    far = sim.port(1, device=ModbusDevice())
+    polling(sim, declare)
+    sim.run(ms=5000)
+    assert [far.received.count(rtu(each)) for each in ("01 02 0000 0003", "01 06 0000 0000")] == [
+        50,
+        10,
+    ]
+
+
+def test_a_long_range_is_split_and_lands_whole(sim):
+    device = NcmzDevice()
+    device.memory.holding[100:400] = range(1, 301)
+    sim.port(1, device=device)
+    bus = polling(
+        sim, lambda bus: bus.station(1, max_registers=64).read("400101", 300, into="300001")
+    )
+    station = bus.stations[0]
+    assert station.age == math.inf
+    sim.run_until(sim.memory.input_registers.any)
+    assert sim.memory.input_registers[:300].tolist() == list(range(1, 301))
+    assert (station.online, station.age) == (True, 0)
+
+
+@pytest.mark.parametrize("framing", ["rtu", "tcp"])
+def test_long_ranges_against_pymodbus(real, processes, cable, framing):
+    def declare(bus):
+        station = bus.station(1, single_writes=False)
+        station.write("000001", 2500, source="%M1")
+        station.write("400001", 300, source="%AQ1")
+        station.read("000001", 3000, into="000001")
+        station.read("400001", 400, into="400001")
+
+    port = free_port()
+    processes.peer("pymodbus", framing, port if framing == "tcp" else cable.b)
+    real.open(1, f"modbus-tcp://127.0.0.1:{port}" if framing == "tcp" else cable.a)
+    real.memory.markers[:2500:7], real.memory.analog_outputs[:300] = True, range(300)
+    bus = polling(real, declare, line="115200", timeout=5000)
+    real.run_until(lambda: bus.stations[0].age < 5000)
+    assert real.memory.holding[:400].tolist() == [*range(300), *map(peers.holding, range(300, 400))]
+    bits = [n % 7 == 0 for n in range(2500)] + list(map(peers.coil, range(2500, 3000)))
+    assert real.memory.coils[:3000].tolist() == bits
+
+
+@pytest.mark.parametrize(("on_loss", "left"), [("hold", 5), ("zero", 0)])
+@pytest.mark.parametrize("fault", [116, 118, 11])
+def test_on_loss_data_is_held_or_zeroed_and_ages(sim, on_loss, left, fault):
+    device = ModbusDevice()
+    device.memory["400001"] = 5
+    far = sim.port(1, device=device)
+    station = polling(sim, read_each([1], on_loss=on_loss)).stations[0]
+    sim.run(ms=100)
+    device.online, device.exception = fault != 116, 11 if fault == 11 else None
+    if fault == 118:
+        far.unplug()
+    sim.run(ms=3000)
+    assert (station.online, station.last_fault, sim.memory["%R10"]) == (False, fault, left)
+    assert 2950 < station.age < 3100
+    device.online, device.exception = True, None
+    far.plug_in()
+    sim.run_until(lambda: station.online)
+    assert sim.memory["%R10"] == 5
+
+
+def test_an_exception_leaves_the_station_online_and_its_data_old(sim):
+    device = ModbusDevice()
+    device.exception = 2
+    far = sim.port(1, device=device)
+    station = polling(sim, read_each([1])).stations[0]
+    sim.run(ms=3000)
+    assert (station.online, station.last_fault, station.age, len(far.received)) == (
+        True,
+        2,
+        math.inf,
+        24,
+    )
+
+
+def test_a_dead_station_is_retried_with_back_off(sim):
+    sim.port(1)
+    polling(sim, read_each([1]), timeout=100, retries=0)
+    sim.run(ms=40_000)
+    times = [
+        each.time // 10**9 for each in sim._plc.surroundings.trace.entries if each.kind == "tx"
+    ]
+    assert times == [0, 1, 3, 7, 15, 25, 35]
+
+
+def test_twenty_dead_stations_cannot_starve_a_live_one():
+    def polls(dead):
+        sim = Sim(period=100)
+        far = sim.port(1, device=ModbusDevice())
+        polling(sim, read_each(range(1, 2 + dead)))
+        sim.run(ms=25_000)
+        before = len(far.received)
+        sim.run(ms=60_000)
+        return far.received[before:]
+
+    request, traffic = rtu("01 03 0000 000A"), polls(20)
+    assert traffic.count(request) > 0.78 * polls(0).count(request)
+    assert all(rtu(f"{unit:02X} 03 0000 000A") in traffic for unit in range(2, 22))
+
+
+def test_a_missing_port_shows_on_every_station(sim):
+    station = polling(sim, read_each([1])).stations[0]
+    sim.scan()
+    assert station.last_fault == 122
+
+
+@pytest.mark.parametrize(
+    ("declare", "cause"),
+    [
+        (lambda bus: bus.station(1).write("300001", source="400001"), "cannot be written"),
+        (lambda bus: bus.station(1).read("000001", into="400001"), "both be bits"),
+        (lambda bus: bus.station(1).read("465536", 2, into="400001"), "1 to 1, not 2"),
+        (lambda bus: bus.station(0).read("400001", into="400001"), "broadcast"),
+        (lambda bus: bus.station(1, on_loss="keep"), '"hold" or "zero"'),
+        (lambda bus: [bus.station(1), bus.station(1)], "already"),
+    ],
+)
+def test_a_bad_declaration_names_the_cause(sim, declare, cause):
+    with pytest.raises(ValueError, match=cause):
+        polling(sim, declare)
+
+
+def test_the_booster_stops_its_drive_on_old_data_and_with_the_plc(sim):
+    transmitter, drive = ModbusDevice(1), ModbusDevice(2)
+    transmitter.memory["300001"] = 3500
+    sim.port(1, device=[transmitter, drive])
+    sim.load(Booster)
+    for transmitter.online, speed in (True, 50), (False, 0), (True, 50):
+        sim.run_until(lambda speed=speed: drive.memory["400001"] == speed)
+    sim.stop()
+    assert drive.memory["400001"] == 0
