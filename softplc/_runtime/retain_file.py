@@ -1,0 +1,168 @@
+"""The retain file: SQLite, with one transaction for each snapshot, written by a thread.
+
+Format 1: ``PRAGMA user_version`` is 1. Table ``item(name, data)`` holds the snapshot, oldest row
+first. Table ``seal(crc)`` holds one CRC-32 of it all: SQLite does not notice a changed byte.
+"""
+
+import fcntl
+import os
+import sqlite3
+import threading
+import zlib
+from collections.abc import Callable
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+
+from softplc._runtime.retained import Snapshot
+
+FORMAT = 1
+
+_APPLICATION_ID = int.from_bytes(b"sPLC")
+_SCHEMA = f"""
+    PRAGMA application_id = {_APPLICATION_ID};
+    PRAGMA user_version = {FORMAT};
+    CREATE TABLE item (name TEXT NOT NULL UNIQUE, data BLOB NOT NULL);
+    CREATE TABLE seal (crc INTEGER NOT NULL);
+    INSERT INTO seal VALUES (0);
+"""
+_RETRY_SECONDS = 2
+
+
+class Unusable(Exception):
+    """The file cannot be used, and has been left as it is."""
+
+
+class Damaged(Unusable):
+    pass
+
+
+def _seal(items: Snapshot) -> int:
+    crc = 0
+    for name, data in sorted(items.items()):
+        crc = zlib.crc32(data, zlib.crc32(b"%s %d " % (name.encode(), len(data)), crc))
+    return crc
+
+
+class RetainFile:
+    """`report` is told, from the writing thread, why a write failed, or None when one worked."""
+
+    def __init__(self, path: Path, report: Callable[[str | None], None]) -> None:
+        self.path = path
+        self._report = report
+        self._stored: Snapshot = {}
+        self._waiting: Snapshot | None = None
+        self._is_closing = False
+        self._change = threading.Condition()
+        self._thread = threading.Thread(target=self._work, name="retain", daemon=True)
+        try:
+            self._lock = os.open(f"{path}.lock", os.O_CREAT | os.O_RDONLY | os.O_CLOEXEC, 0o644)
+        except OSError as error:
+            raise Unusable(f"cannot keep a retain file at {path}: {error.strerror}") from None
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(self._lock)
+            raise Unusable(f"{path} is in use by another softplc") from None
+        self._thread.start()
+
+    def load(self) -> Snapshot:
+        if not self.path.exists():
+            return {}
+        try:
+            with closing(sqlite3.connect(self.path)) as database:
+                self._stored = self._read(database)
+        except (sqlite3.Error, TypeError, AttributeError, UnicodeError) as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_BUSY, sqlite3.SQLITE_READONLY):
+                raise Unusable(f"cannot read {self.path}: {error}") from None
+            raise Damaged(f"{self.path} is damaged: {error}") from None
+        return dict(self._stored)
+
+    def set_aside(self) -> Path | None:
+        """For a cold start. The old file gets a name that is not yet taken."""
+        if not self.path.exists():
+            return None
+        kept = next(name for n in count(1) if not (name := Path(f"{self.path}.old{n}")).exists())
+        try:
+            if os.path.exists(f"{self.path}-journal"):
+                os.rename(f"{self.path}-journal", f"{kept}-journal")
+            return self.path.rename(kept)
+        except OSError as error:
+            raise Unusable(f"cannot rename {self.path}: {error.strerror}") from None
+
+    def save(self, snapshot: Snapshot) -> None:
+        """Returns at once. A snapshot that is still waiting is replaced."""
+        with self._change:
+            self._waiting = (self._waiting or {}) | snapshot
+            self._change.notify()
+
+    def close(self) -> None:
+        with self._change:
+            self._is_closing = True
+            self._change.notify()
+        self._thread.join(10)
+        os.close(self._lock)
+
+    def _read(self, database: sqlite3.Connection) -> Snapshot:
+        def one(query: str) -> object:
+            return database.execute(query).fetchone()[0]
+
+        if one("PRAGMA application_id") != _APPLICATION_ID:
+            raise Damaged(f"{self.path} is damaged, or is not a retain file")
+        if (version := one("PRAGMA user_version")) != FORMAT:
+            raise Unusable(f"{self.path} has format {version}; this softplc reads up to {FORMAT}")
+        items = dict(database.execute("SELECT name, data FROM item ORDER BY rowid"))
+        if one("PRAGMA integrity_check") != "ok" or one("SELECT crc FROM seal") != _seal(items):
+            raise Damaged(f"{self.path} is damaged: its contents do not match their checksum")
+        return items
+
+    def _work(self) -> None:
+        wanted: Snapshot = {}
+        failed = is_last = False
+        while not is_last:
+            with self._change:
+                self._change.wait_for(
+                    lambda: self._waiting or self._is_closing, _RETRY_SECONDS if failed else None
+                )
+                wanted, self._waiting = wanted | (self._waiting or {}), None
+                is_last = self._is_closing
+            try:
+                self._write(wanted)
+                failed = False
+                self._report(None)
+            except (sqlite3.Error, OSError) as error:
+                failed = True
+                self._report(
+                    f"cannot write {self.path}: {error}; control goes on, and it is retried"
+                )
+
+    def _write(self, wanted: Snapshot) -> None:
+        """Rows that this program does not know stay, for one that does."""
+        is_new = not self.path.exists()
+        everything = self._stored | wanted
+        changed = [
+            row for row in everything.items() if is_new or self._stored.get(row[0]) != row[1]
+        ]
+        if not changed:
+            return
+        # A new file appears whole, so an empty one can only be a damaged one.
+        target = Path(f"{self.path}.new") if is_new else self.path
+        if is_new:
+            for leftover in target, f"{target}-journal", f"{self.path}-journal":
+                Path(leftover).unlink(missing_ok=True)
+        with closing(sqlite3.connect(target)) as database:
+            database.execute("PRAGMA synchronous = EXTRA")
+            if is_new:
+                database.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
+            with database:
+                database.executemany("REPLACE INTO item VALUES (?, ?)", changed)
+                database.execute("UPDATE seal SET crc = ?", (_seal(everything),))
+        if is_new:
+            target.rename(self.path)
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+        self._stored = everything
