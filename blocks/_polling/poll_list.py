@@ -62,6 +62,7 @@ class PollList(Block):
         self._timer.set(0)
         self._plc.hooks.starting.append(lambda: self._timer.set(0))
         self._plc.hooks.stopped.append(self._timer.cancel)
+        self._plc.hooks.closing.append(self._timer.cancel)
 
     def _launch(self) -> None:
         port = self._plc.ports.get(self.port)

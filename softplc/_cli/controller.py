@@ -1,51 +1,26 @@
 """Puts a PLC together on the real clock, runs it, and takes it apart again."""
 
 import logging
+import os
 import signal
 import sys
 from contextlib import ExitStack
-from pathlib import Path
 
 import attrs
 
+from softplc._cli.loading import load_programs
 from softplc._clock import MS, NEVER, SECOND
-from softplc._config.model import Config, ConfigError, ListenConfig
+from softplc._config.model import Config, ConfigError, ListenConfig, RetainConfig
 from softplc._memory.tables import Memory
 from softplc._ports.real_clock import RealClock
 from softplc._ports.targets import open_link
-from softplc._runtime import faults
-from softplc._runtime.loader import programs_in
+from softplc._protocols.link import Surroundings
 from softplc._runtime.plc import Plc, State
-from softplc._runtime.program import Program
+from softplc._runtime.retained import Keeper
 from softplc._runtime.roles import give_role
-from softplc._runtime.task import Task
+from softplc._runtime.watchdog import Watchdog
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
-
-
-class ProgramError(Exception):
-    """A program failed before its first scan. It ends in exit status 1."""
-
-
-def load_programs(plc: Plc, config: Config) -> None:
-    for wanted in config.tasks:
-        task = plc.add_task(Task(wanted.name, wanted.period, wanted.priority))
-        for source in wanted.programs:
-            try:
-                for program in _programs_of(source):
-                    plc.load(program, task)
-            except ConfigError:
-                raise
-            except (Exception, SystemExit) as error:
-                raise ProgramError(faults.describe(error)) from None
-
-
-def _programs_of(source: Path | type[Program]) -> list[type[Program]]:
-    if not isinstance(source, Path):
-        return [source]
-    if programs := programs_in(source):
-        return programs
-    raise ConfigError(f"{source} defines no program; write one as `class Main(softplc.Program):`")
 
 
 class Controller(ExitStack):
@@ -53,13 +28,14 @@ class Controller(ExitStack):
 
     def __init__(self, config: Config, clock: RealClock) -> None:
         super().__init__()
-        self.plc = Plc(clock, Memory(**config.memory))
+        self.plc = Plc(Surroundings.on(clock), Memory(**config.memory), config.stop_scans)
         self._config = config
         self._clock = clock
 
-    def set_up(self) -> None:
+    def set_up(self, cold: bool = False) -> None:
+        keeper = self._open_retain_file(self._config.retain, cold) if self._config.retain else None
         self._open_ports()
-        load_programs(self.plc, self._config)
+        load_programs(self.plc, self._config, keeper)
         if self._config.listen:
             self._listen(self._config.listen)
 
@@ -70,6 +46,13 @@ class Controller(ExitStack):
             if signal.getsignal(number) is not signal.SIG_IGN or number is not signal.SIGHUP:
                 self.callback(signal.signal, number, signal.signal(number, self._on_signal))
         sys.setswitchinterval(0.0002)  # how long one of our threads may keep a scan waiting
+        if address := os.environ.pop("NOTIFY_SOCKET", None):
+            from softplc._runtime.systemd import Notifier
+
+            self.callback(Notifier(plc, address).close)
+        self._config.realtime.apply(plc)
+        if self._config.watchdog:
+            self.enter_context(Watchdog(plc, self._config.watchdog))
         plc.log.record(logging.INFO, "plc", f"running {', '.join(plc.programs)}")
         plc.start()
         plc.run_until(NEVER if duration is None else plc.tasks[0].due + round(duration * MS))
@@ -82,6 +65,39 @@ class Controller(ExitStack):
 
     def _on_signal(self, number: int, _: object) -> None:
         self._clock.post(lambda: self.plc.request_stop(signal.Signals(number).name))
+
+    def _open_retain_file(self, wanted: RetainConfig, cold: bool) -> Keeper:
+        from softplc._runtime.retain_file import Damaged, RetainFile, Unusable
+
+        plc = self.plc
+
+        def report(failure: str | None) -> None:
+            if failure:
+                plc.raise_alarm("retain file", failure)
+            else:
+                plc.clear_alarm("retain file")
+
+        try:
+            file = RetainFile(
+                wanted.file, lambda failure: self._clock.post(lambda: report(failure))
+            )
+            self.callback(self._clock.serve_until, 0)  # to hear how the last write went
+            self.callback(file.close)
+            try:
+                saved = {} if cold else file.load()
+            except Damaged as damage:
+                if wanted.on_damage != "cold":
+                    raise Unusable(
+                        f"{damage}. Restore a copy, or start afresh with --cold"
+                    ) from None
+                plc.raise_alarm("lost state", f"{damage}; started cold")
+                cold, saved = True, {}
+            if cold and (kept := file.set_aside()):
+                plc.log.info("retain", f"the old file is kept as {kept}")
+        except Unusable as error:
+            raise ConfigError(str(error)) from None
+        plc.log.info("retain", f"{'warm' if saved else 'cold'} start, with {wanted.file}")
+        return Keeper(plc, saved, file.save, wanted.interval)
 
     def _open_ports(self) -> None:
         for number, port in self._config.ports.items():

@@ -7,7 +7,10 @@ import click
 # Each command is the function of that name in this module of the package.
 _COMMANDS = {
     "demo": "demo",
+    "init": "init",
+    "check": "check",
     "run": "run",
+    "unit": "unit",
     "simulate": "simulate",
 }
 

@@ -1,6 +1,8 @@
 """Option types, and errors as the command line shows them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
@@ -29,3 +31,18 @@ class BadSetUp(click.ClickException):
 DURATION = Parsed("duration", parse_duration)
 
 run_time = click.option("--for", "duration", type=DURATION, help="Stop after this long, as in 5s.")
+config_file = click.argument(
+    "file", type=click.Path(exists=True, dir_okay=False, path_type=Path), default="plc.toml"
+)
+
+
+@contextmanager
+def reporting_errors() -> Iterator[None]:
+    from softplc._config.model import ConfigError, ProgramError
+
+    try:
+        yield
+    except ConfigError as error:
+        raise BadSetUp(str(error)) from None
+    except ProgramError as error:
+        raise click.ClickException(str(error)) from None

@@ -8,12 +8,27 @@ from typing import Any, TypeVar
 import attrs
 import click
 
-from softplc._cli.controller import Controller, ProgramError
+from softplc._cli.controller import Controller
 from softplc._cli.output import LogHandler
-from softplc._cli.params import BadSetUp, Parsed, run_time
+from softplc._cli.params import Parsed, config_file, reporting_errors, run_time
 from softplc._clock import parse_duration
-from softplc._config.model import Config, ConfigError, ListenConfig, Network, PortConfig, TaskConfig
-from softplc._config.ports import parse_address, parse_network, parse_port, parse_slave
+from softplc._config.model import (
+    Config,
+    ListenConfig,
+    Network,
+    PortConfig,
+    ProgramFile,
+    RetainConfig,
+    TaskConfig,
+)
+from softplc._config.values import (
+    UNSTATED,
+    parse_address,
+    parse_network,
+    parse_port,
+    parse_slave,
+    parse_watchdog,
+)
 from softplc._memory.references import parse_range
 from softplc._ports.real_clock import RealClock
 from softplc._protocols.modbus.slave import Ranges
@@ -24,7 +39,7 @@ T = TypeVar("T")
 
 
 @click.command()
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@config_file
 @click.option(
     "--port",
     "ports",
@@ -63,29 +78,61 @@ T = TypeVar("T")
     help="Let masters write to these ranges only.",
 )
 @click.option("--read-only", is_flag=True, help="Let masters write nothing.")
-def run(file: Path, duration: float | None, **options: Any) -> None:
-    """Run every program in a Python file.
+@click.option(
+    "--retain",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Keep retained state in this file.",
+)
+@click.option(
+    "--watchdog",
+    type=Parsed("duration", parse_watchdog),
+    help="The longest that a scan may take, or off for a debugger.  [default: 2s]",
+)
+@click.option("--cold", is_flag=True, help="Start without the retained state. Its file is kept.")
+def run(file: Path, duration: float | None, cold: bool, **options: Any) -> None:
+    """Run every program in a Python file, or run a plc.toml.
 
-    The exit status is 0 after a normal stop, 1 after a fault, and 2 for a bad set-up.
+    Options add to a plc.toml, or replace what it says. The exit status is 0 after a normal stop,
+    1 after a fault, and 2 for a bad set-up.
     """
-    config = _from_options(file, **options)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True)
-    try:
+    with reporting_errors():
+        if file.suffix.lower() == ".toml":
+            from softplc._config.plc_toml import read_config
+
+            config = read_config(file)
+        else:
+            config = Config((TaskConfig("main", (ProgramFile(file),)),))
+        config = _with_options(config, **options)
         with LogHandler(), Controller(config, RealClock()) as controller:
-            controller.set_up()
+            controller.set_up(cold)
             status = controller.run(duration)
-    except ConfigError as error:
-        raise BadSetUp(str(error)) from None
-    except ProgramError as error:
-        raise click.ClickException(str(error)) from None
     sys.exit(status)
 
 
-def _from_options(
-    file: Path,
-    ports: tuple[tuple[int, PortConfig], ...],
+def _with_options(
+    config: Config,
     period: float | None,
+    retain: Path | None,
+    watchdog: float | None,
+    **connections: Any,
+) -> Config:
+    if period:
+        if len(config.tasks) > 1:
+            raise click.UsageError("--period is for one task; with several, set it in plc.toml")
+        config = attrs.evolve(config, tasks=(attrs.evolve(config.tasks[0], period=period),))
+    if retain:
+        kept = attrs.evolve(config.retain or RetainConfig(retain), file=retain.absolute())
+        config = attrs.evolve(config, retain=kept)
+    if watchdog is not None:
+        config = attrs.evolve(config, watchdog=watchdog)
+    return _with_connections(config, **connections)
+
+
+def _with_connections(
+    config: Config,
+    ports: tuple[tuple[int, PortConfig], ...],
     slaves: tuple[tuple[int, Role], ...],
     listen: tuple[str, int] | None,
     allow: tuple[Network, ...],
@@ -94,19 +141,25 @@ def _from_options(
 ) -> Config:
     if read_only and writable:
         raise click.UsageError("give --read-only or --writable, not both")
-    if allow and not listen:
-        raise click.UsageError("--allow needs --listen")
-    ranges = writable if writable or read_only else None
-    by_number = _by_port("--port", ports)
+    limits: dict[str, Any] = {"writable": writable} if writable or read_only else {}
+    by_number = dict(config.ports)
+    for number, port in _by_port("--port", ports).items():
+        before = by_number.get(number, port)
+        options = before.options if port.options is UNSTATED else port.options
+        by_number[number] = attrs.evolve(before, target=port.target, options=options)
     for number, role in _by_port("--slave", slaves).items():
         if number not in by_number:
             raise click.UsageError(f"--slave {number}={role} needs --port {number}=DEVICE")
-        by_number[number] = attrs.evolve(by_number[number], slave=role, writable=ranges)
-    return Config(
-        (TaskConfig("main", (file,), period or 10),),
-        by_number,
-        listen=ListenConfig(*listen, allow, ranges) if listen else None,
-    )
+        by_number[number] = attrs.evolve(by_number[number], slave=role)
+    server = config.listen
+    if listen:
+        server = attrs.evolve(server or ListenConfig(), host=listen[0], port=listen[1])
+    if server:
+        server = attrs.evolve(server, allow=allow or server.allow, **limits)
+    elif allow:
+        raise click.UsageError("--allow needs --listen")
+    limited = {number: attrs.evolve(port, **limits) for number, port in by_number.items()}
+    return attrs.evolve(config, ports=limited, listen=server)
 
 
 def _by_port(option: str, given: tuple[tuple[int, T], ...]) -> dict[int, T]:

@@ -3,12 +3,13 @@
 import contextlib
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import click
 
-from softplc._cli.params import DURATION, Parsed, run_time
+from softplc._cli.params import DURATION, BadSetUp, Parsed, run_time
 from softplc._clock import MS, NEVER, Timer
 from softplc._devices.dupline import DuplineDevice
 from softplc._devices.modbus import ModbusDevice
@@ -34,8 +35,8 @@ def simulate() -> None:
 def _device(make: Make) -> click.Command:
     """Turns a function that makes a device into a command that serves it."""
 
-    def command(duration: float | None, echo: bool, **options: Any) -> None:
-        _serve(make(**options), duration, echo)
+    def command(duration: float | None, echo: bool, link: Path | None, **options: Any) -> None:
+        _serve(make(**options), duration, echo, link)
 
     command.__doc__ = make.__doc__
     command.__click_params__ = getattr(make, "__click_params__", [])  # type: ignore[attr-defined]
@@ -45,7 +46,10 @@ def _device(make: Make) -> click.Command:
         help="Understand this rate only. 7 data bits mean Modbus ASCII.  [default: any rate]",
     )
     echo = click.option("--echo", is_flag=True, help="Echo what is sent, as a 2-wire adapter does.")
-    return simulate.command(make.__name__)(line(echo(run_time(command))))
+    link = click.option(
+        "--link", type=click.Path(path_type=Path), help="Also give the pty this name."
+    )
+    return simulate.command(make.__name__)(line(echo(link(run_time(command)))))
 
 
 def _unit(default: int) -> Callable[[Make], Make]:
@@ -103,7 +107,7 @@ def printer(line: Line | None, speed: int) -> Device:
     return Printer(speed=speed, line=line)
 
 
-def _serve(device: Device, duration: float | None, echo: bool) -> None:
+def _serve(device: Device, duration: float | None, echo: bool, link: Path | None) -> None:
     clock = RealClock()
     options = PortOptions(line=device.line or Line())
     line = SimulatedLine("pty", options, Surroundings.on(clock), seed="simulate")
@@ -123,6 +127,23 @@ def _serve(device: Device, duration: float | None, echo: bool) -> None:
     with (
         contextlib.closing(PtyBridge(clock, line)) as bridge,
         contextlib.suppress(KeyboardInterrupt),
+        _named(bridge.path, link),
     ):
         click.echo(bridge.path)
         clock.serve_until(NEVER if duration is None else round(duration * MS))
+
+
+@contextlib.contextmanager
+def _named(pty: str, link: Path | None) -> Iterator[None]:
+    try:
+        if link:
+            if link.is_symlink() and link.readlink().is_relative_to("/dev/pts"):  # a stale one
+                link.unlink()
+            link.symlink_to(pty)
+    except OSError as error:
+        raise BadSetUp(f"cannot make the link {link}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        if link and link.is_symlink() and str(link.readlink()) == pty:
+            link.unlink()

@@ -7,7 +7,9 @@ import attrs
 
 from softplc._protocols.line import PortOptions
 from softplc._protocols.modbus.slave import Ranges
+from softplc._runtime.plc import STOP_SCANS
 from softplc._runtime.program import Program
+from softplc._runtime.realtime import Realtime
 from softplc._runtime.roles import Role
 
 Network = IPv4Network | IPv6Network
@@ -15,6 +17,10 @@ Network = IPv4Network | IPv6Network
 
 class ConfigError(Exception):
     """Says where the mistake is and what to do. It ends in exit status 2."""
+
+
+class ProgramError(Exception):
+    """A program failed before its first scan. It ends in exit status 1."""
 
 
 @attrs.frozen
@@ -36,9 +42,23 @@ class ListenConfig:
 
 
 @attrs.frozen
+class RetainConfig:
+    file: Path
+    ranges: Ranges = ()
+    interval: float = 10_000
+    on_damage: str = "refuse"
+
+
+@attrs.frozen
+class ProgramFile:
+    path: Path
+    only: str | None = None
+
+
+@attrs.frozen
 class TaskConfig:
     name: str
-    programs: tuple[Path | type[Program], ...]
+    programs: tuple[ProgramFile | type[Program], ...]
     period: float = 10
     priority: int = 0
 
@@ -49,3 +69,7 @@ class Config:
     ports: dict[int, PortConfig] = attrs.Factory(dict)
     memory: dict[str, int] = attrs.Factory(dict)
     listen: ListenConfig | None = None
+    retain: RetainConfig | None = None
+    realtime: Realtime = attrs.Factory(Realtime)
+    watchdog: float = 2000  # 0 is off
+    stop_scans: int = STOP_SCANS

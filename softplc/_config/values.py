@@ -1,4 +1,4 @@
-"""Ports as people write them."""
+"""Ports, addresses and limits as people write them."""
 
 import re
 from ipaddress import ip_network
@@ -15,6 +15,7 @@ from softplc._spelling import suggest
 
 SWITCHES = ("rs485", "strip_echo", "hold_rts")
 TIMES = ("pause", "quiet", "turnaround", "guard", "reply_delay")
+UNSTATED = PortOptions()  # a port given as a device alone keeps what plc.toml says of it
 _OPTIONS = [name for name in attrs.fields_dict(PortOptions) if name != "line"]
 
 
@@ -44,7 +45,7 @@ def parse_port(text: str) -> tuple[int, PortConfig]:
             options[name] = parse_duration(value)
         else:
             options[name] = name in SWITCHES or parse_number(value, name, 64, 1 << 20)
-    config = PortConfig(check_target(target), PortOptions(**options))
+    config = PortConfig(check_target(target), PortOptions(**options) if any(parts) else UNSTATED)
     return parse_number(number, "the port", 1, 255), config
 
 
@@ -70,3 +71,10 @@ def parse_address(text: str) -> tuple[str, int]:
 
 def parse_network(text: str) -> Network:
     return ip_network(text.strip(), strict=False)
+
+
+def parse_watchdog(text: str) -> float:
+    limit = 0 if text.strip().lower() in ("off", "false") else parse_duration(text)
+    if limit and not 10 <= limit <= 3_600_000:
+        raise ValueError(f"the watchdog's limit is from 10ms to 1h, or off; not {text}")
+    return limit

@@ -66,6 +66,7 @@ class _End(Link):
         self.follows = False  # takes whatever settings the PLC's end has
         self.stuck = bytearray()
         self._line = line
+        self._rts_passed = self.rts
 
     def _transmit(self, data: bytes) -> None:
         self._line.transmit(self, data)
@@ -82,7 +83,8 @@ class _End(Link):
         self._line.follow_settings()
 
     def _drive_signals(self) -> None:
-        self._line.pass_signals(self)
+        self._line.pass_signals(self, rts_changed=self.rts != self._rts_passed)
+        self._rts_passed = self.rts
 
 
 class Impairments:
@@ -137,10 +139,10 @@ class SimulatedLine:
             if end.follows:
                 end.adopt(Mode(self.near.mode.line, flow=end.mode.flow))
 
-    def pass_signals(self, source: _End) -> None:
-        """Wired as a null modem: RTS to CTS, and DTR to DCD."""
+    def pass_signals(self, source: _End, rts_changed: bool) -> None:
+        """Wired as a null modem: RTS to CTS, and DTR to DCD. A test may have set the other."""
         for end in self._ends if source is self.near else [self.near]:
-            end.signals_changed(source.rts, source.dtr)
+            end.signals_changed(*((source.rts, end.dcd) if rts_changed else (end.cts, source.dtr)))
 
     def transmit(self, sender: _End | None, data: bytes) -> None:
         """No sender means the test itself, on the far side."""

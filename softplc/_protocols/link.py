@@ -111,7 +111,7 @@ class Link(ABC):
     def close(self) -> None:
         for dialogue in tuple(self.dialogues):
             dialogue.cancel()
-        self._sent_timer.cancel()
+        self.discard_output()
 
     # What dialogues use
 

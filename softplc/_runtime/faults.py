@@ -1,5 +1,6 @@
 """Telling a user where their program went wrong."""
 
+import contextlib
 import os
 import sysconfig
 import traceback
@@ -16,6 +17,7 @@ _OURS = tuple(
         _PACKAGE.parent / "blocks",
     )
 )
+_MACHINERY = ("<frozen", contextlib.__file__)
 _LIBRARIES = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<frozen")
 
 
@@ -23,13 +25,13 @@ class WatchdogTrip(BaseException):
     """Raised inside a scan that has run too long. ``except Exception`` does not swallow it."""
 
 
-def _is_ours(filename: str) -> bool:
+def is_ours(filename: str) -> bool:
     return filename.startswith(_OURS) or Path(filename).parent == _PACKAGE
 
 
 def users_line(frames: Iterable[traceback.FrameSummary]) -> str:
     """The innermost line that is the user's own, as ``file:line``."""
-    theirs = [frame for frame in frames if not _is_ours(frame.filename)]
+    theirs = [frame for frame in frames if not is_ours(frame.filename)]
     own = [frame for frame in theirs if not frame.filename.startswith(_LIBRARIES)] or theirs[:1]
     return f"{own[-1].filename}:{own[-1].lineno}" if own else "softplc"
 
@@ -37,12 +39,13 @@ def users_line(frames: Iterable[traceback.FrameSummary]) -> str:
 def describe(error: BaseException) -> str:
     """One line that says where and what, then the traceback without our own frames."""
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if not _is_ours(frame.filename)]
+    theirs = [frame for frame in frames if not is_ours(frame.filename)]
     where, what = users_line(frames), str(error)
     if isinstance(error, SyntaxError) and error.filename:
         where, what = f"{error.filename}:{error.lineno}", error.msg
         theirs = [traceback.FrameSummary(error.filename, error.lineno, "<module>")]
-    lines = traceback.format_list(
-        [f for f in theirs if not f.filename.startswith("<frozen")] or frames
-    )
+    theirs = [frame for frame in theirs if not frame.filename.startswith(_MACHINERY)]
+    if not theirs and isinstance(error, TypeError | ValueError):  # our verdict on a declaration
+        return what
+    lines = traceback.format_list(theirs or frames)
     return f"{where}: {type(error).__name__}: {what}\n{''.join(lines).rstrip()}"

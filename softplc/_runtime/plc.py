@@ -5,7 +5,7 @@ from collections.abc import Callable
 from enum import Enum
 from typing import TypeVar
 
-from softplc._clock import MS, NEVER, Clock
+from softplc._clock import MS, NEVER
 from softplc._memory.tables import Memory, hold_forces
 from softplc._ports.port import Port
 from softplc._protocols.link import Link, Surroundings
@@ -37,15 +37,18 @@ class Hooks:
         self.after_scan: list[Callable[[Task], None]] = []
         self.stopping: list[Callable[[], None]] = []  # before the safe-stop scans
         self.stopped: list[Callable[[], None]] = []
+        self.closing: list[Callable[[], None]] = []
 
 
 class Plc:
     """The same object runs on the real clock and the virtual one."""
 
-    def __init__(self, clock: Clock, memory: Memory, stop_scans: int = STOP_SCANS) -> None:
-        self.clock = clock
+    def __init__(
+        self, surroundings: Surroundings, memory: Memory, stop_scans: int = STOP_SCANS
+    ) -> None:
+        self.clock = surroundings.clock
         self.memory = memory
-        self.surroundings = Surroundings.on(clock)
+        self.surroundings = surroundings
         self.log = self.surroundings.log
         self.hooks = Hooks()
         self.tasks: list[Task] = []
@@ -54,6 +57,9 @@ class Plc:
         self.modules: dict[int, object] = {}  # by rack and slot
         self.state = State.STOPPED
         self.fault: BaseException | None = None
+        self.fault_text = ""
+        self.alarms: dict[str, str] = {}
+        self.warm_start = False
         self.now = 0
         self.first_scan = True
         self.busy_since: int | None = None  # while users' code runs; the watchdog reads it
@@ -146,9 +152,17 @@ class Plc:
             )
 
     def fail(self, error: BaseException) -> None:
-        self.fault = error
-        self.log.record(logging.ERROR, "fault", faults.describe(error))
+        self._note_fault(error, "")
         self.stop()
+
+    def raise_alarm(self, name: str, text: str) -> None:
+        """Something needs a person, but control goes on."""
+        self.alarms[name] = text
+        self.log.error("alarm", text)
+
+    def clear_alarm(self, name: str) -> None:
+        if self.alarms.pop(name, None):
+            self.log.info("alarm", f"{name}: cleared")
 
     def stop(self) -> None:
         """Give the programs their safe-stop scans, then take the ports from every block."""
@@ -159,16 +173,29 @@ class Plc:
         for port in self.ports.values():
             port.link.nudge()  # a scanner that is waiting has safe values to send
         self._make_safe()
-        for port in self.ports.values():
-            if port.holder:
-                port.holder.evict()
+        self._clear_ports()
         self.state = State.FAULTED if self.fault else State.STOPPED
         for hook in self.hooks.stopped:
             hook()
 
     def close(self) -> None:
+        """Cease at once, as when the power goes."""
+        self._clear_ports()
+        for hook in self.hooks.closing:
+            hook()
         for port in self.ports.values():
             port.link.close()
+
+    def _clear_ports(self) -> None:
+        for port in self.ports.values():
+            if port.holder:
+                port.holder.evict()
+
+    def _note_fault(self, error: BaseException, prefix: str) -> None:
+        text = prefix + faults.describe(error)
+        self.fault = self.fault or error
+        self.fault_text = self.fault_text or text.partition("\n")[0]
+        self.log.record(logging.ERROR, "fault", text)
 
     def _next_task(self) -> Task:
         """Of the tasks that are due, the first in priority. Else the one that is due soonest."""
@@ -186,8 +213,11 @@ class Plc:
             if not unsafe:
                 return
             until = self.clock.now() + STOP_PERIOD
-            while not self.clock.serve_until(until):
-                pass
+            try:
+                while not self.clock.serve_until(until):
+                    pass
+            except Exception as error:  # one broken port must not keep the others from being safe
+                self._note_fault(error, "while stopping: ")
         self.log.record(
             logging.ERROR,
             "plc",
@@ -203,6 +233,5 @@ class Plc:
             finally:
                 self.busy_since = None
         except (Exception, SystemExit, faults.WatchdogTrip) as error:
-            self.fault = self.fault or error
-            self.log.record(logging.ERROR, "fault", f"in safe_stop(): {faults.describe(error)}")
+            self._note_fault(error, "in safe_stop(): ")
             return True  # it gets no more scans; the other programs still do

@@ -42,6 +42,16 @@ class Logic:
 class Program(Logic):
     """Subclass this, and write `setup` and `scan`."""
 
+    @property
+    def warm_start(self) -> bool:
+        """There was retained state to restore. It is put back after `setup`."""
+        return self._plc.warm_start
+
+    @property
+    def retain_failing(self) -> bool:
+        """Retained state cannot be saved just now, as on a full disk."""
+        return any(name.startswith("retain") for name in self._plc.alarms)
+
     def safe_stop(self) -> bool:
         """Runs in place of `scan` when the PLC stops, until it returns True or time is up.
 

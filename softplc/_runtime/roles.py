@@ -32,3 +32,4 @@ def give_role(plc: Plc, number: int, role: Role, writable: Ranges | None = None)
 
     timer = Timer(plc.clock, power_up)
     timer.set(0)
+    plc.hooks.closing.append(timer.cancel)

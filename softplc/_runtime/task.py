@@ -43,9 +43,9 @@ class Task:
         if late > self.latest:
             self.latest = late
         self.due += self.period
-        if end <= self.due:
+        if end <= self.due and start < self.due:
             return 0
-        dropped = (end - self.due - 1) // self.period + 1
+        dropped = (end - self.due) // self.period + 1
         self.due += dropped * self.period
         self.overruns += dropped
         return dropped

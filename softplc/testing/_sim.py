@@ -3,16 +3,19 @@
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from softplc._clock import MS, VirtualClock
+from softplc._clock import MS, Clock, VirtualClock
 from softplc._events import Event
+from softplc._memory.references import parse_range
 from softplc._memory.tables import Memory
 from softplc._protocols.device import Device
 from softplc._protocols.line import PortOptions
+from softplc._protocols.link import Surroundings
 from softplc._protocols.trace import decode
 from softplc._runtime.block import Block
 from softplc._runtime.names import blocks_within
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.program import Program
+from softplc._runtime.retained import Keeper, Snapshot
 from softplc._runtime.roles import Role, give_role
 from softplc._runtime.task import Task
 from softplc.testing._far_end import FarEnd
@@ -26,15 +29,29 @@ _REPORT_LINES = 20
 class Sim:
     """The real runtime, scanning every `period` ms of virtual time. `seed` fixes the line faults.
 
+    `retain` lists ranges that survive `power_cycle`, `retain_interval` ms stale at most.
     A program's exception stops the PLC, as on a controller, and is then raised to the test.
     """
 
-    def __init__(self, period: float = 10, *, seed: int = 0, memory: Memory | None = None) -> None:
-        self._clock = VirtualClock()
-        self._plc = Plc(self._clock, memory or Memory())
-        self._task = self._plc.add_task(Task("main", period))
-        self._seed = seed
-        self._plc.start()
+    def __init__(
+        self,
+        period: float = 10,
+        *,
+        seed: int = 0,
+        memory: Memory | None = None,
+        retain: Iterable[str] = (),
+        retain_interval: float = 0,
+    ) -> None:
+        self._clock = self._make_clock()
+        self._surroundings = Surroundings.on(self._clock)
+        self._period, self._seed = period, seed
+        self._ranges, self._retain_interval = (
+            [parse_range(each) for each in retain],
+            retain_interval,
+        )
+        self._saved: Snapshot = {}
+        self._roles: dict[int, Role] = {}
+        self._power_up(memory or Memory())
 
     @property
     def memory(self) -> Memory:
@@ -74,10 +91,19 @@ class Sim:
         if port not in self._plc.ports:
             raise ValueError(f"port {port} is not configured; call sim.port({port}) first")
         give_role(self._plc, port, unit)
+        self._roles[port] = unit
 
-    def load(self, program: type[P]) -> P:
-        """Set a program up. It is scanned after those loaded before it."""
-        return self._plc.load(program, self._task)
+    def load(self, program: type[P], *, period: float | None = None, priority: int = 0) -> P:
+        """Set a program up, to scan after those before it. A `period` gives it its own task."""
+        plc, task = self._plc, self._task
+        if period is not None:
+            task = plc.add_task(Task(program.__name__, period, priority))
+            task.due = self._clock.now()
+        loaded = plc.load(program, task)
+        if loaded.retained:
+            self._keeping().keep(loaded, next(reversed(plc.programs)))
+        self._loaded.append((program, period, priority))
+        return loaded
 
     def add(self, block: type[B], **pins: Any) -> B:
         """Test one block with no program: it is called in every scan, with the pins you assign."""
@@ -117,6 +143,28 @@ class Sim:
         self._plc.request_stop("the test called stop()")
         self.run(0)
 
+    def power_cycle(self, *programs: type[Program], cold: bool = False) -> list[Any]:
+        """Cut the power, with no safe stop, and start again. Returns the new program instances.
+
+        All but the retained state is lost; with `cold`, that too. The lines and their devices stay.
+        Give `programs` to come back up with other ones, as after an edit.
+        """
+        before, again = self._plc, [(each, None, 0) for each in programs] or self._loaded
+        before.close()
+        for table in before.memory._arrays:
+            table.fill(0)
+        if cold:
+            self._saved.clear()
+        self._power_up(before.memory)
+        for number, port in before.ports.items():
+            self._plc.add_port(number, port.link)
+        for number, role in self._roles.items():
+            give_role(self._plc, number, role)
+        loaded = [self.load(each, period=period, priority=rank) for each, period, rank in again]
+        if self._ranges:
+            self._keeping().keep_ranges(self._ranges)  # again, over what setup() has put there
+        return loaded
+
     def report(self) -> str:
         """The latest line traffic and events, and the pins of every block."""
         plc = self._plc
@@ -131,6 +179,26 @@ class Sim:
         return f"At {self.now} ms, the PLC is {plc.state.value}." + "".join(
             f"\n{title}:\n  " + "\n  ".join(lines) for title, lines in sections.items() if lines
         )
+
+    def _make_clock(self) -> Clock:
+        return VirtualClock()
+
+    def _power_up(self, memory: Memory) -> None:
+        self._plc = Plc(self._surroundings, memory)
+        self._task = self._plc.add_task(Task("main", self._period))
+        self._loaded: list[tuple[type[Program], float | None, int]] = []
+        self._keeper: Keeper | None = None
+        self._plc.warm_start = bool(self._saved)
+        if self._ranges:
+            self._keeping().keep_ranges(self._ranges)
+        self._plc.start()
+
+    def _keeping(self) -> Keeper:
+        if self._keeper is None:
+            self._keeper = Keeper(
+                self._plc, dict(self._saved), self._saved.update, self._retain_interval
+            )
+        return self._keeper
 
     def _advance(self, until: int) -> None:
         __tracebackhide__ = True

@@ -5,7 +5,7 @@ import struct
 import pytest
 
 from softplc._config.model import ListenConfig
-from softplc._config.ports import parse_network
+from softplc._config.values import parse_network
 from softplc._ports.tcp_server import ModbusServer
 from softplc.blocks import read_holding
 from support import peers

@@ -44,7 +44,8 @@ class Process(subprocess.Popen):
     def __init__(self, command, stem, **options):
         self._files = stem.with_suffix(".out"), stem.with_suffix(".err")
         with self._files[0].open("wb") as out, self._files[1].open("wb") as err:
-            super().__init__(command, stdin=subprocess.DEVNULL, stdout=out, stderr=err, **options)
+            streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
+            super().__init__(command, **streams | options)
 
     @property
     def out(self):
@@ -76,11 +77,13 @@ class Processes(contextlib.ExitStack):
         self.folder = Path(folder)
         self._count = 0
 
-    def start(self, *command, env=None):
+    def start(self, *command, env=None, **options):
         self._count += 1
         environment = os.environ | {"XDG_RUNTIME_DIR": str(self.folder)} | (env or {})
         stem = self.folder / f"process{self._count}"
-        process = Process(list(map(str, command)), stem, cwd=self.folder, env=environment)
+        process = Process(
+            list(map(str, command)), stem, cwd=self.folder, env=environment, **options
+        )
         self.callback(process.wait)
         self.callback(process.kill)
         return process

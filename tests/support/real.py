@@ -1,21 +1,18 @@
 """A Sim on the real clock, with real ports, for tests whose subject is the OS."""
 
-from softplc import Memory
 from softplc._ports.real_clock import RealClock
 from softplc._ports.targets import check_target, open_link
 from softplc._protocols.line import PortOptions
-from softplc._runtime.plc import Plc
-from softplc._runtime.task import Task
 from softplc.testing import Sim
 
 
 class RealSim(Sim):
     def __init__(self, period=2):
-        self._clock = RealClock()
-        self._plc = Plc(self._clock, Memory())
-        self._task = self._plc.add_task(Task("main", period))
-        self._plc.start()
+        super().__init__(period)
         self._links = []
+
+    def _make_clock(self):
+        return RealClock()
 
     def open(self, number, target, **options):
         surroundings = self._plc.surroundings

@@ -1,0 +1,115 @@
+"""``softplc unit``"""
+
+import math
+import re
+import sys
+from pathlib import Path
+
+import click
+
+from softplc._cli.params import BadSetUp, config_file, reporting_errors
+from softplc._clock import MS, SECOND
+from softplc._config.model import Config
+from softplc._config.plc_toml import read_config
+from softplc._runtime.plc import STOP_PERIOD
+from softplc._runtime.watchdog import GRACE
+
+_UNIT = """\
+[Unit]
+Description=softplc {name}
+After=network.target
+StartLimitIntervalSec=0
+
+[Service]
+Type=notify
+User={user}
+SupplementaryGroups=dialout
+WorkingDirectory={folder}
+ExecStart={command}
+Environment=OPENBLAS_NUM_THREADS=1
+RuntimeDirectory=softplc-{name}
+RuntimeDirectoryMode=0700
+StateDirectory=softplc-{name}
+# A crash is restarted. A program fault (1) or a bad configuration (2) waits for a person.
+Restart=on-failure
+RestartPreventExitStatus=1 2
+RestartSec=2
+TimeoutStopSec={stop_seconds}
+KillMode=mixed
+NoNewPrivileges=yes
+ProtectSystem=strict
+ProtectHome=read-only
+PrivateTmp=yes
+{extras}
+
+[Install]
+WantedBy=multi-user.target
+"""
+
+
+def _name(_: click.Context, __: click.Parameter, value: str | None) -> str | None:
+    if value is not None and not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_-]{0,30}", value):
+        raise click.BadParameter("use letters, digits, - and _, starting with a letter")
+    return value
+
+
+@click.command()
+@config_file
+@click.option(
+    "--user", default="softplc", show_default=True, callback=_name, help="Who it runs as."
+)
+@click.option(
+    "--name",
+    default="main",
+    show_default=True,
+    callback=_name,
+    help="Tells two PLCs on one board apart.",
+)
+def unit(file: Path, user: str, name: str) -> None:
+    """Print a systemd unit that runs a configuration."""
+    file = file.absolute()
+    with reporting_errors():
+        config = read_config(file)
+    words = sys.executable, "-m", "softplc", "run", str(file)
+    click.echo(
+        _UNIT.format(
+            name=name,
+            user=user,
+            folder=_escaped(file.parent),
+            command=" ".join(_quoted(word).replace("$", "$$") for word in words),
+            stop_seconds=math.ceil(
+                (config.stop_scans * STOP_PERIOD + config.watchdog * MS) / SECOND
+            )
+            + 20,
+            extras="\n".join(_extras(config, name)),
+        ),
+        nl=False,
+    )
+
+
+def _extras(config: Config, name: str) -> list[str]:
+    lines = []
+    if config.watchdog:  # after our own, which can still make the outputs safe
+        lines.append(f"WatchdogSec={math.ceil((2 * config.watchdog * MS + GRACE) / SECOND) + 5}")
+    if config.retain and config.retain.file.parent != Path(f"/var/lib/softplc-{name}"):
+        lines.append(f"ReadWritePaths={_quoted(config.retain.file.parent)}")
+    if config.listen and config.listen.port < 1024:
+        lines.append("AmbientCapabilities=CAP_NET_BIND_SERVICE")
+    if config.realtime.priority:
+        lines.append(f"LimitRTPRIO={config.realtime.priority}")
+    if config.realtime.lock_memory:
+        lines.append("LimitMEMLOCK=infinity")
+    return lines
+
+
+def _escaped(path: Path | str) -> str:
+    if not str(path).isprintable() or str(path).endswith(("\\", " ")):
+        raise BadSetUp(f"a unit cannot name the path {str(path)!r}; rename it")
+    return str(path).replace("%", "%%")
+
+
+def _quoted(path: Path | str) -> str:
+    text = _escaped(path)
+    return (
+        text if re.fullmatch(r"[\w/.-]+", text) else '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+    )

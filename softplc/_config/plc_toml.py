@@ -1,0 +1,155 @@
+"""What each key of plc.toml means."""
+
+from pathlib import Path
+from typing import Any
+
+from softplc._config.document import (
+    Section,
+    duration,
+    each,
+    flag,
+    one_of,
+    read_document,
+    text,
+    whole,
+)
+from softplc._config.model import (
+    Config,
+    ListenConfig,
+    PortConfig,
+    ProgramFile,
+    RetainConfig,
+    TaskConfig,
+)
+from softplc._config.values import (
+    SWITCHES,
+    TIMES,
+    parse_address,
+    parse_network,
+    parse_number,
+    parse_role,
+    parse_watchdog,
+)
+from softplc._memory.references import Reference, parse_range
+from softplc._memory.tables import LARGEST, Area, Memory
+from softplc._ports.targets import check_target
+from softplc._protocols.line import PortOptions, parse_line
+from softplc._protocols.modbus.slave import Ranges
+from softplc._runtime.realtime import Realtime
+from softplc._runtime.task import SHORTEST_PERIOD
+from softplc._spelling import suggest
+
+
+def read_config(path: Path) -> Config:
+    root = read_document(path).allow(
+        "plc", "tasks", "ports", "listen", "memory", "retain", "realtime"
+    )
+    sizes = (
+        root.section("memory")
+        .allow(*LARGEST)
+        .given(**{name: whole(0, most) for name, most in LARGEST.items()})
+    )
+    memory = Memory(**sizes)
+    tasks = tuple(map(_task, root.sections("tasks", "main")))
+    if not tasks:
+        raise root.error("tasks", 'there is none; add [tasks.main] with programs = ["main.py"]')
+    plc = root.section("plc").allow("watchdog", "stop_scans")
+    return Config(
+        tasks,
+        _ports(root, memory),
+        sizes,
+        listen=_listen(root.section("listen"), memory) if "listen" in root.values else None,
+        retain=_retain(root.section("retain"), memory) if "retain" in root.values else None,
+        realtime=_realtime(root.section("realtime")),
+        **plc.given(watchdog=lambda value: parse_watchdog(str(value)), stop_scans=whole(1, 6000)),
+    )
+
+
+def _task(section: Section) -> TaskConfig:
+    def program(value: Any) -> ProgramFile:
+        name, _, only = text(value).partition(".py:")
+        path = section.file(f"{name}.py" if only else name)
+        if not path.is_file():
+            near = suggest(path.name, (file.name for file in path.parent.glob("*.py")))
+            raise ValueError(f"there is no file {path}; {near}")
+        return ProgramFile(path, only or None)
+
+    section.allow("programs", "period", "priority")
+    programs = section.need("programs", lambda value: each(program)(value) or None, '["main.py"]')
+    assert programs
+    timing = section.given(period=duration(SHORTEST_PERIOD), priority=whole(0, 255))
+    return TaskConfig(section.names[-1], programs, **timing)
+
+
+def _ports(root: Section, memory: Memory) -> dict[int, PortConfig]:
+    readers = {
+        "line": lambda value: parse_line(str(value)),
+        "fifo": whole(64, 1 << 20),
+        **dict.fromkeys(SWITCHES, flag),
+        **dict.fromkeys(TIMES, duration(0, 60_000)),
+    }
+    ports: dict[int, PortConfig] = {}
+    for section in root.sections("ports", "1"):
+        section.allow("device", "slave", "writable", "read_only", *readers)
+        try:
+            number = parse_number(section.names[-1], "a port's name", 1, 255)
+        except ValueError as error:
+            raise section.error("", str(error)) from None
+        device = section.need("device", lambda value: check_target(text(value)), '"/dev/ttyUSB0"')
+        device = device if "://" in device else str(section.file(device))
+        for other, port in ports.items():
+            if other == number or (port.target == device and "://" not in device):
+                raise section.error("device", f"is already in use as port {other}")
+        role = section.get("slave", lambda value: parse_role(str(value)), None)
+        options = PortOptions(**section.given(**readers))
+        ports[number] = PortConfig(device, options, role, _writable(section, memory))
+    return ports
+
+
+def _listen(section: Section, memory: Memory) -> ListenConfig:
+    section.allow("address", "allow", "writable", "read_only", "connections", "idle")
+    return ListenConfig(
+        *section.get("address", lambda value: parse_address(str(value)), ("127.0.0.1", 502)),
+        writable=_writable(section, memory),
+        **section.given(
+            allow=each(lambda value: parse_network(text(value))),
+            connections=whole(1, 500),
+            idle=duration(100),
+        ),
+    )
+
+
+def _writable(section: Section, memory: Memory) -> Ranges | None:
+    if not section.get("read_only", flag, False):
+        return _ranges(section, "writable", memory)
+    if "writable" in section.values:
+        raise section.error("writable", "contradicts read_only; keep one of them")
+    return ()
+
+
+def _ranges(section: Section, key: str, memory: Memory) -> Ranges | None:
+    def read(value: Any) -> tuple[Reference, int]:
+        found = parse_range(text(value))
+        Area(memory, *found)
+        return found
+
+    return section.get(key, each(read), None)
+
+
+def _retain(section: Section, memory: Memory) -> RetainConfig:
+    section.allow("file", "interval", "ranges", "on_damage")
+    return RetainConfig(
+        section.need("file", section.file, '"retain.db"'),
+        _ranges(section, "ranges", memory) or (),
+        **section.given(interval=duration(10), on_damage=one_of(("refuse", "cold"))),
+    )
+
+
+def _realtime(section: Section) -> Realtime:
+    readers = {
+        "priority": whole(1, 99),
+        "cpus": each(whole(0, 1023)),
+        "lock_memory": flag,
+        "idle_gc": flag,
+    }
+    return Realtime(**section.allow(*readers).given(**readers))

@@ -1,0 +1,45 @@
+"""Telling systemd that we are ready, alive and stopping."""
+
+import contextlib
+import os
+import socket
+
+from softplc._clock import US, Timer
+from softplc._runtime.plc import Plc
+
+
+class Notifier:
+    """Signs of life come from the scan thread, between scans, so a hung one gives none."""
+
+    def __init__(self, plc: Plc, address: str) -> None:
+        self._plc = plc
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        self._timer = Timer(plc.clock, self._show_life)
+        period = os.environ.get("WATCHDOG_USEC", "")
+        is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        self._every = int(period) * US // 3 if period.isdigit() and is_ours else 0
+        if self._every:
+            self._timer.set(0)
+        plc.hooks.after_scan.append(self._after_scan)
+        plc.hooks.stopped.append(self._stopped)
+
+    def close(self) -> None:
+        self._send("STOPPING=1")
+        self._timer.cancel()
+        self._socket.close()
+
+    def _after_scan(self, _: object) -> None:
+        if self._plc.first_scan:
+            self._send("READY=1\nSTATUS=running")
+
+    def _stopped(self) -> None:
+        self._send(f"STATUS={self._plc.state.value} {self._plc.fault_text}".rstrip())
+
+    def _show_life(self) -> None:
+        self._send("WATCHDOG=1")
+        self._timer.set(self._plc.clock.now() + self._every)
+
+    def _send(self, message: str) -> None:
+        with contextlib.suppress(OSError):
+            self._socket.sendto(message.encode(errors="replace"), self._address)
