@@ -32,22 +32,26 @@ _PIECE = 512  # entries: a change rewrites one piece of a long range, not all of
 _CONTAINERS: dict[str, type] = {"tuple": tuple, "set": set}
 
 
-def _plain(value: object) -> object:
-    if isinstance(value, Enum):
-        return _plain(value.value)
+def _plain(value: object, is_inner: bool = False) -> object:
+    """A variable is put back into the type that it has. What is inside it has no such model."""
     if value is None or isinstance(value, bool | int | float | str):
         return value
-    if isinstance(value, np.generic | np.ndarray):
+    if isinstance(value, np.generic):
         return value.tolist()
-    if isinstance(value, list | deque):
-        return [_plain(item) for item in value]
+    if is_inner and type(value) not in (list, dict, bytes, tuple, set):
+        raise TypeError(f"a {type(value).__name__} inside another value cannot be retained")
+    if isinstance(value, Enum):
+        return _plain(value.value, True)
+    if isinstance(value, np.ndarray):
+        return value.tolist()
     if isinstance(value, bytes | bytearray):
         return {"bytes": value.hex()}
     if isinstance(value, dict):
-        return {"dict": [[_plain(key), _plain(item)] for key, item in value.items()]}
-    for tag, kind in _CONTAINERS.items():
-        if isinstance(value, kind):
-            return {tag: [_plain(item) for item in value]}  # type: ignore[attr-defined]
+        return {"dict": [_plain(list(pair), True) for pair in value.items()]}
+    if isinstance(value, list | deque | tuple | set):
+        items = [_plain(item, True) for item in value]
+        tags = (tag for tag, kind in _CONTAINERS.items() if isinstance(value, kind))
+        return next(({tag: items} for tag in tags), items)
     raise TypeError(f"a {type(value).__name__} cannot be retained")
 
 
@@ -66,6 +70,11 @@ def _put_back(owner: Logic, name: str, value: Any) -> None:
     elif isinstance(now, list | deque | bytearray) and isinstance(value, list | bytes):
         now.clear()
         now.extend(value)
+    elif isinstance(now, dict) and isinstance(value, dict):
+        now.clear()
+        now.update(value)
+    elif isinstance(value, tuple) and hasattr(now, "_make"):
+        setattr(owner, name, now._make(value))
     elif isinstance(now, Enum):
         setattr(owner, name, type(now)(value))
     elif None in (now, value) or _kind(now) is _kind(value):

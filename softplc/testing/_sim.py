@@ -195,10 +195,15 @@ class Sim:
 
     def _keeping(self) -> Keeper:
         if self._keeper is None:
-            self._keeper = Keeper(
-                self._plc, dict(self._saved), self._saved.update, self._retain_interval
-            )
+            self._keeper = Keeper(self._plc, dict(self._saved), self._save, self._retain_interval)
         return self._keeper
+
+    def _save(self, snapshot: Snapshot) -> None:
+        """As in the retain file, what changes moves to the end."""
+        for name, data in snapshot.items():
+            if self._saved.get(name) != data:
+                self._saved.pop(name, None)
+                self._saved[name] = data
 
     def _advance(self, until: int) -> None:
         __tracebackhide__ = True

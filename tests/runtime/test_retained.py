@@ -215,3 +215,41 @@ def test_a_later_format_is_refused(tmp_path):
         database.execute("PRAGMA user_version = 2")
     with closing(RetainFile(path, print)) as file, pytest.raises(Unusable, match="has format 2"):
         file.load()
+
+
+Limits = collections.namedtuple("Limits", "low high")
+
+
+def test_containers_come_back_as_the_types_that_setup_gives(sim):
+    class Main(Program):
+        retained = ("tally", "limits")
+
+        def setup(self):
+            self.tally, self.limits = collections.Counter(), Limits(0, 0)
+
+    main = sim.load(Main)
+    main.tally["a"], main.limits = 2, Limits(1, 9)
+    sim.scan()
+    (main,) = sim.power_cycle()
+    assert (main.tally["a"], main.tally["b"], main.limits.high) == (2, 0, 9)
+
+
+def test_an_inner_value_that_would_come_back_as_another_type_is_refused(sim):
+    class Main(Program):
+        retained = ("trends",)
+
+        def setup(self):
+            self.trends = {"level": collections.deque(maxlen=3)}
+
+    with pytest.raises(TypeError, match=r"Main\.trends: a deque inside another value"):
+        sim.load(Main)
+
+
+def test_the_latest_values_win_when_a_range_is_edited_and_edited_back(sim):
+    first, second = (type("Main", (Program,), {"retained": (r,)}) for r in ("%R1-%R2", "%R1-%R3"))
+    sim.load(first)
+    for value, program in enumerate((second, first, first), 1):
+        sim.memory["%R1"] = value
+        sim.scan()
+        sim.power_cycle(program)
+        assert sim.memory["%R1"] == value
