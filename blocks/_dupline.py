@@ -9,6 +9,8 @@ from softplc.blocks._transmit.status import Status
 from softplc.blocks._transmit.tables import read_holding, write_holding
 from softplc.blocks._transmit.xxmit import XXMIT
 
+_ANALINK_SETTLES = 30_000  # ms after the module's power-up, which a loss of contact may have been
+
 
 class Dupline(Block):
     """Call it in every scan. It reads and writes by turns, and shares the port with other blocks.
@@ -26,6 +28,7 @@ class Dupline(Block):
     max_age: int = Input(2000)
 
     valid: bool = Output(False)
+    analink_valid: bool = Output(False)
     written: bool = Output(True)
     status: Status = Output(Status.OK)
 
@@ -43,6 +46,7 @@ class Dupline(Block):
         self._read = read_holding(self.unit, 1, self._count, into=1)
         self._write = write_holding(self.unit, 1, self._digital, source=dupline.REGISTERS + 1)
         self._read_at: int | None = None
+        self._invalid_at = self._began_at = 0
         self._sent = b""
         self._drives = False
         self._exchange = XXMIT(Command=Command.MODBUS, MsgLen=5, MsgOut=self._read, RetryLmt=1)
@@ -58,6 +62,9 @@ class Dupline(Block):
         elif exchange.Done:
             self.written = self._sent == self._outputs.tobytes()
         self.valid = self._read_at is not None and self.now - self._read_at <= self.max_age
+        if not self.valid:
+            self._invalid_at = self.now
+        self.analink_valid = self.now - self._invalid_at >= _ANALINK_SETTLES
 
     def __getitem__(self, channel: str) -> bool:
         register, mask = self._digital_place(channel)
@@ -88,7 +95,11 @@ class Dupline(Block):
         """Set up the next exchange, unless another block has the port just now."""
         exchange, port = self._exchange, self._plc.ports.get(self.port)
         if port and port.holder and not port.holder.is_abandoned():
+            if self.now - self._began_at > self.max_age:
+                self.status = Status.PORT_TAKEN
+                self._plc.log.warning(self._name, f"port {self.port} is held by {port.holder.name}")
             return False
+        self._began_at = self.now
         writes = self._drives and exchange.MsgOut is self._read
         exchange.MsgOut, self._sent = self._write if writes else self._read, self._outputs.tobytes()
         exchange.Port, exchange.RespTout, exchange._name = self.port, self.timeout, self._name

@@ -15,7 +15,7 @@ class Greenhouse(Program):
         self.bus()
         self.temperature = self.bus.analink("A4", low=-30, high=60)
         self.cold(S=self.temperature < 18, R1=self.temperature > 20)
-        self.bus["B2"] = self.cold.Q1 and self.bus.valid and not self.bus["A7"]
+        self.bus["B2"] = self.cold.Q1 and self.bus.analink_valid and not self.bus["A7"]
 
     def safe_stop(self) -> bool:
         self.bus["B2"] = False

@@ -9,7 +9,8 @@ from softplc._protocols.failures import Failure, Fault, Refusal
 from softplc._protocols.line import Mode, Traffic, parse_line
 from softplc._protocols.modbus.master import Policy
 from softplc._runtime.block import Block, Input
-from softplc._runtime.plc import State
+from softplc._runtime.plc import STOP_PERIOD, State
+from softplc._runtime.task import Task
 from softplc.blocks._polling.scanner import PORT_TROUBLE, Scanner
 from softplc.blocks._polling.station import Job, OnLoss, Station
 from softplc.blocks._transmit.status import Status, status_of
@@ -81,7 +82,7 @@ class _Poller(Scanner):
     def __init__(self, owner: PollList, port: Port) -> None:
         mode = Mode(owner._line or port.link.options.line, Traffic.MODBUS)
         super().__init__(owner._plc, port, owner._name, mode)
-        self._stations = owner.stations
+        self._stations, self._task = owner.stations, owner._task
         self._policy = Policy(mode, int(owner.timeout * MS), owner.retries)
         self._back_off: dict[int, tuple[int, int]] = {}  # by dead unit: how long, and until when
         self._probe_at = 0  # no dead station is tried before this
@@ -92,38 +93,67 @@ class _Poller(Scanner):
         for station in self._stations:
             station._lose(status_of(fault))
 
+    def launch(self) -> bool:
+        if is_launched := super().launch():
+            self.plc.hooks.stopping.append(self._hurry)
+        return is_launched
+
     def evict(self) -> None:
         super().evict()
+        self.plc.hooks.stopping.remove(self._hurry)
         for station in self._stations:
             station.online = False
 
-    def after_scan(self, task: object) -> None:
-        """The first scan has given the writes their values."""
-        self._has_started = True
+    def after_scan(self, task: Task) -> None:
+        """The first scan of the list's own program has given the writes their values."""
+        self._has_started |= task is self._task
         super().after_scan(task)
 
     async def cycle(self) -> None:
         link, order = self.link, counter()
-        while not self._has_started:
+        while not self._has_started and self.plc.state is not State.STOPPING:
             await self.idle()
         self._back_off.clear()
         queue = [(link.now(), next(order), job) for each in self._stations for job in each._jobs]
-        while True:
-            if self.plc.state is State.STOPPING:
-                await self._flush([job for *_, job in sorted(queue)])
+        while self.plc.state is not State.STOPPING:
             if not queue or queue[0][0] > link.now():
                 await link.wait(queue[0][0] if queue else NEVER)
                 continue
             due, _, job = queue[0]
+            was_lost = job.station.unit in self._back_off
             heapq.heapreplace(queue, (await self._attend(job, due), next(order), job))
+            if was_lost and job.station.online:  # it may have lost its settings, and we its data
+                queue = sorted(
+                    (link.now() if other.station is job.station else at, place, other)
+                    for at, place, other in queue
+                )
+        await self._flush()
 
-    async def _flush(self, jobs: list[Job]) -> None:
-        """While the PLC stops, safe values go before all else, and the living before the dead."""
+    def _share(self) -> int:
+        """A time-out that lets every station be tried in the first half of the safe stop."""
+        writers = sum(any(job.writes for job in each._jobs) for each in self._stations)
+        return min(self.plc.stop_scans * STOP_PERIOD // (2 * writers + 2), self._policy.timeout)
+
+    def _hurry(self) -> None:
+        if self.exchange:
+            self.exchange.abandon(linger=self._share())
+
+    async def _flush(self) -> None:
+        """While the PLC stops, safe values go before reads, and the living before the dead."""
+        policy = self._policy._replace(timeout=self._share(), retries=0)
         while True:
             await self.link.sleep(MS)
-            for job in sorted(jobs, key=lambda job: not job.station.online):
-                if not job.is_written():
-                    await self._do(job)
+            jobs = [job for station in self._stations for job in station._jobs]
+            wanted = [job for job in jobs if not job.is_written()]
+            wanted = wanted or [job for job in jobs if job.station.online and not job.writes]
+            failed = set()
+            for job in sorted(wanted, key=lambda job: (not job.station.online, job.done_at)):
+                if job.station.unit not in failed and not await self._do(job, policy):
+                    failed.add(job.station.unit)
+                if not job.writes:
+                    break  # safe_stop() may have more to write by now
+            if failed:  # they may only be slow
+                policy = policy._replace(timeout=min(2 * policy.timeout, self._policy.timeout))
 
     async def _attend(self, job: Job, due: int) -> int:
         """Do the job, unless its station is resting. Returns when it is next due."""
@@ -134,7 +164,8 @@ class _Poller(Scanner):
             if now() < not_before:
                 return not_before
         began = now()
-        is_done = await self._do(job)
+        policy = self._policy._replace(retries=0) if unit in self._back_off else self._policy
+        is_done = await self._do(job, policy)
         if not job.station.online:
             wait = (
                 min(2 * self._back_off[unit][0], _LONGEST_BACK_OFF)
@@ -147,11 +178,8 @@ class _Poller(Scanner):
         self._back_off.pop(unit, None)
         return max(due + job.every, now() if is_done else now() + _FIRST_BACK_OFF)
 
-    async def _do(self, job: Job) -> bool:
+    async def _do(self, job: Job, policy: Policy) -> bool:
         station = job.station
-        policy = (
-            self._policy._replace(retries=0) if station.unit in self._back_off else self._policy
-        )
         was_lost = not station.online and station.last_fault
         sample = job.begin()
         try:

@@ -15,6 +15,7 @@ from softplc._protocols.modbus import horner, requests
 from softplc._protocols.modbus.horner import PanelReport
 from softplc._protocols.modbus.master import Policy
 from softplc._runtime.block import Input
+from softplc._runtime.task import Task
 from softplc.blocks._polling.rack import (
     BIT_TYPES,
     OK,
@@ -57,8 +58,6 @@ class _Setup(NamedTuple):
 
 
 def _read_setup(memory: Memory, words: list[int]) -> _Setup:
-    if words[0] != 15:
-        raise ValueError(f"the data block length is {words[0]}, not 15")
     panels, baud, parameters, turnaround = words[6:10]
     if not 1 <= panels <= 32:
         raise Coded(0xC0, f"there are {panels} panels, not 1 to 32")
@@ -80,6 +79,8 @@ def _read_setup(memory: Memory, words: list[int]) -> _Setup:
 
 class RTM705_01(Module):
     """TASK is 101. Each good COM_REQ starts it afresh."""
+
+    retained = ("_applied",)
 
     port: int = Input(2)
 
@@ -104,6 +105,8 @@ class RTM705_01(Module):
         if task != _TASK:
             raise ValueError(f"TASK is {task}, but an RTM705-01 has only {_TASK}")
         words = self._words(first, 21)
+        if words[0] != 15:
+            raise ValueError(f"the data block length is {words[0]}, not 15")
         if running := self._channels.pop(task, None):
             running.evict()
         setup = _read_setup(self.memory, words)
@@ -129,11 +132,13 @@ class _PanelChannel(Channel):
             for size, most in [(len(area.array), requests.LARGEST_COUNT[function])]
             for start in range(0, size, most)
         ]
-        # The manual's time-out is for the panel to turn around. The reply's wire time is extra.
-        line = setup.mode.line
-        length = (5 + 2 * module.poll_request(0)[1]) * (2 if line.data_bits == 7 else 1) + 2
-        timeout = 2 * setup.turnaround + line.silence + length * line.character_time
-        self._policy = Policy(setup.mode, timeout, turnaround=setup.turnaround)
+        self._policy = Policy(setup.mode, 2 * setup.turnaround, turnaround=setup.turnaround)
+        self._unseen: set[tuple[bool, int]] = set()  # points changed since the program's last scan
+
+    def after_scan(self, task: Task) -> None:
+        super().after_scan(task)
+        if task is self._module._task:
+            self._unseen.clear()
 
     async def cycle(self) -> None:
         setup, in_turn = self._setup, cycle(self._frames)
@@ -176,8 +181,10 @@ class _PanelChannel(Channel):
         self._info[2 * index : 2 * index + 2] = report.keys & 0xFFFF, report.keys >> 16
         self._info[_SCREENS_AT + index] = report.screen
         applied = self._module._applied
-        if report.number in (0, applied[index + 1]):
-            return
+        point = report.is_discrete, report.offset
+        if report.number in (0, applied[index + 1]) or point in self._unseen:
+            return  # a change that is not acknowledged comes again
+        self._unseen.add(point)
         applied[index + 1] = report.number  # even a bad change, or it would come for ever
         table = (self._setup.discrete if report.is_discrete else self._setup.analog).array
         if not len(table):

@@ -10,7 +10,8 @@ from softplc._protocols.keying import UNKEYED, Keying
 from softplc._protocols.line import Mode, Traffic
 from softplc._protocols.modbus.master import Policy
 from softplc._protocols.modbus.requests import Request
-from softplc._runtime.plc import Plc
+from softplc._runtime.plc import Plc, State
+from softplc._runtime.task import Task
 from softplc.blocks._polling.rack import OK, Channel, Coded
 from softplc.blocks._polling.rtm705_tables import (
     COMMAND,
@@ -83,6 +84,8 @@ class Rtm705Channel(Channel):
             return False
         if index not in self._served_at or self.wants_lock(scb):
             return True
+        if self.plc.state is State.STOPPING:  # safe values cannot wait for an update delay
+            return True
         return self.link.now() >= self._served_at[index] + int(scb[DELAY]) * _DELAY_UNIT
 
     def wants_lock(self, scb: Words) -> bool:
@@ -134,7 +137,8 @@ class Rtm705Channel(Channel):
         try:
             return await self.ask(request, self.policy)
         finally:
-            scb[RETRIES] = (int(scb[RETRIES]) + self.retries) & 0xFFFF
+            retries = self.exchange.retry if self.exchange else 0
+            scb[RETRIES] = (int(scb[RETRIES]) + retries) & 0xFFFF
 
     def show(self, index: int, status: int) -> None:
         self.setup.scbs[index, STATUS] = status
@@ -148,7 +152,7 @@ class Rtm705Channel(Channel):
         if index not in self._unseen:
             self.show(*self._in_service)
 
-    def after_scan(self, task: object) -> None:
+    def after_scan(self, task: Task) -> None:
         super().after_scan(task)
         self._unseen.clear()
         if self._in_service:

@@ -96,7 +96,9 @@ def _local(types: dict[int, Table]) -> Pointer:
 
 
 def dial_string(scb: Words) -> bytes:
-    text = scb[DIAL_STRING:].astype("<u2").tobytes().partition(b"\0")[0]
+    text, ended, _ = scb[DIAL_STRING:].astype("<u2").tobytes().partition(b"\0")
+    if not ended:
+        raise Coded(0x8B, "the dial string has no zero byte after it; 19 characters fit")
     if not re.fullmatch(rb"(?i)[-0-9A-F*#,;@!WTP()+. ]+", text):
         raise Coded(0x8B, f"{text!r} is not a dial string")
     return text

@@ -11,6 +11,7 @@ from softplc._protocols.modbus import framing
 from softplc._protocols.modbus.master import RETRIED, Exchange, Policy
 from softplc._protocols.modbus.requests import Request
 from softplc._runtime.plc import Plc
+from softplc._runtime.task import Task
 
 PORT_TROUBLE = frozenset({Cause.PORT_DOWN, Cause.SETTINGS_REFUSED, Cause.STALLED})
 
@@ -24,7 +25,7 @@ class Scanner(ABC):
         self.plc, self.port, self.link = plc, port, port.link
         self.name = name
         self.mode = mode
-        self.retries = 0  # that the last request took
+        self.exchange: Exchange | None = None  # the latest
         self.dialogue: Dialogue[None] | None = None
         self._is_idle = False
 
@@ -53,7 +54,7 @@ class Scanner(ABC):
     def is_abandoned(self) -> bool:
         return False
 
-    def after_scan(self, _: object) -> None:
+    def after_scan(self, task: Task) -> None:
         if self._is_idle and self.dialogue:
             self.dialogue.nudge()
 
@@ -66,9 +67,15 @@ class Scanner(ABC):
             self._is_idle = False
 
     async def ask(self, request: Request, policy: Policy) -> bytes:
-        """Faults tell a UART error and a flood from other bad replies, as Horner's codes do."""
+        """The time-out is for the slave to turn around: the reply's wire time is added to it.
+
+        Faults tell a UART error and a flood from other bad replies, as Horner's codes do.
+        """
         link = self.link
-        exchange = Exchange(self.port.master, request, policy)
+        length = 4 + len(request.reply_head) + request.reply_data
+        wire_time = length * (2 if link.framing == "ascii" else 1) * link.character_time
+        policy = policy._replace(timeout=policy.timeout + link.silence + wire_time)
+        self.exchange = exchange = Exchange(self.port.master, request, policy)
         errors, received = link.uart_errors(), link.counters["bytes_received"]
         try:
             return await exchange.run()
@@ -80,8 +87,6 @@ class Scanner(ABC):
                 if link.counters["bytes_received"] - received > longest * (1 + exchange.retry):
                     raise Fault(Cause.FLOOD, f"{fault} (more came than any frame holds)") from None
             raise
-        finally:
-            self.retries = exchange.retry
 
     async def _run(self) -> None:
         while True:

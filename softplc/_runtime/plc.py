@@ -63,7 +63,7 @@ class Plc:
         self.now = 0
         self.first_scan = True
         self.busy_since: int | None = None  # while users' code runs; the watchdog reads it
-        self._stop_scans = stop_scans
+        self.stop_scans = stop_scans
         self._stop_reason: str | None = None
 
     def add_task(self, task: Task) -> Task:
@@ -205,7 +205,7 @@ class Plc:
     def _make_safe(self) -> None:
         unsafe = dict(self.programs)
         self.first_scan = False
-        for _ in range(self._stop_scans):
+        for _ in range(self.stop_scans):
             self.now = self.clock.now() // MS
             unsafe = {
                 name: program for name, program in unsafe.items() if not self._is_safe(program)
@@ -221,7 +221,7 @@ class Plc:
         self.log.record(
             logging.ERROR,
             "plc",
-            f"safe_stop() of {', '.join(unsafe)} did not return True in {self._stop_scans} scans; "
+            f"safe_stop() of {', '.join(unsafe)} did not return True in {self.stop_scans} scans; "
             "remote outputs may not be safe",
         )
 

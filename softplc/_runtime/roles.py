@@ -3,7 +3,7 @@
 from typing import Literal
 
 from softplc._clock import MS, Timer
-from softplc._protocols.modbus.ncmz import NcmzSlave
+from softplc._protocols.modbus.ncmz import HOLDING_NEEDED, NcmzSlave
 from softplc._protocols.modbus.slave import Ranges, Slave
 from softplc._runtime.plc import Plc
 
@@ -28,6 +28,12 @@ def give_role(plc: Plc, number: int, role: Role, writable: Ranges | None = None)
             timer.set(plc.clock.now() + 100 * MS)
         else:
             plc.log.info(port.link.name, f"is an NCMZ-798 at address {slave.unit}, {line}")
+            if len(plc.memory.holding) < HOLDING_NEEDED:
+                plc.log.warning(
+                    port.link.name,
+                    f"the NCMZ-798's map needs {HOLDING_NEEDED} holding registers; "
+                    "a request beyond the last gets exception 2",
+                )
             port.serve(slave, line)
 
     timer = Timer(plc.clock, power_up)

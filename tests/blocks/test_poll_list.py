@@ -167,3 +167,83 @@ def test_the_booster_stops_its_drive_on_old_data_and_with_the_plc(sim):
         sim.run_until(lambda speed=speed: drive.memory["400001"] == speed)
     sim.stop()
     assert drive.memory["400001"] == 0
+
+
+class Drives(Program):
+    """Four drives at 80, with 0 as the safe value."""
+
+    timeout = 500
+
+    def setup(self):
+        self.bus = PollList(timeout=self.timeout)
+        for unit in range(1, 5):
+            self.bus.station(unit).write("400001", source="400001", every=5000)
+            self.bus.stations[-1].read("400001", into=f"%AI{unit}", every=100)
+
+    def scan(self):
+        self.memory["400001"] = 80
+
+    def safe_stop(self):
+        self.memory["400001"] = 0
+        return self.bus.written
+
+
+@pytest.fixture
+def drives(sim):
+    devices = [ModbusDevice(unit) for unit in range(1, 5)]
+    sim.port(1, device=devices)
+    return devices
+
+
+@pytest.mark.parametrize("timeout", [500, 5000])
+def test_stations_that_have_just_died_do_not_keep_a_live_one_from_being_safe(sim, drives, timeout):
+    sim.load(type("Main", (Drives,), {"timeout": timeout}))
+    sim.run(ms=1000)
+    for drive in drives[:3]:
+        drive.online = False
+    sim.run(ms=150)
+    sim.stop()
+    assert [drive.memory["400001"] for drive in drives] == [80, 80, 80, 0]
+
+
+def test_a_fault_in_the_first_scan_still_sends_the_safe_values(sim, drives):
+    drives[0].memory["400001"] = 80
+    sim.load(type("Main", (Drives,), {"scan": lambda self: 1 / 0}))
+    with pytest.raises(ZeroDivisionError):
+        sim.scan()
+    assert drives[0].memory["400001"] == 0
+
+
+def test_a_safe_stop_can_wait_for_a_value_to_be_read_back(sim, drives):
+    class Main(Drives):
+        def safe_stop(self):
+            return super().safe_stop() and not self.memory.input_registers.any()
+
+    sim.load(Main)
+    sim.run(ms=1000)
+    sim.stop()
+    assert sim.now < 1500
+
+
+def test_nothing_is_written_before_the_lists_own_program_has_scanned(sim, drives):
+    sim.load(Drives, period=100, priority=5)
+    sim.run(ms=500)
+    assert drives[0].memory["400001"] == 80
+
+
+def test_a_station_that_returns_gets_its_slow_writes_at_once(sim, drives):
+    station = sim.load(Drives).bus.stations[0]
+    sim.run(ms=500)
+    drives[0].online, drives[0].memory["400001"] = False, 0
+    sim.run_until(lambda: not station.online)
+    drives[0].online = True
+    sim.run_until(lambda: station.online)
+    sim.run_until(lambda: drives[0].memory["400001"] == 80, ms=200)
+
+
+@pytest.mark.parametrize("line", ["9600,7E1", "1200,8E1"])
+def test_the_wire_time_of_a_long_reply_does_not_count_against_the_timeout(sim, line):
+    sim.port(1, device=ModbusDevice(delay=400), line=line)
+    bus = polling(sim, lambda bus: bus.station(1).read("400001", 125, into="400001"))
+    sim.run(ms=5000)
+    assert (bus.stations[0].online, bus.stations[0].last_fault) == (True, 0)

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from softplc import Memory
+from softplc import Memory, Program
 from softplc.blocks import COM_REQ, RTM705, XXMIT
 from softplc.programs.rtm_basic import RtmBasic
 from softplc.programs.rtm_one_shot import RtmOneShot
@@ -339,3 +339,19 @@ def test_a_fault_keeps_the_lock_until_it_is_cleared(sim):
     assert far.received == REQUEST * 3
     rtm.scb[0] = 0
     sim.run_until(lambda: rtm.scb[0] == 0x8001, ms=100)
+
+
+def test_safe_values_do_not_wait_for_an_update_delay(sim):
+    class Main(Program):
+        def safe_stop(self):
+            self.memory["%R1"] = 0
+            return not device.memory["400001"]
+
+    device = ModbusDevice()
+    sim.port(1, device=device)
+    sim.load(Main)
+    sim.memory["%R1"] = 80
+    rtm705(sim, [1], [(1, 6, 0, 1, 8, 0)]).scb[4] = 10
+    sim.run_until(lambda: device.memory["400001"])
+    sim.stop()
+    assert device.memory["400001"] == 0

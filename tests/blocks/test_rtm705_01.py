@@ -4,9 +4,10 @@ import pytest
 
 from softplc import Program
 from softplc._protocols.trace import decode
+from softplc.blocks import COM_REQ, RTM705_01
 from softplc.testing import OIU037, Sim
 from support.frames import rtu
-from support.horner import rtm705_01
+from support.horner import rtm705_01, rtm705_01_block
 
 CYCLED = 0x20
 POLL = rtu("01 04 0000 0006")
@@ -139,3 +140,38 @@ def test_with_a_tenth_of_the_frames_lost_every_change_arrives_exactly_once(seed)
         sim.run(ms=pick.randrange(200))
     sim.run_until(lambda: not any(panel.pending for panel in panels), ms=60_000)
     assert collector.seen == [list(range(1, 101))] * 4
+
+
+def test_a_slow_scan_sees_every_pulse_of_a_point():
+    sim, panel = Sim(period=100), OIU037()
+    sim.port(1, device=panel)
+    rtm705_01(sim, 1)
+    for on in [True, False] * 10:
+        panel.change_bit(0, on)
+    seen = [sim.scan() or sim.memory["%M1"] for _ in range(20)]
+    assert seen == [True, False] * 10
+
+
+def test_a_retained_module_applies_no_change_twice_across_a_power_cut(sim):
+    class Main(Program):
+        retained = ("module", "presses", "%M1")
+
+        def setup(self):
+            self.memory.words("%R901", 21)[:] = rtm705_01_block(1)
+            self.module, self.presses = RTM705_01(port=1), 0
+            self.request = COM_REQ(IN="%R901", EN=True)
+
+        def scan(self):
+            self.request()
+            self.presses += self.memory["%M1"]
+            self.memory["%M1"] = False
+
+    panel = OIU037()
+    sim.port(1, device=panel)
+    main = sim.load(Main)
+    panel.change_bit(0, True)
+    sim.run_until(lambda: main.presses)
+    assert panel.pending
+    (main,) = sim.power_cycle()
+    sim.run(ms=500)
+    assert (main.presses, panel.pending) == (1, 0)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from softplc.blocks import Dupline, read_holding
+from softplc.blocks import XXMIT, Command, Dupline, read_holding
 from softplc.programs.greenhouse import Greenhouse
 from softplc.testing import DuplineDevice, ModbusDevice
 from support.blocks import converse, modbus
@@ -93,6 +93,8 @@ def test_the_greenhouse_heats_only_on_valid_data(sim):
     device.set_analink("A4", 100)
     sim.port(1, device=device)
     greenhouse = sim.load(Greenhouse)
+    sim.run(ms=29_900)
+    assert not device["B2"]  # AnaLink values take 30 s to settle
     for device["A7"] in False, True, False:
         sim.run(ms=300)
         assert device["B2"] is not device["A7"]
@@ -100,6 +102,14 @@ def test_the_greenhouse_heats_only_on_valid_data(sim):
     sim.run_until(lambda: not greenhouse.bus.valid, ms=2100)
     assert greenhouse.bus.status == 116
     device.online = True
-    sim.run_until(lambda: greenhouse.bus.valid and greenhouse.bus.written and device["B2"])
+    sim.run_until(lambda: greenhouse.bus.written and device["B2"], ms=32_000)
     sim.stop()
     assert not device["B2"]
+
+
+def test_a_port_that_never_comes_free_is_reported(sim):
+    sim.port(1, device=DuplineDevice())
+    sim.add(XXMIT, Start=True, Command=Command.FIFO)
+    bus = sim.add(Dupline)
+    sim.run(ms=2100)
+    assert (bus.valid, bus.status) == (False, 150)

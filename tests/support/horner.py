@@ -17,25 +17,8 @@ def rtm705(sim, stations, messages, mode=MULTIDROP, parameters=0, changes=(), di
     for scb, number in zip(scbs, dial, strict=False):
         put_text(scb[5:], number, order="little")
     block = words("%R901", 17)
-    block[:] = (
-        11,
-        0,
-        8,
-        99,
-        0,
-        0,
-        mode,
-        len(stations),
-        8,
-        1000,
-        len(messages),
-        8,
-        2000,
-        19200,
-        parameters,
-        100,
-        0,
-    )
+    block[:13] = 11, 0, 8, 99, 0, 0, mode, len(stations), 8, 1000, len(messages), 8, 2000
+    block[13:] = 19200, parameters, 100, 0
     for offset, value in dict(changes).items():
         block[offset] = value
     sim.add(RTM705, SYSID=2)
@@ -43,32 +26,15 @@ def rtm705(sim, stations, messages, mode=MULTIDROP, parameters=0, changes=(), di
     return types.SimpleNamespace(scb=scbs[0], scbs=scbs, mcbs=mcbs, block=block, request=request)
 
 
-def rtm705_01(sim, panels, bits=16, registers=4, parameters=0, changes=()):
-    """On port 1: status %R100, stations %R201, information %R301, globals %M1 and %R1001."""
+def rtm705_01_block(panels, bits=16, registers=4, parameters=0):
+    """Status %R100, stations %R201, information %R301, globals %M1 and %R1001."""
+    tables = 8, 200, 8, 300, 76, 0, bits, 8, 1000, registers
+    return 15, 0, 8, 99, 0, 0, panels, 19200, parameters, 10, 0, *tables
+
+
+def rtm705_01(sim, panels, changes=(), **settings):
     block = sim.memory.words("%R901", 21)
-    block[:] = (
-        15,
-        0,
-        8,
-        99,
-        0,
-        0,
-        panels,
-        19200,
-        parameters,
-        10,
-        0,
-        8,
-        200,
-        8,
-        300,
-        76,
-        0,
-        bits,
-        8,
-        1000,
-        registers,
-    )
+    block[:] = rtm705_01_block(panels, **settings)
     for offset, value in dict(changes).items():
         block[offset] = value
     sim.add(RTM705_01, SYSID=3, port=1)

@@ -14,8 +14,6 @@ RETRIED = frozenset(
     {Cause.NO_REPLY, Cause.BAD_CRC, Cause.BAD_LRC, Cause.UNEXPECTED_REPLY, Cause.WRONG_LENGTH}
 )
 
-_LINGER_LIMIT = SECOND
-
 
 class Policy(NamedTuple):
     """How to carry out a request. Without a `turnaround`, broadcasts use the port's."""
@@ -99,9 +97,9 @@ class Exchange:
             raise Refusal(pdu[1], f"unit {request.unit} answered with exception {pdu[1]} ({name})")
         return pdu[len(request.reply_head) :]
 
-    def abandon(self) -> bool:
+    def abandon(self, linger: int = SECOND) -> bool:
         """Make no more attempts. True if a frame is out, and the line still ours for a moment."""
-        self._give_up_at = max(self._link.now(), self._link.sent_at) + _LINGER_LIMIT
+        self._give_up_at = max(self._link.now(), self._link.sent_at) + linger
         self._link.nudge()
         return self._on_the_line
 

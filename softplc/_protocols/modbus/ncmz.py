@@ -24,6 +24,7 @@ FORMATS = {
 _OUTPUT_REGISTERS = range(0x80A0, 0x80C0)  # where a PC-700 has them
 _PARAMETER_TABLE = range(0x8200, 0x8220)
 _POINTER_TO_OR1 = 0x820D
+HOLDING_NEEDED = _PARAMETER_TABLE.stop
 _MAP = {
     Table.COILS: [range(512)],
     Table.DISCRETE_INPUTS: [range(256)],
