@@ -69,10 +69,11 @@ class PollList(Block):
         port = self._plc.ports.get(self.port)
         if port and _Poller(self, port).launch():
             return
-        reason = f"is held by {port.holder.name}" if port and port.holder else "is not configured"
-        self._plc.log.error(self._name, f"port {self.port} {reason}")
+        state = f"is held by {port.holder.name}" if port and port.holder else "is not configured"
+        reason = f"port {self.port} {state}"
+        self._plc.log.error(self._name, reason)
         for station in self.stations:
-            station._lose(Status.PORT_TAKEN if port else Status.INVALID_PORT)
+            station._lose(Status.PORT_TAKEN if port else Status.INVALID_PORT, reason)
         self._timer.set(self._plc.clock.now() + 100 * MS)
 
 
@@ -91,7 +92,7 @@ class _Poller(Scanner):
     def port_failed(self, fault: Fault) -> None:
         self.plc.log.error(self.name, str(fault))
         for station in self._stations:
-            station._lose(status_of(fault))
+            station._lose(status_of(fault), fault)
 
     def launch(self) -> bool:
         if is_launched := super().launch():
@@ -190,8 +191,9 @@ class _Poller(Scanner):
             self.plc.log.warning(station._name, f"{job}: {failure}")
             if isinstance(failure, Refusal) and failure.code not in _GATEWAY_EXCEPTIONS:
                 station.online, station.last_fault = True, status_of(failure)
+                job.refusal = str(failure)
             else:
-                station._lose(status_of(failure))
+                station._lose(status_of(failure), failure)
             return False
         job.finish(sample, b"".join(replies), self.link.now() // MS)
         station.online = True

@@ -1,5 +1,6 @@
 """What the two Horner modules have in common: a slot, COM_REQ, and GE's pointers into memory."""
 
+from abc import abstractmethod
 from typing import NamedTuple
 
 from softplc._memory.references import Reference, Table, parse_reference
@@ -64,6 +65,10 @@ class Channel(Scanner):
 
     status: Area
 
+    @abstractmethod
+    def station_codes(self) -> dict[int, int]:
+        """The error code of each station that has one."""
+
     def report(self, code: int) -> None:
         self.status.array[0] = code
 
@@ -82,6 +87,17 @@ class Module(Block):
             raise ValueError(f"there is already a module at SYSID {self.SYSID}")
         self._plc.modules[self.SYSID] = self
         self._channels: dict[int, Channel] = {}
+
+    def _trouble(self) -> str:
+        found = []
+        for task, channel in self._channels.items():
+            if (code := channel.status.array[0]) > OK:
+                found.append(f"TASK {task} has error {code:02X}h")
+            found += (
+                f"station {station} has error {code:02X}h"
+                for station, code in channel.station_codes().items()
+            )
+        return ", ".join(found) + "; the event log has the causes" * bool(found)
 
     def _request(self, task: int, first: Reference, status: Area) -> None:
         """Act on a COM_REQ. Raises Coded for the status word, or ValueError for FT."""

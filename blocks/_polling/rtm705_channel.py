@@ -68,6 +68,10 @@ class Rtm705Channel(Channel):
     def reset_stations(self) -> None:
         self.setup.scbs[:, :STATION] = 0
 
+    def station_codes(self) -> dict[int, int]:
+        rows = self.setup.scbs[:, (STATION, STATUS)].tolist()
+        return {station: status & ~LOCKED for station, status in rows if status & ~LOCKED > OK}
+
     async def cycle(self) -> None:
         self.report(OK)
         while True:

@@ -10,6 +10,7 @@ from softplc._protocols.line import Mode
 from softplc._protocols.modbus import framing
 from softplc._protocols.modbus.master import RETRIED, Exchange, Policy
 from softplc._protocols.modbus.requests import Request
+from softplc._protocols.text import Fifo
 from softplc._runtime.plc import Plc
 from softplc._runtime.task import Task
 
@@ -25,6 +26,7 @@ class Scanner(ABC):
         self.plc, self.port, self.link = plc, port, port.link
         self.name = name
         self.mode = mode
+        self.fifo: Fifo | None = None
         self.exchange: Exchange | None = None  # the latest
         self.dialogue: Dialogue[None] | None = None
         self._is_idle = False

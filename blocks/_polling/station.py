@@ -53,6 +53,12 @@ class Station(Block):
         if not 1 <= self.max_registers <= 125:
             raise ValueError(f"max_registers is 1 to 125, not {self.max_registers}")
         self._jobs: list[Job] = []
+        self._why_lost = ""
+
+    def _trouble(self) -> str:
+        if not self.online:
+            return self._why_lost
+        return next((f"{job}: {job.refusal}" for job in self._jobs if job.refusal), "")
 
     def _add(
         self, start: str, count: int, local: str, every: float, functions: dict[int, Table]
@@ -76,8 +82,9 @@ class Station(Block):
             Job(self, function, remote, Area(self.memory, first, count), int(every * MS))
         )
 
-    def _lose(self, status: Status) -> None:
+    def _lose(self, status: Status, reason: object) -> None:
         self.online, self.last_fault = False, status
+        self._why_lost = f"fault {status} {status.name}: {reason}"
         for job in self._jobs:
             job.acknowledged = None
             if self.on_loss == "zero" and not job.writes:
@@ -94,6 +101,7 @@ class Job:
         self.writes = function in requests.WRITES
         self.done_at = -math.inf
         self.acknowledged: bytes | None = None
+        self.refusal = ""
         self._function, self._remote = function, remote
         size, most = len(area.array), requests.LARGEST_COUNT[function]
         if not remote.table.holds_bits:
@@ -129,6 +137,6 @@ class Job:
         return sample
 
     def finish(self, sample: bytes, data: bytes, now: int) -> None:
-        self.done_at, self.acknowledged = now, sample
+        self.done_at, self.acknowledged, self.refusal = now, sample, ""
         if not self.writes:
             self.area.unpack(data)

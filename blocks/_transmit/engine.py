@@ -47,6 +47,7 @@ class Engine(Tenant):
         self.memory = self.plc.memory
         self.status = Status.OK
         self.diagnosis = ""
+        self.trouble = ""  # the last fault, until an operation goes well
         self.retry = self.count = 0
         self.operation: Operation | None = None
         self._order, self._report, self._largest = order, report, largest
@@ -74,6 +75,7 @@ class Engine(Tenant):
     def fail(self, failure: Failure) -> Outcome:
         self.diagnosis = str(failure)
         self.status = self._report(status_of(failure), self.diagnosis)
+        self.trouble = f"fault {self.status} {self.status.name}: {self.diagnosis}"
         self._end()
         return Outcome.ERROR
 
@@ -126,9 +128,12 @@ class Engine(Tenant):
             if operation.order.method.function in (Function.OUTPUT, Function.MODEM):
                 self.keep_reply()
             self._end()
+            self.trouble = ""
             return Outcome.DONE
         if operation or not self._has_last_words(command):
             self._check_fifo()
+        if operation and self.trouble and self.filling and not operation.dialogue:
+            self.trouble = ""  # an input may wait for hours, on a port that is sound again
         if operation is None:
             self._begin()
         return Outcome.ACTIVE

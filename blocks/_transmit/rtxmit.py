@@ -92,12 +92,16 @@ class RTXMIT(Block):
     def scan(self) -> None:
         self._duplex.call()
 
+    def _trouble(self) -> str:
+        return self._duplex.trouble
+
 
 class _Duplex(Tenant):
     """Holds the port while either Start is on, with the parameters that the first one found."""
 
     def __init__(self, block: RTXMIT) -> None:
         super().__init__(block)
+        self.trouble = ""
         self._pins = block
         self._parameters: tuple[int, Line] | None = None
         self._mode = Mode(Line())
@@ -152,7 +156,8 @@ class _Duplex(Tenant):
     def _code(self, failure: Failure) -> RtxStatus:
         assert isinstance(failure, Fault | _Refused)
         code = _BY_CAUSE[failure.cause] if isinstance(failure, Fault) else failure.code
-        self.plc.log.warning(self.name, f"error 16#{code:04X} {code.name}: {failure}")
+        self.trouble = f"error 16#{code:04X} {code.name}: {failure}"
+        self.plc.log.warning(self.name, self.trouble)
         return code
 
     def _claim(self) -> Link:
@@ -195,6 +200,7 @@ class _Duplex(Tenant):
             self._sending = link.start(lambda: self._send(link, frame, echo))
         else:
             self.keep_reply()
+            self.trouble = ""
             self._end_transmission(RtxStatus.OK)
 
     def _begin_transmission(self) -> None:
@@ -275,6 +281,7 @@ class _Duplex(Tenant):
             Buffer("BuffRx", pins.BuffRx, "little").store(message)
             self._shown, pins.CountRx = message, len(message)
         if collector.progress is Progress.COMPLETE:
+            self.trouble = ""
             self._end_reception(RtxStatus.OK)
         elif self.filling and self.filling.failure:
             raise self.filling.failure

@@ -157,6 +157,9 @@ class XMIT(Block):
             self._places[pin] = array, 1 if array is holding else number
         return self._places[pin][1]
 
+    def _trouble(self) -> str:
+        return self._engine.trouble
+
     def _order(self) -> Order:
         given = self.SET
         settings = Settings(

@@ -57,6 +57,9 @@ class XXMIT(Block):
         self.Error = outcome is _ERROR
         self.Status, self.Retry, self.RecCount = engine.status, engine.retry, engine.count
 
+    def _trouble(self) -> str:
+        return self._engine.trouble
+
     def _order(self) -> Order:
         settings = Settings(
             self.Command,

@@ -11,9 +11,12 @@ from softplc._protocols.link import Link
 from softplc._protocols.modbus.listener import listen
 from softplc._protocols.modbus.master import Master
 from softplc._protocols.modbus.slave import Slave
+from softplc._protocols.text import Fifo
 
 
 class Holder(Protocol):
+    fifo: Fifo | None
+
     @property
     def name(self) -> str: ...
 
@@ -51,7 +54,7 @@ class Port:
             if self.holder:
                 return False
             self.holder = holder
-            self.link.read()
+            self.master.drop_input()
             if self._serving:
                 self._serving.cancel()
             if self.slave:

@@ -6,9 +6,12 @@ from collections import deque
 from collections.abc import Callable
 from time import monotonic_ns
 
-from softplc._clock import Clock
+from softplc._clock import US, Clock
 
 Handler = Callable[[int], None]
+
+_TURN = 300 * US
+_PATIENCE = 20  # scans: a PLC with no time to spare must still be able to say so
 
 
 class Watchlist:
@@ -44,7 +47,7 @@ class RealClock(Clock):
     """Monotonic: setting the system time does not move it.
 
     Ports are served before any timer, so a reply that waited through a long scan is not timed out.
-    Network clients are served one at a time, and only until the deadline.
+    Network clients are served one at a time, and not when the deadline is less than a turn away.
     """
 
     def __init__(self) -> None:
@@ -57,6 +60,7 @@ class RealClock(Clock):
         self.ports.add(self._bell, self._run_posted)
         # epoll rounds time-outs up to a millisecond. select on epoll's own descriptor does not.
         self._descriptors = [self.ports.fd, self.clients.fd]
+        self._put_off = 0
 
     def now(self) -> int:
         return monotonic_ns() - self._origin
@@ -68,15 +72,15 @@ class RealClock(Clock):
             os.eventfd_write(self._bell, 1)
 
     def serve_until(self, deadline: int) -> bool:
-        armed, origin = self.armed, self._origin
+        armed, origin, watched = self.armed, self._origin, self._descriptors
         now = monotonic_ns() - origin
         while not self._interrupted:
             wake = min(deadline, *armed.values()) if armed else deadline
             timeout = (wake - now) / 1e9 if wake > now else 0
-            ready = select.select(self._descriptors, (), (), timeout if timeout < 60 else 60)[0]
+            ready = select.select(watched, (), (), timeout if timeout < 60 else 60)[0]
             now = monotonic_ns() - origin
-            if ready:
-                self._serve(ready)
+            if ready and not self._serve(ready, deadline):
+                watched = [self.ports.fd]
             if armed:
                 self._fire(now)
             if now >= deadline and not self._interrupted:
@@ -91,11 +95,17 @@ class RealClock(Clock):
         self.ports.close()
         self.clients.close()
 
-    def _serve(self, ready: list[int]) -> None:
+    def _serve(self, ready: list[int], deadline: int) -> bool:
+        """False if a client has to wait until after the deadline."""
         if self.ports.fd in ready:
             self.ports.serve(64)
         if self.clients.fd in ready:
+            if deadline - self.now() < _TURN and self._put_off < _PATIENCE:
+                self._put_off += 1
+                return False
+            self._put_off = 0
             self.clients.serve(1)
+        return True
 
     def _fire(self, now: int) -> None:
         armed = self.armed

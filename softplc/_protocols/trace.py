@@ -44,7 +44,7 @@ class Decoder:
 
     def __init__(self) -> None:
         self._open: dict[str, tuple[Record, int]] = {}  # by port: the run so far, and its end
-        self._requests: dict[str, tuple[str, bytes]] = {}  # by port: the one still unanswered
+        self._requests: dict[str, tuple[str, bytes]] = {}  # by port: who sent the latest, and what
 
     def feed(self, records: Iterable[Record]) -> Iterator[Entry]:
         for record in records:
@@ -73,6 +73,9 @@ class Decoder:
         elif run.framing == "text":
             yield Entry(run.time, port, run.kind, show_text(run.data), "")
         else:
+            asker, request = self._requests.get(port, ("", b""))
+            if asker == run.kind == "tx" and request[0]:
+                yield Entry(run.time, port, "note", "", f"unit {request[0]} did not answer", True)
             for data, message in _SPLITTERS[run.framing](run.data):
                 raw = show_text(data) if run.framing == "ascii" else data.hex(" ").upper()
                 yield Entry(run.time, port, run.kind, raw, *self._explain(run, data, message))
@@ -82,21 +85,23 @@ class Decoder:
         if run.kind == "echo":
             return "our echo, removed", False
         if message is None:
+            if len(data) >= 4:
+                self._requests.pop(run.port, None)
             return ("stray bytes" if len(data) < 4 else f"bad {check}: noise or wrong rate?"), True
         asker, request = self._requests.pop(run.port, ("", b""))
         is_reply = framing.reply_length(message) == len(message) + 2
-        if request == message and (asker, run.kind) == ("tx", "rx") and not is_reply:
-            self._requests[run.port] = asker, request
-            return "our own request came back: the adapter echoes (set strip_echo)", True
+        if request == message and run.kind == "rx":
+            if asker == "answered" or (asker == "tx" and not is_reply):
+                self._requests[run.port] = asker, request
+                return "our own request came back: the adapter echoes (set strip_echo)", True
+            if asker == "tx":  # a write's reply looks just like its echo, until a second one comes
+                self._requests[run.port] = "answered", request
         follows = request[:2] == bytes((message[0], message[1] & 0x7F))
-        follows = follows and (asker, run.kind) != ("tx", "tx")
+        follows = follows and (asker, run.kind) not in (("tx", "tx"), ("answered", "tx"))
         if is_reply and (follows or framing.request_length(message) != len(message) + 2):
             return f"{describe(message, request if follows else b'')}, {check} ok", message[1] > 127
         self._requests[run.port] = run.kind, message
-        text = f"{describe(message, None)}, {check} ok"
-        if asker == "tx" and request[0]:
-            return f"{text}; unit {request[0]} did not answer the last request", True
-        return text, False
+        return f"{describe(message, None)}, {check} ok", False
 
 
 def _split_rtu(data: bytes) -> Iterator[tuple[bytes, bytes | None]]:
@@ -138,6 +143,12 @@ def _split_tcp(data: bytes) -> Iterator[tuple[bytes, bytes | None]]:
 _SPLITTERS = {"rtu": _split_rtu, "ascii": _split_ascii, "tcp": _split_tcp}
 
 
-def decode(records: Iterable[Record]) -> list[Entry]:
+def decode(records: Iterable[Record], now: int = NEVER) -> list[Entry]:
     decoder = Decoder()
-    return sorted([*decoder.feed(records), *decoder.flush()], key=lambda entry: entry.time)
+    entries = [*decoder.feed(records), *decoder.flush(now)]
+    for entry in decoder.flush():
+        is_cut_short = entry.meaning.startswith(("bad", "stray"))
+        entries.append(
+            entry._replace(meaning="still arriving", bad=False) if is_cut_short else entry
+        )
+    return sorted(entries, key=lambda entry: entry.time)

@@ -106,6 +106,10 @@ class Block(Logic, metaclass=_BlockType):
         outputs = " or ".join(f".{name}" for name in self._pins if name not in self._inputs)
         raise TypeError(f"a {type(self).__name__} is neither true nor false; test {outputs}")
 
+    def _trouble(self) -> str:
+        """What is wrong, in words, for a person who looks less often than the block is called."""
+        return ""
+
     def _give(self, pins: dict[str, Any]) -> None:
         for name, value in pins.items():
             if name not in self._inputs:

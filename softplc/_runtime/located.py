@@ -1,5 +1,6 @@
 """Located variables: attributes of a program that live in the register tables."""
 
+from functools import cache
 from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
 from softplc._memory.tables import Place
@@ -44,14 +45,20 @@ def at(
     return Located(Place(reference, type, word_order))
 
 
-def located_in(cls: type) -> dict[str, Place[Any]]:
+def located_in(owner: object) -> dict[str, Place[Any]]:
+    kind: type = type(owner)
+    return _located_in(kind)
+
+
+@cache
+def _located_in(cls: type) -> dict[str, Place[Any]]:
     members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
     return {name: value.place for name, value in members.items() if isinstance(value, Located)}
 
 
 def check_located(owner: _Owner) -> None:
     """Find at load time the mistakes that would otherwise wait for the right scan."""
-    for place in located_in(type(owner)).values():
+    for place in located_in(owner).values():
         place.check(owner._plc.memory)
     for name, value in getattr(owner, "__dict__", {}).items():
         if isinstance(value, Located):

@@ -1,19 +1,26 @@
 """The variables of programs and blocks, by dotted name."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import islice
-from typing import Any
 
 from softplc._runtime.block import Block
 from softplc._runtime.located import located_in
 from softplc._runtime.program import Logic
 
 
-def members(owner: Logic) -> dict[str, Any]:
-    """Pins, located variables and public attributes, with their present values."""
-    names = [*getattr(owner, "_pins", ()), *located_in(type(owner))]
-    names += (name for name in getattr(owner, "__dict__", ()) if not name.startswith("_"))
-    return {name: getattr(owner, name) for name in names}
+def member_names(owner: Logic) -> list[str]:
+    """Pins, located variables and public attributes."""
+    own = (name for name in getattr(owner, "__dict__", ()) if not name.startswith("_"))
+    kind: type = type(owner)
+    return [*getattr(owner, "_pins", ()), *located_in(owner), *_properties(kind), *own]
+
+
+@cache
+def _properties(cls: type) -> list[str]:
+    """Only those of our own blocks: reading a user's might do anything."""
+    ours = (base for base in cls.__mro__ if base.__module__.startswith("softplc.blocks."))
+    return [name for base in ours for name, each in vars(base).items() if type(each) is property]
 
 
 def blocks_within(owner: Logic, name: str) -> Iterator[tuple[str, Block]]:

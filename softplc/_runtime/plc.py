@@ -35,7 +35,7 @@ class Hooks:
     def __init__(self) -> None:
         self.starting: list[Callable[[], None]] = []
         self.after_scan: list[Callable[[Task], None]] = []
-        self.stopping: list[Callable[[], None]] = []  # before the safe-stop scans
+        self.stopping: list[Callable[[], object]] = []  # before the safe-stop scans
         self.stopped: list[Callable[[], None]] = []
         self.closing: list[Callable[[], None]] = []
 
@@ -64,7 +64,9 @@ class Plc:
         self.first_scan = True
         self.busy_since: int | None = None  # while users' code runs; the watchdog reads it
         self.stop_scans = stop_scans
+        self.is_stepping = False  # running, but with no scan due until the next `resume`
         self._stop_reason: str | None = None
+        self._stays_up = False
 
     def add_task(self, task: Task) -> Task:
         self.tasks.append(task)
@@ -96,38 +98,45 @@ class Plc:
         return program
 
     def start(self) -> None:
-        if self.state is State.FAULTED:
-            raise RuntimeError("the PLC has faulted, and runs again only when it is restarted")
         self.state = State.RUNNING
-        self._stop_reason = None
+        self._stays_up = self.is_stepping = False
         now = self.clock.now()
         for task in self.tasks:
             task.due, task.is_fresh = now, True
         for hook in self.hooks.starting:
             hook()
 
-    def request_stop(self, reason: str) -> None:
-        """Takes effect between scans."""
+    def resume(self, single_scan: bool = False) -> None:
+        """Go on after a stop with `stay_up`, or after a single scan."""
+        if self.state is State.STOPPED and self._stays_up:
+            self.start()
+        elif self.state is not State.RUNNING or self._stop_reason:
+            raise RuntimeError(f"the PLC is {'faulted' if self.fault else 'stopping'}")
+        self.is_stepping = single_scan
+        for task in self.tasks:
+            task.due = self.clock.now()
+        self.clock.interrupt()
+
+    def request_stop(self, reason: str, stay_up: bool = False) -> None:
+        """Takes effect between scans. With `stay_up`, `run_until` goes on, waiting for `resume`."""
         if self.state is State.RUNNING and not self._stop_reason:
-            self._stop_reason = reason
+            self._stop_reason, self._stays_up = reason, stay_up
+            self.clock.interrupt()
+        elif self._stays_up and not stay_up:
+            self._stays_up = False
             self.clock.interrupt()
 
     def run_until(self, deadline: int = NEVER) -> None:
         """Run the scans that are due before the deadline. Returns early if the PLC stops."""
-        clock, tasks = self.clock, self.tasks
-        try:
-            while self.state is State.RUNNING and not self._stop_reason:
-                task = tasks[0] if len(tasks) == 1 else self._next_task()
-                if task.due < deadline:
-                    if clock.serve_until(task.due):
-                        self.scan(task if len(tasks) == 1 else self._next_task())
-                elif clock.serve_until(deadline):
+        while self.state is State.RUNNING or (self._stays_up and not self.fault):
+            try:
+                if self._scan_until(deadline):
                     return
-        except (Exception, SystemExit, faults.WatchdogTrip) as error:
-            self.fail(error)
-        if self._stop_reason:
-            self.log.record(logging.INFO, "plc", f"stopping: {self._stop_reason}")
-            self.stop()
+            except (Exception, SystemExit, faults.WatchdogTrip) as error:
+                self.fail(error)
+            if self._stop_reason:
+                self.log.record(logging.INFO, "plc", f"stopping: {self._stop_reason}")
+                self.stop()
 
     def scan(self, task: Task) -> None:
         now = self.clock.now
@@ -135,6 +144,8 @@ class Plc:
         self.now = start // MS
         self.first_scan, task.is_fresh = task.is_fresh, False
         task.scans += 1
+        if self.memory._forces:
+            hold_forces(self.memory)
         try:
             for program in task.programs:
                 program.scan()
@@ -150,6 +161,8 @@ class Plc:
             self.log.warning(
                 f"task {task.name}", f"overran its period of {task.period / MS:g} ms; scans dropped"
             )
+        if self.is_stepping:
+            task.due = NEVER
 
     def fail(self, error: BaseException) -> None:
         self._note_fault(error, "")
@@ -185,6 +198,20 @@ class Plc:
             hook()
         for port in self.ports.values():
             port.link.close()
+
+    def _scan_until(self, deadline: int) -> bool:
+        """False if something comes up before the deadline."""
+        clock, tasks = self.clock, self.tasks
+        if self.state is not State.RUNNING:
+            return clock.serve_until(deadline)
+        while not self._stop_reason:
+            task = tasks[0] if len(tasks) == 1 else self._next_task()
+            if task.due < deadline:
+                if clock.serve_until(task.due):
+                    self.scan(task if len(tasks) == 1 else self._next_task())
+            elif clock.serve_until(deadline):
+                return True
+        return False
 
     def _clear_ports(self) -> None:
         for port in self.ports.values():

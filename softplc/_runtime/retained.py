@@ -17,7 +17,7 @@ from softplc._memory.references import Reference, parse_range
 from softplc._memory.tables import Area, Memory
 from softplc._protocols.modbus.slave import Ranges
 from softplc._runtime.block import Block
-from softplc._runtime.names import members
+from softplc._runtime.names import member_names
 from softplc._runtime.plc import Plc
 from softplc._runtime.program import Logic
 from softplc._runtime.task import Task
@@ -134,7 +134,7 @@ class Keeper:
                 self.keep_ranges([parse_range(name)])
             elif not hasattr(owner, name):
                 raise ValueError(
-                    f"{path} retains {name!r}, which it lacks; {suggest(name, members(owner))}"
+                    f"{path} retains {name!r}, which it lacks; {suggest(name, member_names(owner))}"
                 )
             elif blocks := list(_blocks_in(getattr(owner, name), f"{path}.{name}")):
                 for inner, block in blocks:

@@ -6,6 +6,7 @@ from softplc._clock import MS
 from softplc._runtime.program import Program
 
 SHORTEST_PERIOD, LONGEST_PERIOD = 1, 24 * 3_600_000
+_RECENT = 1000
 
 
 def check_period(milliseconds: float) -> float:
@@ -32,12 +33,14 @@ class Task:
         self.overruns = 0
         self.longest = 0
         self.latest = 0
-        self.recent: deque[tuple[int, int]] = deque(maxlen=1000)  # lateness and duration
+        self.lateness: deque[int] = deque(maxlen=_RECENT)
+        self.durations: deque[int] = deque(maxlen=_RECENT)
 
     def account(self, start: int, end: int) -> int:
         """Note a scan, and schedule the next. Returns how many were dropped."""
         late, took = start - self.due, end - start
-        self.recent.append((late, took))
+        self.lateness.append(late)
+        self.durations.append(took)
         if took > self.longest:
             self.longest = took
         if late > self.latest:
@@ -52,12 +55,12 @@ class Task:
 
     def statistics(self) -> dict[str, float]:
         """Times in milliseconds. Means and percentiles cover the last 1000 scans."""
-        lateness = sorted(late for late, _ in self.recent) or [0]
+        lateness = sorted(self.lateness) or [0]
         return {
             "period": self.period / MS,
             "scans": self.scans,
             "overruns": self.overruns,
-            "scan_mean": sum(took for _, took in self.recent) / len(lateness) / MS,
+            "scan_mean": sum(self.durations) / len(lateness) / MS,
             "scan_max": self.longest / MS,
             "late_p99": lateness[len(lateness) * 99 // 100] / MS,
             "late_max": self.latest / MS,

@@ -169,10 +169,9 @@ class Sim:
         """The latest line traffic and events, and the pins of every block."""
         plc = self._plc
         blocks = (each for name, p in plc.programs.items() for each in blocks_within(p, name))
+        traffic = decode(plc.surroundings.trace.entries, self._clock.now())
         sections = {
-            "Line traffic": [str(each) for each in decode(plc.surroundings.trace.entries)][
-                -_REPORT_LINES:
-            ],
+            "Line traffic": [str(entry) for entry in traffic[-_REPORT_LINES:]],
             "Events": [str(event) for event in self.events[-_REPORT_LINES:]],
             "Blocks": [f"{name} = {block!r}" for name, block in blocks][: 2 * _REPORT_LINES],
         }

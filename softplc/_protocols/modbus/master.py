@@ -32,6 +32,7 @@ class Master:
         self.link = link
         self._overdue: dict[int, int] = {}  # by unit: until when a late reply may still come
         self._transaction = 0
+        self._last_frame = b""
 
     def finder(self, request: Request) -> replies.ReplyFinder:
         if self.link.framing == "rtu":
@@ -40,6 +41,24 @@ class Master:
             return replies.AsciiReplyFinder(request)
         self._transaction = (self._transaction + 1) & 0xFFFF
         return replies.TcpReplyFinder(request, self._transaction)
+
+    def drop_input(self) -> None:
+        """A write's echo passes for its reply. The real one, left over, gives it away."""
+        link = self.link
+        if (stray := link.read()) and link.framing != "text":
+            link.counters["stray_bytes"] += len(stray)
+            if stray == self._last_frame:
+                self.note_echo()
+
+    def send(self, frame: bytes) -> None:
+        self.drop_input()
+        self.link.write(frame)
+        self.link.counters["requests"] += 1
+        self._last_frame = frame
+
+    def note_echo(self) -> None:
+        self.link.counters["echoes"] += 1
+        self.link.log.warning(self.link.name, replies.ECHO_ADVICE)
 
     def expect_late_reply(self, unit: int, timeout: int) -> None:
         """A serial reply does not say what it answers, so only waiting tells two apart."""
@@ -111,9 +130,7 @@ class Exchange:
         try:
             if keying != UNKEYED:
                 await keying.begin(link)
-            link.counters["stray_bytes"] += len(link.read())
-            link.write(finder.frame)
-            link.counters["requests"] += 1
+            self._master.send(finder.frame)
             self._on_the_line = True
             if keying.end_delay or (keying.rts and link.has_handshake) or not request.is_answered:
                 await keying.end(link)
@@ -147,6 +164,8 @@ class Exchange:
             await link.wait(deadline)
         pdu = pdu or finder.finish()
         link.counters["stray_bytes"] += finder.stray
+        if finder.stray and finder.echoed:
+            self._master.note_echo()
         if pdu is None:
             raise finder.fault()
         if not link.paced:

@@ -7,7 +7,7 @@ from softplc._protocols.modbus import framing
 from softplc._protocols.modbus.requests import Request
 
 _EVIDENCE_LIMIT = 2048
-_ECHO_ADVICE = "; the request itself came back, so the adapter echoes: set the port's strip_echo"
+ECHO_ADVICE = "the request itself came back, so the adapter echoes: set the port's strip_echo"
 
 
 class ReplyFinder(ABC):
@@ -26,6 +26,11 @@ class ReplyFinder(ABC):
         self._other: bytes | None = None  # a sound message, but not the reply
         self._damage: Cause | None = None
 
+    @property
+    def echoed(self) -> bool:
+        """The request was among the bytes that were no part of the reply."""
+        return self.stray >= len(self.frame) and self.frame in self._heard
+
     @abstractmethod
     def feed(self, data: bytes) -> bytes | None:
         """The reply's PDU, once it is whole."""
@@ -37,7 +42,7 @@ class ReplyFinder(ABC):
     def fault(self) -> Fault:
         """Why there was no reply."""
         unit = self._request.unit
-        advice = _ECHO_ADVICE if self.frame in self._heard else ""
+        advice = f"; {ECHO_ADVICE}" if self.echoed else ""
         if self._damage:
             advice = advice or "; check the rate, parity, wiring and termination"
             return Fault(self._damage, f"the reply from unit {unit} was damaged{advice}")
@@ -50,7 +55,8 @@ class ReplyFinder(ABC):
             )
         return Fault(
             Cause.NO_REPLY,
-            f"no reply from unit {unit}; check its address, rate and parity, and the wiring",
+            f"no reply from unit {unit}; check its address, rate and parity (`softplc probe` "
+            "tries them all), and the wiring",
         )
 
     def _answers(self, message: bytes) -> bool:
@@ -109,7 +115,7 @@ class RtuReplyFinder(ReplyFinder):
             else:
                 rest.append(heard[start])
             start += length or 1
-        self.stray += len(rest)
+        self.stray += len(heard)
         # An undriven bus gives a few bytes, mostly 00 and FF. That is silence, not a reply.
         begun = self._head[:2] in rest or self._exception in rest
         if begun or len(rest.strip(b"\x00\xff")) >= 4:
