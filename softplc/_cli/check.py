@@ -4,10 +4,12 @@ from pathlib import Path
 
 import click
 
+from softplc._cli.companions import companion_settings
 from softplc._cli.loading import load_programs
 from softplc._cli.params import config_file, reporting_errors
 from softplc._clock import MS, VirtualClock
 from softplc._config.plc_toml import read_config
+from softplc._control.service import Service
 from softplc._memory.tables import Memory
 from softplc._protocols.link import Surroundings
 from softplc._runtime.names import blocks_within
@@ -21,6 +23,7 @@ def check(file: Path) -> None:
     """Check a configuration and set its programs up, without touching a device."""
     with reporting_errors():
         config = read_config(file)
+        companion_settings(config)
         plc = Plc(Surroundings.on(VirtualClock()), Memory(**config.memory))
         load_programs(plc, config, Keeper(plc, {}, lambda _: None, 0) if config.retain else None)
     for task in plc.tasks:
@@ -38,4 +41,7 @@ def check(file: Path) -> None:
                     click.echo(
                         f"warning: {path} uses port {number}, but there is no [ports.{number}]"
                     )
+    for name in config.mqtt.variables if config.mqtt else ():
+        if error := Service(plc).read([name])[0].get("error"):
+            click.echo(f"warning: mqtt.variables: {error}")
     click.echo(f"{file} is valid")

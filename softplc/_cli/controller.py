@@ -4,13 +4,19 @@ import logging
 import os
 import signal
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 
 import attrs
 
+from softplc._cli.companions import companion_settings
 from softplc._cli.loading import load_programs
 from softplc._clock import MS, NEVER, SECOND
 from softplc._config.model import Config, ConfigError, ListenConfig, RetainConfig
+from softplc._control.server import ControlServer
+from softplc._control.service import Json, Service
 from softplc._memory.tables import Memory
 from softplc._ports.real_clock import RealClock
 from softplc._ports.targets import open_link
@@ -33,11 +39,14 @@ class Controller(ExitStack):
         self._clock = clock
 
     def set_up(self, cold: bool = False) -> None:
+        companions = companion_settings(self._config)
         keeper = self._open_retain_file(self._config.retain, cold) if self._config.retain else None
         self._open_ports()
         load_programs(self.plc, self._config, keeper)
         if self._config.listen:
             self._listen(self._config.listen)
+        if control := self._open_control_socket():
+            self._start_companions(control, companions)
 
     def run(self, duration: float | None) -> int:
         """Run for so many ms, or until stopped. Returns the exit status."""
@@ -58,7 +67,9 @@ class Controller(ExitStack):
         plc.run_until(NEVER if duration is None else plc.tasks[0].due + round(duration * MS))
         if plc.state is State.RUNNING:
             plc.stop()
-        self._finish_sending()
+        plc.request_stop("time is up")  # one that was stopped by hand must not be resumed now
+        # Closing a port discards its output, and a frame that is half sent should be finished.
+        self._serve_while(lambda: any(port.link.sending for port in plc.ports.values()), 0.5)
         for task in plc.tasks:
             plc.log.record(logging.INFO, f"task {task.name}", summary(task.statistics()))
         return 1 if plc.fault else 0
@@ -124,12 +135,42 @@ class Controller(ExitStack):
             ) from None
         self.callback(server.close)
 
-    def _finish_sending(self) -> None:
-        """Closing a port discards its output, and a frame that is half sent should be finished."""
+    def _open_control_socket(self) -> Path | None:
+        """Control goes on without one, unless it was asked for by name."""
+        try:
+            server = ControlServer(self._clock, Service(self.plc), self._config.control)
+        except OSError as error:
+            reason = error.strerror or error
+            if self._config.control:
+                raise ConfigError(f"cannot listen on {self._config.control}: {reason}") from None
+            self.plc.raise_alarm("control", f"no control socket, and so no monitor: {reason}")
+            return None
+        self.callback(server.close)
+        return server.path
+
+    def _start_companions(self, control: Path, wanted: dict[str, Json]) -> None:
+        if not wanted:
+            return
+        from softplc._companions.supervisor import Supervisor
+
+        def report(name: str, text: str) -> None:
+            self._clock.post(lambda: self.plc.raise_alarm(name, f"{name}: {text}"))
+
+        companions = [
+            Supervisor(name, settings | {"control": str(control)}, partial(report, name))
+            for name, settings in wanted.items()
+        ]
+        for companion in companions:
+            self.callback(companion.kill)
+        self.callback(self._serve_while, lambda: any(each.is_alive for each in companions), 3)
+        for companion in companions:
+            self.callback(companion.end)
+
+    def _serve_while(self, condition: Callable[[], bool], seconds: float) -> None:
         clock = self._clock
-        limit = clock.now() + SECOND // 2
-        while clock.now() < limit and any(port.link.sending for port in self.plc.ports.values()):
-            clock.serve_until(clock.now() + MS)
+        limit = clock.now() + seconds * SECOND
+        while clock.now() < limit and condition():
+            clock.serve_until(clock.now() + 2 * MS)
 
 
 def summary(statistics: dict[str, float]) -> str:

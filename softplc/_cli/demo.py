@@ -1,18 +1,21 @@
 """``softplc demo``: a pump station on a pty, with no hardware."""
 
 import os
+import secrets
 import shutil
 import sys
 from collections import deque
 from contextlib import closing, nullcontext
+from pathlib import Path
 
 import click
 
 from softplc._cli.controller import Controller, summary
 from softplc._cli.output import LogHandler, Writer
-from softplc._cli.params import run_time
+from softplc._cli.params import control_socket, monitor_address, reporting_errors, run_time
 from softplc._clock import MS, SECOND, Timer
-from softplc._config.model import Config, PortConfig, TaskConfig
+from softplc._companions import http_url
+from softplc._config.model import MONITOR_ADDRESS, Config, MonitorConfig, PortConfig, TaskConfig
 from softplc._devices.tank import TankPlant
 from softplc._ports.pty_bridge import PtyBridge
 from softplc._ports.real_clock import RealClock
@@ -29,23 +32,33 @@ _BOLD, _RED, _GREEN = "\x1b[1m", "\x1b[31m", "\x1b[32m"
 
 @click.command()
 @run_time
-def demo(duration: float | None) -> None:
+@click.option("--monitor", is_flag=True, help="Also serve the web monitor.")
+@monitor_address
+@control_socket
+def demo(
+    duration: float | None, monitor: bool, monitor_at: tuple[str, int] | None, control: Path | None
+) -> None:
     """Control a simulated tank over Modbus. Needs no hardware."""
     clock = RealClock()
     line = SimulatedLine("plant", PortOptions(), Surroundings.on(clock), seed="demo")
     for device in TankPlant().devices:
         line.attach(device)
     bridge = PtyBridge(clock, line)
-    config = Config((TaskConfig("main", (PumpStation,)),), {1: PortConfig(bridge.path)})
+    web = None
+    if monitor or monitor_at:
+        web = MonitorConfig(monitor_at or MONITOR_ADDRESS, token=secrets.token_urlsafe(16))
+    task = TaskConfig("main", (PumpStation,))
+    config = Config((task,), {1: PortConfig(bridge.path)}, monitor=web, control=control)
     live = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
     with (
+        reporting_errors(),
         closing(bridge),
         closing(Writer(1)) as out,
         nullcontext() if live else LogHandler(),
         Controller(config, clock) as controller,
     ):
         controller.set_up()
-        view = _View(controller.plc, bridge.path, out, live)
+        view = _View(controller.plc, bridge.path, web, out, live)
         status = controller.run(duration)
         view.finish()
     sys.exit(status)
@@ -54,14 +67,17 @@ def demo(duration: float | None) -> None:
 class _View:
     """A screen that is redrawn on a terminal, and plain lines anywhere else."""
 
-    def __init__(self, plc: Plc, path: str, out: Writer, live: bool) -> None:
+    def __init__(
+        self, plc: Plc, path: str, web: MonitorConfig | None, out: Writer, live: bool
+    ) -> None:
         self._plc, self._out, self._live = plc, out, live
         self._title = f"softplc demo: a simulated level meter and pump drive on {path}"
+        self._link = f"Monitor: {http_url(*web.address)}#token={web.token}" if web else ""
         self._decoder, self._seen = Decoder(), 0
         self._frames: deque[Entry] = deque(maxlen=8)
         self._timer = Timer(plc.clock, self._update)
         self._timer.set(plc.clock.now() + 305 * MS)
-        out.write(_HOME + _END_SCREEN if live else f"{self._title}\n")
+        out.write(_HOME + _END_SCREEN if live else f"{self._title}\n{self._link}".rstrip() + "\n")
 
     def finish(self) -> None:
         self._update()
@@ -91,7 +107,7 @@ class _View:
         lines = [
             (_BOLD, self._title),
             ("", "The meter goes silent for 4 s in every 20. Ctrl-C stops."),
-            ("", ""),
+            ("", self._link),
             ("", f"  Level  [{'#' * filled:.<40}] {station.level:4} mm"),
             (_GREEN * bool(station.speed), f"  Pump   {'RUNNING' if station.speed else 'stopped'}"),
             (_RED * station.stale, f"  Data   {station.age} ms old, {state}"),

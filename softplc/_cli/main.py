@@ -12,6 +12,11 @@ _COMMANDS = {
     "run": "run",
     "unit": "unit",
     "simulate": "simulate",
+    "ports": "ports",
+    "probe": "probe",
+    **dict.fromkeys(("status", "read", "watch", "trace"), "look"),
+    **dict.fromkeys(("write", "force", "release", "stop", "start", "step"), "operate"),
+    "monitor": "monitor",
 }
 
 

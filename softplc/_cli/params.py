@@ -8,6 +8,8 @@ from typing import Any
 import click
 
 from softplc._clock import parse_duration
+from softplc._config.model import ConfigError, ProgramError
+from softplc._config.values import parse_address
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -34,12 +36,27 @@ run_time = click.option("--for", "duration", type=DURATION, help="Stop after thi
 config_file = click.argument(
     "file", type=click.Path(exists=True, dir_okay=False, path_type=Path), default="plc.toml"
 )
+control_socket = click.option(
+    "--control",
+    type=click.Path(dir_okay=False, path_type=Path),
+    envvar="SOFTPLC_CONTROL",
+    show_envvar=True,
+    help="The PLC's control socket. Not needed while a user runs just one PLC.",
+)
+monitor_address = click.option(
+    "--monitor-at",
+    type=Parsed("[HOST:]PORT", parse_address),
+    help="Serve the web monitor at this address.  [default: 127.0.0.1:8502]",
+)
+token_file = click.option(
+    "--token-file",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Let the web monitor's users write and force, with the token in this file.",
+)
 
 
 @contextmanager
 def reporting_errors() -> Iterator[None]:
-    from softplc._config.model import ConfigError, ProgramError
-
     try:
         yield
     except ConfigError as error:

@@ -10,11 +10,20 @@ import click
 
 from softplc._cli.controller import Controller
 from softplc._cli.output import LogHandler
-from softplc._cli.params import Parsed, config_file, reporting_errors, run_time
+from softplc._cli.params import (
+    Parsed,
+    config_file,
+    control_socket,
+    monitor_address,
+    reporting_errors,
+    run_time,
+    token_file,
+)
 from softplc._clock import parse_duration
 from softplc._config.model import (
     Config,
     ListenConfig,
+    MonitorConfig,
     Network,
     PortConfig,
     ProgramFile,
@@ -89,6 +98,15 @@ T = TypeVar("T")
     help="The longest that a scan may take, or off for a debugger.  [default: 2s]",
 )
 @click.option("--cold", is_flag=True, help="Start without the retained state. Its file is kept.")
+@click.option("--monitor", is_flag=True, help="Serve the web monitor.")
+@monitor_address
+@token_file
+@click.option(
+    "--trace",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Add the decoded line trace to this file.",
+)
+@control_socket
 def run(file: Path, duration: float | None, cold: bool, **options: Any) -> None:
     """Run every program in a Python file, or run a plc.toml.
 
@@ -116,8 +134,20 @@ def _with_options(
     period: float | None,
     retain: Path | None,
     watchdog: float | None,
+    monitor: bool,
+    monitor_at: tuple[str, int] | None,
+    token_file: Path | None,
+    trace: Path | None,
+    control: Path | None,
     **connections: Any,
 ) -> Config:
+    config = attrs.evolve(config, trace=trace and trace.absolute(), control=control)
+    if monitor or monitor_at or token_file:
+        before = config.monitor or MonitorConfig()
+        wanted = attrs.evolve(
+            before, address=monitor_at or before.address, token_file=token_file or before.token_file
+        )
+        config = attrs.evolve(config, monitor=wanted)
     if period:
         if len(config.tasks) > 1:
             raise click.UsageError("--period is for one task; with several, set it in plc.toml")

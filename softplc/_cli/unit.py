@@ -70,7 +70,15 @@ def unit(file: Path, user: str, name: str) -> None:
     file = file.absolute()
     with reporting_errors():
         config = read_config(file)
-    words = sys.executable, "-m", "softplc", "run", str(file)
+    words = (
+        sys.executable,
+        "-m",
+        "softplc",
+        "run",
+        str(file),
+        "--control",
+        f"/run/softplc-{name}/control",
+    )
     click.echo(
         _UNIT.format(
             name=name,

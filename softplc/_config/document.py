@@ -22,6 +22,7 @@ _HINTS = {
     r"=\s*(True|False|TRUE|FALSE)\b": "true and false are written in lower case",
     r"=\s*(?!true|false)[^\s\"'\[{#]": 'text needs quotes, as in period = "10ms"',
     r"^\s*(;|//)": "comments start with #",
+    r"^\s*```": "remove the ``` lines that came with the example",
 }
 
 
@@ -112,6 +113,11 @@ class Section:
     def file(self, value: Any) -> Path:
         """Paths count from the folder of the configuration."""
         return (self.path.parent / Path(text(value)).expanduser()).absolute()
+
+    def existing_file(self, value: Any) -> Path:
+        if not (path := self.file(value)).is_file():
+            raise ValueError(f"there is no file {path}")
+        return path
 
     def error(self, key: str, message: str) -> ConfigError:
         names = (*self.names, key) if key else self.names

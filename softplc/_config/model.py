@@ -13,6 +13,7 @@ from softplc._runtime.realtime import Realtime
 from softplc._runtime.roles import Role
 
 Network = IPv4Network | IPv6Network
+MONITOR_ADDRESS = "127.0.0.1", 8502
 
 
 class ConfigError(Exception):
@@ -50,6 +51,30 @@ class RetainConfig:
 
 
 @attrs.frozen
+class MonitorConfig:
+    address: tuple[str, int] = MONITOR_ADDRESS
+    token_file: Path | None = None
+    token: str | None = None  # the demo makes up its own
+    hosts: tuple[str, ...] = ()
+
+
+@attrs.frozen
+class MqttConfig:
+    host: str
+    port: int
+    tls: bool
+    topic: str | None = None
+    variables: tuple[str, ...] = ()
+    interval: float = 1000
+    backlog: int = 10_000
+    username: str | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+
+@attrs.frozen
 class ProgramFile:
     path: Path
     only: str | None = None
@@ -73,3 +98,7 @@ class Config:
     realtime: Realtime = attrs.Factory(Realtime)
     watchdog: float = 2000  # 0 is off
     stop_scans: int = STOP_SCANS
+    control: Path | None = None
+    monitor: MonitorConfig | None = None
+    mqtt: MqttConfig | None = None
+    trace: Path | None = None

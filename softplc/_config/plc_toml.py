@@ -16,6 +16,8 @@ from softplc._config.document import (
 from softplc._config.model import (
     Config,
     ListenConfig,
+    MonitorConfig,
+    MqttConfig,
     PortConfig,
     ProgramFile,
     RetainConfig,
@@ -25,9 +27,11 @@ from softplc._config.values import (
     SWITCHES,
     TIMES,
     parse_address,
+    parse_broker,
     parse_network,
     parse_number,
     parse_role,
+    parse_topic,
     parse_watchdog,
 )
 from softplc._memory.references import Reference, parse_range
@@ -42,7 +46,7 @@ from softplc._spelling import suggest
 
 def read_config(path: Path) -> Config:
     root = read_document(path).allow(
-        "plc", "tasks", "ports", "listen", "memory", "retain", "realtime"
+        "plc", "tasks", "ports", "listen", "memory", "retain", "realtime", "monitor", "mqtt"
     )
     sizes = (
         root.section("memory")
@@ -61,6 +65,8 @@ def read_config(path: Path) -> Config:
         listen=_listen(root.section("listen"), memory) if "listen" in root.values else None,
         retain=_retain(root.section("retain"), memory) if "retain" in root.values else None,
         realtime=_realtime(root.section("realtime")),
+        monitor=_monitor(root.section("monitor")) if "monitor" in root.values else None,
+        mqtt=_mqtt(root.section("mqtt")) if "mqtt" in root.values else None,
         **plc.given(watchdog=lambda value: parse_watchdog(str(value)), stop_scans=whole(1, 6000)),
     )
 
@@ -153,3 +159,35 @@ def _realtime(section: Section) -> Realtime:
         "idle_gc": flag,
     }
     return Realtime(**section.allow(*readers).given(**readers))
+
+
+def _monitor(section: Section) -> MonitorConfig:
+    readers = {
+        "address": lambda value: parse_address(str(value)),
+        "token_file": section.existing_file,
+        "hosts": each(text),
+    }
+    return MonitorConfig(**section.allow(*readers).given(**readers))
+
+
+def _mqtt(section: Section) -> MqttConfig:
+    tls_files = "ca_file", "cert_file", "key_file"
+    readers = {
+        "topic": lambda value: parse_topic(text(value)),
+        "variables": each(text),
+        "interval": duration(50),
+        "backlog": whole(10, 1_000_000),
+        "username": text,
+        **dict.fromkeys(("password_file", *tls_files), section.existing_file),
+    }
+    section.allow("broker", *readers)
+    host, port, tls = section.need(
+        "broker", lambda value: parse_broker(text(value)), '"mqtts://broker.example"'
+    )
+    for key in section.values.keys() & tls_files:
+        if not tls:
+            raise section.error(key, "is for TLS, so the broker must start with mqtts://")
+    for key, needed in ("password_file", "username"), ("key_file", "cert_file"):
+        if key in section.values and needed not in section.values:
+            raise section.error(key, f"needs {needed} too")
+    return MqttConfig(host, port, tls, **section.given(**readers))

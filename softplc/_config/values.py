@@ -3,6 +3,7 @@
 import re
 from ipaddress import ip_network
 from typing import Any
+from urllib.parse import urlsplit
 
 import attrs
 
@@ -78,3 +79,20 @@ def parse_watchdog(text: str) -> float:
     if limit and not 10 <= limit <= 3_600_000:
         raise ValueError(f"the watchdog's limit is from 10ms to 1h, or off; not {text}")
     return limit
+
+
+def parse_broker(text: str) -> tuple[str, int, bool]:
+    """The host, the port, and whether to use TLS."""
+    url = urlsplit(text)
+    if url.scheme not in ("mqtt", "mqtts") or not url.hostname or url.path.strip("/"):
+        raise ValueError("write mqtt://HOST[:PORT], or mqtts://HOST[:PORT] for TLS")
+    if url.username:
+        raise ValueError("give credentials as username and password_file, not in the address")
+    tls = url.scheme == "mqtts"
+    return url.hostname, url.port or (8883 if tls else 1883), tls
+
+
+def parse_topic(text: str) -> str:
+    if not re.fullmatch(r"[^$+#][^+#]{0,200}", text) or not text.isprintable():
+        raise ValueError("a topic is text without + or #, such as plant/pump-7")
+    return text.rstrip("/")

@@ -1,5 +1,6 @@
 import contextlib
 import ctypes.util
+import json
 import os
 import shutil
 import socket
@@ -10,6 +11,9 @@ import time
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
+
+from softplc._cli.main import main
 
 SOFTPLC = (sys.executable, "-m", "softplc")
 PEERS = Path(__file__).with_name("peers.py")
@@ -64,6 +68,10 @@ class Process(subprocess.Popen):
         assert self.wait(seconds) == status, self.out + self.err
         return self
 
+    def children(self):
+        threads = Path(f"/proc/{self.pid}/task").glob("*/children")
+        return [int(pid) for each in threads for pid in each.read_text().split()]
+
     def stop(self):
         self.terminate()
         return self.ends()
@@ -75,11 +83,15 @@ class Processes(contextlib.ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder = Path(folder)
+        self.sockets = self.folder / "run" / "softplc"
+        self.sockets.parent.mkdir(exist_ok=True)
+        # So that no test reaches a PLC of the user's own.
+        self._own_sockets = {"XDG_RUNTIME_DIR": str(self.sockets.parent), "SOFTPLC_CONTROL": ""}
         self._count = 0
 
     def start(self, *command, env=None, **options):
         self._count += 1
-        environment = os.environ | {"XDG_RUNTIME_DIR": str(self.folder)} | (env or {})
+        environment = os.environ | self._own_sockets | (env or {})
         stem = self.folder / f"process{self._count}"
         process = Process(
             list(map(str, command)), stem, cwd=self.folder, env=environment, **options
@@ -100,6 +112,13 @@ class Processes(contextlib.ExitStack):
     def run(self, source, *arguments, env=None):
         """`softplc run` on a program whose first line is line 2 of main.py."""
         return self.softplc("run", self.write(source), *arguments, env=env)
+
+    def control(self, *arguments):
+        """A command to the PLC that was started in this folder. It runs in this process."""
+        return CliRunner().invoke(main, arguments, env=self._own_sockets, catch_exceptions=False)
+
+    def value(self, name):
+        return json.loads(self.control("read", name).stdout.partition(" = ")[2].split("  (")[0])
 
     def peer(self, library, framing, where):
         if library == "libmodbus":

@@ -1,0 +1,29 @@
+"""``softplc monitor``"""
+
+from pathlib import Path
+
+import click
+
+from softplc._cli.companions import monitor_settings
+from softplc._cli.params import BadSetUp, monitor_address, reporting_errors, token_file
+from softplc._cli.remote import remote_command
+from softplc._config.model import MONITOR_ADDRESS, MonitorConfig
+from softplc._control.client import Client
+
+
+@remote_command
+@monitor_address
+@token_file
+def monitor(client: Client, monitor_at: tuple[str, int] | None, token_file: Path | None) -> None:
+    """Serve the web monitor for a PLC that is already running."""
+    client.ask("state")
+    with reporting_errors():
+        settings = monitor_settings(
+            MonitorConfig(monitor_at or MONITOR_ADDRESS, token_file=token_file)
+        )
+    from softplc._companions.monitor.server import serve
+
+    try:
+        serve(client, settings, click.echo, until=None)
+    except OSError as error:
+        raise BadSetUp(str(error)) from None

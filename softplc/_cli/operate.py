@@ -1,0 +1,63 @@
+"""``softplc write``, ``force``, ``release``, ``stop``, ``start`` and ``step``"""
+
+import os
+import time
+
+import click
+
+from softplc._cli.remote import reading_line, remote_command
+from softplc._control.client import Client
+
+_BY = f"user {os.environ.get('SUDO_USER') or os.environ.get('USER') or os.getuid()}"
+
+
+@remote_command
+@click.argument("name")
+@click.argument("value")
+def write(client: Client, name: str, value: str) -> None:
+    """Set a variable or a register once. The program may change it again."""
+    click.echo(reading_line(client.ask("write", name=name, value=value, by=_BY)))
+
+
+@remote_command
+@click.argument("name")
+@click.argument("value")
+def force(client: Client, name: str, value: str) -> None:
+    """Hold a register or a located variable at a value, until it is released."""
+    client.ask("force", name=name, value=value, by=_BY)
+
+
+for _command in write, force:
+    _command.context_settings["ignore_unknown_options"] = True  # so that -5 is a value
+
+
+@remote_command
+@click.argument("name", required=False)
+def release(client: Client, name: str | None) -> None:
+    """End one force, or with no name all of them."""
+    released = client.ask("release", name=name, by=_BY)
+    click.echo(f"released {', '.join(released)}" if released else "nothing is forced")
+
+
+@remote_command
+def stop(client: Client) -> None:
+    """Make the outputs safe and stop scanning. The process stays up."""
+    client.ask("stop", by=_BY)
+    while (state := client.ask("state")["state"]) in ("running", "stepping", "stopping"):
+        time.sleep(0.02)
+    click.echo(state)
+
+
+@remote_command
+def start(client: Client) -> None:
+    """Run again after `stop` or `step`."""
+    client.ask("start", by=_BY)
+    click.echo(client.ask("state")["state"])
+
+
+@remote_command
+def step(client: Client) -> None:
+    """Scan each task of a stopped PLC once. Its outputs are then live."""
+    client.ask("step", by=_BY)
+    for task in client.status()["tasks"]:
+        click.echo(f"task {task['name']}: {task['scans']} scans so far")

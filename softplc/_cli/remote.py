@@ -1,0 +1,56 @@
+"""What the commands that talk to a running PLC have in common."""
+
+import functools
+import json
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from softplc._cli.params import BadSetUp, control_socket
+from softplc._control.client import Client, Refused, Unreachable, find_socket
+from softplc._control.service import Json
+
+
+def remote_command(command: Callable[..., None]) -> click.Command:
+    """The function takes a `Client` first. Whatever it does, active forces are named after it."""
+
+    @functools.wraps(command)
+    def connected(control: Path | None, **options: Any) -> None:
+        try:
+            with closing(Client(control or find_socket())) as client:
+                command(client, **options)
+                if command.__name__ not in ("status", "watch", "trace"):
+                    for line in force_lines(client.ask("state")):
+                        click.echo(line, err=True)
+        except Unreachable as error:
+            raise click.ClickException(str(error)) from None
+        except Refused as error:
+            raise BadSetUp(printable(str(error))) from None
+        except KeyboardInterrupt:
+            pass
+
+    return click.command()(control_socket(connected))
+
+
+def printable(text: str) -> str:
+    """Text that came from a line must not steer the terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def value_text(value: object) -> str:
+    return printable(json.dumps(value, ensure_ascii=False))
+
+
+def reading_line(reading: Json) -> str:
+    if "error" in reading:
+        raise Refused(reading["error"])
+    notes = [reading["words"], "FORCED" * reading["forced"]]
+    line = f"{reading['name']} = {value_text(reading['value'])}"
+    return "  ".join([line, *(f"({note})" for note in notes if note)])
+
+
+def force_lines(state: Json) -> list[str]:
+    return [f"FORCED: {name} = {value_text(value)}" for name, value, _ in state["forces"]]

@@ -1,0 +1,1 @@
+"""The web monitor, and the Prometheus metrics."""

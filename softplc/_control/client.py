@@ -1,0 +1,149 @@
+"""The other end of the control socket."""
+
+import json
+import socket
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from softplc._clock import NEVER
+from softplc._control import address
+from softplc._control.service import NAMES_PER_READ, Json
+from softplc._protocols.link import Record
+from softplc._protocols.trace import Decoder, Entry
+
+
+class Unreachable(Exception):
+    """There is no PLC to talk to, or it does not answer."""
+
+
+class Refused(Exception):
+    """The PLC has answered, and says why not."""
+
+
+def find_socket() -> Path:
+    """That of the one PLC that this user has started."""
+    folder, live = address.default_folder(), []
+    try:
+        address.check_private(folder)
+        for path in sorted(folder.glob("*.sock")):
+            if address.is_stale(path):
+                path.unlink()
+            else:
+                live.append(path)
+    except FileNotFoundError:
+        pass
+    except OSError as error:
+        raise Unreachable(error.strerror) from None
+    if len(live) > 1:
+        raise Unreachable(f"several PLCs are running; choose with --control: {_listed(live)}")
+    if not live:
+        services = [each / "control" for each in Path("/run").glob("softplc-*")]
+        advice = f"; for a service, use sudo and --control {_listed(services)}" * bool(services)
+        raise Unreachable(f"this user has no PLC running{advice}")
+    return live[0]
+
+
+def _listed(paths: list[Path]) -> str:
+    return " or ".join(map(str, paths))
+
+
+class Client:
+    """Connects when it is first used, and again after a failure. No request is ever sent twice."""
+
+    def __init__(self, path: Path, timeout: float = 3) -> None:
+        self.path, self._timeout = path, timeout
+        self._socket: socket.socket | None = None
+        self._scans_seen: dict[int, int] = {}
+
+    def ask(self, operation: str, **arguments: Any) -> Any:
+        request = json.dumps({"op": operation, **arguments}).encode() + b"\n"
+        if len(request) > 16_000:
+            raise Refused("the request is too long")
+        try:
+            reply = json.loads(self._exchange(request))
+        except OSError as error:
+            self.close()
+            reason = error.strerror or f"no answer in {self._timeout:g} s"
+            raise Unreachable(f"cannot reach the PLC at {self.path}: {reason}") from None
+        if "error" in reply:
+            raise Refused(reply["error"])
+        return reply["result"]
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+            self._socket = None
+
+    def status(self) -> Json:
+        """The state, with `tasks`, `ports`, and `blocks`: what is wrong with each, if anything."""
+        status: Json = self.ask("state")
+        status["tasks"] = []
+        for index, _ in enumerate(status.pop("task_names")):
+            task = self.ask("task", index=index, seen=self._scans_seen.get(index, 0))
+            self._scans_seen[index] = task["scans"]
+            status["tasks"].append(task)
+        status["ports"] = [self.ask("port", number=each) for each in status.pop("port_numbers")]
+        status["blocks"] = dict(self._pages("troubles"))
+        return status
+
+    def variables(self) -> list[Json]:
+        """Every program and block, with its rows."""
+        owners: dict[str, Json] = {}
+        for path, kind, rows in self._pages("variables"):
+            owners.setdefault(path, {"path": path, "kind": kind, "rows": []})["rows"] += rows
+        return list(owners.values())
+
+    def read(self, names: Sequence[str]) -> list[Json]:
+        batches = (names[at : at + NAMES_PER_READ] for at in range(0, len(names), NAMES_PER_READ))
+        return [reading for batch in batches for reading in self.ask("read", names=batch)]
+
+    def _pages(self, operation: str) -> Iterator[Any]:
+        cursor: Json | None = {}
+        while cursor is not None:
+            page = self.ask(operation, **cursor)
+            yield from page["items"]
+            cursor = page["next"]
+
+    def _exchange(self, request: bytes) -> bytes:
+        if self._socket is None:
+            self._socket = socket.socket(socket.AF_UNIX)
+            self._socket.settimeout(self._timeout)
+            self._socket.connect(str(self.path))
+        self._socket.sendall(request)
+        reply = b""
+        while not reply.endswith(b"\n"):
+            if not (data := self._socket.recv(65_536)):
+                raise ConnectionError(0, "it has closed the connection")
+            reply += data
+        return reply
+
+
+class TraceReader:
+    """Follows the line trace, from the oldest record that the PLC still has."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._decoder = Decoder()
+        self._seen = 0
+
+    def take(self, is_last: bool = False) -> list[Entry]:
+        """What is new. Where we were too slow, a note says how much is missing."""
+        entries: list[Entry] = []
+        total = NEVER
+        while self._seen < total:
+            page = self._client.ask("trace", seen=self._seen)
+            records = [
+                Record(time, port, kind, bytes.fromhex(data), framing)
+                for time, port, kind, data, framing in page["items"]
+            ]
+            missed = page["seen"] - len(records) - self._seen
+            if missed > 0 and self._seen:
+                entries += self._decoder.flush()
+                text = f"{missed} records are missing: this reader fell behind"
+                entries.append(Entry(records[0].time, "trace", "note", "", text, bad=True))
+            entries += self._decoder.feed(records)
+            self._seen, total = page["seen"], min(total, page["total"])
+        is_level = self._seen == page["total"]
+        entries += self._decoder.flush(NEVER if is_last else page["now"] if is_level else 0)
+        return sorted(entries, key=lambda entry: entry.time)

@@ -1,0 +1,59 @@
+"""Forces: places in memory that keep a value, whatever programs and masters write there."""
+
+import logging
+from typing import Any
+
+from softplc._control.variables import Variable
+from softplc._memory.references import Reference
+from softplc._memory.tables import hold_forces
+from softplc._runtime.plc import Plc
+
+_MOST = 64  # entries; every write to memory puts them all back
+
+
+class Forces:
+    """A stop releases them all, so that none stands in the way of a safe value."""
+
+    def __init__(self, plc: Plc) -> None:
+        self._plc = plc
+        self._held: dict[str, tuple[Any, dict[Reference, int]]] = {}
+        plc.hooks.stopping.append(lambda: self.release(None, "the stop"))
+
+    def active(self) -> list[tuple[str, Any, list[str]]]:
+        """The name and value of each, and the references that it covers."""
+        return [(name, value, list(map(str, cells))) for name, (value, cells) in self._held.items()]
+
+    def covering(self, variable: Variable) -> list[str]:
+        place = variable.place
+        cells = {place.first.plus(offset) for offset in range(place.type.size)} if place else set()
+        return [name for name, (_, held) in self._held.items() if cells & held.keys()]
+
+    def force(self, variable: Variable, value: Any, by: str) -> None:
+        place = variable.place
+        if place is None:
+            raise ValueError(
+                f"{variable.name} is not in memory, so the program's own assignments would undo a "
+                "force; write it, or declare it with at()"
+            )
+        cells = {place.first.plus(offset): word for offset, word in enumerate(place.encode(value))}
+        if len(self._plc.memory._forces.keys() | cells.keys()) > _MOST:
+            raise ValueError(f"no more than {_MOST} bits and registers can be forced at once")
+        for name in self.covering(variable):
+            if name != variable.name:
+                self._release(name, "a new force on the same place")
+        self._held[variable.name] = value, cells
+        self._plc.memory._forces |= cells
+        hold_forces(self._plc.memory)
+        self._plc.log.record(logging.WARNING, "force", f"{variable.name} = {value!r}, by {by}")
+
+    def release(self, variable: Variable | None, by: str) -> list[str]:
+        """With no variable, all of them. Each place keeps its value until it is next written."""
+        names = self.covering(variable) if variable else list(self._held)
+        for name in names:
+            self._release(name, by)
+        return names
+
+    def _release(self, name: str, by: str) -> None:
+        for cell in self._held.pop(name)[1]:
+            del self._plc.memory._forces[cell]
+        self._plc.log.record(logging.WARNING, "force", f"{name} is released, by {by}")

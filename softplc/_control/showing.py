@@ -1,0 +1,60 @@
+"""A program's values as JSON can carry them and a person can read them. The work is bounded."""
+
+import math
+from collections import deque
+from enum import Enum, Flag
+from itertools import islice
+
+import numpy as np
+
+from softplc._protocols.trace import show_text
+
+Shown = bool | int | float | str | None
+
+_ITEMS, _CHARACTERS = 10, 200
+_LARGEST_EXACT = 2**53  # in a browser
+
+
+def show(value: object) -> Shown:
+    """Numbers, flags and text stay what they are. Anything else becomes a short text."""
+    if value is None or value is True or value is False:
+        return value
+    if isinstance(value, int):
+        return int(value) if abs(value) < _LARGEST_EXACT else f"{value:#x}"[:_CHARACTERS]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else str(value)
+    if isinstance(value, str):
+        return value[:_CHARACTERS] + "..." * (len(value) > _CHARACTERS)
+    if isinstance(value, np.number | np.bool_):
+        return show(value.item())
+    return _summary(value)
+
+
+def in_words(value: object) -> str:
+    """What a fault code or a command word means."""
+    if isinstance(value, Flag):
+        return (value.name or "").replace("|", " | ")
+    if isinstance(value, Enum) and isinstance(value, int) and value:
+        return f"{value.name}. {getattr(value, 'sentence', '')}".strip()
+    return ""
+
+
+def _summary(value: object) -> str:
+    if isinstance(value, Enum):
+        return value.name
+    if isinstance(value, bytes | bytearray):
+        return show_text(bytes(value[:60]).rstrip(b"\0")) + "..." * any(value[60:62])
+    if isinstance(value, np.ndarray):
+        value = value.flat[: _ITEMS + 1].tolist()
+    if isinstance(value, dict):
+        items = [f"{_item(key)}: {_item(item)}" for key, item in islice(value.items(), _ITEMS)]
+    elif isinstance(value, list | tuple | deque | set):
+        items = [_item(item) for item in islice(value, _ITEMS)]
+    else:
+        return f"({type(value).__name__})"
+    return f"[{', '.join(items)}{', ...' * (len(value) > _ITEMS)}]"
+
+
+def _item(value: object) -> str:
+    is_container = isinstance(value, dict | list | tuple | deque | set | np.ndarray)
+    return "..." if is_container else str(show(value))[:30]

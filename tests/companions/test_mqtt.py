@@ -1,0 +1,142 @@
+import contextlib
+import getpass
+import json
+import subprocess
+
+import pytest
+from paho.mqtt import client as paho
+
+from softplc._companions.mqtt import Backlog
+from support.plant import PLANT
+from support.processes import free_port, need, wait_for
+
+
+class Broker:
+    """Mosquitto, with a listener for the PLC and an open one for the test."""
+
+    def __init__(self, processes, settings="allow_anonymous true"):
+        self.port, self._own_port = free_port(), free_port()
+        self.messages = []
+        self._processes = processes
+        (processes.folder / "broker.conf").write_text(
+            f"user {getpass.getuser()}\nper_listener_settings true\n"
+            f"listener {self._own_port} 127.0.0.1\nallow_anonymous true\n"
+            f"listener {self.port} 127.0.0.1\n{settings}\n"
+        )
+        self.start()
+
+    def start(self):
+        self.process = self._processes.start(need("mosquitto"), "-c", "broker.conf").says("running")
+        self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        client.on_message = lambda _, __, m: self.messages.append((m.topic, json.loads(m.payload)))
+        client.connect("127.0.0.1", self._own_port)
+        client.subscribe("#", qos=1)
+        client.loop_start()
+
+    def close(self):
+        self._client.disconnect()
+        self._client.loop_stop()
+        self.process.kill()
+        self.process.wait()
+
+    def on(self, topic):
+        return [content for name, content in self.messages if name == f"site/p7/{topic}"]
+
+    def values(self, name):
+        return [content["value"] for content in self.on(f"values/{name}")]
+
+
+@pytest.fixture
+def broker(processes):
+    with contextlib.closing(Broker(processes)) as started:
+        yield started
+
+
+def start(processes, url, more=""):
+    processes.write(PLANT)
+    (processes.folder / "plc.toml").write_text(
+        f"""
+        [tasks.main]
+        programs = ["main.py"]
+        [mqtt]
+        broker = "{url}"
+        topic = "site/p7"
+        variables = ["Plant.level", "400005:REAL", "Plant.levle"]
+        interval = "50ms"
+        {more}
+        """
+    )
+    return processes.softplc("run")
+
+
+def test_values_arrive_on_change_and_the_will_fires(processes, broker):
+    plc = start(processes, f"mqtt://127.0.0.1:{broker.port}").says("did you mean level?")
+    wait_for(lambda: broker.on("online") == [True] and broker.values("Plant.level") == [500])
+    processes.control("force", "Plant.flow", "2.5")
+    wait_for(lambda: broker.on("health")[-1]["forces"] == ["Plant.flow"])
+    wait_for(lambda: broker.values("400005:REAL") == [0, 2.5])
+    assert broker.values("Plant.level") == [500]
+    assert broker.on("health")[-1]["blocks"]["Plant.poll"].startswith("fault 150")
+    plc.kill()
+    wait_for(lambda: broker.on("online") == [True, False])
+    assert "site/p7 disconnected" not in broker.process.err  # so it was the will
+
+
+def test_the_last_health_says_why_the_plc_ended(processes, broker):
+    plc = start(processes, f"mqtt://127.0.0.1:{broker.port}").says("publishing")
+    processes.control("write", "Plant.trip", "1")
+    plc.ends(1)
+    wait_for(lambda: broker.on("online")[-1:] == [False])
+    last = broker.on("health")[-1]
+    assert (last["state"], last["fault"].endswith("tripped")) == ("faulted", True)
+
+
+def test_publishing_resumes_after_the_broker_restarts(processes, broker):
+    plc = start(processes, f"mqtt://127.0.0.1:{broker.port}")
+    wait_for(lambda: broker.on("health"))
+    broker.close()
+    plc.says("alarm: mqtt: lost the broker")
+    processes.control("write", "Plant.level", "7")
+    broker.messages.clear()
+    broker.start()
+    wait_for(lambda: broker.values("Plant.level")[-1:] == [7] and broker.values("400005:REAL"))
+    wait_for(lambda: broker.on("online")[-1:] == [True] and not broker.on("health")[-1]["alarms"])
+
+
+@pytest.mark.parametrize(
+    ("more", "outcome"),
+    [
+        ('ca_file = "cert.pem"\npassword_file = "right"', "publishing to"),
+        ('ca_file = "cert.pem"\npassword_file = "wrong"', "refuses us: Not authorized"),
+        ('password_file = "right"', "certificate verify failed"),
+    ],
+)
+def test_tls_and_credentials(processes, more, outcome):
+    certify = (
+        "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -keyout key.pem "
+        "-out cert.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    )
+    for command in (
+        [need("openssl"), *certify.split()],
+        [need("mosquitto_passwd"), "-c", "-b", "users", "p7", "right"],
+    ):
+        subprocess.run(command, cwd=processes.folder, check=True, capture_output=True)
+    for password in "right", "wrong":
+        (processes.folder / password).write_text(f"{password}\n")
+    settings = "certfile cert.pem\nkeyfile key.pem\npassword_file users"
+    with contextlib.closing(Broker(processes, settings)) as broker:
+        start(processes, f"mqtts://127.0.0.1:{broker.port}", f'username = "p7"\n{more}').says(
+            outcome
+        )
+        if outcome == "publishing to":
+            wait_for(lambda: broker.values("Plant.level"))
+
+
+def test_a_full_backlog_drops_the_oldest_changes_but_no_latest_value():
+    backlog, sent = Backlog(10), []
+    backlog.add("slow", {"value": "once"})
+    for number in range(1000):
+        backlog.add("fast", {"value": number})
+    assert not backlog.send(lambda *_: False)
+    assert backlog.send(lambda _, payload: not sent.append(json.loads(payload)["value"]))
+    assert (sent, backlog.dropped) == ([*range(990, 1000), "once"], 991)
