@@ -19,10 +19,10 @@ class Buffer:
     __slots__ = ("_layout", "_value", "holds_words", "pin", "size")
 
     def __init__(self, pin: str, value: Any, order: ByteOrder = "big") -> None:
-        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.name in _ITEMS:
+        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.char in "BbHh":
             self.holds_words = value.itemsize == 2
-        elif isinstance(value, bytes | bytearray | list | tuple):
-            self.holds_words = isinstance(value, list | tuple)
+        elif isinstance(value, (bytes, bytearray, list, tuple)):
+            self.holds_words = isinstance(value, (list, tuple))
         else:
             advice = "; use from_text() or b'...'" if isinstance(value, str) else ""
             raise TypeError(
@@ -52,7 +52,7 @@ class Buffer:
         return [int(word) for word in head]
 
     def check_writable(self) -> None:
-        if isinstance(self._value, bytes | tuple):
+        if isinstance(self._value, (bytes, tuple)):
             raise TypeError(f"{self.pin} receives data, so it must be changeable: use a bytearray")
 
     def store(self, data: bytes) -> None:
@@ -65,9 +65,6 @@ class Buffer:
             value[: len(words)] = words.tolist() if isinstance(value, list) else words
         else:
             value[: len(data)] = data if isinstance(value, bytearray) else bytearray(data)
-
-
-_ITEMS = ("uint8", "int8", "uint16", "int16")
 
 
 def to_text(buffer: Message, count: int | None = None, *, order: ByteOrder = "big") -> str:

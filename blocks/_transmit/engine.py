@@ -178,13 +178,13 @@ class Engine(Tenant):
         if not self.take(port):
             assert port.holder is not None
             raise Rejected(Status.PORT_TAKEN, f"port {order.port} is held by {port.holder.name}")
-        if port.link.down and not self._has_last_words(method.command):
+        if port.link.down and not self._has_last_words(self._command):
             self.close_fifo()
             raise Rejected(Status.PORT_UNAVAILABLE, port.link.down)
         if method.function is not Function.FIFO_ONLY:
             self.count = 0
         operation.count = self.count
-        if method.command & _FIFO:
+        if self._command & _FIFO:
             self.open_fifo(method.mode, regulate=True)
         operation.start(port, self.fifo)
         self.operation = operation

@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import Callable
 from time import monotonic_ns
 
-from softplc._clock import US, Clock
+from softplc._clock import NEVER, US, Clock
 
 Handler = Callable[[int], None]
 
-_TURN = 300 * US
+_PORT_TURN, _CLIENT_TURN = 100 * US, 400 * US  # what serving one may take
 _PATIENCE = 20  # scans: a PLC with no time to spare must still be able to say so
 
 
@@ -47,7 +47,7 @@ class RealClock(Clock):
     """Monotonic: setting the system time does not move it.
 
     Ports are served before any timer, so a reply that waited through a long scan is not timed out.
-    Network clients are served one at a time, and not when the deadline is less than a turn away.
+    Network clients are served one at a time. What would run into the deadline waits until after it.
     """
 
     def __init__(self) -> None:
@@ -74,11 +74,16 @@ class RealClock(Clock):
     def serve_until(self, deadline: int) -> bool:
         armed, origin, watched = self.armed, self._origin, self._descriptors
         now = monotonic_ns() - origin
+        last_call = deadline - _PORT_TURN if deadline - now > _CLIENT_TURN else NEVER
         while not self._interrupted:
             wake = min(deadline, *armed.values()) if armed else deadline
             timeout = (wake - now) / 1e9 if wake > now else 0
             ready = select.select(watched, (), (), timeout if timeout < 60 else 60)[0]
             now = monotonic_ns() - origin
+            if now > last_call:
+                while monotonic_ns() - origin < deadline:  # too short to sleep through
+                    pass
+                return True
             if ready and not self._serve(ready, deadline):
                 watched = [self.ports.fd]
             if armed:
@@ -100,7 +105,7 @@ class RealClock(Clock):
         if self.ports.fd in ready:
             self.ports.serve(64)
         if self.clients.fd in ready:
-            if deadline - self.now() < _TURN and self._put_off < _PATIENCE:
+            if deadline - self.now() < _CLIENT_TURN and self._put_off < _PATIENCE:
                 self._put_off += 1
                 return False
             self._put_off = 0

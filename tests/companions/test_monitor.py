@@ -202,7 +202,7 @@ def test_the_monitor_can_join_a_running_plc_and_says_when_it_goes(processes):
     assert "softplc_up 1.0" in fetch(port, "/metrics")[1]
     plc.stop()
     assert fetch(port, "/api/live")[0] == 503
-    assert "softplc_up 0.0" in fetch(port, "/metrics")[1]
+    wait_for(lambda: "softplc_up 0.0" in fetch(port, "/metrics")[1])
 
 
 def test_the_demo_prints_a_link_with_its_token(processes):

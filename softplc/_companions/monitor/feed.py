@@ -23,15 +23,20 @@ class Feed:
         self._worker = ThreadPoolExecutor(1)
         self._turn = asyncio.Lock()
         self._snapshot: Json = {}
+        self._status: tuple[float, Json] = 0, {}  # for the metrics, which need no variables
         self._fresh_until = 0.0
         self._failure: Unreachable | None = None
         self._start_afresh()
 
     async def ask(self, operation: str, **arguments: Any) -> Any:
-        return await self._in_turn(lambda: self._client.ask(operation, **arguments))
+        async with self._turn:
+            return await self._run(lambda: self._client.ask(operation, **arguments))
 
     async def status(self) -> Json:
-        return await self._in_turn(self._client.status)
+        async with self._turn:
+            if time.monotonic() >= self._status[0] + _FRESH_FOR:
+                self._status = time.monotonic(), await self._run(self._client.status)
+            return self._status[1]
 
     async def live(self, trace: int, events: int) -> Json:
         """The state and the variables, and the trace and the events that come after those seen."""
@@ -45,10 +50,6 @@ class Feed:
                 "trace": self._trace.since(trace, _KEPT),
                 "events": self._events.since(events, _KEPT),
             }
-
-    async def _in_turn(self, work: Callable[[], T]) -> T:
-        async with self._turn:
-            return await self._run(work)
 
     async def _run(self, work: Callable[[], T]) -> T:
         await asyncio.sleep(_REST)
