@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test check bench clean
+.PHONY: demo test check bench soak clean
 
 demo: $(VENV)/.run
 	$(BIN)/softplc demo --for 20s
@@ -20,8 +20,11 @@ check: $(VENV)/.lint
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p softplc
 	cd build/typed && $(BIN)/lint-imports ../../pyproject.toml --no-cache
 
-bench: $(VENV)/.test
+bench: $(VENV)/.bench
 	cd tests && $(BIN)/python -m benchmarks $(ONLY)
+
+soak: $(VENV)/.bench
+	cd tests && $(BIN)/python -m soak $(ONLY)
 
 clean:
 	rm -rf $(VENV) build *.egg-info
@@ -37,4 +40,10 @@ $(VENV)/.test: $(VENV)/.run
 
 $(VENV)/.lint: $(VENV)/.test
 	$(INSTALL) --editable '.[lint]'
+	touch $@
+
+# pyrung would bring an older pymodbus, for a part of it that is not measured.
+$(VENV)/.bench: $(VENV)/.test
+	$(INSTALL) --editable '.[bench]'
+	$(INSTALL) --no-deps 'pyrung==0.15.*' 'pyclickplc==0.4.*'
 	touch $@
