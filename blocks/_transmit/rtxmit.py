@@ -259,7 +259,7 @@ class _Duplex(Tenant):
 
     def _begin_reception(self) -> None:
         pins = self._pins
-        target = Buffer("BuffRx", pins.BuffRx, "little")
+        self._target = target = Buffer("BuffRx", pins.BuffRx, "little")
         target.check_writable()
         start = _delimiter("BegDel", pins.BegDelCt, pins.BegDel1, pins.BegDel2)
         end = _delimiter("EndDel", pins.EndDelCt, pins.EndDel1, pins.EndDel2)
@@ -278,7 +278,7 @@ class _Duplex(Tenant):
             return
         collector.take_from(fifo.waiting)
         if (message := collector.message) != self._shown:
-            Buffer("BuffRx", pins.BuffRx, "little").store(message)
+            self._target.store(message)
             self._shown, pins.CountRx = message, len(message)
         if collector.progress is Progress.COMPLETE:
             self.trouble = ""

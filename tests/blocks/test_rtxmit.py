@@ -205,3 +205,13 @@ def test_xon_and_xoff_are_data_again_once_flow_control_is_off(sim):
     far.send(b"\x11\x13\r")
     sim.scan(2)
     assert text(block) == "\x11\x13\r"
+
+
+def test_a_reception_keeps_the_buffer_that_it_began_with(sim):
+    far, first = sim.port(1), bytearray(4)
+    block = sim.add(RTXMIT, RxStart=True, BuffRx=first)
+    sim.scan()
+    block.BuffRx = np.zeros(0, np.uint16)
+    far.send(b"abcd")
+    sim.run_until(lambda: block.DoneRx)
+    assert first == b"abcd"
