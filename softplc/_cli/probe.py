@@ -85,8 +85,8 @@ def probe(
 
 def _likeliest(first: list[A], second: list[B]) -> list[tuple[A, B]]:
     """Every pair, by the product of their ranks, so that no list has to be exhausted first."""
-    ranked = product(enumerate(first, 1), enumerate(second, 1))
-    return [(a, b) for (i, a), (j, b) in sorted(ranked, key=lambda p: p[0][0] * p[1][0])]
+    ranks = product(range(len(first)), range(len(second)))
+    return [(first[i], second[j]) for i, j in sorted(ranks, key=lambda r: (r[0] + 1) * (r[1] + 1))]
 
 
 class _Prober:

@@ -14,7 +14,7 @@ from softplc._runtime.plc import Plc
 from softplc._runtime.program import Logic
 from softplc._spelling import suggest
 
-_TYPES = {kind.name: kind for kind in (BOOL, WORD, INT, UINT, DINT, UDINT, REAL, LREAL)}
+_TYPES = {str(kind): kind for kind in (BOOL, WORD, INT, UINT, DINT, UDINT, REAL, LREAL)}
 _TYPED = re.compile(r"(?i)(.*?):\s*([a-z]+)\s*(?:\(([0-9]{1,3})\))?\s*(:\s*low-first)?")
 _FLAGS = {"1": True, "true": True, "on": True, "0": False, "false": False, "off": False}
 

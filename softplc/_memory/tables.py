@@ -170,7 +170,7 @@ class Place(Generic[T]):
         value: Any = (
             cells[address]
             if self._as_stored
-            else self.type.decode(cells[address:end][:: self._step])
+            else self.type._decode(cells[address:end][:: self._step])
         )
         return value  # type: ignore[no-any-return]
 
@@ -186,7 +186,7 @@ class Place(Generic[T]):
 
     def encode(self, value: T) -> Sequence[int]:
         try:
-            return self.type.encode(value)[:: self._step]
+            return self.type._encode(value)[:: self._step]
         except (TypeError, ValueError) as error:
             raise type(error)(f"{self.label}: {error}") from None
 

@@ -15,25 +15,25 @@ class DataType(ABC, Generic[T]):
     """Converts between a Python value and the table entries that hold it, high word first."""
 
     def __init__(self, name: str, size: int) -> None:
-        self.name = name
+        self._name = name
         self.size = size
 
     def __repr__(self) -> str:
-        return self.name
+        return self._name
 
     @abstractmethod
-    def decode(self, entries: Sequence[int]) -> T: ...
+    def _decode(self, entries: Sequence[int]) -> T: ...
 
     @abstractmethod
-    def encode(self, value: Any) -> Sequence[int]:
+    def _encode(self, value: Any) -> Sequence[int]:
         """Raises TypeError or ValueError with the reason, to follow the name of the place."""
 
 
 class _Bool(DataType[bool]):
-    def decode(self, entries: Sequence[int]) -> bool:
+    def _decode(self, entries: Sequence[int]) -> bool:
         return bool(entries[0])
 
-    def encode(self, value: Any) -> Sequence[int]:
+    def _encode(self, value: Any) -> Sequence[int]:
         if value not in (False, True):
             raise ValueError(f"a BOOL holds True or False, not {value!r}; use bool() to convert")
         return (bool(value),)
@@ -45,7 +45,7 @@ class _Number(DataType[T]):
         super().__init__(name, self._value.size // 2)
         self._words = struct.Struct(f">{self.size}H")
 
-    def decode(self, entries: Sequence[int]) -> T:
+    def _decode(self, entries: Sequence[int]) -> T:
         value: T = self._value.unpack(self._words.pack(*entries))[0]
         return value
 
@@ -56,7 +56,7 @@ class _Integer(_Number[int]):
         span = 1 << 16 * self.size
         self._range = range(-span // 2, span // 2) if code.islower() else range(span)
 
-    def encode(self, value: Any) -> Sequence[int]:
+    def _encode(self, value: Any) -> Sequence[int]:
         try:
             number = operator.index(value)
         except TypeError:
@@ -70,7 +70,7 @@ class _Integer(_Number[int]):
 
 
 class _Real(_Number[float]):
-    def encode(self, value: Any) -> Sequence[int]:
+    def _encode(self, value: Any) -> Sequence[int]:
         if not hasattr(value, "__float__"):
             raise TypeError(f"{self} holds a number, not {value!r}")
         try:
@@ -89,10 +89,10 @@ class STRING(DataType[str]):
         self._length = length
         self._words = struct.Struct(f">{self.size}H")
 
-    def decode(self, entries: Sequence[int]) -> str:
+    def _decode(self, entries: Sequence[int]) -> str:
         return self._words.pack(*entries)[: self._length].partition(b"\0")[0].decode("latin-1")
 
-    def encode(self, value: Any) -> Sequence[int]:
+    def _encode(self, value: Any) -> Sequence[int]:
         if not isinstance(value, str):
             raise TypeError(f"{self} holds text, not {value!r}")
         if len(value) > self._length:
