@@ -8,6 +8,7 @@ from softplc._ports.port import Port
 from softplc._protocols.failures import Failure, Fault, Refusal
 from softplc._protocols.line import Mode, Traffic, parse_line
 from softplc._protocols.modbus.master import Policy
+from softplc._protocols.modbus.requests import GATEWAY_EXCEPTIONS
 from softplc._runtime.block import Block, Input
 from softplc._runtime.plc import STOP_PERIOD, State
 from softplc._runtime.task import Task
@@ -16,12 +17,13 @@ from softplc.blocks._polling.station import Job, OnLoss, Station
 from softplc.blocks._transmit.status import Status, status_of
 
 _FIRST_BACK_OFF, _LONGEST_BACK_OFF = SECOND, 10 * SECOND
-_GATEWAY_EXCEPTIONS = (10, 11)  # a gateway's way to say that the station is not there
 _REST_AFTER_PROBE = 4  # times what it cost: dead stations get a fifth of the line at most
 
 
 class PollList(Block):
     """Holds its port for as long as the PLC runs. Make it in ``setup()``; it needs no calls."""
+
+    _is_fixed = True
 
     port: int = Input(1)
     line: str | None = Input(None)  # the port's own settings, unless given
@@ -142,9 +144,9 @@ class _Poller(Scanner):
     async def _flush(self) -> None:
         """While the PLC stops, safe values go before reads, and the living before the dead."""
         policy = self._policy._replace(timeout=self._share(), retries=0)
+        jobs = [job for station in self._stations for job in station._jobs]
         while True:
             await self.link.sleep(MS)
-            jobs = [job for station in self._stations for job in station._jobs]
             wanted = [job for job in jobs if not job.is_written()]
             wanted = wanted or [job for job in jobs if job.station.online and not job.writes]
             failed = set()
@@ -189,7 +191,7 @@ class _Poller(Scanner):
             if isinstance(failure, Fault) and failure.cause in PORT_TROUBLE:
                 raise
             self.plc.log.warning(station._name, f"{job}: {failure}")
-            if isinstance(failure, Refusal) and failure.code not in _GATEWAY_EXCEPTIONS:
+            if isinstance(failure, Refusal) and failure.code not in GATEWAY_EXCEPTIONS:
                 station.online, station.last_fault = True, status_of(failure)
                 job.refusal = str(failure)
             else:

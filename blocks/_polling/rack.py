@@ -80,6 +80,8 @@ class Channel(Scanner):
 class Module(Block):
     """A module in a slot. Make it in ``setup()``; it needs no calls."""
 
+    _is_fixed = True
+
     SYSID: int = Input(2)
 
     def setup(self) -> None:

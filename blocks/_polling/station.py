@@ -3,6 +3,8 @@
 import math
 from typing import Literal, get_args
 
+import numpy as np
+
 from softplc._clock import MS
 from softplc._memory.references import Reference, Table, parse_reference
 from softplc._memory.tables import Area
@@ -10,6 +12,7 @@ from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.requests import Request
 from softplc._runtime.block import Block, Input, Output
 from softplc._runtime.context import owner_of_new
+from softplc._runtime.plc import State
 from softplc.blocks._transmit.status import Status
 
 OnLoss = Literal["hold", "zero"]
@@ -17,6 +20,8 @@ OnLoss = Literal["hold", "zero"]
 
 class Station(Block):
     """From `PollList.station`. References count from 1, and `every` is in milliseconds."""
+
+    _is_fixed = True
 
     unit: int = Input(1)
     on_loss: OnLoss = Input("hold")
@@ -87,7 +92,7 @@ class Station(Block):
         self._why_lost = f"fault {status} {status.name}: {reason}"
         for job in self._jobs:
             job.acknowledged = None
-            if self.on_loss == "zero" and not job.writes:
+            if self.on_loss == "zero" and job.may_land():
                 job.area.clear()
 
 
@@ -99,10 +104,12 @@ class Job:
     ) -> None:
         self.station, self.area, self.every = station, area, every
         self.writes = function in requests.WRITES
+        if self.writes:
+            station._plc.write_sources.append(area)
         self.done_at = -math.inf
         self.acknowledged: bytes | None = None
         self.refusal = ""
-        self._function, self._remote = function, remote
+        self._unit, self._function, self._remote = station.unit, function, remote
         size, most = len(area.array), requests.LARGEST_COUNT[function]
         if not remote.table.holds_bits:
             most = min(most, station.max_registers)
@@ -120,14 +127,21 @@ class Job:
         return f"{'write' if self.writes else 'read'} of {len(self.area.array)} at {self._remote}"
 
     def requests(self) -> list[Request]:
-        unit = self.station.unit
-        return [requests.transfer(unit, self._function, *piece) for piece in self._pieces]
+        return [requests.transfer(self._unit, self._function, *piece) for piece in self._pieces]
 
     def sample(self) -> bytes:
         return self.area.pack() if self.writes else b""
 
     def is_written(self) -> bool:
         return not self.writes or self.acknowledged == self.sample()
+
+    def may_land(self) -> bool:
+        """While the PLC stops, a read must not undo a safe value that any list is to write."""
+        plc = self.station._plc
+        sources = plc.write_sources if plc.state is State.STOPPING else ()
+        return not self.writes and not any(
+            np.may_share_memory(self.area.array, each.array) for each in sources
+        )
 
     def begin(self) -> bytes:
         """What a write will send. Until that is answered, the station may hold either value."""
@@ -138,5 +152,5 @@ class Job:
 
     def finish(self, sample: bytes, data: bytes, now: int) -> None:
         self.done_at, self.acknowledged, self.refusal = now, sample, ""
-        if not self.writes:
+        if self.may_land():
             self.area.unpack(data)

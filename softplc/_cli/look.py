@@ -68,7 +68,8 @@ def watch(client: Client, names: tuple[str, ...], every: float, duration: float 
     ends = time.monotonic() + (float("inf") if duration is None else duration / 1000)
     while True:
         state = client.ask("state")
-        lines = [f"the PLC is {state['state']}", *force_lines(state), *_value_lines(client, names)]
+        forces = "; ".join(force_lines(state)) or "nothing is forced"
+        lines = [f"the PLC is {state['state']}", forces, *_value_lines(client, names)]
         for line in lines:
             if line not in before:
                 click.echo(f"{state['now'] / SECOND:10.3f} {line}")

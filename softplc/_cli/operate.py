@@ -43,9 +43,11 @@ def release(client: Client, name: str | None) -> None:
 def stop(client: Client) -> None:
     """Make the outputs safe and stop scanning. The process stays up."""
     client.ask("stop", by=_BY)
-    while (state := client.ask("state")["state"]) in ("running", "stepping", "stopping"):
+    while (now := client.ask("state"))["state"] in ("running", "stepping", "stopping"):
         time.sleep(0.02)
-    click.echo(state)
+    click.echo(now["state"])
+    if now["unsafe"]:
+        raise click.ClickException(now["unsafe"])
 
 
 @remote_command

@@ -72,6 +72,7 @@ def probe(
             click.echo("This is no UART, so parity makes no difference on it.", err=True)
             formats = list({each.data_bits: each for each in reversed(formats)}.values())[::-1]
             rates = rates[:1] if "://" in device else rates
+            formats = formats[:1] if link.mbap else formats
         lines = [form._replace(baud=rate.baud) for rate, form in _likeliest(rates, formats)]
         with contextlib.suppress(KeyboardInterrupt):
             line = next(prober.search(_likeliest(lines, units)), None)
@@ -110,7 +111,7 @@ class _Prober:
             if answer := self._ask(line, unit):
                 self.found[unit] = line
                 click.echo("\r\x1b[K" * is_live, nl=False, err=True)
-                click.echo(f"unit {unit} answers at {line}: {answer}")
+                click.echo(f"unit {unit} answers{f' at {line}' * (not self._link.mbap)}: {answer}")
                 yield line
 
     def conclude(self, device: str, rs485: bool) -> None:
@@ -118,9 +119,9 @@ class _Prober:
         if echoes := self._link.counters["echoes"]:
             click.echo("The adapter echoes what it sends, so the port needs strip-echo.")
         if self.found:
-            line = next(iter(self.found.values()))
+            line = f",{next(iter(self.found.values()))}" * (not self._link.mbap)
             click.echo(
-                f"Use: --port 1={device},{line}{',rs485' * rs485}{',strip-echo' * bool(echoes)}"
+                f"Use: --port 1={device}{line}{',rs485' * rs485}{',strip-echo' * bool(echoes)}"
             )
         elif self._garbled:
             click.echo(
@@ -141,7 +142,8 @@ class _Prober:
         if failure is None:
             return f"400001 holds {int.from_bytes(dialogue.result)}"
         if isinstance(failure, Refusal):
-            return f"exception {failure.code} for 400001"
+            is_there = failure.code not in requests.GATEWAY_EXCEPTIONS
+            return f"exception {failure.code} for 400001" * is_there
         assert isinstance(failure, Fault)
         if failure.cause not in (*RETRIED, Cause.SETTINGS_REFUSED):
             raise BadSetUp(str(failure))

@@ -21,14 +21,15 @@ def remote_command(command: Callable[..., None]) -> click.Command:
     def connected(control: Path | None, **options: Any) -> None:
         try:
             with closing(Client(control or find_socket())) as client:
-                command(client, **options)
+                try:
+                    command(client, **options)
+                except Refused as error:
+                    raise BadSetUp(printable(client.with_advice(str(error)))) from None
                 if command.__name__ not in ("status", "watch", "trace"):
                     for line in force_lines(client.ask("state")):
                         click.echo(line, err=True)
         except Unreachable as error:
             raise click.ClickException(str(error)) from None
-        except Refused as error:
-            raise BadSetUp(printable(str(error))) from None
         except KeyboardInterrupt:
             pass
 

@@ -22,7 +22,7 @@ def main(name: str) -> int:
         os.read(0, 1)
         ending.set()
 
-    def report(text: str, is_alarm: bool = False) -> None:
+    def report(text: str, is_alarm: bool | None = False) -> None:
         with contextlib.closing(Client(client.path)) as own, contextlib.suppress(Unreachable):
             own.ask("report", source=name, text=text, is_alarm=is_alarm)
 

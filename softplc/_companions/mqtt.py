@@ -62,7 +62,9 @@ class Backlog:
 class Publisher:
     """Everything is published retained, at QoS 1."""
 
-    def __init__(self, plc: Client, settings: Json, report: Callable[[str, bool], None]) -> None:
+    def __init__(
+        self, plc: Client, settings: Json, report: Callable[[str, bool | None], None]
+    ) -> None:
         self._plc, self._settings, self._report = plc, settings, report
         self._topic = settings["topic"]
         self._where = f"the broker at {settings['host']}:{settings['port']}"
@@ -140,7 +142,7 @@ class Publisher:
                 self._backlog.add(topic, {"value": reading["value"], "forced": reading["forced"]})
             elif name not in self._unknown:
                 self._unknown.add(name)
-                self._report(f"not published: {reading['error']}", False)
+                self._report(f"not published: {self._plc.with_advice(reading['error'])}", None)
         self._backlog.add("health", _health(status))
         return True
 
@@ -150,7 +152,7 @@ class Publisher:
             self._backlog.repeat_all()
         is_clear = self._broker.is_connected() and self._backlog.send(self._publish)
         if is_clear and self._backlog.dropped:
-            self._report(f"{self._backlog.dropped} changes did not fit the backlog", False)
+            self._report(f"{self._backlog.dropped} changes did not fit the backlog", None)
             self._backlog.dropped = 0
         return is_clear
 

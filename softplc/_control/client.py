@@ -8,9 +8,11 @@ from typing import Any
 
 from softplc._clock import NEVER
 from softplc._control import address
-from softplc._control.service import NAMES_PER_READ, Json
+from softplc._control.service import LONGEST_REQUEST, NAMES_PER_READ, Json
+from softplc._control.variables import UNKNOWN
 from softplc._protocols.link import Record
 from softplc._protocols.trace import Decoder, Entry
+from softplc._spelling import suggest
 
 
 class Unreachable(Exception):
@@ -58,7 +60,7 @@ class Client:
 
     def ask(self, operation: str, **arguments: Any) -> Any:
         request = json.dumps({"op": operation, **arguments}).encode() + b"\n"
-        if len(request) > 16_000:
+        if len(request) > LONGEST_REQUEST:
             raise Refused("the request is too long")
         try:
             reply = json.loads(self._exchange(request))
@@ -79,7 +81,7 @@ class Client:
         """The state, with `tasks`, `ports`, and `blocks`: what is wrong with each, if anything."""
         status: Json = self.ask("state")
         status["tasks"] = []
-        for index, _ in enumerate(status.pop("task_names")):
+        for index in range(status.pop("task_count")):
             task = self.ask("task", index=index, seen=self._scans_seen.get(index, 0))
             self._scans_seen[index] = task["scans"]
             status["tasks"].append(task)
@@ -97,6 +99,14 @@ class Client:
     def read(self, names: Sequence[str]) -> list[Json]:
         batches = (names[at : at + NAMES_PER_READ] for at in range(0, len(names), NAMES_PER_READ))
         return [reading for batch in batches for reading in self.ask("read", names=batch)]
+
+    def with_advice(self, error: str) -> str:
+        """If the error is about an unknown name, add the nearest that is known."""
+        if not error.startswith(UNKNOWN):
+            return error
+        names = (f"{owner['path']}.{row[0]}" for owner in self.variables() for row in owner["rows"])
+        near = suggest(error.removeprefix(UNKNOWN), names)
+        return f"{error}; {near if near.endswith('?') else '`softplc read` lists them'}"
 
     def _pages(self, operation: str) -> Iterator[Any]:
         cursor: Json | None = {}

@@ -14,18 +14,18 @@ from pathlib import Path
 
 from softplc._clock import NEVER
 from softplc._control import address
-from softplc._control.service import Service
+from softplc._control.service import LONGEST_REQUEST, Service
 from softplc._ports.clients import Server
 from softplc._ports.real_clock import RealClock
 
-_CONNECTIONS, _LONGEST_REQUEST = 32, 16_384
+_CONNECTIONS = 32
 _CREDENTIALS = struct.Struct("iII")  # process, user, group
 
 
 class ControlServer(Server):
     def __init__(self, clock: RealClock, service: Service, path: Path | None) -> None:
         listener = address.listen(path)
-        super().__init__(clock, listener, _CONNECTIONS, NEVER, _LONGEST_REQUEST)
+        super().__init__(clock, listener, _CONNECTIONS, NEVER, LONGEST_REQUEST)
         self.path = Path(listener.getsockname())
         self._service = service
 
@@ -35,7 +35,7 @@ class ControlServer(Server):
 
     def respond(self, unread: bytearray) -> bytes:
         line, is_whole, more = unread.partition(b"\n")
-        if more or len(line) > _LONGEST_REQUEST:
+        if more or len(line) > LONGEST_REQUEST:
             raise ValueError("one short request at a time")
         if not is_whole:
             return b""

@@ -8,17 +8,17 @@ from typing import Any
 from softplc._clock import MS
 from softplc._control.forces import Forces
 from softplc._control.showing import in_words, show
-from softplc._control.variables import Variables
+from softplc._control.variables import Variable, Variables
 from softplc._memory.references import parse_reference
 from softplc._memory.tables import Area
 from softplc._ports.port import Port
 from softplc._runtime.block import Block
 from softplc._runtime.names import blocks_within
-from softplc._runtime.plc import Plc, State
+from softplc._runtime.plc import UNSAFE, Plc, State
 
 Json = dict[str, Any]
 
-NAMES_PER_READ, ENTRIES_PER_READ = 16, 500
+NAMES_PER_READ, ENTRIES_PER_READ, LONGEST_REQUEST = 16, 500, 16_384
 _ROWS_PER_PAGE, _RECORDS_PER_PAGE, _EVENTS_PER_PAGE = 40, 50, 50
 
 
@@ -47,10 +47,11 @@ class Service:
             "now": plc.clock.now(),
             "state": "stepping" if is_stepping else plc.state.value,
             "fault": plc.fault_text,
+            "unsafe": plc.alarms.get(UNSAFE, ""),
             "alarms": list(plc.alarms.values()),
             "forces": self._forces.active(),
             "programs": list(plc.programs),
-            "task_names": [task.name for task in plc.tasks],
+            "task_count": len(plc.tasks),
             "port_numbers": list(plc.ports),
         }
 
@@ -137,7 +138,7 @@ class Service:
     # Changing
 
     def write(self, name: str, value: str, by: str) -> Json:
-        variable = self._variables.find(name)
+        variable = self._to_change(name)
         parsed = self._variables.parse(variable, value)
         if forced := self._forces.covering(variable):
             raise ValueError(f"{forced[0]} is forced; release it first")
@@ -147,9 +148,7 @@ class Service:
         return self._read(name)
 
     def force(self, name: str, value: str, by: str) -> Json:
-        if self._plc.state is State.STOPPING:
-            raise ValueError("the PLC is making its outputs safe; try again when it has stopped")
-        variable = self._variables.find(name)
+        variable = self._to_change(name)
         self._forces.force(variable, self._variables.parse(variable, value), by)
         return self._read(name)
 
@@ -160,6 +159,7 @@ class Service:
         return released
 
     def stop(self, by: str) -> None:
+        self._forces.release(None, "the stop")  # even if it has stopped already
         self._plc.request_stop(f"asked for by {by}", stay_up=True)
 
     def start(self, by: str) -> None:
@@ -173,13 +173,19 @@ class Service:
         self._plc.resume(single_scan=True)
         self._log("plc", f"one scan, by {by}; outputs are live until the next stop")
 
-    def report(self, source: str, text: str, is_alarm: bool) -> None:
-        """For our companion processes, which have no log of their own."""
+    def report(self, source: str, text: str, is_alarm: bool | None) -> None:
+        """For our companions, which have no log of their own. None leaves an alarm as it is."""
         if is_alarm:
             self._plc.raise_alarm(source, f"{source}: {text}")
-        else:
+            return
+        if is_alarm is not None:
             self._plc.clear_alarm(source)
-            self._plc.log.info(source, text)
+        self._plc.log.info(source, text)
+
+    def _to_change(self, name: str) -> Variable:
+        if self._plc.state is State.STOPPING:
+            raise ValueError("the PLC is making its outputs safe; try again when it has stopped")
+        return self._variables.find(name)
 
     def _read(self, name: str) -> Json:
         try:

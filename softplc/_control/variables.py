@@ -1,8 +1,10 @@
 """What a typed name stands for: a variable, a pin, or a place in memory."""
 
-import math
 import re
+from enum import Enum
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from softplc._control.showing import Shown, in_words, show
 from softplc._memory.tables import Place
@@ -12,10 +14,12 @@ from softplc._runtime.located import located_in
 from softplc._runtime.names import blocks_within, member_names
 from softplc._runtime.plc import Plc
 from softplc._runtime.program import Logic
-from softplc._spelling import suggest
 
 _TYPES = {str(kind): kind for kind in (BOOL, WORD, INT, UINT, DINT, UDINT, REAL, LREAL)}
-_TYPED = re.compile(r"(?i)(.*?):\s*([a-z]+)\s*(?:\(([0-9]{1,3})\))?\s*(:\s*low-first)?")
+_TYPED = re.compile(r"(.*?):([A-Z]+)(?:\(([0-9]{1,3})\))?(:LOW-FIRST)?")
+_DECIMAL = re.compile(r"[-+]?[0-9.]{1,40}(e[-+]?[0-9]{1,2})?")
+_LONGEST_NAME = 200
+UNKNOWN = "there is no variable "  # looking for a similar name takes too long for the scan thread
 _FLAGS = {"1": True, "true": True, "on": True, "0": False, "false": False, "off": False}
 
 
@@ -40,21 +44,16 @@ class Variables:
 
     def find(self, name: str) -> Variable:
         """``Tank.level``, ``Tank.low.PT``, ``400001``, or with a type ``%R1:DINT:low-first``."""
+        if len(name) > _LONGEST_NAME:
+            raise ValueError(f"a name has {_LONGEST_NAME} characters at most")
         name = name.strip()
         if not name[:1].isalpha():
             place = _place_of(name)
             place.check(self._memory)
             return Variable(name, place)
         path, _, attribute = name.rpartition(".")
-        if name in self.owners:
-            raise ValueError(f"add one of its variables: {', '.join(self.names_of(name))}")
-        if path not in self.owners:
-            near = suggest(path, list(self.owners)[:50]) if path else self._owner_of(attribute)
-            raise ValueError(f"{name} is no variable or reference; {near}")
-        if attribute not in (names := self.names_of(path)):
-            raise ValueError(
-                f"{path} has no variable {attribute}; {suggest(attribute, names[:50])}"
-            )
+        if path not in self.owners or attribute not in self.names_of(path):
+            raise ValueError(UNKNOWN + name)
         owner = self.owners[path]
         return Variable(name, located_in(owner).get(attribute), owner, attribute)
 
@@ -82,40 +81,39 @@ class Variables:
     def parse(self, variable: Variable, text: str) -> Any:
         """A value of the kind that the variable holds now."""
         now, typed = self.read(variable), text.strip().lower()
-        kind = type(show(now)) if isinstance(now, str) or hasattr(now, "__float__") else None
-        if isinstance(now, str):
-            return text
-        if kind is bool:
-            if typed not in _FLAGS:
-                raise ValueError(f"{variable.name} takes true or false, not {text!r}")
-            return _FLAGS[typed]
-        if kind is None or hasattr(now, "__len__"):
-            raise ValueError(f"{variable.name} holds no number, flag or text, so it cannot be set")
         try:
-            if isinstance(now, float):
-                number = float(typed)
-                return number if math.isfinite(number) else int(typed)
-            return int(typed[3:], 16) if typed.startswith("16#") else _whole(typed)
-        except ValueError:
-            wanted = "a number" if isinstance(now, float) else "a whole number"
-            raise ValueError(f"{variable.name} takes {wanted}, not {text!r}") from None
+            if isinstance(now, Enum):
+                wanted = f"one of {', '.join(type(now).__members__)}"
+                named = {name.lower(): each for name, each in type(now).__members__.items()}
+                return named[typed] if typed in named else type(now)(_whole(typed))
+            if isinstance(now, bool | np.bool_):
+                wanted = "true or false"
+                return _FLAGS[typed]
+            if isinstance(now, int | np.integer):
+                wanted = "a whole number"
+                return _whole(typed)
+            if isinstance(now, float | np.floating):
+                wanted = "a number"
+                return float(typed if _DECIMAL.fullmatch(typed) else _whole(typed))
+        except (KeyError, ValueError, OverflowError):
+            raise ValueError(f"{variable.name} takes {wanted}, not {text[:40]!r}") from None
+        if not isinstance(now, str):
+            raise ValueError(f"{variable.name} holds no number, flag or text, so it cannot be set")
+        return text
 
     def write(self, variable: Variable, value: Any) -> None:
         if variable.place:
             variable.place.write(self._memory, value)
         elif isinstance(getattr(type(variable.owner), variable.attribute, None), property):
             raise ValueError(f"{variable.name} is worked out by its block, and cannot be set")
+        elif isinstance(variable.owner, Block) and variable.owner._is_fixed:
+            raise ValueError(f"{variable.name} is fixed when the program is set up")
         else:
             setattr(variable.owner, variable.attribute, value)
 
-    def _owner_of(self, attribute: str) -> str:
-        programs = [path for path in self.owners if "." not in path]
-        return suggest(
-            attribute, [f"{p}.{name}" for p in programs for name in self.names_of(p)][:50]
-        )
-
 
 def _whole(typed: str) -> int:
+    typed = typed.replace("16#", "0x")
     return int(typed, 0) if typed.startswith(("0x", "0b")) else int(typed)
 
 
@@ -126,12 +124,12 @@ def _holds_blocks(value: object) -> bool:
 
 
 def _place_of(name: str) -> Place[Any]:
-    typed = _TYPED.fullmatch(name)
+    typed = _TYPED.fullmatch("".join(name.upper().split()))
     if not typed:
         return Place(name, None, "high-first")
     reference, kind, length, is_low_first = typed.groups()
-    if kind.upper() == "STRING" and length:
+    if kind == "STRING" and length:
         return Place(reference, STRING(int(length)), "high-first")
-    if kind.upper() not in _TYPES:
-        raise ValueError(f"{kind} is not a type; {suggest(kind, [*_TYPES, 'STRING(20)'])}")
-    return Place(reference, _TYPES[kind.upper()], "low-first" if is_low_first else "high-first")
+    if kind not in _TYPES:
+        raise ValueError(f"{kind} is not a type; use {', '.join(_TYPES)} or STRING(20)")
+    return Place(reference, _TYPES[kind], "low-first" if is_low_first else "high-first")

@@ -26,7 +26,7 @@ class Memory:
     rules, so arithmetic on their items wraps around; ``memory["400001"]`` gives a plain int.
     """
 
-    __slots__ = ("_arrays", "_cells", "_forces", *LARGEST)
+    __slots__ = ("_arrays", "_cells", "_forces", "_is_being_made_safe", *LARGEST)
 
     coils: Bits
     discrete_inputs: Bits
@@ -50,6 +50,7 @@ class Memory:
         # Indexing a memoryview is quicker than indexing an array, and gives plain Python values.
         self._cells = [array.data for array in self._arrays]
         self._forces: dict[Reference, int] = {}
+        self._is_being_made_safe = False  # meanwhile, no master may write
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in LARGEST and value is not getattr(self, name):

@@ -6,12 +6,12 @@ from collections import deque
 from collections.abc import Callable
 from time import monotonic_ns
 
-from softplc._clock import NEVER, US, Clock
+from softplc._clock import MS, NEVER, US, Clock
 
 Handler = Callable[[int], None]
 
 _PORT_TURN, _CLIENT_TURN = 100 * US, 400 * US  # what serving one may take
-_PATIENCE = 20  # scans: a PLC with no time to spare must still be able to say so
+_PATIENCE = 20 * MS  # a PLC with no time to spare must still be able to say so
 
 
 class Watchlist:
@@ -60,7 +60,7 @@ class RealClock(Clock):
         self.ports.add(self._bell, self._run_posted)
         # epoll rounds time-outs up to a millisecond. select on epoll's own descriptor does not.
         self._descriptors = [self.ports.fd, self.clients.fd]
-        self._put_off = 0
+        self._put_off_at = NEVER
 
     def now(self) -> int:
         return monotonic_ns() - self._origin
@@ -105,10 +105,11 @@ class RealClock(Clock):
         if self.ports.fd in ready:
             self.ports.serve(64)
         if self.clients.fd in ready:
-            if deadline - self.now() < _CLIENT_TURN and self._put_off < _PATIENCE:
-                self._put_off += 1
+            now = self.now()
+            self._put_off_at = min(self._put_off_at, now)
+            if deadline - now < _CLIENT_TURN and now - self._put_off_at < _PATIENCE:
                 return False
-            self._put_off = 0
+            self._put_off_at = NEVER
             self.clients.serve(1)
         return True
 

@@ -9,7 +9,8 @@ from softplc._ports.real_clock import Watchlist
 
 class Stream:
     """With `polite`, nothing more is read while output waits: a peer that never reads is stuck
-    with its own requests, and we hold one turn's replies at most."""
+    with its own requests, and we hold one turn's replies at most. What a peer asked before it gave
+    up and left is not done."""
 
     def __init__(
         self,
@@ -24,7 +25,7 @@ class Stream:
         self._watchlist, self._fd = watchlist, fd
         self._on_data, self._on_end = on_data, on_end
         self._chunk = chunk
-        self._blocked_mask = EPOLLOUT if polite else EPOLLOUT | EPOLLIN
+        self._is_polite = polite
         self._mask = EPOLLIN
         self._is_tty = os.isatty(fd)
         os.set_blocking(fd, False)
@@ -48,7 +49,7 @@ class Stream:
             pass
         except OSError as error:
             failure = error
-        mask = self._blocked_mask if self.unsent else EPOLLIN
+        mask = (EPOLLOUT if self._is_polite else EPOLLOUT | EPOLLIN) if self.unsent else EPOLLIN
         if mask != self._mask:
             self._mask = mask
             self._watchlist.change(self._fd, mask)
@@ -69,7 +70,7 @@ class Stream:
         except OSError as error:
             self._end(str(error.strerror))
         else:
-            if data:
+            if data and not (hung_up and self._is_polite):
                 self._on_data(data)
             elif hung_up or not self._is_tty:  # an idle tty reads as empty too
                 self._end("closed by the other end")

@@ -74,6 +74,7 @@ class Block(Logic, metaclass=_BlockType):
 
     _pins: ClassVar[dict[str, _Pin]]
     _inputs: ClassVar[frozenset[str]]
+    _is_fixed: ClassVar[bool] = False  # its pins are read once, in setup()
     _is_set_up: bool
     _name: str
     _task: "Task"

@@ -1,6 +1,7 @@
 """The variables of programs and blocks, by dotted name."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import islice
 
@@ -24,24 +25,20 @@ def _properties(cls: type) -> list[str]:
 
 
 def blocks_within(owner: Logic, name: str) -> Iterator[tuple[str, Block]]:
-    """Every block below a program or block, in lists and dicts too, each once."""
+    """Every block below a program or block, in lists and dicts too, under its shortest name."""
     seen = {id(owner)}
-
-    def walk(value: object, path: str) -> Iterator[tuple[str, Block]]:
-        if id(value) in seen:
-            return
-        if isinstance(value, Block):
-            seen.add(id(value))
-            yield path, value
-            yield from children(value, path)
+    waiting: deque[tuple[str, object]] = deque([(name, owner)])
+    while waiting:
+        path, value = waiting.popleft()
+        inner: Iterable[tuple[str, object]]
+        if isinstance(value, Logic):
+            inner = ((f".{key}", item) for key, item in getattr(value, "__dict__", {}).items())
         elif isinstance(value, list | tuple | dict):
-            seen.add(id(value))
             items = value.items() if isinstance(value, dict) else enumerate(value)
-            for key, item in islice(items, 100_000):
-                yield from walk(item, f"{path}[{key}]")
-
-    def children(parent: Logic, path: str) -> Iterator[tuple[str, Block]]:
-        for key, value in getattr(parent, "__dict__", {}).items():
-            yield from walk(value, f"{path}.{key}")
-
-    return children(owner, name)
+            inner = ((f"[{key}]", item) for key, item in islice(items, 100_000))
+        for step, item in inner:
+            if isinstance(item, Block | list | tuple | dict) and id(item) not in seen:
+                seen.add(id(item))
+                waiting.append((path + step, item))
+                if isinstance(item, Block):
+                    yield path + step, item

@@ -6,7 +6,7 @@ from enum import Enum
 from typing import TypeVar
 
 from softplc._clock import MS, NEVER
-from softplc._memory.tables import Memory, hold_forces
+from softplc._memory.tables import Area, Memory, hold_forces
 from softplc._ports.port import Port
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
@@ -20,6 +20,7 @@ P = TypeVar("P", bound=Program)
 
 STOP_PERIOD = 10 * MS
 STOP_SCANS = 300
+UNSAFE = "safe stop"  # an alarm
 
 
 class State(Enum):
@@ -55,6 +56,7 @@ class Plc:
         self.ports: dict[int, Port] = {}
         self.programs: dict[str, Program] = {}
         self.modules: dict[int, object] = {}  # by rack and slot
+        self.write_sources: list[Area] = []  # what the poll lists send to their stations
         self.state = State.STOPPED
         self.fault: BaseException | None = None
         self.fault_text = ""
@@ -100,6 +102,7 @@ class Plc:
     def start(self) -> None:
         self.state = State.RUNNING
         self._stays_up = self.is_stepping = False
+        self.clear_alarm(UNSAFE)
         now = self.clock.now()
         for task in self.tasks:
             task.due, task.is_fresh = now, True
@@ -185,7 +188,9 @@ class Plc:
             hook()
         for port in self.ports.values():
             port.link.nudge()  # a scanner that is waiting has safe values to send
+        self.memory._is_being_made_safe = True
         self._make_safe()
+        self.memory._is_being_made_safe = False
         self._clear_ports()
         self.state = State.FAULTED if self.fault else State.STOPPED
         for hook in self.hooks.stopped:
@@ -245,9 +250,8 @@ class Plc:
                     pass
             except Exception as error:  # one broken port must not keep the others from being safe
                 self._note_fault(error, "while stopping: ")
-        self.log.record(
-            logging.ERROR,
-            "plc",
+        self.raise_alarm(
+            UNSAFE,
             f"safe_stop() of {', '.join(unsafe)} did not return True in {self.stop_scans} scans; "
             "remote outputs may not be safe",
         )

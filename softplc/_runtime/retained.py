@@ -177,7 +177,7 @@ class Keeper:
     def _after_scan(self, task: Task) -> None:
         """Waiting for the next scan might overshoot the interval, so this one has to do."""
         now = self._plc.clock.now()
-        if now + task.period > self._next_at:
+        if now + task.period > self._next_at or self._plc.is_stepping:
             self._next_at = now + self._interval
             self._take()
 

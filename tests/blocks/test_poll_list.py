@@ -247,3 +247,24 @@ def test_the_wire_time_of_a_long_reply_does_not_count_against_the_timeout(sim, l
     bus = polling(sim, lambda bus: bus.station(1).read("400001", 125, into="400001"))
     sim.run(ms=5000)
     assert (bus.stations[0].online, bus.stations[0].last_fault) == (True, 0)
+
+
+@pytest.mark.parametrize("scans", range(6))
+def test_a_read_does_not_undo_a_safe_value_while_another_program_stops(sim, drives, scans):
+    class Mirror(Program):
+        def setup(self):
+            bus = PollList()
+            bus.station(1).read("400001", into="400001")
+            bus.station(2).write("400001", source="400001")
+
+        def safe_stop(self):
+            self.memory["400001"] = 0
+            return True
+
+    drives[0].memory["400001"] = 80
+    sim.load(Mirror)
+    sim.load(type("Slow", (Program,), {"safe_stop": lambda self: self.now > 2000}))
+    sim.run_until(lambda: drives[1].memory["400001"] == 80)
+    sim.scan(scans)
+    sim.stop()
+    assert drives[1].memory["400001"] == 0

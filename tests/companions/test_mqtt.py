@@ -70,7 +70,7 @@ def start(processes, url, more=""):
 
 
 def test_values_arrive_on_change_and_the_will_fires(processes, broker):
-    plc = start(processes, f"mqtt://127.0.0.1:{broker.port}").says("did you mean level?")
+    plc = start(processes, f"mqtt://127.0.0.1:{broker.port}").says("did you mean Plant.level?")
     wait_for(lambda: broker.on("online") == [True] and broker.values("Plant.level") == [500])
     processes.control("force", "Plant.flow", "2.5")
     wait_for(lambda: broker.on("health")[-1]["forces"] == ["Plant.flow"])

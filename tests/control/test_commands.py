@@ -7,9 +7,9 @@ from contextlib import closing
 
 import pytest
 
-from softplc._control.client import Client, Refused
+from softplc._control.client import Client, Refused, Unreachable
 from support.plant import PLANT
-from support.processes import wait_for
+from support.processes import free_port, wait_for
 
 
 @pytest.fixture
@@ -52,6 +52,8 @@ def test_writes_take_each_kind_of_value_and_are_logged(processes, plc):
     for name, typed, value in (
         ("Plant.level", "16#20", 32),
         ("Plant.flow", "-1.5", -1.5),
+        ("Plant.flow", "0x1F", 31),
+        ("Plant.poll.Command", "fifo", 128),
         ("Plant.delay.PT", "75", 75),
         ("Plant.name", "P\x1b2", "P\x1b2"),
         ("000009", "ON", True),
@@ -66,8 +68,10 @@ def test_writes_take_each_kind_of_value_and_are_logged(processes, plc):
 
 def test_bad_requests_name_their_cause_and_change_nothing(processes, plc):
     for arguments, cause in (
-        ("read Plant.levle", "did you mean level?"),
+        ("read Plant.levle", "did you mean Plant.level?"),
         ("read level", "did you mean Plant.level?"),
+        ("read 1:a" + "+" * 8000, "200 characters at most"),
+        ("write Plant.poll.Command FAST", "takes one of MODEM_CONTROL"),
         ("read 400000", "count from 1"),
         ("read 400001-409000", "1 to 500 entries"),
         ("read 400009-400001", "must run upwards"),
@@ -78,7 +82,7 @@ def test_bad_requests_name_their_cause_and_change_nothing(processes, plc):
         ("write Plant.pump maybe", "takes true or false"),
         ("write Plant.table 3", "cannot be set"),
         ("write Plant.poll.diagnosis x", "cannot be set"),
-        ("write Plant._plc 1", "has no variable"),
+        ("write Plant._plc 1", "there is no variable"),
         ("force Plant.scans 1", "is not in memory"),
         ("force 400100:STRING(200) x", "no more than 64"),
         ("release Plant.level", "is not forced"),
@@ -186,7 +190,7 @@ def test_a_plc_with_no_time_to_spare_still_answers(processes):
                 while self._plc.clock.now() < task.due + task.period - 100_000:
                     pass
     """
-    processes.run(source, "--period", "2ms").says("running")
+    processes.run(source, "--period", "200ms").says("running")
     assert processes.control("status").stdout.startswith("running")
 
 
@@ -201,3 +205,55 @@ def test_a_large_program_comes_whole_in_pages(processes):
     lines = processes.control("read").stdout.splitlines()
     assert len(lines) == len(set(lines)) == 300 * 4 + 122
     assert "Large.timers[299].PT = 299" in lines
+
+
+SLOW_TO_STOP = """
+    class Main(Program):
+        retained = ("x",)
+
+        def setup(self):
+            self.bus, self.x = PollList(), 1
+            self.pump = self.bus.station(1)
+
+        def safe_stop(self):
+            return False
+"""
+
+
+def test_nobody_writes_during_a_safe_stop_and_its_failure_is_an_alarm(processes):
+    port = free_port()
+    plc = processes.run(SLOW_TO_STOP, "--listen", port).says("running")
+    stop = processes.softplc("stop")
+    plc.says("stopping")
+    assert "making its outputs safe" in processes.control("write", "400001", "7").stderr
+    with socket.create_connection(("127.0.0.1", port), 5) as master:
+        master.send(bytes.fromhex("0001 0000 0006 01 06 0000 0007"))
+        assert master.recv(100)[-2:] == b"\x86\x06"
+    assert "may not be safe" in stop.ends(1).err
+    assert "ALARM: safe_stop() of Main" in processes.control("status").stdout
+    processes.control("start")
+    assert "ALARM" not in processes.control("status").stdout
+
+
+def test_a_station_goes_by_its_shortest_name_and_its_pins_are_fixed(processes):
+    processes.run(SLOW_TO_STOP).says("running")
+    assert processes.value("Main.pump.age") == "inf"
+    assert "is fixed" in processes.control("write", "Main.pump.unit", "300").stderr
+
+
+def test_a_single_scan_is_retained_at_once(processes):
+    source = SLOW_TO_STOP.replace("return False", "return True")
+    plc, file = processes.run(source, "--retain", "kept").says("running"), processes.folder / "kept"
+    for arguments in "stop", "write Main.x 54321", "step":
+        processes.control(*arguments.split())
+    wait_for(lambda: file.exists() and b"54321" in file.read_bytes(), seconds=5)
+    assert plc.poll() is None
+
+
+def test_a_command_that_timed_out_is_not_carried_out_later(processes, plc):
+    with closing(Client(socket_of(processes), timeout=0.1)) as client:
+        plc.send_signal(signal.SIGSTOP)
+        with pytest.raises(Unreachable, match=r"no answer in 0\.1 s"):
+            client.ask("write", name="Plant.level", value="7", by="a test")
+    plc.send_signal(signal.SIGCONT)
+    assert [processes.value("Plant.level") for _ in range(3)] == [500] * 3

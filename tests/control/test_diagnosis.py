@@ -1,5 +1,6 @@
 """The four commonest mistakes on a new link, each seen as a user would see it."""
 
+import socket
 import types
 
 import pytest
@@ -111,3 +112,14 @@ def test_ports_lists_an_adapter_with_its_stable_names(tmp_path, monkeypatch):
         f"{device}  FT232R, USB 0403:6001",
         f"  {tmp_path}/by-id/usb-FTDI_A1-port0  (always this adapter)",
     ]
+
+
+def test_probe_does_not_take_a_gateways_refusal_for_a_station(processes):
+    with socket.create_server(("127.0.0.1", 0)) as gateway:
+        gateway.settimeout(10)
+        target = "modbus-tcp://{}:{}".format(*gateway.getsockname())
+        probe = processes.softplc("probe", target, "--timeout", "5s")
+        with gateway.accept()[0] as connection:
+            for reply in "0003 01 83 0B", "0005 02 03 02 0009":
+                connection.send(connection.recv(12)[:4] + bytes.fromhex(reply))
+    assert probe.ends().out == f"unit 2 answers: 400001 holds 9\nUse: --port 1={target}\n"

@@ -17,6 +17,8 @@ LISTEN_ONLY = 4
 FILE_REFERENCE = 6
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
+SLAVE_BUSY = 6
+GATEWAY_EXCEPTIONS = (10, 11)  # a gateway's way to say that the station is not there
 EXCEPTION_NAMES = {
     1: "illegal function",
     2: "illegal data address",

@@ -21,6 +21,7 @@ from softplc._protocols.modbus.requests import (
     LARGEST_COUNT,
     LISTEN_ONLY,
     READS,
+    SLAVE_BUSY,
     WRITES,
     byte_count,
 )
@@ -96,6 +97,8 @@ class Slave:
         return _HANDLERS[pdu[0]](self, pdu)
 
     def area(self, table: Table, address: int, count: int, writing: bool = False) -> Area:
+        if writing and self.memory._is_being_made_safe:
+            raise Refusal(SLAVE_BUSY)
         if writing and self._writable is not None:
             reached = address
             for first, length in sorted(self._writable):
