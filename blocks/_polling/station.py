@@ -35,7 +35,8 @@ class Station(Block):
     def age(self) -> float:
         """Milliseconds since its oldest data was read. Infinite until all of it has been."""
         jobs = [job for job in self._jobs if not job.writes] or self._jobs
-        return max(self.now - min((job.done_at for job in jobs), default=-math.inf), 0)
+        now = self._plc.clock.now() // MS if self._plc.state is State.STOPPED else self.now
+        return max(now - min((job.done_at for job in jobs), default=-math.inf), 0)
 
     @property
     def written(self) -> bool:

@@ -5,10 +5,9 @@ from pathlib import Path
 import click
 
 from softplc._cli.companions import companion_settings
-from softplc._cli.loading import load_programs
+from softplc._cli.loading import config_of, load_programs
 from softplc._cli.params import config_file, reporting_errors
 from softplc._clock import MS, VirtualClock
-from softplc._config.plc_toml import read_config
 from softplc._control.service import Service
 from softplc._memory.tables import Memory
 from softplc._protocols.link import Surroundings
@@ -22,7 +21,7 @@ from softplc._runtime.retained import Keeper
 def check(file: Path) -> None:
     """Check a configuration and set its programs up, without touching a device."""
     with reporting_errors():
-        config = read_config(file)
+        config = config_of(file)
         companion_settings(config)
         plc = Plc(Surroundings.on(VirtualClock()), Memory(**config.memory))
         load_programs(plc, config, Keeper(plc, {}, lambda _: None, 0) if config.retain else None)

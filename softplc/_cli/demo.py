@@ -4,6 +4,7 @@ import os
 import secrets
 import shutil
 import sys
+import textwrap
 from collections import deque
 from contextlib import closing, nullcontext
 from pathlib import Path
@@ -104,6 +105,9 @@ class _View:
     def _screen(self, station: PumpStation) -> str:
         filled = station.level * 40 // 2000
         state = "STALE: the pump is held off" if station.stale else "fresh"
+        width, height = shutil.get_terminal_size()
+        frames = [(_RED * each.bad, part) for each in self._frames for part in _fitted(each, width)]
+        events = (str(event) for event in list(self._plc.log.entries)[-2:])
         lines = [
             (_BOLD, self._title),
             ("", "The meter goes silent for 4 s in every 20. Ctrl-C stops."),
@@ -116,12 +120,20 @@ class _View:
                 for part in summary(self._plc.tasks[0].statistics()).split("; ")
             ),
             (_BOLD, "Line"),
-            *((_RED * entry.bad, str(entry)) for entry in self._frames),
+            *frames[-8:],
             (_BOLD, "Events"),
-            *(("", str(event)) for event in list(self._plc.log.entries)[-3:]),
+            *(
+                ("", part)
+                for event in events
+                for part in textwrap.wrap(event, width - 1, subsequent_indent=" " * 11)
+            ),
         ]
-        width, height = shutil.get_terminal_size()
         shown = (
             f"{style}{text[: width - 1]}{_RESET}{_END_LINE}" for style, text in lines[: height - 1]
         )
         return _HOME + "".join(shown) + _END_SCREEN
+
+
+def _fitted(entry: Entry, width: int) -> list[str]:
+    """On a narrow terminal, the meaning goes under the bytes."""
+    return [str(entry)] if width > 120 else str(entry).replace("  | ", "\n" + " " * 11).split("\n")

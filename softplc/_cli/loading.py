@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
-from softplc._config.model import Config, ConfigError, ProgramError, ProgramFile
+from softplc._config.model import Config, ConfigError, ProgramError, ProgramFile, TaskConfig
 from softplc._runtime import faults
 from softplc._runtime.loader import programs_in
 from softplc._runtime.plc import Plc
@@ -11,6 +12,15 @@ from softplc._runtime.program import Program
 from softplc._runtime.retained import Keeper
 from softplc._runtime.task import Task
 from softplc._spelling import suggest
+
+
+def config_of(file: Path) -> Config:
+    """A Python file stands for one task with all its programs."""
+    if file.suffix.lower() != ".toml":
+        return Config((TaskConfig("main", (ProgramFile(file),)),))
+    from softplc._config.plc_toml import read_config
+
+    return read_config(file)
 
 
 def load_programs(plc: Plc, config: Config, keeper: Keeper | None) -> None:

@@ -2,7 +2,6 @@
 
 import json
 import re
-import sys
 import time
 from collections.abc import Iterator
 from datetime import timedelta
@@ -18,6 +17,7 @@ from softplc._companions.trace import copy_trace
 from softplc._control.client import Client, Unreachable
 from softplc._control.service import Json
 from softplc._memory.references import parse_range
+from softplc._protocols.modbus.replies import ECHO_ADVICE
 
 _RANGE = re.compile(r"[%0-9].*(-|\.\.)\s*[%0-9].*")
 
@@ -42,6 +42,8 @@ def _status_lines(status: Json) -> Iterator[str]:
         use = f"used by {port['user']}" if port["user"] else "idle"
         state = f"DOWN: {port['down']}" if port["down"] else use
         yield f"port {port['number']}: {port['device']}, {port['line']}, {state}"
+        if port["counters"].get("echoes"):
+            yield f"  {ECHO_ADVICE}"
         counters = (f"{name} {count}" for name, count in port["counters"].items() if count)
         yield "  " + ", ".join([f"FIFO {port['fifo']} of {port['fifo_size']}", *counters])
 
@@ -124,6 +126,6 @@ def trace(client: Client, port: int | None, output: Path | None, duration: float
         with click.open_file(str(output or "-"), "a") as file:
             copy_trace(client, file, goes_on, port)
     except BrokenPipeError:
-        sys.exit(0)
+        raise
     except OSError as error:
         raise Unreachable(f"cannot write {output}: {error.strerror}") from None

@@ -74,11 +74,10 @@ def probe(
             rates = rates[:1] if "://" in device else rates
             formats = formats[:1] if link.mbap else formats
         lines = [form._replace(baud=rate.baud) for rate, form in _likeliest(rates, formats)]
-        with contextlib.suppress(KeyboardInterrupt):
-            line = next(prober.search(_likeliest(lines, units)), None)
-            if line and every_unit:
-                others = [(line, unit) for unit in units if unit not in prober.found]
-                list(prober.search(others))
+        line = next(prober.search(_likeliest(lines, units)), None)
+        if line and every_unit:
+            with contextlib.suppress(KeyboardInterrupt):
+                list(prober.search([(line, unit) for unit in units if unit not in prober.found]))
     link.join(1)
     prober.conclude(device, rs485)
     sys.exit(not prober.found)

@@ -30,7 +30,7 @@ def remote_command(command: Callable[..., None]) -> click.Command:
                         click.echo(line, err=True)
         except Unreachable as error:
             raise click.ClickException(str(error)) from None
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, BrokenPipeError):
             pass
 
     return click.command()(control_socket(connected))

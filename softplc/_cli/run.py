@@ -9,6 +9,7 @@ import attrs
 import click
 
 from softplc._cli.controller import Controller
+from softplc._cli.loading import config_of
 from softplc._cli.output import LogHandler
 from softplc._cli.params import (
     Parsed,
@@ -26,9 +27,7 @@ from softplc._config.model import (
     MonitorConfig,
     Network,
     PortConfig,
-    ProgramFile,
     RetainConfig,
-    TaskConfig,
 )
 from softplc._config.values import (
     UNSTATED,
@@ -116,13 +115,7 @@ def run(file: Path, duration: float | None, cold: bool, **options: Any) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True)
     with reporting_errors():
-        if file.suffix.lower() == ".toml":
-            from softplc._config.plc_toml import read_config
-
-            config = read_config(file)
-        else:
-            config = Config((TaskConfig("main", (ProgramFile(file),)),))
-        config = _with_options(config, **options)
+        config = _with_options(config_of(file), **options)
         with LogHandler(), Controller(config, RealClock()) as controller:
             controller.set_up(cold)
             status = controller.run(duration)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import click
 
+from softplc._cli.loading import config_of
 from softplc._cli.params import BadSetUp, config_file, reporting_errors
 from softplc._clock import MS, SECOND
 from softplc._config.model import Config
-from softplc._config.plc_toml import read_config
 from softplc._runtime.plc import STOP_PERIOD
 from softplc._runtime.watchdog import GRACE
 
@@ -69,7 +69,7 @@ def unit(file: Path, user: str, name: str) -> None:
     """Print a systemd unit that runs a configuration."""
     file = file.absolute()
     with reporting_errors():
-        config = read_config(file)
+        config = config_of(file)
     words = (
         sys.executable,
         "-m",

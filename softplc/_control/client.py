@@ -66,6 +66,8 @@ class Client:
             reply = json.loads(self._exchange(request))
         except OSError as error:
             self.close()
+            if isinstance(error, BrokenPipeError | ConnectionResetError):
+                raise Unreachable("the PLC has ended") from None
             reason = error.strerror or f"no answer in {self._timeout:g} s"
             raise Unreachable(f"cannot reach the PLC at {self.path}: {reason}") from None
         if "error" in reply:
@@ -124,7 +126,7 @@ class Client:
         reply = b""
         while not reply.endswith(b"\n"):
             if not (data := self._socket.recv(65_536)):
-                raise ConnectionError(0, "it has closed the connection")
+                raise ConnectionResetError
             reply += data
         return reply
 

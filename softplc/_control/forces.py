@@ -41,9 +41,11 @@ class Forces:
         for name in self.covering(variable):
             if name != variable.name:
                 self._release(name, "a new force on the same place")
-        self._held[variable.name] = value, cells
-        self._plc.memory._forces |= cells
-        hold_forces(self._plc.memory)
+        self._held[variable.name], memory = (value, cells), self._plc.memory
+        for cell in cells:
+            memory._unforced.setdefault(cell, memory._cells[cell.table][cell.address])
+        memory._forces |= cells
+        hold_forces(memory)
         self._plc.log.record(logging.WARNING, "force", f"{variable.name} = {value!r}, by {by}")
 
     def release(self, variable: Variable | None, by: str) -> list[str]:
@@ -55,5 +57,5 @@ class Forces:
 
     def _release(self, name: str, by: str) -> None:
         for cell in self._held.pop(name)[1]:
-            del self._plc.memory._forces[cell]
+            del self._plc.memory._forces[cell], self._plc.memory._unforced[cell]
         self._plc.log.record(logging.WARNING, "force", f"{name} is released, by {by}")

@@ -159,7 +159,8 @@ class Service:
         return released
 
     def stop(self, by: str) -> None:
-        self._forces.release(None, "the stop")  # even if it has stopped already
+        if self._plc.state is State.STOPPED:
+            self._forces.release(None, "the stop")
         self._plc.request_stop(f"asked for by {by}", stay_up=True)
 
     def start(self, by: str) -> None:

@@ -52,7 +52,8 @@ def _summary(value: object) -> str:
         items = [_item(item) for item in islice(value, _ITEMS)]
     else:
         return f"({type(value).__name__})"
-    return f"[{', '.join(items)}{', ...' * (len(value) > _ITEMS)}]"
+    text = ", ".join(items) + ", ..." * (len(value) > _ITEMS)
+    return f"{{{text}}}" if isinstance(value, dict | set) else f"[{text}]"
 
 
 def _item(value: object) -> str:

@@ -68,15 +68,17 @@ class Variables:
         owner, rows = self.owners[path], []
         places = located_in(owner)
         for name in self.names_of(path)[start : start + limit]:
-            value = getattr(owner, name)
+            value = self.read(Variable(name, places.get(name), owner, name))
             where = str(places[name].first) if name in places else ""
             rows.append((name, show(value), in_words(value), where))
         return rows
 
     def read(self, variable: Variable) -> Any:
-        if variable.place:
-            return variable.place.read(self._memory)
-        return getattr(variable.owner, variable.attribute)
+        if variable.place is None:
+            return getattr(variable.owner, variable.attribute)
+        value = variable.place.read(self._memory)
+        # A REAL holds 0.10000000149 for 0.1. People want the shortest number that it stands for.
+        return float(str(np.float32(value))) if variable.place.type is REAL else value
 
     def parse(self, variable: Variable, text: str) -> Any:
         """A value of the kind that the variable holds now."""

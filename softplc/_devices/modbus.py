@@ -55,4 +55,8 @@ class ModbusDevice(SlaveDevice):
         line: str | Line | None = None,
         delay: float = 0,
     ) -> None:
+        if not isinstance(memory, Memory | None):
+            raise TypeError(
+                'memory takes a softplc.Memory; for values, set device.memory["400001"]'
+            )
         super().__init__(Slave(memory or Memory(), unit), line, delay)

@@ -1,6 +1,7 @@
 """The PLC's memory, and typed places in it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, Generic, TypeVar, get_args, overload
 
@@ -26,7 +27,7 @@ class Memory:
     rules, so arithmetic on their items wraps around; ``memory["400001"]`` gives a plain int.
     """
 
-    __slots__ = ("_arrays", "_cells", "_forces", "_is_being_made_safe", *LARGEST)
+    __slots__ = ("_arrays", "_cells", "_forces", "_unforced", "_is_being_made_safe", *LARGEST)
 
     coils: Bits
     discrete_inputs: Bits
@@ -50,6 +51,7 @@ class Memory:
         # Indexing a memoryview is quicker than indexing an array, and gives plain Python values.
         self._cells = [array.data for array in self._arrays]
         self._forces: dict[Reference, int] = {}
+        self._unforced: dict[Reference, int] = {}  # what each held before it was forced
         self._is_being_made_safe = False  # meanwhile, no master may write
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -199,3 +201,15 @@ def hold_forces(memory: Memory) -> None:
     """Put every forced entry back to its forced value."""
     for (table, address), value in memory._forces.items():
         memory._cells[table][address] = value
+
+
+@contextmanager
+def without_forces(memory: Memory) -> Iterator[None]:
+    """For a moment, each forced entry holds what it did before."""
+    forces, memory._forces = memory._forces, memory._unforced
+    hold_forces(memory)
+    try:
+        yield
+    finally:
+        memory._forces = forces
+        hold_forces(memory)

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from softplc._clock import MS
+from softplc._clock import MS, SECOND, Timer
 from softplc._memory.references import Reference, parse_range
-from softplc._memory.tables import Area, Memory
+from softplc._memory.tables import Area, Memory, without_forces
 from softplc._protocols.modbus.slave import Ranges
 from softplc._runtime.block import Block
 from softplc._runtime.names import member_names
-from softplc._runtime.plc import Plc
+from softplc._runtime.plc import Plc, State
 from softplc._runtime.program import Logic
 from softplc._runtime.task import Task
 from softplc._spelling import suggest
@@ -109,6 +109,10 @@ class Keeper:
             plc.log.warning(_SOURCE, f"the last run ended in a fault: {fault}")
         plc.hooks.after_scan.append(self._after_scan)
         plc.hooks.stopping.append(self._at_stop)
+        self._as_stopped: Snapshot = {}
+        self._timer = Timer(plc.clock, self._while_stopped)
+        plc.hooks.stopped.append(self._stopped)
+        plc.hooks.closing += self._while_stopped, self._timer.cancel
 
     def keep_ranges(self, ranges: Ranges) -> None:
         memory = self._plc.memory
@@ -179,25 +183,39 @@ class Keeper:
         now = self._plc.clock.now()
         if now + task.period > self._next_at or self._plc.is_stepping:
             self._next_at = now + self._interval
-            self._take()
+            self._offer(self._snapshot())
 
     def _at_stop(self) -> None:
         """A fault may have cut a scan in half, so then the last snapshot stands."""
         if self._plc.fault:
             self._save(self._last | {LAST_FAULT: self._plc.fault_text.encode(errors="replace")})
         else:
-            self._take()
+            self._offer(self._snapshot())
 
-    def _take(self) -> None:
+    def _stopped(self) -> None:
+        self._as_stopped = self._snapshot()
+        self._while_stopped()
+
+    def _while_stopped(self) -> None:
+        """What people and masters write now is kept, though what `safe_stop` wrote is not."""
+        if self._plc.state is State.STOPPED and self._as_stopped:
+            before, self._as_stopped = self._as_stopped, self._snapshot()
+            self._offer(dict(self._as_stopped.items() - before.items()))
+            self._timer.set(self._plc.clock.now() + max(self._interval, SECOND))
+
+    def _snapshot(self) -> Snapshot:
         try:
-            snapshot = {path: self._encode(path) for path in self._variables}
+            with without_forces(self._plc.memory):
+                snapshot = {path: self._encode(path) for path in self._variables}
+                snapshot |= {name: area.pack() for name, area in self._areas.items()}
         except TypeError as error:
             self._plc.raise_alarm("retained value", f"nothing is saved: {error}")
-            return
+            return {}
         self._plc.clear_alarm("retained value")
-        snapshot |= {name: area.pack() for name, area in self._areas.items()}
-        snapshot[LAST_FAULT] = b""
-        if snapshot != self._last:
+        return snapshot | {LAST_FAULT: b""}
+
+    def _offer(self, news: Snapshot) -> None:
+        if (snapshot := self._last | news) != self._last:
             self._last = snapshot
             self._save(snapshot)
 

@@ -3,6 +3,8 @@ import json
 import os
 import re
 import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -13,6 +15,8 @@ from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
 from softplc._companions.monitor.guard import Guard
+from softplc._companions.monitor.server import serve
+from softplc._control.client import Client
 from support.plant import PLANT
 from support.processes import free_port, need, wait_for
 
@@ -43,7 +47,8 @@ def page():
     path = need("chromium")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=quiet)
-        page, errors, addresses = browser.new_page(), [], set()
+        page = browser.new_page(http_credentials={"username": "any", "password": TOKEN})
+        errors, addresses = [], set()
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: addresses.add(request.url.partition(":")[2][:11]))
         expect.set_options(timeout=15_000)
@@ -152,6 +157,24 @@ def test_beyond_loopback_even_looking_needs_the_token():
         check()
     with pytest.raises(web.HTTPForbidden):
         check(Host="other.example", **BEARER)
+
+
+def test_a_browser_gives_the_token_as_a_password_where_one_is_needed_to_look(processes, page):
+    processes.run(PLANT, "--control", "plc").says("running")
+    port, until, reports = free_port(), threading.Event(), []
+    settings = {"host": "127.0.0.1", "port": port, "is_local": False, "token": TOKEN, "hosts": ()}
+    with closing(Client(processes.folder / "plc")) as client, ThreadPoolExecutor() as pool:
+        pool.submit(serve, client, settings, reports.append, until)
+        try:
+            wait_for(lambda: reports)
+            assert [fetch(port, path)[0] for path in ("/", "/metrics", "/api/live")] == [401] * 3
+            page.goto(f"http://127.0.0.1:{port}/")
+            cell(page, "Plant.level").click()
+            page.fill("#editor-value", "7")
+            page.click("#write")
+            expect(value(page, "400003")).to_have_text("7")
+        finally:
+            until.set()
 
 
 @pytest.mark.parametrize(

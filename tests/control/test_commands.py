@@ -257,3 +257,25 @@ def test_a_command_that_timed_out_is_not_carried_out_later(processes, plc):
             client.ask("write", name="Plant.level", value="7", by="a test")
     plc.send_signal(signal.SIGCONT)
     assert [processes.value("Plant.level") for _ in range(3)] == [500] * 3
+
+
+def test_a_force_is_not_retained_but_a_write_to_a_stopped_plc_is(processes):
+    source = """
+        class Main(Program):
+            setpoint, speed, limit = at("400001", REAL), at("400003"), at("400004")
+            retained = ("setpoint", "speed", "limit")
+
+            def safe_stop(self):
+                self.speed = 0
+                return True
+    """
+    plc = processes.run(source, "--retain", "kept").says("running")
+    for command in "write %R1:REAL 0.1", "write %R3 40", "force %R1:REAL 9", "stop", "write %R4 7":
+        assert processes.control(*command.split()).exit_code == 0
+    plc.stop()
+    processes.run(source, "--retain", "kept").says("running")
+    assert [processes.value(f"Main.{name}") for name in ("setpoint", "speed", "limit")] == [
+        0.1,
+        40,
+        7,
+    ]

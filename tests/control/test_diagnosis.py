@@ -6,6 +6,7 @@ import types
 import pytest
 from click.testing import CliRunner
 
+from softplc import Memory
 from softplc._cli import ports
 from softplc._protocols.trace import decode
 from softplc.blocks import read_holding, write_register
@@ -123,3 +124,9 @@ def test_probe_does_not_take_a_gateways_refusal_for_a_station(processes):
             for reply in "0003 01 83 0B", "0005 02 03 02 0009":
                 connection.send(connection.recv(12)[:4] + bytes.fromhex(reply))
     assert probe.ends().out == f"unit 2 answers: 400001 holds 9\nUse: --port 1={target}\n"
+
+
+def test_a_refused_address_is_logged_in_both_ways_of_counting(sim):
+    sim.port(1, device=ModbusDevice(memory=Memory(holding=100)))
+    assert finish(sim, modbus(sim, read_holding(1, 101, 1, 1))) == 2
+    assert "exception 2 (illegal data address) for 400101 (wire 100)" in logged(sim)

@@ -4,7 +4,7 @@ import contextlib
 import struct
 
 from softplc._memory.references import Reference, Table
-from softplc._protocols.modbus.requests import EXCEPTION_NAMES, READS, WRITES
+from softplc._protocols.modbus.requests import EXCEPTION_NAMES, ILLEGAL_ADDRESS, READS, WRITES
 
 _NAMES = {
     1: "read coils",
@@ -32,15 +32,20 @@ def describe(message: bytes, request: bytes | None) -> str:
     text += f" fn {function} {_NAMES.get(function, '')}".rstrip()
     with contextlib.suppress(struct.error, IndexError):
         if message[1] & 0x80:
-            code = message[2]
-            text += f": exception {code} ({EXCEPTION_NAMES.get(code, 'not a standard code')})"
-            if code == 2 and request:
-                text += f" for {_asked(request[1:])}"
+            text += f": {exception_text(message[2], (request or b'')[1:])}"
         elif request is None:
             text += f" {_asked(message[1:])}"
         else:
             text += f": {_answered(message[1:], request[1:])}"
     return text.rstrip()
+
+
+def exception_text(code: int, request_pdu: bytes) -> str:
+    """Values are left out, so that a refusal that repeats reads the same each time."""
+    text = f"exception {code} ({EXCEPTION_NAMES.get(code, 'not a standard code')})"
+    if code == ILLEGAL_ADDRESS and request_pdu and request_pdu[0] in READS | WRITES:
+        text += f" for {_asked(request_pdu).partition(' = ')[0]}"
+    return text
 
 
 def _asked(pdu: bytes) -> str:

@@ -8,7 +8,8 @@ from softplc._protocols.keying import UNKEYED, Keying
 from softplc._protocols.line import Mode
 from softplc._protocols.link import Link
 from softplc._protocols.modbus import replies
-from softplc._protocols.modbus.requests import EXCEPTION_NAMES, Request
+from softplc._protocols.modbus.describe import exception_text
+from softplc._protocols.modbus.requests import Request
 
 RETRIED = frozenset(
     {Cause.NO_REPLY, Cause.BAD_CRC, Cause.BAD_LRC, Cause.UNEXPECTED_REPLY, Cause.WRONG_LENGTH}
@@ -112,8 +113,8 @@ class Exchange:
             self._master.expect_late_reply(request.unit, self._policy.timeout)
         if pdu and pdu[0] & 0x80:
             link.counters["exceptions"] += 1
-            name = EXCEPTION_NAMES.get(pdu[1], "not a standard code")
-            raise Refusal(pdu[1], f"unit {request.unit} answered with exception {pdu[1]} ({name})")
+            text = exception_text(pdu[1], request.pdu)
+            raise Refusal(pdu[1], f"unit {request.unit} answered with {text}")
         return pdu[len(request.reply_head) :]
 
     def abandon(self, linger: int = SECOND) -> bool:
