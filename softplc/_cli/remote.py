@@ -15,7 +15,7 @@ from softplc._control.service import Json
 
 
 def remote_command(command: Callable[..., None]) -> click.Command:
-    """The function takes a `Client` first. Whatever it does, active forces are named after it."""
+    """The function takes a `Client` first. Active forces are named after its output."""
 
     @functools.wraps(command)
     def connected(control: Path | None, **options: Any) -> None:
@@ -25,7 +25,7 @@ def remote_command(command: Callable[..., None]) -> click.Command:
                     command(client, **options)
                 except Refused as error:
                     raise BadSetUp(printable(client.with_advice(str(error)))) from None
-                if command.__name__ not in ("status", "watch", "trace"):
+                if command.__name__ not in ("status", "watch"):  # which show them in place
                     for line in force_lines(client.ask("state")):
                         click.echo(line, err=True)
         except Unreachable as error:

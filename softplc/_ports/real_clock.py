@@ -61,6 +61,7 @@ class RealClock(Clock):
         # epoll rounds time-outs up to a millisecond. select on epoll's own descriptor does not.
         self._descriptors = [self.ports.fd, self.clients.fd]
         self._put_off_at = NEVER
+        self._has_served = False  # since work was last put off, so that none waits twice
 
     def now(self) -> int:
         return monotonic_ns() - self._origin
@@ -80,10 +81,12 @@ class RealClock(Clock):
             timeout = (wake - now) / 1e9 if wake > now else 0
             ready = select.select(watched, (), (), timeout if timeout < 60 else 60)[0]
             now = monotonic_ns() - origin
-            if now > last_call:
+            if now > last_call and self._has_served:
+                self._has_served = not ready and wake == deadline
                 while monotonic_ns() - origin < deadline:  # too short to sleep through
                     pass
                 return True
+            self._has_served = True
             if ready and not self._serve(ready, deadline):
                 watched = [self.ports.fd]
             if armed:
