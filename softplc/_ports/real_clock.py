@@ -22,8 +22,8 @@ class Watchlist:
         self._handlers: dict[int, Handler] = {}
         self.fd = self._epoll.fileno()
 
-    def add(self, fd: int, handler: Handler) -> None:
-        self._epoll.register(fd, select.EPOLLIN)
+    def add(self, fd: int, handler: Handler, mask: int = select.EPOLLIN) -> None:
+        self._epoll.register(fd, mask)
         self._handlers[fd] = handler
 
     def change(self, fd: int, mask: int) -> None:

@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Callable
-from select import EPOLLERR, EPOLLHUP, EPOLLIN, EPOLLOUT
+from select import EPOLLERR, EPOLLET, EPOLLHUP, EPOLLIN, EPOLLOUT
 
 from softplc._ports.real_clock import Watchlist
+
+_SURELY_ALL = 64  # a tty read shorter than the kernel's step has left nothing behind
 
 
 class Stream:
@@ -26,10 +28,12 @@ class Stream:
         self._on_data, self._on_end = on_data, on_end
         self._chunk = chunk
         self._is_polite = polite
-        self._mask = EPOLLIN
         self._is_tty = os.isatty(fd)
+        # Polling a tty that has been read empty waits for a kernel worker of normal priority, which
+        # on a busy machine takes milliseconds. An edge trigger does not poll again after the read.
+        self._mask = self._read_mask = EPOLLIN | EPOLLET * self._is_tty
         os.set_blocking(fd, False)
-        watchlist.add(fd, self._on_event)
+        watchlist.add(fd, self._on_event, self._mask)
 
     def write(self, data: bytes) -> None:
         """Never fails: an error is met again, and reported, when the clock is next served."""
@@ -49,7 +53,11 @@ class Stream:
             pass
         except OSError as error:
             failure = error
-        mask = (EPOLLOUT if self._is_polite else EPOLLOUT | EPOLLIN) if self.unsent else EPOLLIN
+        mask = (
+            (EPOLLOUT if self._is_polite else EPOLLOUT | EPOLLIN)
+            if self.unsent
+            else self._read_mask
+        )
         if mask != self._mask:
             self._mask = mask
             self._watchlist.change(self._fd, mask)
@@ -71,6 +79,8 @@ class Stream:
             self._end(str(error.strerror))
         else:
             if data and not (hung_up and self._is_polite):
+                if self._is_tty and (hung_up or len(data) >= _SURELY_ALL):
+                    self._watchlist.change(self._fd, self._mask)  # to be told again
                 self._on_data(data)
             elif hung_up or not self._is_tty:  # an idle tty reads as empty too
                 self._end("closed by the other end")

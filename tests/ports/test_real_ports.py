@@ -199,3 +199,12 @@ def test_rfc2217_carries_rts_cts_flow_control(real, server):
     server.uart.cts = True
     assert finish(real, block) == 0
     real.run_until(lambda: server.received == b"x" * 40)
+
+
+@pytest.mark.parametrize("size", [1, 63, 64, 4095, 4096, 12_000])
+def test_a_burst_of_any_size_is_read_to_its_end(real, pty, size):
+    link = real.open(1, pty.path)
+    real.run_until(lambda: not link.busy)
+    for total in size, 2 * size:
+        pty.write(bytes(size))
+        real.run_until(lambda total=total: link.counters["bytes_received"] == total)
