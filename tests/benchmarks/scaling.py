@@ -51,5 +51,5 @@ def measure(processes):
     many, few = in_turn(31, lambda: poll_cycle(240), lambda: poll_cycle(24))
     yield row("CPU to poll 240 stations", many, "24 stations", few, "ms", at_most=11)
     _, port = tcp.start_plc(processes)
-    many, few = in_turn(5, *(lambda n=n: n * 1e3 / tcp.rate(port, n) for n in (50, 5)))
+    many, few = in_turn(21, *(lambda n=n: n * 1e3 / tcp.rate(port, n, 0.3) for n in (50, 5)))
     yield row("One read by each of 50 TCP clients", many, "5 clients", few, "ms", at_most=11)

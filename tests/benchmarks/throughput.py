@@ -31,12 +31,12 @@ def ours(path, baud):
     with closing(RealSim(10)) as sim:
         counters = sim.open(1, path).counters
         sim.load(Main)
-        sim.run(ms=100)
-        counters.clear()
         sim.run(ms=1000 * SECONDS)
         assert sim.memory.holding[:10].tolist() == VALUES
+        sent = [each.time for each in sim._plc.surroundings.trace.entries if each.kind == "tx"]
+        assert len(sent) - counters["replies"] <= 1
     time.sleep(0.05)
-    return counters["replies"] / SECONDS
+    return (len(sent) - 1) * 1e9 / (sent[-1] - sent[0])
 
 
 def per_second(read):
