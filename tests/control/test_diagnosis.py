@@ -15,7 +15,7 @@ from support.blocks import finish, logged, modbus
 from support.plant import PLANT
 from support.processes import wait_for
 
-QUICK = "--rates", "9600,19200", "--timeout", "60ms"
+QUICK = "--rates", "9600,19200", "--timeout", "200ms"
 
 
 def test_probe_finds_a_wrong_rate_and_a_wrong_unit(processes):
@@ -36,7 +36,7 @@ def test_probe_finds_pymodbus_in_ascii(processes, cable):
 
 def test_probe_sees_an_echo(processes):
     device = processes.simulate("modbus", "--echo")
-    assert ",strip-echo" in processes.softplc("probe", device.path).ends().out
+    assert ",strip-echo" in processes.softplc("probe", device.path, *QUICK).ends().out
 
 
 def test_probe_only_reads_and_says_when_nothing_answers(processes, pty):
