@@ -13,7 +13,7 @@ from softplc._protocols.modbus.requests import Request
 from softplc._runtime.block import Block, Input, Output
 from softplc._runtime.context import owner_of_new
 from softplc._runtime.plc import State
-from softplc.blocks._transmit.status import Status
+from softplc.blocks._transmit.status import Status, fault_text
 
 OnLoss = Literal["hold", "zero"]
 
@@ -90,7 +90,7 @@ class Station(Block):
 
     def _lose(self, status: Status, reason: object) -> None:
         self.online, self.last_fault = False, status
-        self._why_lost = f"fault {status} {status.name}: {reason}"
+        self._why_lost = fault_text(status, reason)
         for job in self._jobs:
             job.acknowledged = None
             if self.on_loss == "zero" and job.may_land():

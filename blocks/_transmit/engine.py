@@ -16,7 +16,7 @@ from softplc._runtime.block import Block
 from softplc.blocks._transmit.command import Command, Function
 from softplc.blocks._transmit.operations import OPERATIONS, Operation
 from softplc.blocks._transmit.order import Method, Order, Settings, interpret
-from softplc.blocks._transmit.status import Rejected, Status, status_of
+from softplc.blocks._transmit.status import Rejected, Status, fault_text, status_of
 from softplc.blocks._transmit.tenancy import Tenant
 
 _FIFO = int(Command.FIFO)
@@ -75,7 +75,7 @@ class Engine(Tenant):
     def fail(self, failure: Failure) -> Outcome:
         self.diagnosis = str(failure)
         self.status = self._report(status_of(failure), self.diagnosis)
-        self.trouble = f"fault {self.status} {self.status.name}: {self.diagnosis}"
+        self.trouble = fault_text(self.status, self.diagnosis)
         self._end()
         return Outcome.ERROR
 

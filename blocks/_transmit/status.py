@@ -100,6 +100,10 @@ _BY_CAUSE = {
 }
 
 
+def fault_text(status: Status, reason: object) -> str:
+    return f"fault {status} {status.name}: {reason}"
+
+
 def status_of(failure: Failure) -> Status:
     if isinstance(failure, Rejected):
         return failure.status

@@ -12,7 +12,7 @@ from softplc.blocks._transmit.command import LEGAL, Function
 from softplc.blocks._transmit.engine import Engine, Outcome
 from softplc.blocks._transmit.operations import TABLE_LENGTH
 from softplc.blocks._transmit.order import Order, Settings
-from softplc.blocks._transmit.status import Rejected, Status
+from softplc.blocks._transmit.status import Rejected, Status, fault_text
 
 REVISION = 0x0100
 
@@ -211,5 +211,5 @@ class XMIT(Block):
         no_port = code in _OWN_CODES and self.PORT not in self._plc.ports
         prefix = "ILLEGAL_CONFIG_DATA, " if no_port or code in _RUN_TIME_ERRORS else ""
         code = _OWN_CODES.get(code, code)
-        self._plc.log.warning(self._name, f"{prefix}fault {code} {code.name}: {diagnosis}")
+        self._plc.log.warning(self._name, prefix + fault_text(code, diagnosis))
         return code

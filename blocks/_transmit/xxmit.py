@@ -78,7 +78,7 @@ class XXMIT(Block):
 
     def _report(self, code: status.Status, diagnosis: str) -> status.Status:
         prefix = "E_EFB_WORLD_INTERFACE, " if code in _RUN_TIME_ERRORS else ""
-        self._plc.log.warning(self._name, f"{prefix}fault {code} {code.name}: {diagnosis}")
+        self._plc.log.warning(self._name, prefix + status.fault_text(code, diagnosis))
         return code
 
 
