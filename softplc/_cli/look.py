@@ -1,6 +1,7 @@
 """``softplc status``, ``read``, ``watch`` and ``trace``"""
 
 import json
+import math
 import re
 import time
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from softplc._cli.params import DURATION, BadSetUp, run_time
 from softplc._cli.remote import force_lines, printable, reading_line, remote_command, value_text
 from softplc._clock import SECOND
 from softplc._companions.trace import copy_trace
-from softplc._control.client import Client, Unreachable
+from softplc._control.client import Client, Refused, Unreachable
 from softplc._control.service import Json
 from softplc._memory.references import parse_range
 from softplc._protocols.modbus.replies import ECHO_ADVICE
@@ -67,7 +68,7 @@ def read(client: Client, names: tuple[str, ...]) -> None:
 def watch(client: Client, names: tuple[str, ...], every: float, duration: float | None) -> None:
     """Show values as they change. Names are as for `read`."""
     before: set[str] = set()
-    ends = time.monotonic() + (float("inf") if duration is None else duration / 1000)
+    ends = _end_of(duration)
     while True:
         state = client.ask("state")
         forces = "; ".join(force_lines(state)) or "nothing is forced"
@@ -81,23 +82,33 @@ def watch(client: Client, names: tuple[str, ...], every: float, duration: float 
         time.sleep(max(every, 10) / 1000)
 
 
+def _end_of(duration: float | None) -> float:
+    return math.inf if duration is None else time.monotonic() + duration / 1000
+
+
 def _value_lines(client: Client, names: tuple[str, ...]) -> Iterator[str]:
+    if not names:
+        yield from _lines_below(client, "")
     singles = [name for name in names if not _RANGE.fullmatch(name)]
     readings = dict(zip(singles, client.read(singles), strict=True))
-    for name in names or [""]:
-        if name and name not in readings:
-            try:
-                first, count = parse_range(name)
-            except ValueError as error:
-                raise BadSetUp(str(error)) from None
-            values = client.ask("entries", first=str(first), count=count)
-            yield from (f"{first.plus(n)} = {value_text(each)}" for n, each in enumerate(values))
-        elif name and "error" not in readings[name]:
+    for name in names:
+        if name not in readings:
+            yield from _range_lines(client, name)
+        elif "error" not in readings[name]:
             yield reading_line(readings[name])
         elif lines := list(_lines_below(client, name)):
             yield from lines
-        elif name:
-            reading_line(readings[name])
+        else:
+            raise Refused(readings[name]["error"])
+
+
+def _range_lines(client: Client, span: str) -> Iterator[str]:
+    try:
+        first, count = parse_range(span)
+    except ValueError as error:
+        raise BadSetUp(str(error)) from None
+    for offset, value in enumerate(client.ask("entries", first=str(first), count=count)):
+        yield f"{first.plus(offset)} = {value_text(value)}"
 
 
 def _lines_below(client: Client, path: str) -> Iterator[str]:
@@ -114,7 +125,7 @@ def _lines_below(client: Client, path: str) -> Iterator[str]:
 @run_time
 def trace(client: Client, port: int | None, output: Path | None, duration: float | None) -> None:
     """Show the bytes on the lines, decoded, starting with the latest past."""
-    ends = time.monotonic() + (float("inf") if duration is None else duration / 1000)
+    ends = _end_of(duration)
 
     def goes_on(pause: float) -> bool:
         time.sleep(pause)

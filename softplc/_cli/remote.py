@@ -46,8 +46,6 @@ def value_text(value: object) -> str:
 
 
 def reading_line(reading: Json) -> str:
-    if "error" in reading:
-        raise Refused(reading["error"])
     notes = [reading["words"], "FORCED" * reading["forced"]]
     line = f"{reading['name']} = {value_text(reading['value'])}"
     return "  ".join([line, *(f"({note})" for note in notes if note)])
