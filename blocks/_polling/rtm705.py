@@ -41,10 +41,9 @@ class RTM705(Module):
             self._plc.log.info(name, "is running, and ignores another COM_REQ")
             return
         setup = read_setup(self.memory, self._words(first, COM_REQ_WORDS))
-        if setup.mode < RtmMode.ORIGINATE:
-            channel = Rtm705Channel(self._plc, self._port(number), name, setup)
-        else:
-            channel = ModemChannel(self._plc, self._port(number), name, setup)
+        kind = Rtm705Channel if setup.mode < RtmMode.ORIGINATE else ModemChannel
+        channel = kind(self._plc, self._port(number), name, setup, self._task)
+        if isinstance(channel, ModemChannel):
             unit, pdu, size = self.identification_request()
             channel.identification, channel.caller = Request(unit, pdu, pdu[:1], size), self.caller
         self._launch(task, channel, status)

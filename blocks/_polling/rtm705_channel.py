@@ -50,7 +50,7 @@ _CODES = {
 
 
 class Rtm705Channel(Channel):
-    def __init__(self, plc: Plc, port: Port, name: str, setup: Setup) -> None:
+    def __init__(self, plc: Plc, port: Port, name: str, setup: Setup, task: Task) -> None:
         rs485, handshake = setup.mode is RtmMode.MULTIDROP, setup.mode >= RtmMode.RADIO
         super().__init__(
             plc, port, name, Mode(setup.line, Traffic.MODBUS, rs485, handshake=handshake)
@@ -60,6 +60,7 @@ class Rtm705Channel(Channel):
             RtmMode.RADIO: Keying(rts=True, cts_timeout=setup.cts_timeout),
         }.get(setup.mode, UNKEYED)
         self.setup = setup
+        self._task = task
         self.policy = Policy(self.mode, setup.timeout, 2, keying, turnaround=setup.timeout)
         self._served_at: dict[int, int] = {}
         self._unseen: set[int] = set()  # stations whose OK no scan has had the chance to see
@@ -151,16 +152,17 @@ class Rtm705Channel(Channel):
             self._unseen.add(index)
 
     def show_busy(self, index: int, flag: int = 0) -> None:
-        """We are far quicker than the original, so an OK stays until a scan has seen it."""
+        """We are far quicker than the original, so an OK stays until its program has seen it."""
         self._in_service = index, flag | BUSY
         if index not in self._unseen:
             self.show(*self._in_service)
 
     def after_scan(self, task: Task) -> None:
         super().after_scan(task)
-        self._unseen.clear()
-        if self._in_service:
-            self.show(*self._in_service)
+        if task is self._task:
+            self._unseen.clear()
+            if self._in_service:
+                self.show(*self._in_service)
 
     async def _send_messages(self, scb: Words, numbers: list[int]) -> int:
         for number in numbers:

@@ -355,3 +355,32 @@ def test_safe_values_do_not_wait_for_an_update_delay(sim):
     sim.run_until(lambda: device.memory["400001"])
     sim.stop()
     assert device.memory["400001"] == 0
+
+
+def test_a_slow_program_sees_every_ok_beside_a_fast_task(sim):
+    class Slow(Program):
+        def setup(self):
+            words = self.memory.words
+            self.memory["%R704"], self.seen = 1, []
+            words("%R801", 6)[:] = 1, 3, 100, 7, 8, 0
+            words("%R901", 17)[:] = 11, 0, 8, 99, 0, 0, 2, 1, 8, 700, 1, 8, 800, 19200, 0, 0, 0
+            self.module, self.request = RTM705(), COM_REQ(IN="%R901")
+
+        def scan(self):
+            self.request(EN=self.first_scan)
+            self.seen.append(self.memory["%R701"])
+
+    sim.port(1, device=ModbusDevice(delay=20))
+    slow = sim.load(Slow, period=100)
+    sim.run(ms=2000)
+    assert slow.seen[1:] == [1] * 19
+
+
+@pytest.mark.parametrize(
+    ("function", "count", "status"), [(16, 123, 1), (16, 125, 0xA2), (3, 125, 1)]
+)
+def test_a_write_moves_no_more_than_a_frame_holds(sim, function, count, status):
+    sim.port(1, device=ModbusDevice())
+    tables = rtm705(sim, [1], [(1, function, 0, count, 12, 0)])
+    sim.run_until(lambda: tables.scb[0])
+    assert tables.scb[0] == status
