@@ -1,5 +1,6 @@
 """A scan-cycle soft PLC. Programs import from here and from `softplc.blocks`."""
 
+from softplc._memory.references import wire
 from softplc._memory.tables import Memory
 from softplc._memory.types import BOOL, DINT, INT, LREAL, REAL, STRING, UDINT, UINT, WORD
 from softplc._runtime.block import Block, Input, Output
@@ -22,4 +23,5 @@ __all__ = [
     "Output",
     "Program",
     "at",
+    "wire",
 ]

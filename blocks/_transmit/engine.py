@@ -15,7 +15,7 @@ from softplc._protocols.failures import Failure
 from softplc._runtime.block import Block
 from softplc.blocks._transmit.command import Command, Function
 from softplc.blocks._transmit.operations import OPERATIONS, Operation
-from softplc.blocks._transmit.order import Method, Order, Settings, interpret
+from softplc.blocks._transmit.order import Method, Order, Settings, interpret, rates_on
 from softplc.blocks._transmit.status import Rejected, Status, fault_text, status_of
 from softplc.blocks._transmit.tenancy import Tenant
 
@@ -54,12 +54,13 @@ class Engine(Tenant):
         self._command = 0
         self._parked = False
         self._evicted = False
-        self._method: tuple[Settings, Method] | None = None
+        self._method: tuple[Settings, int, Method] | None = None
 
-    def method(self, settings: Settings) -> Method:
-        if self._method is None or self._method[0] != settings:
-            self._method = settings, interpret(settings, self._largest)
-        return self._method[1]
+    def method(self, settings: Settings, port: int) -> Method:
+        if self._method is None or self._method[:2] != (settings, port):
+            rates = rates_on(self.plc.ports.get(port))
+            self._method = settings, port, interpret(settings, self._largest, rates)
+        return self._method[2]
 
     def call(self, start: bool, command: int) -> Outcome:
         if not start:

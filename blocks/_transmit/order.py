@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from softplc._clock import MS
+from softplc._ports.port import Port
 from softplc._protocols.keying import Keying
-from softplc._protocols.line import RATES, Flow, Line, Mode, Traffic
+from softplc._protocols.line import STANDARD_RATES, Flow, Line, Mode, Traffic
 from softplc.blocks._transmit.buffers import Buffer
 from softplc.blocks._transmit.command import LEGAL, Command, Function, why_illegal
 from softplc.blocks._transmit.status import Rejected, Status
@@ -45,12 +46,18 @@ class Order(NamedTuple):
     into: Buffer
 
 
-def interpret(settings: Settings, largest: int) -> Method:
+def rates_on(port: Port | None) -> tuple[int, ...]:
+    """What a rate pin may hold: a standard rate, or the one that the port is configured for."""
+    own = port.link.options.line.baud if port else None
+    return STANDARD_RATES if own is None or own in STANDARD_RATES else (*STANDARD_RATES, own)
+
+
+def interpret(settings: Settings, largest: int, rates: tuple[int, ...]) -> Method:
     function = LEGAL.get(settings.command)
     if function is None:
         raise Rejected(Status.ILLEGAL_COMMAND, why_illegal(int(settings.command)))
     for name, value, allowed in (
-        ("the rate", settings.baudrate, RATES),
+        ("the rate", settings.baudrate, rates),
         ("data bits", settings.data_bits, (7, 8)),
         ("parity (none, odd, even)", settings.parity, (0, 1, 2)),
         ("stop bits", settings.stop_bits, (1, 2)),

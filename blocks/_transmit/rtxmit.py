@@ -5,12 +5,13 @@ from enum import IntEnum
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.keying import UNKEYED
-from softplc._protocols.line import RATES, Flow, Line, Mode
+from softplc._protocols.line import Flow, Line, Mode
 from softplc._protocols.link import Link
 from softplc._protocols.text import Collector, Fifo, Progress, send_text
 from softplc._runtime.block import Block, Input, Output
 from softplc.blocks._transmit.buffers import Buffer, Message
 from softplc.blocks._transmit.engine import Engine
+from softplc.blocks._transmit.order import rates_on
 from softplc.blocks._transmit.tenancy import Tenant
 
 
@@ -163,14 +164,14 @@ class _Duplex(Tenant):
     def _claim(self) -> Link:
         assert self._parameters is not None
         number, line = self._parameters
+        port = self.plc.ports.get(number)
         for code, name, value, allowed in (
-            (RtxStatus.ILLEGAL_BAUDRATE, "Baudrate", line.baud, RATES),
+            (RtxStatus.ILLEGAL_BAUDRATE, "Baudrate", line.baud, rates_on(port)),
             (RtxStatus.ILLEGAL_DATA_BITS, "DataBits", line.data_bits, (7, 8)),
             (RtxStatus.ILLEGAL_STOP_BITS, "StopBits", line.stop_bits, (1, 2)),
         ):
             if value not in allowed:
                 raise _Refused(code, f"{name} can be {', '.join(map(str, allowed))}, not {value!r}")
-        port = self.plc.ports.get(number)
         if port is None:
             raise _Refused(RtxStatus.PORT_UNAVAILABLE, f"port {number} is not configured")
         if not self.take(port):

@@ -173,7 +173,7 @@ class XMIT(Block):
             given.XmStartDelay,
             given.XmEndDelay,
         )
-        method = self._engine.method(settings)
+        method = self._engine.method(settings, self.PORT)
         self._check_arrays(method.function)
         out, into = (
             Buffer(pin, b"" if (array := getattr(self, pin)) is None else array)

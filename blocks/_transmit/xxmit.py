@@ -72,7 +72,7 @@ class XXMIT(Block):
             self.StartDly,
             self.EndDly,
         )
-        method = self._engine.method(settings)
+        method = self._engine.method(settings, self.Port)
         out, into = Buffer("MsgOut", self.MsgOut), Buffer("MsgIn", self.MsgIn)
         return Order(method, self.Port, int(self.MsgLen), out, into)
 

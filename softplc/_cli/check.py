@@ -29,7 +29,7 @@ def check(file: Path) -> None:
         names = ", ".join(type(program).__name__ for program in task.programs)
         click.echo(f"task {task.name}, every {task.period / MS:.10g} ms: {names}")
     for number, port in config.ports.items():
-        role = "" if port.slave is None else f", slave {port.slave}"
+        role = "" if port.slave is None else f", slave {str(port.slave).strip('()')}"
         click.echo(f"port {number}: {port.target}, {port.options.line}{role}")
     for event in plc.log.entries:
         click.echo(f"warning: {event.text}")

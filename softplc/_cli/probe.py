@@ -48,6 +48,9 @@ def _lines(text: str) -> list[Line]:
 @click.option("--timeout", type=DURATION, default="100ms", show_default=True, help="For each try.")
 @click.option("--rs485", is_flag=True, help="Switch the adapter's driver with RTS.")
 @click.option(
+    "--ascii", "is_ascii", is_flag=True, help="Speak Modbus ASCII on 8 data bits, not RTU."
+)
+@click.option(
     "--all", "every_unit", is_flag=True, help="Go on to find the other units on the line."
 )
 def probe(
@@ -57,6 +60,7 @@ def probe(
     units: list[int],
     timeout: float,
     rs485: bool,
+    is_ascii: bool,
     every_unit: bool,
 ) -> None:
     """Find the rate, format and unit at which a Modbus device answers. It only reads.
@@ -64,7 +68,8 @@ def probe(
     The exit status is 0 if one answered, and 1 if none did.
     """
     clock = RealClock()
-    link = open_link(device, device, PortOptions(rs485=rs485, quiet=0), Surroundings.on(clock))
+    options = PortOptions(rs485=rs485, ascii=is_ascii, quiet=0)
+    link = open_link(device, device, options, Surroundings.on(clock))
     with contextlib.closing(link):
         prober = _Prober(link, int(timeout * MS))
         prober.wait_until_open()
@@ -79,7 +84,7 @@ def probe(
             with contextlib.suppress(KeyboardInterrupt):
                 list(prober.search([(line, unit) for unit in units if unit not in prober.found]))
     link.join(1)
-    prober.conclude(device, rs485)
+    prober.conclude(device)
     sys.exit(not prober.found)
 
 
@@ -113,15 +118,15 @@ class _Prober:
                 click.echo(f"unit {unit} answers{f' at {line}' * (not self._link.mbap)}: {answer}")
                 yield line
 
-    def conclude(self, device: str, rs485: bool) -> None:
+    def conclude(self, device: str) -> None:
         click.echo("\r\x1b[K" * sys.stderr.isatty(), nl=False, err=True)
         if echoes := self._link.counters["echoes"]:
             click.echo("The adapter echoes what it sends, so the port needs strip-echo.")
         if self.found:
             line = f",{next(iter(self.found.values()))}" * (not self._link.mbap)
-            click.echo(
-                f"Use: --port 1={device}{line}{',rs485' * rs485}{',strip-echo' * bool(echoes)}"
-            )
+            options = self._link.options
+            extras = ",ascii" * options.ascii + ",rs485" * options.rs485
+            click.echo(f"Use: --port 1={device}{line}{extras}{',strip-echo' * bool(echoes)}")
         elif self._garbled:
             click.echo(
                 f"No sound answer, but bytes came at {', '.join(map(str, sorted(self._garbled)))}. "

@@ -66,7 +66,7 @@ T = TypeVar("T")
     "slaves",
     type=Parsed("PORT=UNIT", parse_slave),
     multiple=True,
-    help="Be this Modbus unit on a port, or with PORT=ncmz stand in for an NCMZ-798.",
+    help="Be this Modbus unit on a port, or several, as in 1=17,18. PORT=ncmz is an NCMZ-798.",
 )
 @click.option(
     "--listen",

@@ -36,7 +36,11 @@ def _device(make: Make) -> click.Command:
     """Turns a function that makes a device into a command that serves it."""
 
     def command(duration: float | None, echo: bool, link: Path | None, **options: Any) -> None:
-        _serve(make(**options), duration, echo, link)
+        is_ascii = options.pop("ascii", False)
+        device = make(**options)
+        _serve(
+            device, PortOptions(line=device.line or Line(), ascii=is_ascii), duration, echo, link
+        )
 
     command.__doc__ = make.__doc__
     command.__click_params__ = getattr(make, "__click_params__", [])  # type: ignore[attr-defined]
@@ -58,6 +62,7 @@ def _unit(default: int) -> Callable[[Make], Make]:
 
 @_device
 @_unit(1)
+@click.option("--ascii", is_flag=True, help="Speak Modbus ASCII on 8 data bits, not RTU.")
 def modbus(line: Line | None, unit: int) -> Device:
     """A Modbus slave. Each input register holds its own number, counted from 1."""
     device = ModbusDevice(unit, line=line)
@@ -107,9 +112,10 @@ def printer(line: Line | None, speed: int) -> Device:
     return Printer(speed=speed, line=line)
 
 
-def _serve(device: Device, duration: float | None, echo: bool, link: Path | None) -> None:
+def _serve(
+    device: Device, options: PortOptions, duration: float | None, echo: bool, link: Path | None
+) -> None:
     clock = RealClock()
-    options = PortOptions(line=device.line or Line())
     line = SimulatedLine("pty", options, Surroundings.on(clock), seed="simulate")
     line.impairments.echo = echo
     line.attach(device)

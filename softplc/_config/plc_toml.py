@@ -40,6 +40,7 @@ from softplc._ports.targets import check_target
 from softplc._protocols.line import PortOptions, parse_line
 from softplc._protocols.modbus.slave import Ranges
 from softplc._runtime.realtime import Realtime
+from softplc._runtime.roles import Role
 from softplc._runtime.task import SHORTEST_PERIOD
 from softplc._spelling import suggest
 
@@ -106,10 +107,14 @@ def _ports(root: Section, memory: Memory) -> dict[int, PortConfig]:
         for other, port in ports.items():
             if other == number or (port.target == device and "://" not in device):
                 raise section.error("device", f"is already in use as port {other}")
-        role = section.get("slave", lambda value: parse_role(str(value)), None)
+        role = section.get("slave", _role, None)
         options = PortOptions(**section.given(**readers))
         ports[number] = PortConfig(device, options, role, _writable(section, memory))
     return ports
+
+
+def _role(value: Any) -> Role:
+    return parse_role(",".join(map(str, value)) if isinstance(value, list) else str(value))
 
 
 def _listen(section: Section, memory: Memory) -> ListenConfig:

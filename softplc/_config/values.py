@@ -14,7 +14,7 @@ from softplc._protocols.line import PortOptions
 from softplc._runtime.roles import Role
 from softplc._spelling import suggest
 
-SWITCHES = ("rs485", "strip_echo", "hold_rts")
+SWITCHES = ("ascii", "rs485", "strip_echo", "hold_rts")
 TIMES = ("pause", "quiet", "turnaround", "guard", "reply_delay")
 UNSTATED = PortOptions()  # a port given as a device alone keeps what plc.toml says of it
 _OPTIONS = [name for name in attrs.fields_dict(PortOptions) if name != "line"]
@@ -32,7 +32,7 @@ def parse_port(text: str) -> tuple[int, PortConfig]:
     if not equals:
         raise ValueError("give a port number and a device, as in 1=/dev/ttyUSB0")
     target, *parts = (part.strip() for part in rest.split(","))
-    line = [part for part in parts if part[:1].isdigit()]
+    line = [part for part in parts if re.match(r"[0-9]|[A-Za-z](?![A-Za-z])", part)]
     options: dict[str, Any] = {"line": ",".join(line)}
     for part in parts:
         if not part or part in line:
@@ -53,11 +53,13 @@ def parse_port(text: str) -> tuple[int, PortConfig]:
 def parse_role(text: str) -> Role:
     if text.strip().lower() == "ncmz":
         return "ncmz"
-    return parse_number(text, "a slave's unit, unless it is ncmz,", 1, 255)
+    what = "a slave's unit, unless it is ncmz,"
+    units = tuple(parse_number(each, what, 1, 255) for each in text.split(","))
+    return units if len(units) > 1 else units[0]
 
 
 def parse_slave(text: str) -> tuple[int, Role]:
-    """``1=17``, or ``1=ncmz``"""
+    """``1=17``, ``1=17,18`` or ``1=ncmz``"""
     number, equals, role = text.partition("=")
     if not equals:
         raise ValueError("give a port number and a unit, as in 1=17")

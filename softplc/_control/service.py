@@ -81,7 +81,7 @@ class Service:
             "counters": {
                 **link.counters,
                 "uart_errors": link.uart_errors(),
-                **{f"slave_{k}": n for k, n in (port.slave.counters if port.slave else {}).items()},
+                **_slave_counters(port),
             },
         }
 
@@ -204,4 +204,14 @@ class Service:
 def _user_of(port: Port) -> str:
     if port.holder:
         return port.holder.name
-    return f"slave {port.slave.unit}" if port.slave else ""
+    return f"slave {', '.join(str(each.unit) for each in port.slaves)}" if port.slaves else ""
+
+
+def _slave_counters(port: Port) -> dict[str, int]:
+    """Of all its units. What counts the whole bus is the same for each, and is taken once."""
+    counters: dict[str, int] = {}
+    for slave in port.slaves:
+        for name, count in slave.counters.items():
+            before = counters.get(key := f"slave_{name}", 0)
+            counters[key] = max(before, count) if name.startswith("bus_") else before + count
+    return counters

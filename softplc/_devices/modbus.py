@@ -38,7 +38,7 @@ class SlaveDevice(Device):
         self._slave.refuses_with = code
 
     async def _serve(self, link: Link) -> None:
-        await listen(link, self._slave, self._delay, lambda: self.online)
+        await listen(link, [self._slave], self._delay, lambda: self.online)
 
 
 class ModbusDevice(SlaveDevice):

@@ -1,5 +1,6 @@
 """References as people type them: ``400001``, ``40001``, ``4:00001``, ``%R1``."""
 
+import operator
 import re
 from enum import IntEnum
 from functools import lru_cache
@@ -41,6 +42,8 @@ _PREFIXES = {
     "%AQ": Table.ANALOG_OUTPUTS,
 }
 _FORMS = re.compile(r"(%[A-Z]+)([0-9]{1,6})|([0-9])[:X]([0-9]{1,5})|([0-9])([0-9]{4,5})")
+# 0x00010, with five digits, is too long for an address, and is still coil 10.
+_HEXADECIMAL = re.compile(r"(?:0X|16#)([0-9A-F]{1,4})|([0-9A-F]{1,4})H")
 
 
 class Reference(NamedTuple):
@@ -62,7 +65,13 @@ class Reference(NamedTuple):
 def parse_reference(text: str) -> Reference:
     if not isinstance(text, str):
         raise TypeError(f'a reference is text, such as "400001", not {text!r}')
-    match = _FORMS.fullmatch("".join(text.upper().split()))
+    typed = "".join(text.upper().split())
+    if hexadecimal := _HEXADECIMAL.fullmatch(typed):
+        raise ValueError(
+            f"{text!r} looks like an address in hexadecimal, which names no table; write "
+            f"wire(holding=0x{hexadecimal[1] or hexadecimal[2]}), or a reference such as 000010"
+        )
+    match = _FORMS.fullmatch(typed)
     if not match:
         raise ValueError(
             f"{text[:40]!r} is not a reference; write it as 400001, 40001, 4:00001 or %R1"
@@ -89,3 +98,25 @@ def parse_range(text: str) -> tuple[Reference, int]:
     if last.table is not first.table or last.address < first.address:
         raise ValueError(f"{text!r} is not a range: it must run upwards within one table")
     return first, last.address - first.address + 1
+
+
+def wire(
+    *,
+    coils: int | None = None,
+    discrete_inputs: int | None = None,
+    input_registers: int | None = None,
+    holding: int | None = None,
+) -> str:
+    """The reference of an address that counts from 0: ``wire(holding=0x10)`` is ``"400017"``."""
+    tables = Table.COILS, Table.DISCRETE_INPUTS, Table.INPUT_REGISTERS, Table.HOLDING
+    addresses = coils, discrete_inputs, input_registers, holding
+    given = [
+        Reference(table, operator.index(address))
+        for table, address in zip(tables, addresses, strict=True)
+        if address is not None
+    ]
+    if len(given) != 1:
+        raise TypeError("wire() takes one table with its address, as in wire(holding=16)")
+    if not 0 <= given[0].address <= 0xFFFF:
+        raise ValueError(f"an address on the wire is 0 to 65535, not {given[0].address}")
+    return str(given[0])

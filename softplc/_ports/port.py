@@ -1,6 +1,6 @@
 """A numbered port: who holds it, and the slave role that has it the rest of the time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from softplc._clock import MS, SECOND, Timer
@@ -33,16 +33,16 @@ class Port:
         self.link = link
         self.master = Master(link)
         self.holder: Holder | None = None
-        self.slave: Slave | None = None
+        self.slaves: Sequence[Slave] = ()
         # Input that followed the last text sent is kept for as long as this says so.
         self.keeps_input: Callable[[], bool] = lambda: False
         self._line = link.options.line
         self._serving: Dialogue[None] | None = None
         self._lease_timer = Timer(link.clock, self._check_lease)
 
-    def serve(self, slave: Slave, line: Line | None = None) -> None:
-        """Be this slave whenever no block holds the port."""
-        self.slave, self._line = slave, line or self._line
+    def serve(self, slaves: Sequence[Slave], line: Line | None = None) -> None:
+        """Be these slaves whenever no block holds the port."""
+        self.slaves, self._line = slaves, line or self._line
         if self._serving:
             self._serving.cancel()
         if self.holder is None:
@@ -57,16 +57,16 @@ class Port:
             self.master.drop_input()
             if self._serving:
                 self._serving.cancel()
-            if self.slave:
+            if self.slaves:
                 self._lease_timer.set(self.link.now() + SECOND // 4)
         return True
 
     def release(self) -> None:
         self.holder = None
-        if self.slave:
+        if self.slaves:
             self._lease_timer.cancel()
             self.link.read()
-            self.serve(self.slave)
+            self.serve(self.slaves)
 
     def _evict_if_abandoned(self) -> None:
         if self.holder and self.holder.is_abandoned():
@@ -85,13 +85,13 @@ class Port:
     async def _be_slave(self) -> None:
         link = self.link
         limit = link.now() + SECOND
-        while self.slave:
+        while self.slaves:
             try:
                 # Other settings would garble the reply that a transmit block may be about to read.
                 while link.mode.line != self._line and self.keeps_input() and link.now() < limit:
                     await link.sleep(MS)
                 await link.prepare(Mode(self._line, Traffic.MODBUS))
-                await listen(link, self.slave, int(link.options.reply_delay * MS))
+                await listen(link, self.slaves, int(link.options.reply_delay * MS))
             except Fault as fault:
                 if not link.down:
                     link.log.error(link.name, str(fault))

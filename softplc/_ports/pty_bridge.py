@@ -1,15 +1,14 @@
 """A new pty whose far end is a simulated line, so that real programs reach simulated devices."""
 
 import os
-import termios
 import tty
 
 from softplc._ports.real_clock import RealClock
 from softplc._ports.simulated import SimulatedLine
 from softplc._ports.stream import Stream
-from softplc._protocols.line import RATES, Mode
+from softplc._ports.tty import rate_of
+from softplc._protocols.line import Mode
 
-_RATES = {getattr(termios, f"B{rate}"): rate for rate in RATES if hasattr(termios, f"B{rate}")}
 _BACKLOG = 65_536
 
 
@@ -33,7 +32,7 @@ class PtyBridge:
 
     def _from_client(self, data: bytes) -> None:
         near = self._line.near
-        rate = _RATES.get(termios.tcgetattr(self._terminal)[5], near.options.line.baud)
+        rate = rate_of(self._terminal) or near.options.line.baud
         near.change_mode(Mode(near.options.line._replace(baud=rate)))
         if near.sent_at - near.now() < _BACKLOG * near.character_time:
             near.write(data)

@@ -119,7 +119,8 @@ class SimulatedLine:
         self._random = random.Random(seed)
 
     def attach(self, device: Device) -> None:
-        options = PortOptions(line=device.line or self.near.mode.line, hold_rts=True)
+        line, is_ascii = device.line or self.near.mode.line, self.near.options.ascii
+        options = PortOptions(line=line, ascii=is_ascii, hold_rts=True)
         end = _End(self, type(device).__name__, options, self._far_surroundings)
         end.follows = device.line is None
         end.cts, end.dcd = self.near.rts, self.near.dtr

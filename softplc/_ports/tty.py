@@ -13,8 +13,13 @@ from softplc._ports.pyserial_link import DEVICE_ERRORS, PyserialLink, line_setti
 from softplc._protocols.line import Mode
 
 _PTY_MAJORS = range(136, 144)
-_TIOCGRS485, _TIOCSRS485 = 0x542E, 0x542F
+_TCGETS2, _TIOCGRS485, _TIOCSRS485 = 0x802C542A, 0x542E, 0x542F
 _RS485_ENABLED, _RS485_RTS_ON_SEND = 1, 2
+
+
+def rate_of(fd: int) -> int:
+    """The output rate that a tty is set to. ``tcgetattr`` knows only the standard ones."""
+    return _ioctl(fd, _TCGETS2, 11)[10]
 
 
 def _ioctl(fd: int, request: int, size: int) -> "array.array[int]":

@@ -8,14 +8,19 @@ import attrs
 
 from softplc._clock import SECOND, US
 
-RATES = (
+STANDARD_RATES = (
     50, 75, 110, 134, 150, 300, 600, 1200, 1800, 2000, 2400, 3600, 4800, 7200, 9600, 14400, 19200,
     38400, 57600, 115200, 230400, 460800, 500000, 576000, 921600,
 )  # fmt: skip
 
+_SLOWEST, _FASTEST = 50, 12_000_000
+_COMMONEST = (4800, 9600, 19200, 38400, 57600, 115200)
+# 8E1, 8,E,1 or E,8,1; or else a word, which may be a rate.
+_SETTING = re.compile(r"(?:([78]) ?([NOEMS])|([NOEMS]) ?([78])) ?([12])(?!\S)|\S+")
+
 
 class Line(NamedTuple):
-    """Rate and character format. `parity` is N, O or E."""
+    """Rate and character format. `parity` is N, O, E, M (mark) or S (space)."""
 
     baud: int = 9600
     data_bits: int = 8
@@ -37,23 +42,33 @@ class Line(NamedTuple):
 
 
 def parse_line(text: "str | Line") -> Line:
-    """Settings such as ``19200,8E1``. Either half may be left out."""
+    """Settings such as ``19200,8E1`` or ``9600-8-N-1``. Either half may be left out."""
     if isinstance(text, Line):
         return text
     line = Line()
-    for part in text.upper().replace(",", " ").split():
-        if match := re.fullmatch(r"([78])-?([NOE])-?([12])", part):
-            line = Line(line.baud, int(match[1]), match[2], int(match[3]))
-        elif not re.fullmatch(r"[0-9]{1,9}", part):
-            raise ValueError(
-                f"{part!r} is not a character format; write 7 or 8 data bits, "
-                "parity N, E or O, and 1 or 2 stop bits, as in 8E1"
-            )
-        elif int(part) in RATES:
-            line = line._replace(baud=int(part))
+    for match in _SETTING.finditer(" ".join(re.split(r"[-,/\s]+", text.upper()))):
+        if match[5]:
+            line = Line(line.baud, int(match[1] or match[4]), match[2] or match[3], int(match[5]))
+        elif re.fullmatch(r"[0-9]{2,9}", match[0]):
+            line = line._replace(baud=_rate(int(match[0])))
         else:
-            raise ValueError(f"{part} is not a supported rate; use {', '.join(map(str, RATES))}")
+            raise ValueError(
+                f"{match[0]!r} is not a character format; write 7 or 8 data bits, "
+                "parity N, E, O, M or S, and 1 or 2 stop bits, as in 8E1"
+            )
     return line
+
+
+def _rate(baud: int) -> int:
+    """Any rate, but for a common one with a digit wrong, missing or doubled."""
+    if baud in STANDARD_RATES or baud == 1_152_000:  # Linux has this one too
+        return baud
+    for meant in _COMMONEST:
+        if baud in (meant // 10, meant * 10) or abs(baud - meant) < meant // 100:
+            raise ValueError(f"{baud} is not a supported rate; did you mean {meant}?")
+    if not _SLOWEST <= baud <= _FASTEST:
+        raise ValueError(f"{baud} is not a supported rate; use {_SLOWEST} to {_FASTEST}")
+    return baud
 
 
 class Traffic(Enum):
@@ -94,6 +109,7 @@ class PortOptions:
     """What belongs to the wiring rather than to a program. Times are milliseconds."""
 
     line: Line = attrs.field(default=Line(), converter=parse_line)
+    ascii: bool = False
     rs485: bool = False
     strip_echo: bool = False
     hold_rts: bool = False

@@ -176,8 +176,9 @@ class Link(ABC):
         self.xoff = self.xoff and mode.flow is Flow.XON_XOFF
         self.character_time = 0 if self.mbap else mode.line.character_time
         self.silence = 0 if self.mbap else mode.line.silence
-        modbus = "tcp" if self.mbap else "ascii" if mode.line.data_bits == 7 else "rtu"
-        self.framing = modbus if mode.traffic is Traffic.MODBUS else "text"
+        is_ascii = self.options.ascii or mode.line.data_bits == 7
+        self.modbus_framing = "tcp" if self.mbap else "ascii" if is_ascii else "rtu"
+        self.framing = self.modbus_framing if mode.traffic is Traffic.MODBUS else "text"
 
     @property
     def held_back(self) -> bool:

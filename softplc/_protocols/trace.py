@@ -125,7 +125,7 @@ def _split_rtu(data: bytes) -> Iterator[tuple[bytes, bytes | None]]:
 
 def _split_ascii(data: bytes) -> Iterator[tuple[bytes, bytes | None]]:
     for line in data.splitlines(keepends=True):
-        messages = framing.AsciiReader().feed(line)
+        messages = framing.AsciiReader(framing.REPLY_STARTS).feed(line)
         yield line, messages[0] if messages else None
 
 

@@ -1,21 +1,29 @@
 """The slave role of a serial port."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, cast
 
 from softplc._clock import MS, Timer
 from softplc._protocols.modbus.ncmz import HOLDING_NEEDED, NcmzSlave
 from softplc._protocols.modbus.slave import Ranges, Slave
 from softplc._runtime.plc import Plc
 
-Role = int | Literal["ncmz"]
+Role = int | Sequence[int] | Literal["ncmz"]
+
+
+def units_of(role: int | Sequence[int]) -> list[int]:
+    units = list(role) if isinstance(role, list | tuple | range) else [role]
+    if not units or any(unit not in range(1, 256) for unit in units):
+        raise ValueError(
+            f'a slave is a unit from 1 to 255, a list of them, or "ncmz", not {role!r}'
+        )
+    return list(dict.fromkeys(cast(list[int], units)))
 
 
 def give_role(plc: Plc, number: int, role: Role, writable: Ranges | None = None) -> None:
     port = plc.ports[number]
     if role != "ncmz":
-        if role not in range(1, 256):
-            raise ValueError(f'a slave is a unit from 1 to 255, or "ncmz", not {role!r}')
-        port.serve(Slave(plc.memory, role, writable))
+        port.serve([Slave(plc.memory, unit, writable) for unit in units_of(role)])
         return
 
     def power_up() -> None:
@@ -34,7 +42,7 @@ def give_role(plc: Plc, number: int, role: Role, writable: Ranges | None = None)
                     f"the NCMZ-798's map needs {HOLDING_NEEDED} holding registers; "
                     "a request beyond the last gets exception 2",
                 )
-            port.serve(slave, line)
+            port.serve([slave], line)
 
     timer = Timer(plc.clock, power_up)
     timer.set(0)

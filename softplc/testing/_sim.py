@@ -87,7 +87,7 @@ class Sim:
         return far
 
     def slave(self, port: int, unit: Role) -> None:
-        """Give a configured port the slave role, as a unit or as ``"ncmz"``."""
+        """Give a configured port the slave role, as a unit, a list of units, or ``"ncmz"``."""
         if port not in self._plc.ports:
             raise ValueError(f"port {port} is not configured; call sim.port({port}) first")
         give_role(self._plc, port, unit)

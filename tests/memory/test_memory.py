@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from softplc import BOOL, DINT, INT, LREAL, REAL, STRING, UDINT, UINT, Memory, Program, at
+from softplc import BOOL, DINT, INT, LREAL, REAL, STRING, UDINT, UINT, Memory, Program, at, wire
 
 
 @pytest.mark.parametrize(
     ("table", "index", "spellings"),
     [
-        ("coils", 0, ["000001", "00001", "0:00001", "%Q1", "%q0001"]),
+        ("coils", 0, ["000001", "00001", "0:00001", "0x00001", "%Q1", "%q0001"]),
         ("discrete_inputs", 8, ["100009", "10009", "%I9", " %i 9 "]),
         ("input_registers", 0, ["300001", "30001", "%AI1", "%ai1"]),
         ("holding", 10, ["400011", "40011", "4:00011", "4:11", "4x0011", "%R11", "400 011\t"]),
@@ -151,3 +151,18 @@ def test_at_inside_setup_is_refused(sim):
 
     with pytest.raises(TypeError, match="only in the class body"):
         sim.load(Wrong)
+
+
+@pytest.mark.parametrize("typed", ["0x0010", "0X10", "0x1", "0x03E9", "16#0010", "0010h"])
+def test_a_hexadecimal_address_is_refused_and_not_read_as_a_coil(typed):
+    with pytest.raises(ValueError, match=r"hexadecimal.*wire\(holding=0x"):
+        Memory()[typed]
+
+
+def test_wire_turns_an_address_into_its_reference():
+    given = wire(holding=0x10), wire(coils=0), wire(discrete_inputs=9), wire(input_registers=65535)
+    assert given == ("400017", "000001", "100010", "365536")
+    with pytest.raises(ValueError, match="0 to 65535"):
+        wire(holding=65536)
+    with pytest.raises(TypeError, match="one table"):
+        wire(holding=1, coils=1)

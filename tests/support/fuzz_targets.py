@@ -31,7 +31,8 @@ def reply_frames(data):
     ):
         if pdu := next(filter(None, map(finder.feed, parts)), None) or finder.finish():
             assert (pdu[:2], len(pdu)) == (b"\x03\x04", 6) or (pdu[0], len(pdu)) == (0x83, 2)
-            assert frame(b"\x01" + pdu).upper() in b"".join(parts).upper()
+            sent, heard = frame(b"\x01" + pdu), b"".join(parts)
+            assert sent.upper().replace(b">", b":") in heard.upper().replace(b">", b":")
         else:
             assert str(finder.fault())
 
@@ -39,7 +40,7 @@ def reply_frames(data):
 def request_frames(data):
     for slave in Slave(MEMORY, 1), NcmzSlave(MEMORY):
         rtu, text, messages = (
-            listener.RtuReader(slave),
+            listener.RtuReader([slave]),
             framing.AsciiReader(),
             [b"\x01" + data[:253]],
         )

@@ -5,6 +5,7 @@ import struct
 
 LONGEST_PDU = 253
 LONGEST_RTU = LONGEST_PDU + 3
+REPLY_STARTS = b":>"  # some drives begin an ASCII reply with ">"
 MBAP = struct.Struct(">HHH")  # transaction, protocol, length of the message that follows
 
 
@@ -38,15 +39,16 @@ def tcp_frame(transaction: int, message: bytes) -> bytes:
 
 
 class AsciiReader:
-    """Finds ASCII frames in a stream. A colon restarts the frame, and either case will do."""
+    """Finds ASCII frames in a stream. Any of `starts` restarts one, and either case will do."""
 
-    def __init__(self) -> None:
+    def __init__(self, starts: bytes = b":") -> None:
         self.unfinished = b""
+        self._start = re.compile(b"[%s]" % re.escape(starts))
 
-    def feed(self, data: bytes, delimiter: bytes = b"\n") -> list[bytes | None]:
+    def feed(self, data: bytes, delimiters: bytes = b"\n") -> list[bytes | None]:
         """The messages that this data completes, with None for each damaged one."""
-        _, *frames = (self.unfinished + data).split(b":")
-        end = re.compile(b"\r[\n%s]" % re.escape(delimiter))
+        _, *frames = self._start.split(self.unfinished + data)
+        end = re.compile(b"\r[\n%s]" % re.escape(delimiters))
         messages = []
         self.unfinished = b""
         for frame in frames:

@@ -1,6 +1,6 @@
 """A slave on a serial line: hearing every frame on the bus, and answering its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from softplc._clock import MS, NEVER
 from softplc._protocols.link import Link
@@ -18,9 +18,9 @@ class RtuReader:
     A start that could still become a frame holds up what lies behind it until the line is silent.
     """
 
-    def __init__(self, slave: Slave) -> None:
+    def __init__(self, slaves: Sequence[Slave]) -> None:
         self.unfinished = bytearray()
-        self._slave = slave
+        self._slaves = slaves
         self._lost = False
 
     def feed(self, data: bytes, silent: bool) -> list[bytes | None]:
@@ -48,7 +48,7 @@ class RtuReader:
             return 0 if silent else None
         unit, function = stream[:2]
         lengths = [framing.request_length(stream)]
-        if self._slave.is_addressed(unit):
+        if any(slave.is_addressed(unit) for slave in self._slaves):
             # An unknown function, or a loopback test with more data: only silence ends these.
             if 0 < function < 0x80 and (lengths[0] is None or stream[1:4] == b"\x08\x00\x00"):
                 lengths.append(len(stream) if silent else framing.LONGEST_RTU)
@@ -62,20 +62,22 @@ class RtuReader:
 
 
 async def listen(
-    link: Link, slave: Slave, delay: int = 0, online: Callable[[], bool] = lambda: True
+    link: Link, slaves: Sequence[Slave], delay: int = 0, online: Callable[[], bool] = lambda: True
 ) -> None:
-    """Serve for ever, in the framing that the link's data bits call for."""
-    rtu, text = RtuReader(slave), framing.AsciiReader()
+    """Serve for ever, in the link's framing. Each of `slaves` hears every message."""
+    rtu, text = RtuReader(slaves), framing.AsciiReader()
     while True:
         data = link.read()
-        if link.mode.line.data_bits == 7:
-            messages, frame = text.feed(data, slave.delimiter), framing.ascii_frame
+        if link.modbus_framing == "ascii":
+            delimiters = b"".join(slave.delimiter for slave in slaves)
+            messages, frame = text.feed(data, delimiters), framing.ascii_frame
             silent_at = NEVER
         else:
             silent_at = link.heard_at + link.silence + _LONGEST_SPLIT
             messages, frame = rtu.feed(data, link.now() >= silent_at), framing.rtu_frame
         for message in messages:
-            if online() and (reply := _answer(slave, message)):
+            answers = [_answer(slave, message) for slave in slaves] if online() else []
+            for reply in filter(None, answers):
                 await link.sleep(max(link.silence, delay) - (link.now() - link.heard_at))
                 link.write(frame(reply))
         if not messages:

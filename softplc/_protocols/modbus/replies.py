@@ -135,7 +135,7 @@ class AsciiReplyFinder(ReplyFinder):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.frame = framing.ascii_frame(self._message)
-        self._reader = framing.AsciiReader()
+        self._reader = framing.AsciiReader(framing.REPLY_STARTS)
 
     def feed(self, data: bytes) -> bytes | None:
         self._heard += data
