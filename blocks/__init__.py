@@ -7,10 +7,10 @@ from softplc.blocks._polling.rack import COM_REQ
 from softplc.blocks._polling.rtm705 import RTM705
 from softplc.blocks._polling.rtm705_01 import RTM705_01
 from softplc.blocks._polling.station import Station
+from softplc.blocks._status import Status
 from softplc.blocks._transmit.buffers import from_text, put_text, to_text
 from softplc.blocks._transmit.command import Command
 from softplc.blocks._transmit.rtxmit import RTXMIT, RtxStatus
-from softplc.blocks._transmit.status import Status
 from softplc.blocks._transmit.tables import (
     diagnostics,
     read_coils,

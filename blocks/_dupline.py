@@ -4,8 +4,8 @@ from softplc._memory.tables import Memory
 from softplc._protocols import dupline
 from softplc._protocols.line import parse_line
 from softplc._runtime.block import Block, Input, Output
+from softplc.blocks._status import Status
 from softplc.blocks._transmit.command import Command
-from softplc.blocks._transmit.status import Status
 from softplc.blocks._transmit.tables import read_holding, write_holding
 from softplc.blocks._transmit.xxmit import XXMIT
 

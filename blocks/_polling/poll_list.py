@@ -14,7 +14,7 @@ from softplc._runtime.plc import STOP_PERIOD, State
 from softplc._runtime.task import Task
 from softplc.blocks._polling.scanner import PORT_TROUBLE, Scanner
 from softplc.blocks._polling.station import Job, OnLoss, Station
-from softplc.blocks._transmit.status import Status, status_of
+from softplc.blocks._status import Status, status_of
 
 _FIRST_BACK_OFF, _LONGEST_BACK_OFF = SECOND, 10 * SECOND
 _REST_AFTER_PROBE = 4  # times what it cost: dead stations get a fifth of the line at most

@@ -13,7 +13,7 @@ from softplc._protocols.modbus.requests import Request
 from softplc._runtime.block import Block, Input, Output
 from softplc._runtime.context import owner_of_new
 from softplc._runtime.plc import State
-from softplc.blocks._transmit.status import Status, fault_text
+from softplc.blocks._status import Status, fault_text
 
 OnLoss = Literal["hold", "zero"]
 

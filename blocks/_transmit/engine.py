@@ -13,10 +13,10 @@ from enum import Enum, auto
 
 from softplc._protocols.failures import Failure
 from softplc._runtime.block import Block
+from softplc.blocks._status import Rejected, Status, fault_text, status_of
 from softplc.blocks._transmit.command import Command, Function
 from softplc.blocks._transmit.operations import OPERATIONS, Operation
 from softplc.blocks._transmit.order import Method, Order, Settings, interpret, rates_on
-from softplc.blocks._transmit.status import Rejected, Status, fault_text, status_of
 from softplc.blocks._transmit.tenancy import Tenant
 
 _FIFO = int(Command.FIFO)

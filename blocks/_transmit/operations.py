@@ -16,9 +16,9 @@ from softplc._protocols.link import Link
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import Exchange, Policy
 from softplc._protocols.text import Collector, Fifo, Progress, send_text
+from softplc.blocks._status import Rejected, Status
 from softplc.blocks._transmit.command import Command, Function
 from softplc.blocks._transmit.order import Order
-from softplc.blocks._transmit.status import Rejected, Status
 from softplc.blocks._transmit.tables import SUB_FUNCTIONS, local_table
 
 LONGEST_MESSAGE = 1024

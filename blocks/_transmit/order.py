@@ -6,9 +6,9 @@ from softplc._clock import MS
 from softplc._ports.port import Port
 from softplc._protocols.keying import Keying
 from softplc._protocols.line import STANDARD_RATES, Flow, Line, Mode, Traffic
+from softplc.blocks._status import Rejected, Status
 from softplc.blocks._transmit.buffers import Buffer
 from softplc.blocks._transmit.command import LEGAL, Command, Function, why_illegal
-from softplc.blocks._transmit.status import Rejected, Status
 
 
 class Settings(NamedTuple):

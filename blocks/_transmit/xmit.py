@@ -7,12 +7,12 @@ import numpy as np
 
 from softplc._memory.tables import Words
 from softplc._runtime.block import Block, Input, Output
+from softplc.blocks._status import Rejected, Status, fault_text
 from softplc.blocks._transmit.buffers import Buffer
 from softplc.blocks._transmit.command import LEGAL, Function
 from softplc.blocks._transmit.engine import Engine, Outcome
 from softplc.blocks._transmit.operations import TABLE_LENGTH
 from softplc.blocks._transmit.order import Order, Settings
-from softplc.blocks._transmit.status import Rejected, Status, fault_text
 
 REVISION = 0x0100
 

@@ -1,7 +1,7 @@
 """XXMIT: Modbus master, text input and output, and modem calls, on a serial port."""
 
 from softplc._runtime.block import Block, Input, Output
-from softplc.blocks._transmit import status
+from softplc.blocks import _status as status
 from softplc.blocks._transmit.buffers import Buffer, Message
 from softplc.blocks._transmit.engine import Engine, Outcome
 from softplc.blocks._transmit.order import Order, Settings

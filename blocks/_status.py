@@ -1,4 +1,4 @@
-"""The fault codes of XMIT and XXMIT."""
+"""The fault codes of XMIT and XXMIT, which the poll list and Dupline report too."""
 
 from enum import IntEnum
 
