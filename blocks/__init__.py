@@ -2,6 +2,7 @@
 
 from softplc.blocks._dupline import Dupline
 from softplc.blocks._iec import CTD, CTU, CTUD, F_TRIG, R_TRIG, RS, SR, TOF, TON, TP
+from softplc.blocks._polling.job import Job
 from softplc.blocks._polling.poll_list import PollList
 from softplc.blocks._polling.rack import COM_REQ
 from softplc.blocks._polling.rtm705 import RTM705
@@ -49,6 +50,7 @@ __all__ = [
     "XXMIT",
     "Command",
     "Dupline",
+    "Job",
     "PollList",
     "RtxStatus",
     "Station",

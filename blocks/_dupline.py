@@ -1,13 +1,16 @@
 """Dupline channels by name, through a G34960005 master module."""
 
-from softplc._memory.tables import Memory
+from softplc._clock import MS, SECOND, Timer
+from softplc._memory.references import Reference, Table
+from softplc._memory.tables import Area, Memory
 from softplc._protocols import dupline
+from softplc._protocols.bus.transfers import Read, Remote, Write
+from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
 from softplc._runtime.block import Block, Input, Output
-from softplc.blocks._status import Status
-from softplc.blocks._transmit.command import Command
-from softplc.blocks._transmit.tables import read_holding, write_holding
-from softplc.blocks._transmit.xxmit import XXMIT
+from softplc._runtime.plc import State
+from softplc.blocks._polling.subscription import Subscription
+from softplc.blocks._status import Status, fault_text, status_of
 
 _ANALINK_SETTLES = 30_000  # ms after the module's power-up, which a loss of contact may have been
 
@@ -37,31 +40,33 @@ class Dupline(Block):
         self._count = (
             dupline.analink_place(self.last_analink)[0] + 1 if self.last_analink else self._digital
         )
-        self._line = parse_line(self.line) if self.line else None
+        if self.unit not in range(1, 256):
+            raise ValueError(f"unit must be from 1 to 255, not {self.unit}")
         image = Memory(holding=dupline.REGISTERS + dupline.DIGITAL_REGISTERS)
-        self._channels, self._outputs = (
-            image.holding[: dupline.REGISTERS],
-            image.holding[dupline.REGISTERS :],
-        )
-        self._read = read_holding(self.unit, 1, self._count, into=1)
-        self._write = write_holding(self.unit, 1, self._digital, source=dupline.REGISTERS + 1)
-        self._read_at: int | None = None
-        self._invalid_at = self._began_at = 0
-        self._sent = b""
-        self._drives = False
-        self._exchange = XXMIT(Command=Command.MODBUS, MsgLen=5, MsgOut=self._read, RetryLmt=1)
-        self._exchange._engine.memory = image
+        first = Reference(Table.HOLDING, 0)
+        inputs = Area(image, first, self._count)
+        outputs = Area(image, first.plus(dupline.REGISTERS), self._digital)
+        self._channels, self._outputs = inputs.array, outputs.array
+        module = Remote(int(self.unit), 2, self._plc.log, lambda: self._name)
+        self._read = Read(module, 3, first, inputs, every=0)
+        self._write = Write(module, 16, first, outputs, every=0, on_change=True)
+        self._write.is_enabled = False
+        self._subscription = Subscription(self._plc, parse_line(self.line) if self.line else None)
+        self._subscription.jobs += self._read, self._write
+        self._joined = self.port, self.timeout
+        self._failure: Exception | None = None
+        self._invalid_at = self._called_at = self._free_at = 0
+        self._lease = Timer(self._plc.clock, self._check_lease)
+        self._plc.hooks.after_scan.append(self._subscription.review)
+        self._plc.hooks.releasing.append(self._lease.cancel)
 
     def scan(self) -> None:
-        exchange = self._exchange
-        exchange(Start=exchange._engine.operation is not None or self._begin())
-        if exchange.Done or exchange.Error:
-            self.status = exchange.Status
-        if exchange.Done and exchange.MsgOut is self._read:
-            self._read_at = self.now
-        elif exchange.Done:
-            self.written = self._sent == self._outputs.tobytes()
-        self.valid = self._read_at is not None and self.now - self._read_at <= self.max_age
+        self._called_at = self.now
+        self._failure = failure = self._keep_polling() or self._write.failure or self._read.failure
+        self.status = status_of(failure) if failure else Status.OK
+        self.written = not self._write.is_outstanding
+        read_at = self._read.done_at
+        self.valid = read_at >= 0 and self.now - read_at // MS <= self.max_age
         if not self.valid:
             self._invalid_at = self.now
         self.analink_valid = self.now - self._invalid_at >= _ANALINK_SETTLES
@@ -72,9 +77,9 @@ class Dupline(Block):
 
     def __setitem__(self, channel: str, on: object) -> None:
         register, mask = self._digital_place(channel)
-        word = dupline.with_bits(self._outputs[register], mask, on)
-        if word != self._outputs[register] or not self._drives:
-            self._outputs[register], self._drives, self.written = word, True, False
+        self._outputs[register] = dupline.with_bits(self._outputs[register], mask, on)
+        self._subscription.enable(self._write, True)
+        self.written = self._write.is_written
 
     def analink(self, channel: str, low: float = 0, high: float = 255) -> float:
         """An AnaLink value, scaled so that 0 is `low` and 255 is `high`."""
@@ -91,19 +96,36 @@ class Dupline(Block):
             raise ValueError(f"channel {channel} lies beyond last={self.last!r}")
         return register, mask
 
-    def _begin(self) -> bool:
-        """Set up the next exchange, unless another block has the port just now."""
-        exchange, port = self._exchange, self._plc.ports.get(self.port)
-        if port and port.holder and not port.holder.is_abandoned():
-            if self.now - self._began_at > self.max_age:
-                self.status = Status.PORT_TAKEN
-                self._plc.log.warning(self._name, f"port {self.port} is held by {port.holder.name}")
-            return False
-        self._began_at = self.now
-        writes = self._drives and exchange.MsgOut is self._read
-        exchange.MsgOut, self._sent = self._write if writes else self._read, self._outputs.tobytes()
-        exchange.Port, exchange.RespTout, exchange._name = self.port, self.timeout, self._name
-        if line := self._line or (port and port.link.options.line):
-            exchange.Baudrate, exchange.Databits, parity, exchange.Stopbits = line
-            exchange.Parity = "NOE".index(parity)
-        return True
+    def _trouble(self) -> str:
+        return fault_text(self.status, self._failure) if self._failure else ""
+
+    def _keep_polling(self) -> Fault | None:
+        """Returns why it cannot. Unlike a poll list, it lets any other block take the port."""
+        subscription, port = self._subscription, self._plc.ports.get(self.port)
+        if self._joined != (self.port, self.timeout):
+            self._joined = self.port, self.timeout
+            subscription.leave("its pins have changed")
+        subscription.answer_for_writes()
+        if port is None:
+            cause = Cause.PORT_TAKEN if self.port in (1, 2) else Cause.PORT_MISSING  # as for XXMIT
+            fault = Fault(cause, f"port {self.port} is not configured")
+        else:
+            if subscription.port is None:
+                subscription.join(port, self.timeout)
+                self._check_lease()
+            if port.is_free_for_the_bus():
+                self._free_at = self.now
+            if self.now - self._free_at <= self.max_age:
+                return None
+            fault = Fault(Cause.PORT_TAKEN, f"port {self.port} is held by {port.user}")
+        self._plc.log.warning(self._name, str(fault))
+        return fault
+
+    def _check_lease(self) -> None:
+        """A block that is no longer called falls silent."""
+        now, lease = self._plc.clock.now(), max(SECOND, 3 * self._task.period)
+        is_called = now - self._called_at * MS <= lease
+        if is_called or self._plc.state is State.STOPPING:
+            self._lease.set(now + lease)
+        else:
+            self._subscription.leave("it is no longer called")

@@ -117,8 +117,7 @@ class Module(Block):
     def _launch(self, task: int, channel: Channel, status: Area) -> None:
         channel.status = status
         if not channel.launch():
-            holder = channel.port.holder
-            raise Coded(PORT_FAILED, f"blink code 2: the port is held by {holder and holder.name}")
+            raise Coded(PORT_FAILED, f"blink code 2: the port is held by {channel.port.user}")
         self._channels[task] = channel
 
 

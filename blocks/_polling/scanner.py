@@ -1,4 +1,4 @@
-"""What every polling master shares: a port of its own, and a cycle that runs between scans."""
+"""What Horner's masters share: a port of its own, and a cycle that runs between scans."""
 
 from abc import ABC, abstractmethod
 
@@ -7,8 +7,7 @@ from softplc._ports.port import Port
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import Mode
-from softplc._protocols.modbus import framing
-from softplc._protocols.modbus.master import RETRIED, Exchange, Policy
+from softplc._protocols.modbus.master import Exchange, Policy
 from softplc._protocols.modbus.requests import Request
 from softplc._protocols.text import Fifo
 from softplc._runtime.plc import Plc
@@ -53,6 +52,9 @@ class Scanner(ABC):
             self.plc.hooks.after_scan.remove(self.after_scan)
             self.port.release()
 
+    def uses_the_bus(self) -> bool:
+        return False
+
     def is_abandoned(self) -> bool:
         return False
 
@@ -69,26 +71,8 @@ class Scanner(ABC):
             self._is_idle = False
 
     async def ask(self, request: Request, policy: Policy) -> bytes:
-        """The time-out is for the slave to turn around: the reply's wire time is added to it.
-
-        Faults tell a UART error and a flood from other bad replies, as Horner's codes do.
-        """
-        link = self.link
-        length = 4 + len(request.reply_head) + request.reply_data
-        wire_time = length * (2 if link.framing == "ascii" else 1) * link.character_time
-        policy = policy._replace(timeout=policy.timeout + link.silence + wire_time)
-        self.exchange = exchange = Exchange(self.port.master, request, policy)
-        errors, received = link.uart_errors(), link.counters["bytes_received"]
-        try:
-            return await exchange.run()
-        except Fault as fault:
-            if fault.cause in RETRIED:
-                longest = framing.LONGEST_RTU * (2 if link.framing == "ascii" else 1) + 8
-                if link.uart_errors() != errors:
-                    raise Fault(Cause.UART_ERROR, f"{fault} (parity or framing errors)") from None
-                if link.counters["bytes_received"] - received > longest * (1 + exchange.retry):
-                    raise Fault(Cause.FLOOD, f"{fault} (more came than any frame holds)") from None
-            raise
+        self.exchange = Exchange(self.port.master, request, policy._replace(is_polling=True))
+        return await self.exchange.run()
 
     async def _run(self) -> None:
         while True:

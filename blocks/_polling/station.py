@@ -1,21 +1,26 @@
-"""A station of a poll list, and the reads and writes declared for it."""
+"""A station of a poll list, and the declaration of its reads and writes."""
 
 import math
-from typing import Literal, get_args
-
-import numpy as np
+import operator
+from typing import Any, Literal, get_args
 
 from softplc._clock import MS
 from softplc._memory.references import Reference, Table, parse_reference
 from softplc._memory.tables import Area
+from softplc._protocols.bus.jobs import Contact
+from softplc._protocols.bus.transfers import Read, Remote, Transfer, Write
 from softplc._protocols.modbus import requests
-from softplc._protocols.modbus.requests import Request
-from softplc._runtime.block import Block, Input, Output
+from softplc._runtime.block import Block, Input
 from softplc._runtime.context import owner_of_new
-from softplc._runtime.plc import State
-from softplc.blocks._status import Status, fault_text
+from softplc._runtime.located import Located
+from softplc.blocks._polling.job import Job, age_of, time_of
+from softplc.blocks._polling.subscription import Subscription
+from softplc.blocks._status import Status, fault_text, status_of
 
 OnLoss = Literal["hold", "zero"]
+Local = str | Located[Any]
+
+_TROUBLES_SHOWN = 5
 
 
 class Station(Block):
@@ -28,130 +33,133 @@ class Station(Block):
     max_registers: int = Input(125)
     single_writes: bool = Input(True)
 
-    online: bool = Output(False)
-    last_fault: Status = Output(Status.OK)
+    @property
+    def online(self) -> bool:
+        """It answers, if only with an exception or to some of its jobs."""
+        return self._remote.contact is Contact.ONLINE
+
+    @property
+    def last_fault(self) -> Status:
+        """The latest of any of its jobs. It stays after the station recovers."""
+        return status_of(self._remote.failure) if self._remote.failure else Status.OK
 
     @property
     def age(self) -> float:
         """Milliseconds since its oldest data was read. Infinite until all of it has been."""
-        jobs = [job for job in self._jobs if not job.writes] or self._jobs
-        now = self._plc.clock.now() // MS if self._plc.state is State.STOPPED else self.now
-        return max(now - min((job.done_at for job in jobs), default=-math.inf), 0)
+        kept_up = [job for job in self._transfers if not job.is_one_off] or self._transfers
+        jobs, now = [job for job in kept_up if not job.writes] or kept_up, time_of(self._plc)
+        return max((age_of(job, now) for job in jobs), default=math.inf)
 
     @property
     def written(self) -> bool:
         """Its writes have been acknowledged with the values that their sources hold now."""
-        return all(job.is_written() for job in self._jobs)
+        return not any(isinstance(job, Write) and job.is_outstanding for job in self._transfers)
 
-    def read(self, start: str, count: int = 1, *, into: str, every: float = 0) -> None:
-        """Keep `into` a copy of the station's `start`. An `every` of 0 means as often as can be."""
-        self._add(start, count, into, every, requests.READS)
+    def read(
+        self, start: str, count: int | None = None, *, into: Local, every: float | None = 0
+    ) -> Job:
+        """Keep `into` a copy of the station's `start`.
 
-    def write(self, start: str, count: int = 1, *, source: str, every: float = 0) -> None:
-        """Keep the station's `start` a copy of `source`."""
-        self._add(start, count, source, every, requests.WRITES)
+        An `every` of 0 means as often as can be, and None only when the job is triggered.
+        """
+        if self.unit == requests.BROADCAST and not self._is_on_tcp():
+            raise ValueError("unit 0 is a broadcast, which cannot be read except over Modbus TCP")
+        place = self._place(start, count, into, requests.READS)
+        return self._add(Read(self._remote, *place, _period(every)))
+
+    def write(
+        self,
+        start: str,
+        count: int | None = None,
+        *,
+        source: Local,
+        every: float | None = 0,
+        on_change: bool = False,
+    ) -> Job:
+        """Keep the station's `start` a copy of `source`. `every` is as for `read`.
+
+        With `on_change` it is sent when it changes, and otherwise only if `every` asks.
+        """
+        place, period = self._place(start, count, source, requests.WRITES), _period(every)
+        period = period or None if on_change else period
+        return self._add(Write(self._remote, *place, period, bool(on_change)))
 
     def setup(self) -> None:
         if self.unit not in range(256):
             raise ValueError(f"a unit is 1 to 255, or 0 to broadcast, not {self.unit!r}")
         if self.on_loss not in get_args(OnLoss):
             raise ValueError(f'on_loss is "hold" or "zero", not {self.on_loss!r}')
-        if not 1 <= self.max_registers <= 125:
+        if self.max_registers not in range(1, 126):
             raise ValueError(f"max_registers is 1 to 125, not {self.max_registers}")
-        self._jobs: list[Job] = []
-        self._why_lost = ""
+        self._transfers: list[Transfer] = []
+        self._subscription: Subscription | None = None
+        self._port = 0
+        self._remote = Remote(int(self.unit), 1, self._plc.log, lambda: self._name)
+        self._remote.largest = int(self.max_registers)
+        self._remote.zeroes_on_loss = self.on_loss == "zero"
+
+    def _join(self, subscription: Subscription, port: int, retries: int) -> None:
+        self._subscription, self._port = subscription, port
+        self._remote.attempts = 1 + int(retries)
 
     def _trouble(self) -> str:
-        if not self.online:
-            return self._why_lost
-        return next((f"{job}: {job.refusal}" for job in self._jobs if job.refusal), "")
+        if self._remote.contact is Contact.LOST:
+            return fault_text(self.last_fault, self._remote.failure)
+        now = time_of(self._plc)
+        found = [
+            f"{job}: {job.failure or 'overdue'}"
+            for job in self._transfers
+            if job.is_enabled and (job.failure or job.is_overdue(now))
+        ]
+        more = len(found) - _TROUBLES_SHOWN
+        return "; ".join(found[:_TROUBLES_SHOWN]) + f"; and {more} more" * (more > 0)
 
-    def _add(
-        self, start: str, count: int, local: str, every: float, functions: dict[int, Table]
-    ) -> None:
+    def _is_on_tcp(self) -> bool:
+        port = self._plc.ports.get(self._port)
+        return port is not None and port.link.mbap
+
+    def _place(
+        self, start: str, count: int | None, local: Local, functions: dict[int, Table]
+    ) -> tuple[int, Reference, Area]:
+        """The function, the first entry in the station, and our own area."""
         owner_of_new("A read or write of a station")
-        remote, first = parse_reference(start), parse_reference(local)
+        remote, (first, count) = parse_reference(start), _local(local, count)
         fitting = [function for function, table in functions.items() if table is remote.table]
         if not fitting:
             verb = "written" if functions is requests.WRITES else "read"
             raise ValueError(f"{start} lies in {remote.table.name.lower()}, which cannot be {verb}")
         if remote.table.holds_bits != first.table.holds_bits:
-            raise ValueError(f"{start} and {local} must both be bits, or both be registers")
+            raise ValueError(f"{start} and {first} must both be bits, or both be registers")
         if not 1 <= count <= 65_536 - remote.address:
             raise ValueError(f"a count from {start} is 1 to {65_536 - remote.address}, not {count}")
-        if every < 0:
-            raise ValueError(f"every is a time in milliseconds, and cannot be {every}")
-        if self.unit == requests.BROADCAST and functions is requests.READS:
-            raise ValueError("unit 0 is a broadcast, which cannot be read")
         function = fitting[0 if count == 1 and self.single_writes else -1]
-        self._jobs.append(
-            Job(self, function, remote, Area(self.memory, first, count), int(every * MS))
+        return function, remote, Area(self.memory, first, count)
+
+    def _add(self, transfer: Transfer) -> Job:
+        if self._subscription is None:
+            raise TypeError("make a station with PollList(...).station(unit)")
+        self._transfers.append(transfer)
+        self._subscription.jobs.append(transfer)
+        job = Job()
+        job._transfer, job._subscription = transfer, self._subscription
+        return job
+
+
+def _local(given: Local, count: int | None) -> tuple[Reference, int]:
+    if isinstance(given, str):
+        return parse_reference(given), 1 if count is None else operator.index(count)
+    if not isinstance(given, Located):
+        raise TypeError(
+            f'give a reference such as "400001", or a located variable, not {given!r}. Name the '
+            "variable by its class, as in Tank.level, since self.level is only its value"
         )
-
-    def _lose(self, status: Status, reason: object) -> None:
-        self.online, self.last_fault = False, status
-        self._why_lost = fault_text(status, reason)
-        for job in self._jobs:
-            job.acknowledged = None
-            if self.on_loss == "zero" and job.may_land():
-                job.area.clear()
+    place = given.place
+    if count not in (None, place.type.size):
+        raise ValueError(f"{place.label} has a size of {place.type.size}, so give no other count")
+    return place.first, place.type.size
 
 
-class Job:
-    """One read or write. A long one takes several requests, and lands when all are answered."""
-
-    def __init__(
-        self, station: Station, function: int, remote: Reference, area: Area, every: int
-    ) -> None:
-        self.station, self.area, self.every = station, area, every
-        self.writes = function in requests.WRITES
-        if self.writes:
-            station._plc.write_sources.append(area)
-        self.done_at = -math.inf
-        self.acknowledged: bytes | None = None
-        self.refusal = ""
-        self._unit, self._function, self._remote = station.unit, function, remote
-        size, most = len(area.array), requests.LARGEST_COUNT[function]
-        if not remote.table.holds_bits:
-            most = min(most, station.max_registers)
-            if size > most >= 4:
-                most -= most % 4  # so that no value of 32 or 64 bits is cut in two
-        self._pieces = [
-            (
-                remote.address + start,
-                Area(station.memory, area.first.plus(start), min(most, size - start)),
-            )
-            for start in range(0, size, most)
-        ]
-
-    def __str__(self) -> str:
-        return f"{'write' if self.writes else 'read'} of {len(self.area.array)} at {self._remote}"
-
-    def requests(self) -> list[Request]:
-        return [requests.transfer(self._unit, self._function, *piece) for piece in self._pieces]
-
-    def sample(self) -> bytes:
-        return self.area.pack() if self.writes else b""
-
-    def is_written(self) -> bool:
-        return not self.writes or self.acknowledged == self.sample()
-
-    def may_land(self) -> bool:
-        """While the PLC stops, a read must not undo a safe value that any list is to write."""
-        plc = self.station._plc
-        sources = plc.write_sources if plc.state is State.STOPPING else ()
-        return not self.writes and not any(
-            np.may_share_memory(self.area.array, each.array) for each in sources
-        )
-
-    def begin(self) -> bytes:
-        """What a write will send. Until that is answered, the station may hold either value."""
-        sample = self.sample()
-        if sample != self.acknowledged:
-            self.acknowledged = None
-        return sample
-
-    def finish(self, sample: bytes, data: bytes, now: int) -> None:
-        self.done_at, self.acknowledged, self.refusal = now, sample, ""
-        if self.may_land():
-            self.area.unpack(data)
+def _period(every: float | None) -> int | None:
+    if every is not None and not 0 <= every < math.inf:
+        raise ValueError(f"every is a time in milliseconds, and cannot be {every}")
+    return None if every is None else int(every * MS)

@@ -5,7 +5,8 @@
       |               +--bits 5 to 9 cleared while the FIFO is held--> PARKED
       +--Start off, from any state; or a new command word, from PARKED
 
-The port is held while BUSY, and for as long as bit 9 keeps the FIFO open.
+The port is held while BUSY, and for as long as bit 9 keeps the FIFO open. On a port that is
+polled, a Modbus request holds nothing, and takes its turn.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from softplc._protocols.failures import Failure
 from softplc._runtime.block import Block
 from softplc.blocks._status import Rejected, Status, fault_text, status_of
 from softplc.blocks._transmit.command import Command, Function
-from softplc.blocks._transmit.operations import OPERATIONS, Operation
+from softplc.blocks._transmit.operations import OPERATIONS, ModbusOperation, Operation
 from softplc.blocks._transmit.order import Method, Order, Settings, interpret, rates_on
 from softplc.blocks._transmit.tenancy import Tenant
 
@@ -44,7 +45,6 @@ class Engine(Tenant):
         largest: int,
     ) -> None:
         super().__init__(block)
-        self.memory = self.plc.memory
         self.status = Status.OK
         self.diagnosis = ""
         self.trouble = ""  # the last fault, until an operation goes well
@@ -85,16 +85,18 @@ class Engine(Tenant):
         self._end()
         self.let_go()
 
+    def uses_the_bus(self) -> bool:
+        return isinstance(self.operation, ModbusOperation)
+
     def is_sending(self) -> bool:
-        dialogue = self.operation and self.operation.dialogue
-        if not (self.port and dialogue and not dialogue.done):
+        if not (self.port and self.operation and self.operation.is_under_way):
             return False
         link = self.port.link  # text that flow control has stopped may wait for ever
         return link.sending or not link.held_back
 
     def evict(self) -> None:
         """An operation that has ended keeps its result for the block's next call."""
-        if self.operation and self.operation.dialogue and self.operation.dialogue.done:
+        if self.operation and self.operation.has_ended:
             self._evicted = self.fifo is not None
             self.let_go()
         else:
@@ -169,16 +171,18 @@ class Engine(Tenant):
         self.status, self.diagnosis, self.retry = Status.OK, "", 0
         order = self._order()
         method = order.method
-        operation = OPERATIONS[method.function](order, self.memory)
         port = self.plc.ports.get(order.port)
+        is_tcp = port is not None and port.link.mbap
+        operation = OPERATIONS[method.function](order, self.plc.memory, is_tcp)
         if port is None:
             status = Status.PORT_TAKEN if order.port in (1, 2) else Status.INVALID_PORT
             raise Rejected(
                 status, f"port {order.port} is not configured (--port {order.port}=DEVICE)"
             )
-        if not self.take(port):
-            assert port.holder is not None
-            raise Rejected(Status.PORT_TAKEN, f"port {order.port} is held by {port.holder.name}")
+        if method.function is Function.MODBUS and port.is_polled:
+            self.let_go()
+        elif not self.take(port):
+            raise Rejected(Status.PORT_TAKEN, f"port {order.port} is held by {port.user}")
         if port.link.down and not self._has_last_words(self._command):
             self.close_fifo()
             raise Rejected(Status.PORT_UNAVAILABLE, port.link.down)
@@ -187,7 +191,7 @@ class Engine(Tenant):
         operation.count = self.count
         if self._command & _FIFO:
             self.open_fifo(method.mode, regulate=True)
-        operation.start(port, self.fifo)
+        operation.start(port, self.fifo, self)
         self.operation = operation
 
     def _end(self) -> None:

@@ -14,7 +14,7 @@ from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.hayes import Modem
 from softplc._protocols.link import Link
 from softplc._protocols.modbus import requests
-from softplc._protocols.modbus.master import Exchange, Policy
+from softplc._protocols.modbus.master import Policy
 from softplc._protocols.text import Collector, Fifo, Progress, send_text
 from softplc.blocks._status import Rejected, Status
 from softplc.blocks._transmit.command import Command, Function
@@ -32,10 +32,19 @@ class Operation:
     count = 0
     dialogue: Dialogue[Any] | None = None
 
-    def __init__(self, order: Order, memory: Memory) -> None:
+    def __init__(self, order: Order, memory: Memory, is_tcp: bool) -> None:
         self.order = order
 
-    def start(self, port: Port, fifo: Fifo | None) -> None:
+    @property
+    def has_ended(self) -> bool:
+        """On the line, that is. Its block has yet to be told."""
+        return self.dialogue is not None and self.dialogue.done
+
+    @property
+    def is_under_way(self) -> bool:
+        return self.dialogue is not None and not self.dialogue.done
+
+    def start(self, port: Port, fifo: Fifo | None, asker: object) -> None:
         pass
 
     def poll(self) -> bool:
@@ -52,8 +61,8 @@ class Operation:
 
 
 class ModbusOperation(Operation):
-    def __init__(self, order: Order, memory: Memory) -> None:
-        super().__init__(order, memory)
+    def __init__(self, order: Order, memory: Memory, is_tcp: bool) -> None:
+        super().__init__(order, memory, is_tcp)
         table = order.out.words(min(order.out.size // 2, 6))
         is_short = order.length is None and table[:1] not in (
             [20],
@@ -65,7 +74,7 @@ class ModbusOperation(Operation):
                 f"{order.out.pin} holds {order.out.size} bytes; Modbus needs at least {needed}",
             )
         table = [*table, 0][:6]
-        _check_table(table, order.length)
+        _check_table(table, order.length, is_tcp)
         function, count, unit, remote, local, file = table
         if function in (5, 6, 8):
             count = 1
@@ -87,29 +96,35 @@ class ModbusOperation(Operation):
             self._request = requests.transfer(unit, function, remote - 1, area)
         self._destination = area
 
-    def start(self, port: Port, fifo: Fifo | None) -> None:
+    @property
+    def has_ended(self) -> bool:
+        return not self._job.is_wanted
+
+    @property
+    def is_under_way(self) -> bool:
+        return self._job.is_wanted
+
+    def start(self, port: Port, fifo: Fifo | None, asker: object) -> None:
         method = self.order.method
-        policy = Policy(method.mode, method.timeout, method.retries, method.keying)
-        self._link = port.link
-        self._exchange = Exchange(port.master, self._request, policy)
-        self.dialogue = port.link.start(self._exchange.run)
+        self._bus = port.bus
+        self._job = port.bus.ask(
+            asker, self._request, Policy(method.mode, method.timeout, method.retries, method.keying)
+        )
 
     def poll(self) -> bool:
-        self.retry = self._exchange.retry
-        if not super().poll():
-            return False
-        if self.dialogue and self.dialogue.result:
-            self._destination.unpack(self.dialogue.result)
-        return True
+        job = self._job
+        self.retry = job.retry
+        if job.failure:
+            raise job.failure
+        if job.reply:
+            self._destination.unpack(job.reply)
+        return job.reply is not None
 
     def cancel(self) -> None:
-        if self.dialogue and not self.dialogue.done and self._exchange.abandon():
-            self._link.lingering = self.dialogue
-        else:
-            super().cancel()
+        self._bus.withdraw(self._job)
 
 
-def _check_table(table: list[int], length: int | None) -> None:
+def _check_table(table: list[int], length: int | None, is_tcp: bool) -> None:
     function, count, unit, remote, local, file = table
     is_file = function in (20, 21)
     needed = TABLE_LENGTH + is_file
@@ -125,7 +140,7 @@ def _check_table(table: list[int], length: int | None) -> None:
         )
     if unit > 255:
         raise Rejected(Status.UNDEFINED_ERROR, f"a unit is 0 to 255, not {unit}")
-    if unit == requests.BROADCAST and function not in requests.WRITES:
+    if unit == requests.BROADCAST and function not in requests.WRITES and not is_tcp:
         raise Rejected(Status.BROADCAST_NOT_ALLOWED, f"function {function} cannot be broadcast")
     if function != 8 and not (file if is_file else remote):
         what = "files count" if is_file else "the slave's data area counts"
@@ -148,8 +163,8 @@ def _length(order: Order) -> int:
 
 
 class OutputOperation(Operation):
-    def __init__(self, order: Order, memory: Memory) -> None:
-        super().__init__(order, memory)
+    def __init__(self, order: Order, memory: Memory, is_tcp: bool) -> None:
+        super().__init__(order, memory, is_tcp)
         length, out = _length(order), order.out
         if length > out.size:
             raise Rejected(
@@ -157,7 +172,7 @@ class OutputOperation(Operation):
             )
         self._text = out.characters(length)
 
-    def start(self, port: Port, fifo: Fifo | None) -> None:
+    def start(self, port: Port, fifo: Fifo | None, asker: object) -> None:
         self.dialogue = port.link.start(lambda: self._run(port.link))
 
     async def _run(self, link: Link) -> None:
@@ -165,8 +180,8 @@ class OutputOperation(Operation):
 
 
 class ModemOperation(OutputOperation):
-    def __init__(self, order: Order, memory: Memory) -> None:
-        super().__init__(order, memory)
+    def __init__(self, order: Order, memory: Memory, is_tcp: bool) -> None:
+        super().__init__(order, memory, is_tcp)
         if b"\r" in self._text or b"\n" in self._text:
             raise Rejected(Status.INVALID_COUNT, "a CR or LF would start a second modem command")
 
@@ -189,8 +204,8 @@ class ModemOperation(OutputOperation):
 
 
 class InputOperation(Operation):
-    def __init__(self, order: Order, memory: Memory) -> None:
-        super().__init__(order, memory)
+    def __init__(self, order: Order, memory: Memory, is_tcp: bool) -> None:
+        super().__init__(order, memory, is_tcp)
         length, into = _length(order), order.into
         into.check_writable()
         if order.length is not None and length > into.size:
@@ -205,7 +220,7 @@ class InputOperation(Operation):
             self._collector = Collector(*_delimiters(order), self._limit, False, backspace)
         self._stored = b""
 
-    def start(self, port: Port, fifo: Fifo | None) -> None:
+    def start(self, port: Port, fifo: Fifo | None, asker: object) -> None:
         assert fifo is not None  # no legal input goes without it
         self._fifo = fifo
         fifo.collector = self._collector

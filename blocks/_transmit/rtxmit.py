@@ -175,10 +175,9 @@ class _Duplex(Tenant):
         if port is None:
             raise _Refused(RtxStatus.PORT_UNAVAILABLE, f"port {number} is not configured")
         if not self.take(port):
-            assert port.holder is not None
             by_xmit = isinstance(port.holder, Engine)
             code = RtxStatus.PORT_HELD_BY_XMIT if by_xmit else RtxStatus.PORT_UNAVAILABLE
-            raise _Refused(code, f"port {number} is held by {port.holder.name}")
+            raise _Refused(code, f"port {number} is held by {port.user}")
         return port.link
 
     # The transmitter

@@ -88,10 +88,15 @@ def terminated_by(end: str | bytes, start: str | bytes = "") -> Words:
 def _transfer(function: int, unit: int, start: int | str, count: int, local: int | str) -> Words:
     remote = (READS | WRITES)[function]
     reading = function in READS
+    if reading and unit == 0:
+        raise ValueError(
+            "unit must be from 1 to 255, since a broadcast cannot be read. For a Modbus TCP device "
+            "that answers only as unit 0, make the table for unit 255 and then set table[2] = 0"
+        )
     return _table(
         function,
         _within("count", count, 1, LARGEST_COUNT[function]),
-        _within("unit", unit, int(reading), 255),
+        _within("unit", unit, 0, 255),
         _area("start", start, remote),
         _area("into" if reading else "source", local, local_table(function)),
     )

@@ -36,6 +36,9 @@ class Tenant(ABC):
     @abstractmethod
     def is_sending(self) -> bool: ...
 
+    def uses_the_bus(self) -> bool:
+        return False
+
     def evict(self) -> None:
         self.reset()
 

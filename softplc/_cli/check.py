@@ -10,6 +10,7 @@ from softplc._cli.params import config_file, reporting_errors
 from softplc._clock import MS, VirtualClock
 from softplc._control.service import Service
 from softplc._memory.tables import Memory
+from softplc._ports.simulated import SimulatedLine
 from softplc._protocols.link import Surroundings
 from softplc._runtime.names import blocks_within
 from softplc._runtime.plc import Plc
@@ -24,6 +25,10 @@ def check(file: Path) -> None:
         config = config_of(file)
         companion_settings(config)
         plc = Plc(Surroundings.on(VirtualClock()), Memory(**config.memory))
+        for number, port in config.ports.items():  # a program may ask what kind its port is
+            is_tcp = port.target.startswith("modbus-tcp:")
+            line = SimulatedLine(f"port {number}", port.options, plc.surroundings, "", None, is_tcp)
+            plc.add_port(number, line.near)
         load_programs(plc, config, Keeper(plc, {}, lambda _: None, 0) if config.retain else None)
     for task in plc.tasks:
         names = ", ".join(type(program).__name__ for program in task.programs)

@@ -43,10 +43,14 @@ def _status_lines(status: Json) -> Iterator[str]:
         use = f"used by {port['user']}" if port["user"] else "idle"
         state = f"DOWN: {port['down']}" if port["down"] else use
         yield f"port {port['number']}: {port['device']}, {port['line']}, {state}"
+        if port["warning"]:
+            yield f"  WARNING: {port['warning']}"
         if port["counters"].get("echoes"):
             yield f"  {ECHO_ADVICE}"
         counters = (f"{name} {count}" for name, count in port["counters"].items() if count)
-        yield "  " + ", ".join([f"FIFO {port['fifo']} of {port['fifo_size']}", *counters])
+        load = f"load {port['load']:.0%}"
+        load += f" (the periods need {port['demand']:.0%})" * bool(port["demand"])
+        yield "  " + ", ".join([load, f"FIFO {port['fifo']} of {port['fifo_size']}", *counters])
 
 
 @remote_command

@@ -11,7 +11,7 @@ from softplc._cli.loading import config_of
 from softplc._cli.params import BadSetUp, config_file, reporting_errors
 from softplc._clock import MS, SECOND
 from softplc._config.model import Config
-from softplc._runtime.plc import STOP_PERIOD
+from softplc._runtime.safe_stop import STOP_PERIOD
 from softplc._runtime.watchdog import GRACE
 
 _UNIT = """\

@@ -14,8 +14,8 @@ from softplc._protocols.line import PortOptions
 from softplc._runtime.roles import Role
 from softplc._spelling import suggest
 
-SWITCHES = ("ascii", "rs485", "strip_echo", "hold_rts")
-TIMES = ("pause", "quiet", "turnaround", "guard", "reply_delay")
+SWITCHES = [field.name for field in attrs.fields(PortOptions) if field.type is bool]
+TIMES = ("pause", "quiet", "turnaround", "guard", "reply_delay", "connect_delay")
 UNSTATED = PortOptions()  # a port given as a device alone keeps what plc.toml says of it
 _OPTIONS = [name for name in attrs.fields_dict(PortOptions) if name != "line"]
 

@@ -76,6 +76,9 @@ class Service:
             "down": link.down,
             "user": _user_of(port),
             "signals": signals if link.has_handshake and not link.down else {},
+            "load": link.load.share(),
+            "demand": port.bus.demand.share,
+            "warning": port.bus.demand.warning,
             "fifo": len(fifo.waiting) if fifo else 0,
             "fifo_size": link.options.fifo,
             "counters": {
@@ -202,8 +205,8 @@ class Service:
 
 
 def _user_of(port: Port) -> str:
-    if port.holder:
-        return port.holder.name
+    if port.user:
+        return port.user
     return f"slave {', '.join(str(each.unit) for each in port.slaves)}" if port.slaves else ""
 
 

@@ -1,11 +1,14 @@
 """A simulated Modbus slave."""
 
 from softplc._clock import MS
+from softplc._memory.references import Table, parse_range
 from softplc._memory.tables import Memory
 from softplc._protocols.device import Device
+from softplc._protocols.failures import Refusal
 from softplc._protocols.line import Line
 from softplc._protocols.link import Link
 from softplc._protocols.modbus.listener import listen
+from softplc._protocols.modbus.requests import ILLEGAL_ADDRESS, SLAVE_BUSY, touched
 from softplc._protocols.modbus.slave import Slave
 
 
@@ -17,8 +20,12 @@ class SlaveDevice(Device):
             raise ValueError(f"a slave's unit is 1 to 255, not {slave.unit}")
         super().__init__(line)
         self.online = True
+        self.delay = delay
         self._slave = slave
-        self._delay = int(delay * MS)
+        self._exception: int | None = None
+        self._objections: list[tuple[Table, range, int | None]] = []  # no code means no reply
+        self._busy_until = 0
+        slave.admits = self._admits
 
     @property
     def unit(self) -> int:
@@ -31,14 +38,50 @@ class SlaveDevice(Device):
     @property
     def exception(self) -> int | None:
         """Set it to a code, and the device answers every request with that."""
-        return self._slave.refuses_with
+        return self._exception
 
     @exception.setter
     def exception(self, code: int | None) -> None:
-        self._slave.refuses_with = code
+        self._exception = code
+
+    def refuse(self, addresses: str, code: int = ILLEGAL_ADDRESS) -> None:
+        """Answer with an exception whatever touches a reference, or a range of them."""
+        if not 1 <= code <= 255:
+            raise ValueError(f"an exception code is 1 to 255, not {code}")
+        self._objections.append((*_span(addresses), code))
+
+    def ignore(self, addresses: str) -> None:
+        """Give no answer to whatever touches a reference, or a range of them."""
+        self._objections.append((*_span(addresses), None))
+
+    def accept_all(self) -> None:
+        """Undo every `refuse` and `ignore`."""
+        self._objections.clear()
+
+    def be_busy(self, ms: float) -> None:
+        """Answer every request with exception 6 for so long."""
+        self._busy_until = (self._link.now() if self._link else 0) + int(ms * MS)
+
+    def _admits(self, pdu: bytes) -> bool:
+        if self._exception is not None:
+            raise Refusal(self._exception)
+        if self._link and self._link.now() < self._busy_until:
+            raise Refusal(SLAVE_BUSY)
+        for table, span, code in self._objections:
+            for kind, asked in touched(pdu):
+                if kind is table and asked.start < span.stop and span.start < asked.stop:
+                    if code is None:
+                        return False
+                    raise Refusal(code)
+        return True
 
     async def _serve(self, link: Link) -> None:
-        await listen(link, [self._slave], self._delay, lambda: self.online)
+        await listen(link, [self._slave], lambda: int(self.delay * MS), lambda: self.online)
+
+
+def _span(addresses: str) -> tuple[Table, range]:
+    first, count = parse_range(addresses)
+    return first.table, range(first.address, first.address + count)
 
 
 class ModbusDevice(SlaveDevice):

@@ -120,6 +120,15 @@ class Area:
         self.first = first
         self.array: NDArray[Any] = table[first.address : first.address + count]
 
+    def overlaps(self, other: "Area") -> bool:
+        is_same_table = self._memory is other._memory and self.first.table is other.first.table
+        return is_same_table and (
+            -len(self.array) < self.first.address - other.first.address < len(other.array)
+        )
+
+    def part(self, start: int, count: int) -> "Area":
+        return Area(self._memory, self.first.plus(start), count)
+
     def pack(self) -> bytes:
         hold_forces(self._memory)
         if self.array.itemsize == 1:

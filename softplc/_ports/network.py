@@ -1,12 +1,12 @@
 """Serial device servers, and Modbus TCP devices."""
 
-import os
 import socket
 import threading
 from functools import partial
 
 import serial
 
+from softplc._clock import MS
 from softplc._ports.pyserial_link import DEVICE_ERRORS, PyserialLink, line_settings
 from softplc._protocols.line import Mode
 
@@ -33,18 +33,68 @@ class _NetworkLink(PyserialLink):
 
 
 class SocketLink(_NetworkLink):
-    """``socket://``: raw bytes. The line settings are the device server's own business."""
+    """``socket://``: raw bytes. The line settings are the device server's own business.
+
+    Text may have been lost when a connection ends, so the port goes down. Under Modbus it goes
+    down only if no new connection can be made.
+    """
+
+    is_connected = False
+    _is_lazy = False  # the next connection is made when a request needs it
+    _replies_before = 0
+
+    def renew_connection(self) -> None:
+        if self._stream:
+            self._hang_up("dropped: it has gone silent")
+
+    async def _connect(self) -> None:
+        if not (self._stream or self.down or self._is_opening):
+            self._open()
+        await self.settle()
+        if self._stream:
+            await self.sleep(self._opened_at + int(self.options.connect_delay * MS) - self.now())
+            self.is_connected = self._stream is not None
+
+    def _attach(self, device: serial.Serial) -> None:
+        super()._attach(device)
+        self.is_connected = not self.options.connect_delay
+        self.counters["connections"] += 1
+        self._replies_before = self.counters["replies"]
+
+    def _lose(self, reason: str) -> None:
+        has_served = self.counters["replies"] > self._replies_before or self._has_lasted()
+        if self._stream and (self._is_lazy or (self.framing != "text" and has_served)):
+            self._hang_up(reason)
+        else:
+            super()._lose(reason)
+
+    def _let_go(self) -> None:
+        self.is_connected = False
+        super()._let_go()
+
+    def _hang_up(self, reason: str) -> None:
+        self.note(f"connection {reason}")
+        self._let_go()
+        self.hang_ups += 1
+        self.mark_sent()
+        self.nudge()
+        if not self._is_lazy:
+            self._open()
 
     def _do_open(self, mode: Mode) -> serial.Serial:
         self.has_handshake = False
         device = serial.serial_for_url("socket://" + self.target.partition("://")[2], timeout=0)
-        with socket.socket(fileno=os.dup(device.fileno())) as connection:
-            keep_alive(connection)
+        keep_alive(device._socket)  # type: ignore[attr-defined]
         return device
+
+    def _do_close(self, device: serial.Serial) -> None:
+        """pyserial's own close sleeps for 300 ms."""
+        device.is_open = False
+        device._socket.close()  # type: ignore[attr-defined]
 
 
 class ModbusTcpLink(SocketLink):
-    mbap = True
+    mbap = _is_lazy = True
 
 
 class Rfc2217Link(_NetworkLink):

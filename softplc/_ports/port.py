@@ -1,9 +1,14 @@
-"""A numbered port: who holds it, and the slave role that has it the rest of the time."""
+"""A numbered port, and who has it.
+
+A holder has it outright. Without one, Modbus requests take turns on its bus. When nothing is polled
+either, the slave role has it.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from softplc._clock import MS, SECOND, Timer
+from softplc._protocols.bus.bus import Bus
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Fault
 from softplc._protocols.line import Line, Mode, Traffic
@@ -20,6 +25,9 @@ class Holder(Protocol):
     @property
     def name(self) -> str: ...
 
+    def uses_the_bus(self) -> bool:
+        """What it is doing is a request on the bus, so others may take turns with it."""
+
     def is_abandoned(self) -> bool:
         """True if its program has stopped calling it, and it has nothing on the line."""
 
@@ -32,6 +40,8 @@ class Port:
         self.number = number
         self.link = link
         self.master = Master(link)
+        self.bus = Bus(self.master, self._lets_the_bus_run, self._review_role)
+        self.reservations: dict[object, Callable[[], str]] = {}  # poll lists, with their names
         self.holder: Holder | None = None
         self.slaves: Sequence[Slave] = ()
         # Input that followed the last text sent is kept for as long as this says so.
@@ -40,33 +50,75 @@ class Port:
         self._serving: Dialogue[None] | None = None
         self._lease_timer = Timer(link.clock, self._check_lease)
 
+    @property
+    def user(self) -> str:
+        """The names of the blocks that have it."""
+        if self.holder:
+            return self.holder.name
+        names = [name() for name in self.reservations.values()]
+        return ", ".join(names or dict.fromkeys(job.peer.name() for job in self.bus.polled))
+
+    @property
+    def is_polled(self) -> bool:
+        """A Modbus request takes its turn here, and need not hold the port."""
+        return bool(self.reservations or self.bus.polled) and self.is_free_for_the_bus()
+
     def serve(self, slaves: Sequence[Slave], line: Line | None = None) -> None:
-        """Be these slaves whenever no block holds the port."""
+        """Be these slaves whenever no block has the port."""
         self.slaves, self._line = slaves, line or self._line
         if self._serving:
             self._serving.cancel()
-        if self.holder is None:
-            self._serving = self.link.start(self._be_slave)
+        self._review_role()
 
     def claim(self, holder: Holder) -> bool:
         if self.holder is not holder:
             self._evict_if_abandoned()
-            if self.holder:
+            if self.holder or self.reservations:
                 return False
             self.holder = holder
-            self.master.drop_input()
-            if self._serving:
-                self._serving.cancel()
+            self.bus.give_way()
+            if not self.link.is_engaged:
+                self.master.drop_input()
             if self.slaves:
+                self._review_role()
                 self._lease_timer.set(self.link.now() + SECOND // 4)
         return True
 
     def release(self) -> None:
         self.holder = None
+        self.bus.wake()
         if self.slaves:
             self._lease_timer.cancel()
-            self.link.read()
-            self.serve(self.slaves)
+            self._review_role()
+
+    def reserve(self, owner: object, name: Callable[[], str]) -> bool:
+        """Keep the port for its bus: from now on nobody can claim it."""
+        if not self.is_free_for_the_bus():
+            return False
+        self.reservations[owner] = name
+        self._review_role()
+        return True
+
+    def unreserve(self, owner: object) -> None:
+        self.reservations.pop(owner, None)
+        self._review_role()
+
+    def is_free_for_the_bus(self) -> bool:
+        self._evict_if_abandoned()
+        return self._lets_the_bus_run()
+
+    def _lets_the_bus_run(self) -> bool:
+        return self.holder is None or self.holder.uses_the_bus()
+
+    def _review_role(self) -> None:
+        is_serving = self._serving is not None and not self._serving.done
+        if self.holder or self.reservations or self.bus.polled:
+            if self._serving:
+                self._serving.cancel()
+        elif self.slaves and not is_serving:
+            if self._serving and not self.link.is_engaged:
+                self.link.read()
+            self._serving = self.link.start(self._be_slave)
 
     def _evict_if_abandoned(self) -> None:
         if self.holder and self.holder.is_abandoned():
@@ -91,7 +143,7 @@ class Port:
                 while link.mode.line != self._line and self.keeps_input() and link.now() < limit:
                     await link.sleep(MS)
                 await link.prepare(Mode(self._line, Traffic.MODBUS))
-                await listen(link, self.slaves, int(link.options.reply_delay * MS))
+                await listen(link, self.slaves, lambda: int(link.options.reply_delay * MS))
             except Fault as fault:
                 if not link.down:
                     link.log.error(link.name, str(fault))

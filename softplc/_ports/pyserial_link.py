@@ -47,6 +47,7 @@ class PyserialLink(Link):
         self._held = bytearray()  # output that must wait for a change of settings or RTS
         self._sensed = (True, True)
         self._opened_at = 0
+        self._is_opening = False
         self._retry_after = _FIRST_RETRY
         self._retry_timer = Timer(self.clock, self._open)
         self._closed = False
@@ -131,24 +132,31 @@ class PyserialLink(Link):
             self.nudge()
 
     def _open(self) -> None:
+        self._is_opening = True
         self._queue(partial(self._do_start, self.mode))
 
     def _opened(self, device: serial.Serial) -> None:
-        self._opened_at = self.now()
+        is_news = self.down or not self._opened_at
+        self._opened_at, self._is_opening = self.now(), False
         self._attach(device)
         self._update_rts()
         self._drive_signals()
-        self.found()
+        if is_news:
+            self.found()
+
+    def _has_lasted(self) -> bool:
+        return self.now() - self._opened_at > _SLOWEST_RETRY // 4
 
     def _lose(self, reason: str) -> None:
         if self.down:
             return
-        if self.now() - self._opened_at > _SLOWEST_RETRY // 4:
+        if self._has_lasted():
             self._retry_after = _FIRST_RETRY
         self._let_go()  # at once: an adapter that is held open comes back under another name
         self._retry_later(f"{self.target} has gone ({reason}); it is reopened when it returns")
 
     def _retry_later(self, reason: str) -> None:
+        self._is_opening = False
         self._retry_timer.set(self.now() + self._retry_after)
         self._retry_after = min(2 * self._retry_after, _SLOWEST_RETRY)
         self.lost(reason)

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from softplc._clock import MS, US, Clock, Timer
+from softplc._clock import MS, SECOND, US, Clock, Timer
 from softplc._protocols.device import Device
 from softplc._protocols.line import Line, Mode, PortOptions
 from softplc._protocols.link import Link, Surroundings
@@ -13,6 +13,7 @@ from softplc._protocols.link import Link, Surroundings
 # Characters arrive in groups, as from a UART's FIFO. A group is shorter than a Modbus silence.
 _GROUP_TIME, _GROUP_SIZE = 1750 * US, 16
 _LONGEST_SPLIT = 35 * MS
+_NETWORK, _NETWORK_DELAY = Line(10_000_000, 8, "N", 1), MS  # a Modbus TCP connection, each way
 
 
 class _Group(NamedTuple):
@@ -22,8 +23,14 @@ class _Group(NamedTuple):
     line: Line
 
 
+class _Transmission(NamedTuple):
+    start: int
+    end: int
+    sender: "_End | None"
+
+
 class _Wire:
-    """One direction. Senders queue for it, so nothing ever collides."""
+    """One direction. Whoever shares it queues for it."""
 
     def __init__(self, clock: Clock, deliver: Callable[[_Group], None]) -> None:
         self.free_at = 0
@@ -62,6 +69,7 @@ class _End(Link):
     def __init__(
         self, line: "SimulatedLine", name: str, options: PortOptions, surroundings: Surroundings
     ) -> None:
+        self.mbap = line.is_tcp
         super().__init__(name, options, surroundings)
         self.follows = False  # takes whatever settings the PLC's end has
         self.stuck = bytearray()
@@ -90,11 +98,11 @@ class _End(Link):
 class Impairments:
     """The chances are for each write, which for Modbus is each frame."""
 
-    __slots__ = ("corrupt", "delay", "drop", "echo", "noise", "split", "stalled")
+    __slots__ = ("corrupt", "delay", "drop", "echo", "noise", "split", "stalled", "two_wire")
 
     def __init__(self) -> None:
         self.drop = self.corrupt = self.split = self.noise = self.delay = 0.0
-        self.echo = self.stalled = False
+        self.echo = self.stalled = self.two_wire = False
 
 
 class SimulatedLine:
@@ -107,13 +115,18 @@ class SimulatedLine:
         surroundings: Surroundings,
         seed: str,
         impairments: Impairments | None = None,
+        is_tcp: bool = False,
     ) -> None:
+        self.is_tcp = is_tcp
+        self.collisions = 0
         self.impairments = impairments or Impairments()
         self.received: bytearray | None = None  # all that reached the far side, if wanted
         self.near = _End(self, name, options, surroundings)
         self._echo = _Wire(surroundings.clock, self._reach_near_side)
         self._outward = _Wire(surroundings.clock, self._reach_far_side)
         self._inward = _Wire(surroundings.clock, self._reach_near_side)
+        self._own_wires: dict[_End | None, _Wire] = {}  # on two wires, nobody waits for another
+        self._sent: list[_Transmission] = []  # the latest
         self._ends: list[_End] = []
         self._far_surroundings = Surroundings.on(surroundings.clock)
         self._random = random.Random(seed)
@@ -132,6 +145,11 @@ class SimulatedLine:
             end.close()
 
     def cut_output(self) -> None:
+        now = self.near.now()
+        self._sent = [
+            each._replace(end=min(each.end, now)) if each.sender is self.near else each
+            for each in self._sent
+        ]
         self._outward.cut()
         self._echo.cut()
 
@@ -148,12 +166,14 @@ class SimulatedLine:
     def transmit(self, sender: _End | None, data: bytes) -> None:
         """No sender means the test itself, on the far side."""
         faults, chance = self.impairments, self._random.random
-        line = (sender or self.near).mode.line
+        line = _NETWORK if self.is_tcp else (sender or self.near).mode.line
         outward = sender is self.near
-        wire = self._outward if outward else self._inward
+        wire = self._wire_of(sender)
+        delay = _NETWORK_DELAY * self.is_tcp + (0 if outward else int(faults.delay * MS))
         if outward and faults.stalled:
             self.near.stuck += data
             return
+        self._note_transmission(sender, delay, len(data) * line.character_time)
         if outward and faults.echo:
             self._echo.carry(data, sender, line)
         if faults.drop and chance() < faults.drop:
@@ -164,28 +184,58 @@ class SimulatedLine:
             damaged[self._random.randrange(len(data))] ^= 1 << self._random.randrange(7)
             data = bytes(damaged)
         if outward:
-            wire.carry(data, sender, line)
+            wire.carry(data, sender, line, delay)
             return
         if faults.noise and chance() < faults.noise:
             data = self._stray_bytes() + data + self._stray_bytes()
         cut = len(data)
         if cut > 1 and faults.split and chance() < faults.split:
             cut = self._random.randrange(1, cut)
-        wire.carry(data[:cut], sender, line, int(faults.delay * MS))
+        wire.carry(data[:cut], sender, line, delay)
         if cut < len(data):
             wire.carry(data[cut:], sender, line, self._random.randrange(_LONGEST_SPLIT))
+
+    def _wire_of(self, sender: _End | None) -> _Wire:
+        if sender is self.near:
+            return self._outward
+        if not self.impairments.two_wire:
+            return self._inward
+        if sender not in self._own_wires:
+            self._own_wires[sender] = _Wire(self.near.clock, self._reach_near_side)
+        return self._own_wires[sender]
+
+    def _note_transmission(self, sender: _End | None, delay: int, duration: int) -> None:
+        now = self.near.now()
+        self._sent = [each for each in self._sent[-64:] if each.end > now - SECOND // 4]
+        start = max([now, *(each.end for each in self._sent if each.sender is sender)]) + delay
+        self.collisions += not self.is_tcp and self._overlaps(start, start + duration, sender)
+        self._sent.append(_Transmission(start, start + duration, sender))
+
+    def _overlaps(self, start: int, end: int, sender: _End | None) -> bool:
+        return any(
+            each.sender is not sender and each.start < end and start < each.end
+            for each in self._sent
+        )
+
+    def _after_collisions(self, group: _Group) -> _Group:
+        began = group.arrives - len(group.data) * group.line.character_time
+        if self.impairments.two_wire and self._overlaps(began, group.arrives, group.sender):
+            return group._replace(data=self._random.randbytes(len(group.data)))
+        return group
 
     def _stray_bytes(self) -> bytes:
         pick = self._random
         return bytes(pick.choice((0, 0xFF, pick.randrange(256))) for _ in range(pick.randrange(4)))
 
     def _reach_far_side(self, group: _Group) -> None:
+        group = self._after_collisions(group)
         if self.received is not None:
             self.received += _as_sent(group)
         for end in self._ends:
             self._hear(end, group)
 
     def _reach_near_side(self, group: _Group) -> None:
+        group = self._after_collisions(group)
         if not self.near.down:
             self._hear(self.near, group)
         if group.sender is not self.near:
@@ -194,7 +244,7 @@ class SimulatedLine:
                     self._hear(end, group)
 
     def _hear(self, end: _End, group: _Group) -> None:
-        if group.sender is None or end.mode.line[:3] == group.line[:3]:
+        if group.sender is None or self.is_tcp or end.mode.line[:3] == group.line[:3]:
             end.arrived(_as_sent(group))
         else:  # a UART at other settings makes nonsense of it
             end.counters["uart_errors"] += 1

@@ -113,9 +113,13 @@ class PortOptions:
     rs485: bool = False
     strip_echo: bool = False
     hold_rts: bool = False
+    ignore_transaction_id: bool = False
+    ignore_length: bool = False
+    ignore_unit: bool = False
     pause: float = attrs.field(default=0, validator=_milliseconds)
     quiet: float | None = attrs.field(default=None, validator=_milliseconds)
     turnaround: float = attrs.field(default=100, validator=_milliseconds)
     guard: float = attrs.field(default=1000, validator=_milliseconds)
     reply_delay: float = attrs.field(default=0, validator=_milliseconds)
+    connect_delay: float = attrs.field(default=0, validator=_milliseconds)
     fifo: int = attrs.field(default=512, validator=_fifo_size)

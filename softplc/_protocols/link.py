@@ -16,6 +16,7 @@ from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.echo import Echo
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import Flow, Mode, PortOptions, Traffic
+from softplc._protocols.load import Load
 
 T = TypeVar("T")
 
@@ -50,6 +51,7 @@ class Surroundings(NamedTuple):
 
 class Link(ABC):
     paced = True  # False where bytes may arrive sooner than their wire time, as on a pty
+    is_connected = True  # False while a connection has yet to be made, or to be waited for
     mbap = False  # True on a Modbus TCP connection
 
     def __init__(self, name: str, options: PortOptions, surroundings: Surroundings) -> None:
@@ -58,11 +60,13 @@ class Link(ABC):
         self.clock, self.log, self._trace = surroundings
         self.now = self.clock.now
         self.counters: Counter[str] = Counter()
+        self.load = Load(self.clock)
         self.dialogues: list[Dialogue[Any]] = []
-        self.lingering: Dialogue[Any] | None = None  # abandoned, but still owed the line
+        self.is_engaged = False  # an exchange is out, and whoever comes next must wait for its end
 
         self.down: str | None = None  # why there is no device
         self.refused: str | None = None  # why the device does not take the line settings
+        self.hang_ups = 0  # connections that have ended without the port going down
         self.busy = 0  # changes that the device has yet to make
         self.has_handshake = True
         self.keys_itself = False  # the kernel switches the RS-485 driver
@@ -104,6 +108,12 @@ class Link(ABC):
     def _sense_signals(self) -> None:  # noqa: B027 - most links are told, and need not look
         """Bring `cts` and `dcd` up to date, and keep them so while a dialogue runs."""
 
+    async def _connect(self) -> None:  # noqa: B027
+        """Make the connection that `is_connected` says is missing."""
+
+    def renew_connection(self) -> None:  # noqa: B027
+        """Where the link is a connection, drop it and make another."""
+
     def uart_errors(self) -> int:
         """A running count of parity and framing errors, where the device keeps one."""
         return self.counters["uart_errors"]
@@ -138,7 +148,7 @@ class Link(ABC):
 
     async def prepare(self, mode: Mode) -> None:
         """Wait until the line is free and set as asked."""
-        while self.lingering and not self.lingering.done:
+        while self.is_engaged:
             await self.wait()
         if self.options.rs485:
             mode = mode._replace(rs485=True)
@@ -147,13 +157,19 @@ class Link(ABC):
             self.change_mode(mode)
         if mode.handshake:
             self._sense_signals()
+        await self.make_ready()
+
+    async def make_ready(self) -> None:
+        """Wait until the device is open and has taken the mode, or raise why it has not."""
+        if not self.is_connected:
+            await self._connect()
         if self.busy:
             await self.settle()
         if self.down:
             raise Fault(Cause.PORT_DOWN, self.down)
         if self.refused:
             raise Fault(Cause.SETTINGS_REFUSED, self.refused)
-        if mode.handshake and not self.has_handshake:
+        if self.mode.handshake and not self.has_handshake:
             raise Fault(
                 Cause.SETTINGS_REFUSED,
                 f"{self.name} has no CTS line (a pty or a plain socket has none); "
@@ -185,6 +201,10 @@ class Link(ABC):
         """The other end has asked us, by flow control, not to send."""
         return self.xoff or (self.mode.flow is Flow.RTS_CTS and not self.cts)
 
+    def silent_at(self) -> int:
+        """When a master may next send, unless more arrives."""
+        return max(self.heard_at, self.sent_at) + self.silence + int(self.options.pause * MS)
+
     def read(self) -> bytes:
         data = bytes(self._inbox)
         self._inbox.clear()
@@ -202,6 +222,7 @@ class Link(ABC):
             self._forget_overdue_echo(now)
             self._echo.expect(data)
         self.sent_at = max(now, self.sent_at) + len(data) * self.character_time
+        self.load.add(now, self.sent_at)
         self._stalled_at = self.sent_at + _STALL_LIMIT
         self._sent_timer.set(self.sent_at + 1)  # just after the last character has arrived
         self.sending = True
@@ -248,6 +269,7 @@ class Link(ABC):
     def arrived(self, data: bytes) -> None:
         self.heard_at = now = self.now()
         self.counters["bytes_received"] += len(data)
+        self.load.add(now - len(data) * self.character_time, now)
         if self._echo.expected:
             data = self._without_echo(data, now)
             if not data:

@@ -1,10 +1,12 @@
 """Located variables: attributes of a program that live in the register tables."""
 
+from collections.abc import Iterable
 from functools import cache
 from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
+from softplc._memory.references import Table
 from softplc._memory.tables import Place
-from softplc._memory.types import DataType, WordOrder
+from softplc._memory.types import STRING, DataType, WordOrder
 
 T = TypeVar("T")
 
@@ -54,6 +56,16 @@ def located_in(owner: object) -> dict[str, Place[Any]]:
 def _located_in(cls: type) -> dict[str, Place[Any]]:
     members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
     return {name: value.place for name, value in members.items() if isinstance(value, Located)}
+
+
+def numbers_in(owners: Iterable[object], table: Table) -> dict[range, str]:
+    """The addresses of the located numbers that take several registers, each with its name."""
+    return {
+        range(place.first.address, place.first.address + place.type.size): place.label
+        for owner in owners
+        for place in located_in(owner).values()
+        if place.first.table is table and place.type.size > 1 and not isinstance(place.type, STRING)
+    }
 
 
 def check_located(owner: _Owner) -> None:

@@ -6,19 +6,20 @@ from enum import Enum
 from typing import TypeVar
 
 from softplc._clock import MS, NEVER
-from softplc._memory.tables import Area, Memory, hold_forces
+from softplc._memory.tables import Memory, hold_forces
 from softplc._ports.port import Port
+from softplc._protocols.bus.transfers import Write
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
 from softplc._runtime.context import setting_up
 from softplc._runtime.located import check_located
 from softplc._runtime.names import blocks_within
 from softplc._runtime.program import Program
+from softplc._runtime.safe_stop import make_safe
 from softplc._runtime.task import Task
 
 P = TypeVar("P", bound=Program)
 
-STOP_PERIOD = 10 * MS
 STOP_SCANS = 300
 UNSAFE = "safe stop"  # an alarm
 
@@ -37,6 +38,7 @@ class Hooks:
         self.starting: list[Callable[[], None]] = []
         self.after_scan: list[Callable[[Task], None]] = []
         self.stopping: list[Callable[[], object]] = []  # before the safe-stop scans
+        self.releasing: list[Callable[[], None]] = []  # the ports, after them or at a power cut
         self.stopped: list[Callable[[], None]] = []
         self.closing: list[Callable[[], None]] = []
 
@@ -56,7 +58,7 @@ class Plc:
         self.ports: dict[int, Port] = {}
         self.programs: dict[str, Program] = {}
         self.modules: dict[int, object] = {}  # by rack and slot
-        self.write_sources: list[Area] = []  # what the poll lists send to their stations
+        self.remote_writes: list[Write] = []  # what a stop must bring to the stations
         self.state = State.STOPPED
         self.fault: BaseException | None = None
         self.fault_text = ""
@@ -189,7 +191,9 @@ class Plc:
         for port in self.ports.values():
             port.link.nudge()  # a scanner that is waiting has safe values to send
         self.memory._is_being_made_safe = True
-        self._make_safe()
+        self.first_scan = False
+        if trouble := make_safe(self, self._note_fault):
+            self.raise_alarm(UNSAFE, trouble)
         self.memory._is_being_made_safe = False
         self._clear_ports()
         self.state = State.FAULTED if self.fault else State.STOPPED
@@ -219,7 +223,11 @@ class Plc:
         return False
 
     def _clear_ports(self) -> None:
+        for hook in self.hooks.releasing:
+            hook()
+        self.remote_writes.clear()
         for port in self.ports.values():
+            port.bus.end_stop()
             if port.holder:
                 port.holder.evict()
 
@@ -233,36 +241,3 @@ class Plc:
         """Of the tasks that are due, the first in priority. Else the one that is due soonest."""
         now = self.clock.now()
         return min(self.tasks, key=lambda task: max(task.due, now))
-
-    def _make_safe(self) -> None:
-        unsafe = dict(self.programs)
-        self.first_scan = False
-        for _ in range(self.stop_scans):
-            self.now = self.clock.now() // MS
-            unsafe = {
-                name: program for name, program in unsafe.items() if not self._is_safe(program)
-            }
-            if not unsafe:
-                return
-            until = self.clock.now() + STOP_PERIOD
-            try:
-                while not self.clock.serve_until(until):
-                    pass
-            except Exception as error:  # one broken port must not keep the others from being safe
-                self._note_fault(error, "while stopping: ")
-        self.raise_alarm(
-            UNSAFE,
-            f"safe_stop() of {', '.join(unsafe)} did not return True in {self.stop_scans} scans; "
-            "remote outputs may not be safe",
-        )
-
-    def _is_safe(self, program: Program) -> bool:
-        try:
-            self.busy_since = self.clock.now()
-            try:
-                return bool(program.safe_stop())
-            finally:
-                self.busy_since = None
-        except (Exception, SystemExit, faults.WatchdogTrip) as error:
-            self._note_fault(error, "in safe_stop(): ")
-            return True  # it gets no more scans; the other programs still do

@@ -4,7 +4,7 @@ import contextlib
 import os
 import socket
 
-from softplc._clock import US, Timer
+from softplc._clock import SECOND, US, Timer
 from softplc._runtime.plc import Plc
 
 
@@ -16,12 +16,14 @@ class Notifier:
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         self._timer = Timer(plc.clock, self._show_life)
+        self._overtime = Timer(plc.clock, self._ask_for_time)
         period = os.environ.get("WATCHDOG_USEC", "")
         is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
         self._every = int(period) * US // 3 if period.isdigit() and is_ours else 0
         if self._every:
             self._timer.set(0)
         plc.hooks.after_scan.append(self._after_scan)
+        plc.hooks.stopping.append(lambda: self._overtime.set(plc.clock.now() + 5 * SECOND))
         plc.hooks.stopped.append(self._stopped)
 
     def close(self) -> None:
@@ -33,7 +35,13 @@ class Notifier:
         if self._plc.first_scan:
             self._send("READY=1\nSTATUS=running")
 
+    def _ask_for_time(self) -> None:
+        """A safe stop lasts until every station has been tried, which the unit cannot foresee."""
+        self._send("EXTEND_TIMEOUT_USEC=20000000")
+        self._overtime.set(self._plc.clock.now() + 5 * SECOND)
+
     def _stopped(self) -> None:
+        self._overtime.cancel()
         self._send(f"STATUS={self._plc.state.value} {self._plc.fault_text}".rstrip())
 
     def _show_life(self) -> None:

@@ -15,16 +15,16 @@ class FarEnd(Impairments):
     """The other end of a port's line, from `Sim.port`.
 
     To make the line misbehave, set `drop`, `corrupt`, `split` or `noise` to the chance that a
-    frame meets with it, `delay` to milliseconds, or `echo` or `stalled` to True.
+    frame meets with it, `delay` to milliseconds, or `echo`, `stalled` or `two_wire` to True.
     """
 
     __slots__ = ("_line", "_received")
 
     def __init__(
-        self, name: str, options: PortOptions, surroundings: Surroundings, seed: str
+        self, name: str, options: PortOptions, surroundings: Surroundings, seed: str, is_tcp: bool
     ) -> None:
         super().__init__()
-        self._line = SimulatedLine(name, options, surroundings, seed, self)
+        self._line = SimulatedLine(name, options, surroundings, seed, self, is_tcp)
         self._line.received = self._received = bytearray()
 
     def send(self, data: bytes | str) -> None:
@@ -50,6 +50,11 @@ class FarEnd(Impairments):
     def received(self) -> bytes:
         """All that the PLC has sent so far."""
         return bytes(self._received)
+
+    @property
+    def collisions(self) -> int:
+        """How often one began to send while another was. With `two_wire`, that garbles both."""
+        return self._line.collisions
 
     @property
     def rts(self) -> bool:

@@ -71,8 +71,18 @@ class Sim:
         """The event log. Each entry has `time`, `level`, `source` and `text`."""
         return list(self._plc.log.entries)
 
-    def port(self, number: int, device: Device | Iterable[Device] = (), **options: Any) -> FarEnd:
-        """Configure a port, with a device or several on its line, and any of the port options."""
+    def port(
+        self,
+        number: int,
+        device: Device | Iterable[Device] = (),
+        *,
+        tcp: bool = False,
+        **options: Any,
+    ) -> FarEnd:
+        """Configure a port, with a device or several on its line, and any of the port options.
+
+        With `tcp` it stands for ``modbus-tcp://``.
+        """
         if number in self._plc.ports:
             raise ValueError(f"port {number} is configured already; keep what sim.port() returned")
         far = FarEnd(
@@ -80,6 +90,7 @@ class Sim:
             PortOptions(**options),
             self._plc.surroundings,
             f"{self._seed} {number}",
+            tcp,
         )
         self._plc.add_port(number, far._line.near)
         for each in device if isinstance(device, Iterable) else [device]:

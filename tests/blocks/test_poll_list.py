@@ -7,17 +7,13 @@ from softplc.blocks import PollList
 from softplc.programs.booster import Booster
 from softplc.testing import ModbusDevice, NcmzDevice, Sim
 from support import peers
+from support.bus import polling as program_with
 from support.frames import rtu
 from support.processes import free_port
 
 
 def polling(sim, declare, **pins):
-    class Main(Program):
-        def setup(self):
-            self.bus = PollList(**pins)
-            declare(self.bus)
-
-    return sim.load(Main).bus
+    return program_with(sim, declare, **pins).bus
 
 
 def read_each(units, **options):
@@ -54,7 +50,8 @@ def test_a_long_range_is_split_and_lands_whole(sim):
     assert station.age == math.inf
     sim.run_until(sim.memory.input_registers.any)
     assert sim.memory.input_registers[:300].tolist() == list(range(1, 301))
-    assert (station.online, station.age) == (True, 0)
+    assert station.online
+    assert 750 < station.age < 850  # that of the first piece
 
 
 @pytest.mark.parametrize("framing", ["rtu", "tcp"])
@@ -90,7 +87,7 @@ def test_on_loss_data_is_held_or_zeroed_and_ages(sim, on_loss, left, fault):
         far.unplug()
     sim.run(ms=3000)
     assert (station.online, station.last_fault, sim.memory["%R10"]) == (False, fault, left)
-    assert 2950 < station.age < 3100
+    assert 2950 < station.age < 3100 if on_loss == "hold" else station.age == math.inf
     device.online, device.exception = True, None
     far.plug_in()
     sim.run_until(lambda: station.online)

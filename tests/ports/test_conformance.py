@@ -38,7 +38,7 @@ def line(request):
                 return far.received
 
         link = sim.open(1, target, line="115200")
-        sim.run_until(lambda: not link.busy)
+        sim.run_until(lambda: not link.busy and getattr(far, "_connection", True))
         yield types.SimpleNamespace(sim=sim, send=far.write, received=received)
 
 

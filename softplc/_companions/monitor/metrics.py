@@ -64,6 +64,9 @@ def _samples(status: Json | None) -> Iterator[tuple[str, str, dict[str, str], fl
     for port in status["ports"]:
         labels = {"port": str(port["number"])}
         yield "port_up", "The port's device is open", labels, not port["down"]
+        yield "port_load_ratio", "The line's use in the last 10 s", labels, port["load"]
+        yield "port_demand_ratio", "The use that the polls' periods need", labels, port["demand"]
+        yield "port_overloaded", "The periods cannot be met", labels, bool(port["warning"])
         yield "port_fifo_characters", "Characters in the receive FIFO", labels, port["fifo"]
         for key, count in (_PORT_COUNTERS | port["counters"]).items():
             yield f"port_{key}_total", f"The port's count of {key.replace('_', ' ')}", labels, count

@@ -38,6 +38,11 @@ def tcp_frame(transaction: int, message: bytes) -> bytes:
     return MBAP.pack(transaction, 0, len(message)) + message
 
 
+def characters(pdu_size: int, framing: str) -> int:
+    """How many a PDU of this size takes on a serial line."""
+    return 2 * pdu_size + 7 if framing == "ascii" else pdu_size + 3
+
+
 class AsciiReader:
     """Finds ASCII frames in a stream. Any of `starts` restarts one, and either case will do."""
 

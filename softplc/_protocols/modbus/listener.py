@@ -1,11 +1,12 @@
 """A slave on a serial line: hearing every frame on the bus, and answering its own."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from softplc._clock import MS, NEVER
 from softplc._protocols.link import Link
 from softplc._protocols.modbus import framing
-from softplc._protocols.modbus.requests import BROADCAST
+from softplc._protocols.modbus.requests import BROADCAST, DIRECT_UNITS
 from softplc._protocols.modbus.slave import Slave
 
 _LONGEST_SPLIT = 50 * MS  # a USB adapter may deliver one frame in pieces 35 ms apart
@@ -62,33 +63,51 @@ class RtuReader:
 
 
 async def listen(
-    link: Link, slaves: Sequence[Slave], delay: int = 0, online: Callable[[], bool] = lambda: True
+    link: Link,
+    slaves: Sequence[Slave],
+    delay: Callable[[], int],
+    online: Callable[[], bool] = lambda: True,
 ) -> None:
     """Serve for ever, in the link's framing. Each of `slaves` hears every message."""
-    rtu, text = RtuReader(slaves), framing.AsciiReader()
+    rtu, text, stream = RtuReader(slaves), framing.AsciiReader(), bytearray()
+    frame: Callable[[bytes], bytes]
     while True:
-        data = link.read()
-        if link.modbus_framing == "ascii":
-            delimiters = b"".join(slave.delimiter for slave in slaves)
-            messages, frame = text.feed(data, delimiters), framing.ascii_frame
-            silent_at = NEVER
-        else:
+        data, silent_at = link.read(), NEVER
+        if link.modbus_framing == "rtu":
             silent_at = link.heard_at + link.silence + _LONGEST_SPLIT
             messages, frame = rtu.feed(data, link.now() >= silent_at), framing.rtu_frame
+        elif link.modbus_framing == "ascii":
+            delimiters = b"".join(slave.delimiter for slave in slaves)
+            messages, frame = text.feed(data, delimiters), framing.ascii_frame
+        else:
+            stream += data
+            transaction, messages = _next_tcp_message(stream)
+            frame = partial(framing.tcp_frame, transaction)
         for message in messages:
-            answers = [_answer(slave, message) for slave in slaves] if online() else []
+            answers = [_answer(slave, message, link.mbap) for slave in slaves] if online() else []
             for reply in filter(None, answers):
-                await link.sleep(max(link.silence, delay) - (link.now() - link.heard_at))
+                await link.sleep(max(link.silence, delay()) - (link.now() - link.heard_at))
                 link.write(frame(reply))
         if not messages:
             await link.wait(silent_at if rtu.unfinished else NEVER)
 
 
-def _answer(slave: Slave, message: bytes | None) -> bytes | None:
+def _next_tcp_message(stream: bytearray) -> tuple[int, list[bytes | None]]:
+    try:
+        frame = framing.take_tcp_frame(stream)
+    except ValueError:
+        stream.clear()
+        return 0, [None]
+    return (frame[0], [frame[1]]) if frame else (0, [])
+
+
+def _answer(slave: Slave, message: bytes | None, is_tcp: bool) -> bytes | None:
     slave.counters["bus_messages" if message else "bus_errors"] += 1
     if not message or message[1] & 0x80:
         return None
-    if message[0] != BROADCAST and not slave.is_addressed(message[0]):
+    unit = message[0]
+    is_ours = slave.is_addressed(unit) or (is_tcp and {unit, slave.unit} <= {*DIRECT_UNITS})
+    if unit != BROADCAST and not is_ours:
         return None
-    pdu = slave.answer(message[1:], broadcast=message[0] == BROADCAST)
+    pdu = slave.answer(message[1:], broadcast=not is_ours)
     return pdu and message[:1] + pdu

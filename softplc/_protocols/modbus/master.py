@@ -7,23 +7,45 @@ from softplc._protocols.failures import Cause, Fault, Refusal
 from softplc._protocols.keying import UNKEYED, Keying
 from softplc._protocols.line import Mode
 from softplc._protocols.link import Link
-from softplc._protocols.modbus import replies
+from softplc._protocols.modbus import framing, replies
 from softplc._protocols.modbus.describe import exception_text
-from softplc._protocols.modbus.requests import Request
+from softplc._protocols.modbus.requests import BROADCAST, GATEWAY_EXCEPTIONS, WRITES, Request
 
 RETRIED = frozenset(
-    {Cause.NO_REPLY, Cause.BAD_CRC, Cause.BAD_LRC, Cause.UNEXPECTED_REPLY, Cause.WRONG_LENGTH}
+    {
+        *(Cause.NO_REPLY, Cause.UNEXPECTED_REPLY, Cause.WRONG_LENGTH),
+        *(Cause.BAD_CRC, Cause.BAD_LRC, Cause.UART_ERROR, Cause.FLOOD),
+    }
 )
+
+_SILENT_CONNECTION = 3  # requests in a row without a reply
 
 
 class Policy(NamedTuple):
-    """How to carry out a request. Without a `turnaround`, broadcasts use the port's."""
+    """How to carry out a request. Without a `turnaround`, broadcasts use the port's.
+
+    For a polling master, the time-out is for the slave to turn around, so the reply's wire time is
+    added to it; and its faults tell a UART error and a flood from other bad replies.
+    """
 
     mode: Mode
     timeout: int
     retries: int = 0
     keying: Keying = UNKEYED
     turnaround: int | None = None
+    is_polling: bool = False
+
+
+class _Overdue(NamedTuple):
+    """A reply that may still come. `request` may be sent again meanwhile, since any will do."""
+
+    until: int
+    request: Request | None = None
+    since: int = 0
+
+
+class _HungUp(Fault):
+    """A connection ended before the reply."""
 
 
 class Master:
@@ -31,24 +53,32 @@ class Master:
 
     def __init__(self, link: Link) -> None:
         self.link = link
-        self._overdue: dict[int, int] = {}  # by unit: until when a late reply may still come
+        # Over TCP, unit 0 is a device if it ever answers or is read. Else it is a broadcast.
+        self.zero_is_a_device = False
+        self.zero_was_silent_at: tuple[int, int] | None = None  # by `surprises`
+        self._overdue: dict[int, _Overdue] = {}  # by unit
         self._transaction = 0
+        self._unanswered = 0
         self._last_frame = b""
+
+    @property
+    def surprises(self) -> tuple[int, int]:
+        return self.link.counters["stray_bytes"], self.link.counters["losses"]
 
     def finder(self, request: Request) -> replies.ReplyFinder:
         if self.link.framing == "rtu":
             return replies.RtuReplyFinder(request)
         if self.link.framing == "ascii":
             return replies.AsciiReplyFinder(request)
-        self._transaction = (self._transaction + 1) & 0xFFFF
-        return replies.TcpReplyFinder(request, self._transaction)
+        self._transaction = self._transaction % 0xFFFF + 1
+        return replies.TcpReplyFinder(request, self._transaction, self.link.options)
 
     def drop_input(self) -> None:
         """A write's echo passes for its reply. The real one, left over, gives it away."""
         link = self.link
         if (stray := link.read()) and link.framing != "text":
             link.counters["stray_bytes"] += len(stray)
-            if stray == self._last_frame:
+            if stray == self._last_frame and not link.mbap:
                 self.note_echo()
 
     def send(self, frame: bytes) -> None:
@@ -61,15 +91,32 @@ class Master:
         self.link.counters["echoes"] += 1
         self.link.log.warning(self.link.name, replies.ECHO_ADVICE)
 
-    def expect_late_reply(self, unit: int, timeout: int) -> None:
-        """A serial reply does not say what it answers, so only waiting tells two apart."""
-        if not self.link.mbap:
-            self._overdue[unit] = self.link.sent_at + self._patience(timeout)
+    def count(self, is_answered: bool) -> None:
+        """A connection can stay open after its device has forgotten it."""
+        self._unanswered = 0 if is_answered else self._unanswered + 1
+        is_ambiguous = self.link.mbap and self.link.options.ignore_transaction_id
+        if self._unanswered >= (1 if is_ambiguous else _SILENT_CONNECTION):
+            self._unanswered = 0
+            self.link.renew_connection()
 
-    def clear_at(self, unit: int, timeout: int) -> int:
-        """When a request may go to a unit. It waits no longer than its own time-out would ask."""
-        overdue = self._overdue.get(unit, 0)
-        return overdue and min(overdue, self.link.now() + self._patience(timeout))
+    def expect_late_reply(self, unit: int, timeout: int, to: Request | None, since: int) -> None:
+        """A serial reply does not say what it answers, so only waiting tells two apart."""
+        if not self.link.mbap or self.link.options.ignore_transaction_id:
+            self._overdue[unit] = _Overdue(self.link.sent_at + self._patience(timeout), to, since)
+
+    def clear_at(self, request: Request, timeout: int) -> int:
+        """When a request may go. It waits no longer than its own time-out would ask."""
+        overdue = self._overdue.get(request.unit)
+        if overdue is None or overdue.request is request:
+            return 0
+        return min(overdue.until, self.link.now() + self._patience(timeout))
+
+    def unanswered_since(self, request: Request) -> int | None:
+        """When this very request was first sent, if the reply to that may still come."""
+        overdue = self._overdue.get(request.unit)
+        if overdue and overdue.request is request and self.link.now() < overdue.until:
+            return overdue.since
+        return None
 
     def _patience(self, timeout: int) -> int:
         quiet = self.link.options.quiet
@@ -79,97 +126,163 @@ class Master:
 
 
 class Exchange:
+    """`asked_at` is a time before the slave took the data of its reply."""
+
     def __init__(self, master: Master, request: Request, policy: Policy) -> None:
         self.retry = 0
+        self.asked_at = 0
+        self.is_on_the_line = False
         self._master = master
         self._link = master.link
         self._request = request
         self._policy = policy
-        self._on_the_line = False
+        self._timeout = policy.timeout
         self._give_up_at = NEVER
+        self._errors_before = self._link.uart_errors() if policy.is_polling else 0
+        self._received_before = self._link.counters["bytes_received"]
 
     async def run(self) -> bytes:
         """The data of the reply. Raises a Refusal or a Fault if there is none."""
-        link, request = self._link, self._request
-        await link.prepare(self._policy.mode)
-        not_before = self._master.clear_at(request.unit, self._policy.timeout)
-        went_unanswered = False
         while True:
             try:
-                pdu = await self._attempt(not_before)
-                break
+                return await self.attempt()
             except Fault as fault:
-                if fault.cause not in RETRIED:
+                if fault.cause not in RETRIED or self.retry >= self._policy.retries:
                     raise
-                link.counters[fault.cause.name.lower()] += 1
-                went_unanswered |= fault.cause not in (Cause.BAD_CRC, Cause.BAD_LRC)
-                if went_unanswered:
-                    self._master.expect_late_reply(request.unit, self._policy.timeout)
-                if self.retry >= self._policy.retries or self._give_up_at != NEVER:
+            self.retry += 1
+            self._link.counters["retries"] += 1
+
+    async def attempt(self) -> bytes:
+        """As `run`, without retries."""
+        link, request = self._link, self._request
+        is_old_connection = link.is_connected
+        try:
+            try:
+                pdu = await self._ask()
+            except _HungUp:
+                if not is_old_connection:
                     raise
-                self.retry += 1
-                link.counters["retries"] += 1
-        if went_unanswered:  # this may be the answer to an earlier attempt, with another to follow
-            self._master.expect_late_reply(request.unit, self._policy.timeout)
+                pdu = await self._ask()  # it was closed as idle while the request was on its way
+        finally:
+            self.is_on_the_line = False
+            link.load.release()
         if pdu and pdu[0] & 0x80:
             link.counters["exceptions"] += 1
             text = exception_text(pdu[1], request.pdu)
             raise Refusal(pdu[1], f"unit {request.unit} answered with {text}")
         return pdu[len(request.reply_head) :]
 
-    def abandon(self, linger: int = SECOND) -> bool:
-        """Make no more attempts. True if a frame is out, and the line still ours for a moment."""
-        self._give_up_at = max(self._link.now(), self._link.sent_at) + linger
+    def abandon(self) -> None:
+        """Nobody wants the reply, so keep the line for it no more than a second."""
+        self._give_up_at = max(self._link.now(), self._link.sent_at) + SECOND
         self._link.nudge()
-        return self._on_the_line
 
-    async def _attempt(self, not_before: int) -> bytes:
-        link, request, keying = self._link, self._request, self._policy.keying
-        self._on_the_line = False
-        await self._wait_for_silence(not_before)
-        finder = self._master.finder(request)
+    async def _ask(self) -> bytes:
+        link, request, policy = self._link, self._request, self._policy
+        if not self.is_on_the_line:
+            await link.prepare(policy.mode)
+        if policy.is_polling:
+            self._timeout = policy.timeout + link.silence + self._wire_time(request.reply_size)
+        await self._wait_for_silence(self._master.clear_at(request, self._timeout))
+        if not link.is_connected:
+            await link.make_ready()
+        finder, keying = self._master.finder(request), policy.keying
+        link.load.hold(link.silence)
         try:
             if keying != UNKEYED:
                 await keying.begin(link)
+            earlier = self._master.unanswered_since(request)
+            self.asked_at = link.now() if earlier is None else earlier
             self._master.send(finder.frame)
-            self._on_the_line = True
+            self.is_on_the_line = True
             if keying.end_delay or (keying.rts and link.has_handshake) or not request.is_answered:
                 await keying.end(link)
         finally:
             keying.release(link)
-        if request.is_answered:
-            return await self._receive(finder)
-        turnaround = self._policy.turnaround
-        await link.sleep(int(link.options.turnaround * MS) if turnaround is None else turnaround)
-        return b""
+        if link.mbap and request.unit == BROADCAST and request.reply_head:
+            self._master.zero_is_a_device |= request.pdu[0] not in WRITES
+            if not self._master.zero_is_a_device:
+                return await self._broadcast_over_tcp(finder)
+        elif not request.is_answered:
+            await link.sleep(self._turnaround())
+            return b""
+        return await self._reply(finder, is_repeated=earlier is not None)
 
     async def _wait_for_silence(self, not_before: int) -> None:
         link = self._link
-        gap = link.silence + int(link.options.pause * MS)
         # A line that never falls silent must not hang the block: send anyway, and fail.
-        limit = max(link.now(), not_before, link.sent_at) + gap + max(self._policy.timeout, SECOND)
-        while True:
-            clear_at = min(max(not_before, max(link.heard_at, link.sent_at) + gap), limit)
-            if link.now() >= clear_at:
-                return
+        limit = max(link.silent_at(), not_before, link.now()) + max(self._timeout, SECOND)
+        while link.now() < (clear_at := min(max(not_before, link.silent_at()), limit)):
             await link.wait(clear_at)
 
-    async def _receive(self, finder: replies.ReplyFinder) -> bytes:
+    async def _reply(self, finder: replies.ReplyFinder, is_repeated: bool) -> bytes:
+        link, master, request = self._link, self._master, self._request
+        pdu = fault = None
+        try:
+            pdu = await self._receive(finder, self._timeout)
+            fault = None if pdu else finder.fault()
+        finally:
+            # After a repeat, this may have been the reply to the first, with another to follow.
+            if is_repeated or not (pdu or finder.has_begun):
+                to = None if pdu else request
+                master.expect_late_reply(request.unit, self._timeout, to, self.asked_at)
+        master.count(is_answered=pdu is not None)
+        if pdu:
+            return pdu
+        assert fault is not None
+        link.counters[fault.cause.name.lower()] += 1
+        raise self._sharpened(fault) if self._policy.is_polling else fault
+
+    def _sharpened(self, fault: Fault) -> Fault:
         link = self._link
+        if link.uart_errors() != self._errors_before:
+            return Fault(Cause.UART_ERROR, f"{fault} (parity or framing errors)")
+        longest = (framing.characters(framing.LONGEST_PDU, link.framing) + 8) * (1 + self.retry)
+        if link.counters["bytes_received"] - self._received_before > longest and not link.mbap:
+            return Fault(Cause.FLOOD, f"{fault} (more came than any frame holds)")
+        return fault
+
+    async def _broadcast_over_tcp(self, finder: replies.ReplyFinder) -> bytes:
+        """A device answers, and a gateway does not. Once that is known, we wait less for it."""
+        master, patience = self._master, self._turnaround()
+        if master.zero_was_silent_at != master.surprises:
+            patience = max(patience, self._timeout)
+        pdu = await self._receive(finder, patience)
+        if pdu and not (pdu[0] & 0x80 and pdu[1] in GATEWAY_EXCEPTIONS):
+            master.zero_is_a_device = True
+            return pdu
+        master.zero_was_silent_at = None if finder.stray else master.surprises
+        return b""
+
+    async def _receive(self, finder: replies.ReplyFinder, timeout: int) -> bytes | None:
+        link = self._link
+        hang_ups = link.hang_ups
         while True:
             data = link.read()
             pdu = finder.feed(data) if data else None
-            deadline = min(link.sent_at + self._policy.timeout, self._give_up_at)
-            if pdu or link.now() >= deadline:
+            deadline = min(link.sent_at + timeout, self._give_up_at)
+            if pdu or link.now() >= deadline or link.hang_ups != hang_ups:
                 break
             await link.wait(deadline)
         pdu = pdu or finder.finish()
         link.counters["stray_bytes"] += finder.stray
-        if finder.stray and finder.echoed:
+        if finder.stray and finder.echoed and not link.mbap:
             self._master.note_echo()
-        if pdu is None:
-            raise finder.fault()
-        if not link.paced:
-            link.mark_sent()
-        link.counters["replies"] += 1
+        if pdu:
+            link.counters["replies"] += 1
+            if not link.paced:
+                link.mark_sent()
+        elif link.hang_ups != hang_ups and not finder.stray:
+            raise _HungUp(
+                Cause.NO_REPLY,
+                f"the connection was closed before unit {self._request.unit} had answered; if the "
+                "device needs time after connecting, set the port's connect_delay",
+            )
         return pdu
+
+    def _turnaround(self) -> int:
+        given = self._policy.turnaround
+        return int(self._link.options.turnaround * MS) if given is None else given
+
+    def _wire_time(self, pdu_size: int) -> int:
+        return framing.characters(pdu_size, self._link.framing) * self._link.character_time

@@ -1,12 +1,17 @@
 """Picking the reply to one request out of whatever the line delivers."""
 
+import contextlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 from softplc._protocols.failures import Cause, Fault
+from softplc._protocols.line import PortOptions
 from softplc._protocols.modbus import framing
-from softplc._protocols.modbus.requests import Request
+from softplc._protocols.modbus.requests import DIRECT_UNITS, Request
 
 _EVIDENCE_LIMIT = 2048
+_STRICT = PortOptions()
+_RECENT = 16  # a reply to one of so many requests back is late, rather than misnumbered
 ECHO_ADVICE = "the request itself came back, so the adapter echoes: set the port's strip_echo"
 
 
@@ -17,6 +22,7 @@ class ReplyFinder(ABC):
 
     def __init__(self, request: Request) -> None:
         self.stray = 0  # bytes that were no part of the reply
+        self.has_begun = False  # the reply came, if damaged, so none is still to come
         self._request = request
         self._message = bytes((request.unit,)) + request.pdu
         self._head = bytes((request.unit,)) + request.reply_head
@@ -117,8 +123,8 @@ class RtuReplyFinder(ReplyFinder):
             start += length or 1
         self.stray += len(heard)
         # An undriven bus gives a few bytes, mostly 00 and FF. That is silence, not a reply.
-        begun = self._head[:2] in rest or self._exception in rest
-        if begun or len(rest.strip(b"\x00\xff")) >= 4:
+        self.has_begun = self._head[:2] in rest or self._exception in rest
+        if self.has_begun or len(rest.strip(b"\x00\xff")) >= 4:
             self._damage = Cause.BAD_CRC
 
     def _sound_frame_at(self, start: int) -> int | None:
@@ -155,30 +161,86 @@ class AsciiReplyFinder(ReplyFinder):
         unframed = not self._other and len(self._heard.strip(b"\x00\xff")) >= 8
         if unframed or len(self._reader.unfinished) > 2:
             self._damage = Cause.BAD_LRC
+        heads = (each.hex().encode() for each in (self._head[:2], self._exception))
+        rest = self._heard.replace(self.frame, b"").lower().replace(b">", b":")
+        self.has_begun = not self._other and any(b":" + head in rest for head in heads)
         return None
 
 
 class TcpReplyFinder(ReplyFinder):
-    """Looks for its own transaction id, so the reply to an earlier request is passed over."""
+    """Goes by the expected function and length, and then checks the header.
 
-    def __init__(self, request: Request, transaction: int) -> None:
+    The transaction id passes over the reply to an earlier request. `options` name the flaws of a
+    header that are put up with.
+    """
+
+    def __init__(self, request: Request, transaction: int, options: PortOptions = _STRICT) -> None:
         super().__init__(request)
         self.frame = framing.tcp_frame(transaction, self._message)
+        self._transaction, self._options = transaction, options
 
     def feed(self, data: bytes) -> bytes | None:
         heard = self._heard
         heard += data
-        while (start := heard.find(self.frame[:5])) >= 0:
-            del heard[:start]
-            try:
-                frame = framing.take_tcp_frame(heard)
-            except ValueError:
-                del heard[0]
-                continue
-            if frame is None:
-                return None
-            if self._answers(frame[1]):
-                return frame[1][1:]
-            self._other = frame[1]
-        del heard[:-4]
+        self.stray += len(data)
+        for start, size in self._candidates():
+            if not self._flaws(start, size):
+                if (end := start + framing.MBAP.size + size) > len(heard):
+                    return None
+                self.stray -= end - start
+                return bytes(heard[end - size + 1 : end])
+        del heard[:-_EVIDENCE_LIMIT]
         return None
+
+    def fault(self) -> Fault:
+        heard, unit = self._heard, self._request.unit
+        for start, size in self._candidates():
+            flaws = self._flaws(start, size)
+            number = int.from_bytes(heard[start : start + 2])
+            if number and 0 < (self._transaction - number) & 0xFFFF <= _RECENT:
+                text = "only the reply to an earlier request came; raise the time-out"
+                return Fault(Cause.NO_REPLY, f"no reply from unit {unit} in time: {text}")
+            if flaws and start + framing.MBAP.size + size <= len(heard):
+                return Fault(
+                    Cause.UNEXPECTED_REPLY,
+                    f"the reply from unit {unit} came with {' and '.join(flaws.values())}; "
+                    f"if this device always does that, set the port's {' and '.join(flaws)}",
+                )
+        with contextlib.suppress(ValueError):
+            rest = heard[max(heard.find(self.frame[:5]), 0) :]
+            if (frame := framing.take_tcp_frame(rest)) and frame[0] == self._transaction:
+                self._other = frame[1]
+                return super().fault()
+        if heard:
+            return Fault(
+                Cause.UNEXPECTED_REPLY,
+                f"unit {unit} sent {len(heard)} bytes that are no reply to the request, starting "
+                f"{heard[:8].hex(' ').upper()}; for RTU frames over TCP, use socket://",
+            )
+        return Fault(
+            Cause.NO_REPLY,
+            f"no reply from unit {unit}, though the connection is open; check the unit, which for "
+            "a device that is not behind a gateway may have to be 255 or 0",
+        )
+
+    def _candidates(self) -> Iterator[tuple[int, int]]:
+        """Each start of a header that the expected function follows, and that message's size."""
+        heard, head, zeros = self._heard, self._head[1:], 1
+        while (zeros := heard.find(b"\0\0\0", zeros + 1)) >= 0:
+            if heard.startswith(head, zeros + 5):
+                yield zeros - 2, self._size
+            elif heard.startswith(self._exception[1:], zeros + 5):
+                yield zeros - 2, 3
+
+    def _flaws(self, start: int, size: int) -> dict[str, str]:
+        """What is wrong with a header, by the option that would tolerate it."""
+        number, _, length = framing.MBAP.unpack_from(self._heard, start)
+        asked, unit = self._request.unit, self._heard[start + framing.MBAP.size]
+        flaws, options = {}, self._options
+        if number != self._transaction and not options.ignore_transaction_id:
+            flaws["ignore_transaction_id"] = f"transaction id {number} in place of the request's"
+        if length != size and not options.ignore_length:
+            flaws["ignore_length"] = f"a length of {length} in place of {size}"
+        if unit != asked and asked not in DIRECT_UNITS and not options.ignore_unit:
+            flaws["ignore_unit"] = f"unit {unit} in its header"
+        return flaws

@@ -8,6 +8,7 @@ from softplc._memory.references import Table
 from softplc._memory.tables import Area
 
 BROADCAST = 0
+DIRECT_UNITS = (0, 255)  # on TCP, the device itself. The unit in its reply means nothing.
 
 READS = {1: Table.COILS, 2: Table.DISCRETE_INPUTS, 3: Table.HOLDING, 4: Table.INPUT_REGISTERS}
 WRITES = {5: Table.COILS, 6: Table.HOLDING, 15: Table.COILS, 16: Table.HOLDING}
@@ -17,7 +18,7 @@ LISTEN_ONLY = 4
 FILE_REFERENCE = 6
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
-SLAVE_BUSY = 6
+ACKNOWLEDGE, SLAVE_BUSY = 5, 6
 GATEWAY_EXCEPTIONS = (10, 11)  # a gateway's way to say that the station is not there
 EXCEPTION_NAMES = {
     1: "illegal function",
@@ -45,6 +46,10 @@ class Request:
     @property
     def is_answered(self) -> bool:
         return self.unit != BROADCAST and bool(self.reply_head)
+
+    @property
+    def reply_size(self) -> int:
+        return len(self.reply_head) + self.reply_data
 
 
 def byte_count(table: Table, count: int) -> int:
@@ -96,3 +101,22 @@ def write_file(unit: int, file: int, record: int, source: Area) -> Request:
     head = struct.pack(">BBBHHH", 21, 7 + 2 * count, FILE_REFERENCE, file, record, count)
     pdu = head + source.pack()
     return Request(unit, pdu, pdu)
+
+
+def touched(pdu: bytes) -> list[tuple[Table, range]]:
+    """The addresses that a request reads or writes in the four tables."""
+    function, table = pdu[0], (READS | WRITES).get(pdu[0], Table.HOLDING)
+    fields = [int.from_bytes(pdu[at : at + 2]) for at in range(1, 9, 2)]
+    if function in (5, 6, 22):
+        return [(table, range(fields[0], fields[0] + 1))]
+    starts = (0, 2) if function == 23 else (0,) if function in READS | WRITES else ()
+    return [(table, range(fields[at], fields[at] + fields[at + 1])) for at in starts]
+
+
+def values_written(pdu: bytes) -> list[int]:
+    """What a request with one of the functions in `WRITES` would store."""
+    data = pdu[3:5] if pdu[0] in (5, 6) else pdu[6:]
+    if WRITES[pdu[0]] is Table.HOLDING:
+        return list(struct.unpack(f">{len(data) // 2}H", data))
+    count = 1 if pdu[0] == 5 else int.from_bytes(pdu[3:5])
+    return [data[at // 8] >> at % 8 & 1 for at in range(count)]

@@ -54,7 +54,8 @@ class Slave:
         self.counters: Counter[str] = Counter()
         self.listen_only = False
         self.delimiter = b"\n"
-        self.refuses_with: int | None = None
+        # A simulated device's hold on each request. It may raise a Refusal; False ignores it.
+        self.admits: Callable[[bytes], bool] = lambda pdu: True
         self._writable = writable
 
     def is_addressed(self, unit: int) -> bool:
@@ -75,9 +76,7 @@ class Slave:
 
     def _attempt(self, pdu: bytes) -> bytes | None:
         try:
-            if self.refuses_with is not None:
-                raise Refusal(self.refuses_with)
-            return self.execute(pdu)
+            return self.execute(pdu) if self.admits(pdu) else None
         except Refusal as refusal:
             code = refusal.code
         except OutsideTable:

@@ -40,7 +40,7 @@ function showFaults({ fault, alarms, ports, blocks }) {
   const faults = [
     ["Program fault", fault],
     ...alarms.map((text) => ["Alarm", text]),
-    ...ports.map((port) => [`Port ${port.number}`, port.down]),
+    ...ports.map((port) => [`Port ${port.number}`, port.down || port.warning]),
     ...Object.entries(blocks),
   ].filter(([, text]) => text);
   if (faults.length > 8) faults.splice(7, Infinity, ["And", `${faults.length - 7} more`]);
@@ -70,11 +70,14 @@ function buildTask() {
 }
 
 function buildPort() {
+  const percent = (share) => `${Math.round(100 * share)}%`;
   const [head, counters] = [make("div", "figures"), make("div", "figures")];
   return [make("div", "", head, counters), (port) => {
     figures(head, [
       [`port ${port.number}`, port.device, port.down],
       ["line", port.line],
+      ["load", percent(port.load)],
+      ...(port.demand ? [["periods need", percent(port.demand), port.warning]] : []),
       ["FIFO", `${port.fifo} of ${port.fifo_size}`, port.fifo >= port.fifo_size],
       ...Object.entries(port.signals).map(([name, on]) => [name, on ? "on" : "off"]),
       ["user", port.user || "none"],

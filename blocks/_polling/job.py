@@ -1,0 +1,72 @@
+"""One read or write of a station, as a program sees it."""
+
+import math
+
+from softplc._clock import MS
+from softplc._protocols.bus.transfers import Transfer
+from softplc._runtime.block import Block
+from softplc._runtime.plc import Plc, State
+from softplc.blocks._polling.subscription import Subscription
+from softplc.blocks._status import Status, status_of
+
+
+def time_of(plc: Plc) -> int:
+    """In nanoseconds. It holds still during a scan."""
+    return plc.clock.now() if plc.busy_since is None else plc.busy_since
+
+
+def age_of(transfer: Transfer, now: int) -> float:
+    return math.inf if transfer.done_at < 0 else max(now // MS - transfer.done_at // MS, 0)
+
+
+class Job(Block):
+    """From `Station.read` and `Station.write`. It needs no calls."""
+
+    __slots__ = ("_subscription", "_transfer")
+
+    _subscription: Subscription
+    _transfer: Transfer
+
+    @property
+    def good(self) -> bool:
+        """Its latest run succeeded, and it is not overdue."""
+        return self._transfer.is_good(time_of(self._plc))
+
+    @property
+    def age(self) -> float:
+        """Milliseconds since the station gave or took the data. Infinite if there is none."""
+        return age_of(self._transfer, time_of(self._plc))
+
+    @property
+    def fault(self) -> Status:
+        """Why its latest run failed, or 0."""
+        failure = self._transfer.failure
+        return status_of(failure) if failure else Status.OK
+
+    @property
+    def enabled(self) -> bool:
+        """While it is off, nothing is sent, not even at a stop, and nothing lands in memory."""
+        return self._transfer.is_enabled
+
+    @enabled.setter
+    def enabled(self, on: object) -> None:
+        self._subscription.enable(self._transfer, bool(on))
+
+    def trigger(self) -> None:
+        """Do it once, after this scan. Then `good` or `fault` comes on, to say how it went."""
+        transfer, port = self._transfer, self._subscription.port
+        if not transfer.is_one_off:
+            raise ValueError(f"the {transfer} is kept up already; declare it with every=None")
+        transfer.trigger()
+        if not transfer.is_enabled:
+            transfer.abort("it is disabled")
+        elif port:
+            port.bus.review_soon()
+        elif self._plc.state is State.STOPPED and self._task.scans:
+            transfer.abort("the PLC is stopped")
+
+    def __repr__(self) -> str:
+        return f"Job({self._transfer}, good={self.good}, age={self.age}, fault={self.fault})"
+
+    def __bool__(self) -> bool:
+        raise TypeError("a Job is neither true nor false; test .good")

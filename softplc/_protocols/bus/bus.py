@@ -1,0 +1,240 @@
+"""A port's Modbus line: it carries out, between scans, the turns that the scheduler gives."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import cast
+
+from softplc._clock import Timer
+from softplc._protocols.bus.demand import Demand, estimate
+from softplc._protocols.bus.scheduler import Scheduler
+from softplc._protocols.bus.transfers import Transfer, Write
+from softplc._protocols.bus.work import SingleRequest, Work
+from softplc._protocols.dialogue import Dialogue
+from softplc._protocols.failures import Cause, Failure, Fault
+from softplc._protocols.modbus import requests
+from softplc._protocols.modbus.master import Exchange, Master, Policy
+from softplc._protocols.modbus.requests import BROADCAST, Request
+
+
+class Bus:
+    """It is silent while `may_run` is false. `changed` is told when polling begins or ends."""
+
+    def __init__(
+        self, master: Master, may_run: Callable[[], bool], changed: Callable[[], None]
+    ) -> None:
+        self.polled: dict[Transfer, None] = {}
+        self._master, self._link = master, master.link
+        self._may_run, self._changed = may_run, changed
+        self._scheduler = Scheduler()
+        self.demand = Demand(self._link, self._scheduler)
+        self._watched: dict[Transfer, None] = {}  # those that may want a turn after any scan
+        self._writes: defaultdict[int, dict[Write, None]] = defaultdict(dict)  # by unit
+        self._singles: dict[tuple[object, int], SingleRequest] = {}
+        self._safe_values: Sequence[Write] = ()
+        self._dialogue: Dialogue[None] | None = None
+        self._turn: tuple[Work, Exchange] | None = None
+        self._is_withdrawn = False  # the reply to this turn goes nowhere
+        self._was_down = False
+        self._review_timer = Timer(self._link.clock, self.review)
+
+    # Reads and writes that are kept up
+
+    def attach(self, jobs: Sequence[Transfer], policy: Policy) -> None:
+        for job in jobs:
+            job.start(policy)
+            estimate(job, self._link)
+            self.polled[job] = None
+            if job.on_change or job.is_one_off:
+                self._watched[job] = None
+            if isinstance(job, Write):
+                self._writes[job.peer.unit][job] = None
+            if self._scheduler.is_stopping:
+                job.begin_stop(self._safe_values)
+        self._scheduler.add(jobs, self._link.now())
+        self._polling_changed()
+
+    def detach(self, jobs: Sequence[Transfer], reason: str) -> None:
+        for job in jobs:
+            job.abort(reason)
+            job.is_polled = False
+            del self.polled[job]
+            self._watched.pop(job, None)
+            if isinstance(job, Write):
+                del self._writes[job.peer.unit][job]
+            self._remove(job)
+        self._polling_changed()
+
+    def review(self) -> None:
+        """Between scans: hurry what has changed, or has been triggered."""
+        for job in self.polled if self._scheduler.is_stopping else self._watched:
+            if job.wants_a_turn():
+                self._hurry(job)
+
+    def review_soon(self) -> None:
+        self._review_timer.set(0)
+
+    # Single requests
+
+    def ask(self, asker: object, request: Request, policy: Policy) -> SingleRequest:
+        """Its `reply` or its `failure` comes later. What was last asked of that unit has ended."""
+        job = self._singles.get((asker, request.unit))
+        if job is None:
+            job = self._singles[asker, request.unit] = SingleRequest(request.unit)
+        job.prepare(request, policy)
+        self._scheduler.add([job], self._link.now())
+        self._hurry(job)
+        return job
+
+    def withdraw(self, job: SingleRequest) -> None:
+        """A frame that is out is finished, and its reply is waited for and dropped."""
+        if job in self._scheduler.jobs:
+            self._remove(job)
+
+    # The port and the PLC
+
+    def wake(self) -> None:
+        if self._dialogue and not self._dialogue.done:
+            if self._turn is None:
+                self._dialogue.nudge()
+        elif self._scheduler.jobs:
+            self._dialogue = self._link.start(self._run)
+
+    def give_way(self) -> None:
+        """Another user of the port wants the line, and gets it after an exchange that is out."""
+        if self._turn and self._turn[1].is_on_the_line:
+            self._link.is_engaged = True
+        elif self._turn and self._dialogue:
+            self._dialogue.cancel()
+            self._scheduler.put_off(0, self._link.now())
+            self.wake()
+
+    def begin_stop(self, safe_values: Sequence[Write]) -> None:
+        self._safe_values = safe_values
+        for single in self._singles.values():
+            single.has_had_a_turn = False
+        if self._turn and len(getattr(self._turn[0], "pieces", ())) > 1:
+            self._is_withdrawn = True  # the rest of it may be out of date
+        self.give_way()
+        now = self._link.now()
+        for job in self.polled:
+            if job.is_one_off:
+                job.abort("the PLC is stopping")
+                self._remove(job)
+                self._scheduler.add([job], now)
+            job.begin_stop(safe_values)
+        self._scheduler.begin_stop(now)
+        self.wake()
+
+    def has_untried(self, with_any_value: bool) -> bool:
+        """While the PLC stops: something that can be sent has yet to have its attempts."""
+        if not (self.polled and self._may_run()):
+            return False
+        writes = (job for jobs in self._writes.values() for job in jobs)
+        return any(job.is_untried(with_any_value) for job in writes) or any(
+            with_any_value and job.is_wanted and not job.has_had_a_turn
+            for job in self._singles.values()
+        )
+
+    def end_stop(self) -> None:
+        self._scheduler.is_stopping = False
+
+    # The rest
+
+    def _polling_changed(self) -> None:
+        self.demand.review_at = 0
+        if not self.polled:
+            self.demand.review((), self._link.now())
+        self.review_soon()
+        self._changed()
+        self.wake()
+
+    def _hurry(self, job: Work) -> None:
+        if not job.is_wanted:
+            if isinstance(job, Write):
+                job.note_change(self._link.now())
+            self._scheduler.hurry(job, self._link.now())
+            self.wake()
+
+    def _remove(self, job: Work) -> None:
+        self._scheduler.remove(job, self._link.now())
+        if self._turn and self._turn[0] is job:
+            self._is_withdrawn = True
+            if not self.polled:
+                self._turn[1].abandon()
+            self.give_way()
+
+    async def _run(self) -> None:
+        link, scheduler = self._link, self._scheduler
+        while scheduler.jobs:
+            try:
+                now = link.now()
+                if self._was_down and not link.down:
+                    self._was_down = False
+                    scheduler.try_everyone(now)
+                if self.polled and now >= self.demand.review_at:
+                    self.demand.review(self.polled, now)
+                if not self._may_run():
+                    await link.wait()
+                elif job := cast(Work | None, scheduler.next(now)):
+                    await self._take_turn(job)
+                else:
+                    await link.wait(scheduler.next_at())
+            except Fault as fault:
+                self._port_failed(fault)
+
+    async def _take_turn(self, job: Work) -> None:
+        link, scheduler = self._link, self._scheduler
+        request, began = job.request(), link.now()
+        # The others need not wait while a late reply from this unit may still come.
+        if self.polled and (clear_at := self._master.clear_at(request, job.policy.timeout)) > began:
+            scheduler.put_off(clear_at, began)
+            return
+        exchange = Exchange(self._master, request, job.policy)
+        if job.sending() and request.pdu[0] in requests.WRITES:
+            self._tell_other_writers(job, request)
+        if 0 < job.misses < job.attempts:
+            link.counters["retries"] += 1
+        self._turn, self._is_withdrawn = (job, exchange), False
+        failure, is_whole = None, False
+        try:
+            data = await exchange.attempt()
+            is_whole = not self._is_withdrawn and job.accept(data, exchange.asked_at)
+        except Failure as error:
+            failure = error.with_traceback(None)
+        finally:
+            self._turn = None
+            if link.is_engaged:
+                link.is_engaged = False
+                link.nudge()
+        scheduler.report(began, link.now(), failure, None if self._is_withdrawn else is_whole)
+        if isinstance(failure, Fault) and failure.cause in (Cause.PORT_DOWN, Cause.STALLED):
+            self._port_failed(failure)
+        if isinstance(job, SingleRequest):
+            job.has_had_a_turn |= not self._is_withdrawn
+            if not job.is_wanted:
+                self.withdraw(job)
+        elif job in self.polled and not job.is_wanted and job.wants_a_turn():
+            self._hurry(job)
+        if self.polled:
+            await self._keep_the_silence()
+
+    async def _keep_the_silence(self) -> None:
+        """Before the next job is chosen, so that what changes meanwhile can still go first."""
+        link = self._link
+        silent_at = link.silent_at()
+        while link.now() < silent_at:
+            await link.wait(silent_at)
+
+    def _port_failed(self, fault: Fault) -> None:
+        self._was_down = bool(self._link.down)
+        self._scheduler.lose_everyone(fault, self._link.now())
+
+    def _tell_other_writers(self, job: Work, request: Request) -> None:
+        """What their station acknowledged may no longer be what it holds."""
+        ((table, addresses),) = requests.touched(request.pdu)
+        values = cache(lambda: requests.values_written(request.pdu))
+        for unit in self._writes if request.unit == BROADCAST else (request.unit, BROADCAST):
+            for write in self._writes.get(unit, ()):
+                if write is not job:
+                    write.overwritten(table, addresses, values)

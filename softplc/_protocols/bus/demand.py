@@ -1,0 +1,68 @@
+"""Whether a line can meet the periods that are asked of it."""
+
+from collections.abc import Collection
+
+from softplc._clock import NEVER, SECOND
+from softplc._protocols.bus.scheduler import Scheduler
+from softplc._protocols.bus.transfers import Transfer
+from softplc._protocols.link import Link
+from softplc._protocols.modbus import framing
+
+_MEMORY = 0.9  # of the periods kept and missed, from one second to the next
+_SETTLES = 10 * SECOND
+_LEAST_SHARE = 0.25  # that jobs with no period get
+
+
+def estimate(job: Transfer, link: Link) -> None:
+    """Its time on the wire. The scheduler corrects the cost as it sees the station's delay."""
+    line = job.policy.mode.line
+    kind = "ascii" if link.options.ascii or line.data_bits == 7 else "rtu"
+    times = [
+        sum(framing.characters(size, kind) for size in (len(each.pdu), each.reply_size))
+        * line.character_time
+        + 2 * line.silence
+        for each in job.plan()
+    ]
+    job.cost, job.wire_time = (0, 0) if link.mbap else (sum(times), max(times))
+
+
+class Demand:
+    """`share` is the part of the line's time that the periods need. `warning` says if it fails."""
+
+    def __init__(self, link: Link, scheduler: Scheduler) -> None:
+        self.share = 0.0
+        self.warning = ""
+        self.review_at = 0
+        self._link, self._scheduler = link, scheduler
+        self._since = NEVER
+
+    def review(self, jobs: Collection[Transfer], now: int) -> None:
+        scheduler = self._scheduler
+        self.review_at = now + SECOND
+        self._since = min(self._since, now) if jobs else NEVER
+        self.share = sum(job.cost / job.every for job in jobs if job.every)
+        untimed = [job for job in jobs if job.every == 0]
+        round_ = int(sum(job.cost for job in untimed) / max(1 - self.share, _LEAST_SHARE))
+        for job in untimed:
+            job.round = round_
+        missed = scheduler.periods_missed / max(
+            scheduler.periods_kept + scheduler.periods_missed, 1
+        )
+        scheduler.periods_kept *= _MEMORY
+        scheduler.periods_missed *= _MEMORY
+        # It is lifted at a lower figure than it is given, so that it does not flicker.
+        if self.share > (0.97 if self.warning else 1):
+            self._warn(
+                f"they need {self.share:.0%} of the line; poll less often, or raise the rate"
+            )
+        elif now - self._since > _SETTLES and missed > (1 / 4 if self.warning else 1 / 3):
+            self._warn(f"{missed:.0%} of the polls are missed, for other requests and time-outs")
+        elif self.warning:
+            self.warning = ""
+            if jobs:
+                self._link.log.info(self._link.name, "the periods are met again")
+
+    def _warn(self, reason: str) -> None:
+        is_news, self.warning = not self.warning, f"the periods cannot be met: {reason}"
+        if is_news:
+            self._link.log.warning(self._link.name, self.warning)

@@ -1,0 +1,406 @@
+"""Whose turn it is on a Modbus line. It does no I/O: it is told the time, and how each turn ended.
+
+A turn is one request. A retry is a turn of its own, and so is each piece of a long range. In order:
+
+    urgent    a changed write, or a one-off request
+    repeated  the same, from one who had an urgent turn since the others last had their share
+    retries   a station that has just missed a request, once the others have had a round
+    rations   a lost station or a failing job, within a fifth of the line for each kind of trouble
+    routine   whatever is due, by its deadline, which is half a period later
+
+A station that misses a request is silent: one of its jobs, the probe, may go, and the rest wait.
+The probe is another job where there is one, since the station may only be ignoring the first.
+
+    UNKNOWN or ONLINE --misses its attempts, on up to three jobs--> LOST --any answer--> ONLINE
+"""
+
+from collections.abc import Sequence
+
+from softplc._clock import MS, NEVER, SECOND
+from softplc._protocols.bus.jobs import Contact, Job, Lane, Peer
+from softplc._protocols.bus.queues import Ration, Routine, Sleepers, head, spread
+from softplc._protocols.failures import Failure, Fault, Refusal
+from softplc._protocols.modbus.master import RETRIED
+from softplc._protocols.modbus.requests import ACKNOWLEDGE, GATEWAY_EXCEPTIONS, SLAVE_BUSY
+
+_REST = 4  # times what a failure cost
+_WITNESSES = 3  # so many different jobs must go unanswered, for a station that was online
+_BUSY_TRIES = 5  # more, for a triggered request
+_LONGEST_BACK_OFF = 10 * SECOND
+_LONGEST_SLEEP = 60 * SECOND  # of a failed job whose period is longer
+
+
+def _doubling(first: int, times: int, longest: int) -> int:
+    return min(first << min(max(times, 0), 16), longest)
+
+
+class Scheduler:
+    def __init__(self) -> None:
+        self.jobs: dict[Job, None] = {}
+        self.is_stopping = False
+        self.periods_kept = self.periods_missed = 0.0
+        self._peers: dict[Peer, None] = {}
+        self._sleepers = Sleepers()
+        self._urgent, self._repeated, self._retries = Lane(), Lane(), Lane()
+        self._silent, self._refused, self._one_offs = Ration(), Ration(), Ration()
+        self._routine = Routine()
+        self._current: Job | None = None
+        self._current_lane: Lane | None = None
+        # What each urgent job must let the others have before it goes again, in line time.
+        self._debts: dict[Job, int] = {}
+        self._served = self._owed = 0
+        self._missed_at = self._retry_at = 0
+
+    # Jobs come and go
+
+    def add(self, jobs: Sequence[Job], now: int) -> None:
+        """Each is due at once, in this order."""
+        spread(jobs, now)
+        for number, job in enumerate(jobs):
+            self.jobs[job] = job.peer.jobs[job] = self._peers[job.peer] = None
+            job.due, job.deadline, job.is_midway = now, now + number, False
+            self._place(job, now)
+
+    def remove(self, job: Job, now: int) -> None:
+        peer = job.peer
+        del self.jobs[job], peer.jobs[job]
+        self._withdraw(job)
+        job.is_wanted = False
+        if not peer.jobs:
+            del self._peers[peer]
+        if peer.probe is job:
+            self._choose_probe(peer, now)
+
+    def hurry(self, job: Job, now: int) -> None:
+        """Ask for a job out of its turn."""
+        if job.is_wanted:
+            return
+        job.is_wanted = True
+        if job.is_one_off:
+            job.misses = job.failures = 0
+        peer = job.peer
+        is_hopeless = peer.contact is Contact.LOST and now < self._one_offs.open_at
+        if is_hopeless and peer.failure and not job.waits_for_its_station:
+            self._fail(job, peer.failure)
+        self._place(job, now)
+
+    def begin_stop(self, now: int) -> None:
+        """From now on: writes only when asked for, and reads in turn, whatever their periods."""
+        self.is_stopping = True
+        self._debts.clear()
+        for ration in self._silent, self._refused, self._one_offs:
+            ration.open_at = 0
+        for job in self.jobs:
+            job.rest_until, job.due, job.is_midway = 0, now, False
+            self._place(job, now)
+        self.try_everyone(now)
+
+    def try_everyone(self, now: int) -> None:
+        """Each silent station gets a try at once, and those heard from last go first."""
+        for peer in sorted(self._peers, key=lambda peer: -peer.answered_at):
+            if peer.is_silent:
+                peer.probes, peer.probe_at = 0, now
+                self._choose_probe(peer, now)
+
+    def lose_everyone(self, fault: Fault, now: int) -> None:
+        """The port has failed."""
+        for peer in list(self._peers):
+            self._cut_off(peer, fault, now)
+
+    # Turns
+
+    def next(self, now: int) -> Job | None:
+        """The job whose turn it is. The turn ends with `report` or `put_off`."""
+        while job := self._sleepers.wake_one(now):
+            self._place(job, now)
+        while job := self._first(now):
+            if self._may_go(job):
+                self._current, self._current_lane = job, job.lane
+                return job
+            self._withdraw(job)  # until its station answers
+        return None
+
+    def next_at(self) -> int:
+        """When to ask again, if `next` had nothing and nothing else happens."""
+        rations = (each.open_at for each in (self._silent, self._refused) if each.lane)
+        return min(self._sleepers.next_at(), *rations, NEVER)
+
+    def put_off(self, until: int, now: int) -> None:
+        """The turn was not taken."""
+        job, self._current = self._current, None
+        assert job is not None
+        self._place(job, now)
+        if job.lane is not None and until > now:
+            self._withdraw(job)
+            self._sleepers.add(job, until)
+
+    def report(self, began: int, now: int, failure: Failure | None, is_whole: bool | None) -> None:
+        """`is_whole` says that the job's last piece is done, and None that it was withdrawn."""
+        job, cost = self._current, now - began
+        assert job is not None
+        self._account(job, cost)
+        job.spent += cost
+        if isinstance(failure, Fault) and failure.cause not in RETRIED:
+            self._cut_off(job.peer, failure, now)
+        elif failure and not _is_answer(failure):
+            self._missed(job, failure if is_whole is not None else None, now)
+        else:
+            self._answered(job, now)
+            if isinstance(failure, Refusal) and is_whole is not None:
+                self._refusal(job, failure, now)
+            elif is_whole:
+                self._finished(job, began)
+            elif is_whole is not None:
+                job.is_midway = True
+        self._current = None
+        if job.is_midway and not failure and job.lane is self._lane_for(job):
+            return  # it keeps its place, so only more pressing work comes between its pieces
+        self._place(job, now)
+
+    def _first(self, now: int) -> Job | None:
+        if self._urgent:
+            return head(self._urgent)
+        unhurried = self._first_unhurried(now)
+        if unhurried is None:
+            self._debts.clear()
+            self._owed = self._served
+        if self._repeated and self._debts.get(job := head(self._repeated), 0) <= self._served:
+            return job
+        return unhurried
+
+    def _first_unhurried(self, now: int) -> Job | None:
+        routine = self._routine.first()
+        if routine and self._routine.is_owed_a_turn(routine):
+            return routine
+        has_had_a_round = routine is None or routine.due > self._missed_at or now >= self._retry_at
+        if self._retries and has_had_a_round:
+            return min(self._retries, key=lambda job: job.peer.contact is Contact.LOST)
+        return self._silent.first(now) or self._refused.first(now) or routine
+
+    def _account(self, job: Job, cost: int) -> None:
+        lane = self._current_lane
+        if lane is self._urgent or lane is self._repeated:
+            self._debts[job] = self._owed = max(self._owed, self._served) + cost // 2
+            return
+        self._served += cost
+        if lane is self._retries or lane is self._silent.lane or lane is self._refused.lane:
+            self._routine.lost_a_turn()
+        else:
+            self._routine.took_a_turn(self._period(job) or 0)
+
+    # Where a job waits
+
+    def _period(self, job: Job) -> int | None:
+        if not self.is_stopping or job.every is None:
+            return job.every
+        is_in_vain = job.peer.contact is Contact.LOST or (job.failures and not job.was_refused)
+        return None if job.writes or is_in_vain else 0
+
+    def _has_work(self, job: Job) -> bool:
+        return job.is_wanted or self._period(job) is not None
+
+    def _may_go(self, job: Job) -> bool:
+        peer = job.peer
+        is_free = job.is_one_off and peer.contact is Contact.LOST
+        return not peer.is_silent or job is peer.probe or is_free
+
+    def _place(self, job: Job, now: int) -> None:
+        if job is self._current:
+            return
+        self._withdraw(job)
+        peer = job.peer
+        if job not in peer.jobs or not self._has_work(job):
+            if peer.probe is job:
+                self._choose_probe(peer, now)
+            return
+        if not self._may_go(job) and peer.probe is None:
+            peer.probe = job
+        if job.is_one_off:
+            wake = job.rest_until
+        elif job is peer.probe:
+            wake = peer.probe_at
+        else:
+            wake = job.rest_until if job.is_wanted or job.failures or job.is_midway else job.due
+        if wake > now:
+            self._sleepers.add(job, wake)
+        elif self._may_go(job):
+            job.lane = self._lane_for(job)
+            job.lane[job] = None
+            # What has failed least goes first, but nothing waits for ever.
+            job.rank = now + min(max(peer.probes, job.failures), 8) * _LONGEST_BACK_OFF
+
+    def _lane_for(self, job: Job) -> Lane:
+        if job is job.peer.probe:
+            return self._silent.lane if job.peer.probes else self._retries
+        if job.failures and not job.is_midway and not job.is_one_off:
+            return (self._refused if job.was_refused else self._silent).lane
+        if job.is_wanted:
+            return self._repeated if self._debts.get(job, 0) > self._served else self._urgent
+        return self._routine.lane(self._period(job) or 0)
+
+    def _withdraw(self, job: Job) -> None:
+        if job.lane is not None:
+            del job.lane[job]
+        job.lane, job.sleep_number = None, 0
+
+    def _witnesses(self, peer: Peer) -> list[Job]:
+        """The jobs that could show whether a station is there."""
+        is_lost = peer.contact is Contact.LOST
+        return [
+            job
+            for job in peer.jobs
+            if (
+                job.is_wanted and not is_lost
+                if job.is_one_off
+                else job.writes or self._has_work(job)
+            )
+        ]
+
+    def _choose_probe(self, peer: Peer, now: int) -> None:
+        """The likeliest to be answered. A write that is not due goes last, to spare an EEPROM."""
+
+        def doubt(job: Job) -> tuple[int, int]:
+            is_needless = job.writes and not job.is_wanted and (job.due > now or job.every is None)
+            return 2 * job.misses + (2 * job.attempts - 1) * is_needless, -job.answered_at
+
+        before, peer.probe = peer.probe, min(self._witnesses(peer), key=doubt, default=None)
+        if peer.probe and not self._has_work(peer.probe):
+            peer.probe.is_wanted = True
+        for job in before, peer.probe:
+            if job:
+                self._place(job, now)
+
+    # How a turn ended
+
+    def _answered(self, job: Job, now: int) -> None:
+        peer = job.peer
+        job.misses = 0
+        job.answered_at = peer.answered_at = now
+        if peer.contact is Contact.ONLINE and not peer.misses:
+            return
+        before, missed = peer.contact, peer.missed
+        peer.contact, peer.probe, peer.missed = Contact.ONLINE, None, set()
+        peer.misses = peer.probes = peer.probe_at = 0
+        if before is not Contact.ONLINE:
+            peer.contact_changed(before)
+        for other in peer.jobs:
+            if before is Contact.LOST:  # it may have lost its settings, and we its data
+                other.due, other.deadline, other.rest_until = now, now, 0
+                other.is_wanted |= other.writes and not other.is_one_off
+            elif other in missed and other.misses >= other.attempts and not other.is_one_off:
+                self._back_off(other, None, now)
+            self._place(other, now)
+
+    def _finished(self, job: Job, began: int) -> None:
+        job.cost += (job.spent - job.cost) // 4
+        if job.every and (job.is_wanted or job.failures):
+            job.phase = began
+        elif job.every and job.due <= began and not self.is_stopping:
+            self.periods_kept += 1
+            self.periods_missed += (began - job.due) // job.every
+        job.due = began + (job.every - (began - job.phase) % job.every if job.every else 0)
+        job.deadline = job.due + job.every // 2 if job.every else NEVER
+        job.is_wanted = job.is_midway = False
+        job.failures = job.spent = job.rest_until = 0
+
+    def _refusal(self, job: Job, refusal: Refusal, now: int) -> None:
+        may_wait = refusal.code == SLAVE_BUSY and not job.waits_for_its_station
+        if not job.is_one_off:
+            self._back_off(job, refusal.code, now)
+        elif may_wait and job.failures < _BUSY_TRIES:
+            job.rest_until = now + _doubling(100 * MS, job.failures, SECOND)
+            job.failures += 1
+            return
+        self._fail(job, refusal)
+
+    def _back_off(self, job: Job, code: int | None, now: int) -> None:
+        """The job has been refused with this code, or else ignored."""
+        job.failures, job.was_refused = job.failures + 1, code is not None
+        if code in (ACKNOWLEDGE, SLAVE_BUSY):
+            wait = _doubling(100 * MS, job.failures - 1, SECOND)
+        else:
+            longest = _LONGEST_BACK_OFF if code is None else SECOND if job.writes else 5 * SECOND
+            wait = _doubling(SECOND, job.failures - 2, longest)
+            if not job.on_change:
+                wait = max(wait, min(self._period(job) or 0, _LONGEST_SLEEP))
+        job.rest_until = now + wait
+        self._charge(self._silent if code is None else self._refused, job, now)
+
+    def _missed(self, job: Job, failure: Failure | None, now: int) -> None:
+        """With no failure, the request had been withdrawn."""
+        peer = job.peer
+        self._missed_at, self._retry_at = now, now + job.spent // (4 if self.is_stopping else 1)
+        # That a job which is known to be ignored is ignored again says nothing of its station.
+        is_known = job.misses >= job.attempts and peer.contact is Contact.ONLINE and not peer.misses
+        job.misses += failure is not None
+        if isinstance(failure, Refusal) and job.takes_any_exception:
+            job.misses = job.attempts
+        if job.is_one_off:
+            self._charge(self._one_offs, job, now)
+            if job.misses != 1 or job.attempts == 1:  # a first retry does not wait
+                job.rest_until = self._one_offs.open_at
+        if failure is None:
+            return
+        if peer.contact is Contact.LOST:
+            self._lose(peer, failure, now)
+            if not job.is_one_off:
+                self._charge(self._silent, job, now)
+            return
+        if job.misses >= job.attempts:
+            self._fail(job, failure)
+        if is_known:
+            self._back_off(job, None, now)
+            return
+        peer.misses += 1
+        peer.missed.add(job)
+        witnesses = _WITNESSES if peer.contact is Contact.ONLINE else 2
+        is_proven = len(peer.missed) >= witnesses or all(
+            each.misses for each in self._witnesses(peer)
+        )
+        if peer.misses >= peer.attempts and is_proven:
+            self._lose(peer, failure, now)
+            self._silent.open_at = max(self._silent.open_at, now + self._rest_after(job))
+        else:
+            self._choose_probe(peer, now)
+        job.spent = 0
+
+    def _cut_off(self, peer: Peer, fault: Fault, now: int) -> None:
+        """Not the station's doing, so it costs no time to try again."""
+        peer.probes = 0
+        self._lose(peer, fault, now)
+
+    def _lose(self, peer: Peer, failure: Failure, now: int) -> None:
+        before, peer.contact = peer.contact, Contact.LOST
+        wait = 100 * MS if self.is_stopping else _doubling(SECOND, peer.probes, _LONGEST_BACK_OFF)
+        peer.probes, peer.probe_at = peer.probes + 1, now + wait
+        peer.failure = failure
+        if before is not Contact.LOST:
+            peer.contact_changed(before)
+        for job in list(peer.jobs):
+            if job.is_wanted or not job.is_one_off:
+                self._fail(job, failure)
+        self._choose_probe(peer, now)
+
+    def _fail(self, job: Job, failure: Failure) -> None:
+        job.peer.failure = failure
+        is_busy = isinstance(failure, Refusal) and failure.code in (ACKNOWLEDGE, SLAVE_BUSY)
+        job.is_midway = job.is_midway and is_busy and not job.is_one_off
+        if job.is_one_off:
+            job.is_wanted = False
+            self._withdraw(job)
+        job.fail(failure)
+
+    def _charge(self, ration: Ration, job: Job, now: int) -> None:
+        ration.charge(self._rest_after(job), now)
+        job.spent = 0
+
+    def _rest_after(self, job: Job) -> int:
+        """There is no call to leave the line to others if there are none."""
+        others = (peer for peer in self._peers if peer.contact is Contact.ONLINE)
+        if not any(each.every is not None for peer in others for each in peer.jobs):
+            return 0
+        return job.spent * (1 if self.is_stopping else _REST)
+
+
+def _is_answer(failure: Failure) -> bool:
+    return isinstance(failure, Refusal) and failure.code not in GATEWAY_EXCEPTIONS

@@ -1,0 +1,318 @@
+"""Reads and writes that keep an area of memory in step with a station, and how sound each is."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from softplc._clock import NEVER, SECOND
+from softplc._events import EventLog
+from softplc._memory.references import Reference, Table
+from softplc._memory.tables import Area
+from softplc._protocols.bus.jobs import Contact, Peer
+from softplc._protocols.bus.work import Work
+from softplc._protocols.failures import Cause, Failure, Fault, Refusal
+from softplc._protocols.modbus import requests
+from softplc._protocols.modbus.master import Policy
+from softplc._protocols.modbus.requests import Request
+
+
+class Remote(Peer):
+    """A station that is polled. `name` is asked late, since a block is named after `setup()`."""
+
+    def __init__(self, unit: int, attempts: int, log: EventLog, name: Callable[[], str]) -> None:
+        super().__init__(unit, attempts)
+        self.log, self.name = log, name
+        self.largest = 125  # registers in one request
+        self.zeroes_on_loss = False
+
+    def contact_changed(self, before: Contact) -> None:
+        if self.contact is Contact.LOST:
+            self.log.warning(self.name(), f"unit {self.unit} is lost: {self.failure}")
+        elif before is Contact.LOST:
+            self.log.info(self.name(), f"unit {self.unit} is online")
+
+    def reset(self) -> None:
+        """It is no longer polled, so nothing is known of it."""
+        self.contact, self.probe = Contact.UNKNOWN, None
+        self.misses = self.probes = self.probe_at = 0
+        self.missed.clear()
+
+
+class Transfer(Work):
+    """`done_at` is a time before the station gave, or took, the oldest part of the data."""
+
+    peer: Remote
+
+    def __init__(
+        self, peer: Remote, function: int, remote: Reference, area: Area, every: int | None
+    ) -> None:
+        super().__init__(peer, every, peer.attempts)
+        self.function, self.remote, self.area = function, remote, area
+        self.is_one_off = every is None and not self.on_change
+        self.waits_for_its_station = not self.is_one_off
+        self.is_enabled = True
+        self.is_polled = False
+        self.is_triggered = False  # and the bus has yet to take that up
+        self.done_at = -NEVER
+        self.round = 0  # with no period: how long the line takes to come back to it
+        self.wire_time = 0  # of one request and its reply, at most
+        self._began_at = self._piece = 0
+        self.cut(())
+
+    def __str__(self) -> str:
+        return f"{'write' if self.writes else 'read'} of {len(self.area.array)} at {self.remote}"
+
+    def cut(self, values: Iterable[range]) -> list[range]:
+        """Plan its requests so that none of these values, by local address, is torn.
+
+        Elsewhere, cuts fall where 64-bit or else 32-bit values would meet. Returns the values
+        that no request can hold.
+        """
+        size, most = len(self.area.array), requests.LARGEST_COUNT[self.function]
+        step, first = 1, self.area.first.address
+        if not self.remote.table.holds_bits:
+            most = min(most, self.peer.largest)
+            step = 4 if most >= 4 else 2 if most >= 2 else 1
+        inside = {at - first: value for value in values if size > most for at in value[1:]}
+        ends = {at - first for value in inside.values() for at in (value.start, value.stop)}
+        cuts, torn = [0], []
+        while cuts[-1] + most < size:
+            choices = range(cuts[-1] + most, cuts[-1], -1)
+            whole = [at for at in choices if at not in inside]
+            cuts.append(next((at for at in whole if at in ends or not at % step), 0))
+            cuts[-1] = cuts[-1] or (whole or choices)[0]
+            torn += [inside[cuts[-1]]] if cuts[-1] in inside else []
+        self.pieces = [
+            (self.remote.address + start, self.area.part(start, end - start))
+            for start, end in pairwise([*cuts, size])
+        ]
+        self._requests = self.plan()
+        return torn
+
+    def plan(self) -> list[Request]:
+        """A write samples its source now."""
+        return [requests.transfer(self.peer.unit, self.function, *each) for each in self.pieces]
+
+    def start(self, policy: Policy) -> None:
+        """It joins a bus."""
+        self.policy, self.is_polled = policy, True
+
+    def begin_stop(self, writes: "Sequence[Write]") -> None:
+        """`writes` are all that the PLC has, on any port."""
+
+    def abort(self, reason: str) -> None:
+        """What was triggered must not go out later, when nobody expects it."""
+        if self.is_one_off and (self.is_triggered or self.is_wanted):
+            self.fail(Fault(Cause.ABORTED, reason))
+
+    def trigger(self) -> None:
+        self.is_triggered, self.failure = True, None
+
+    def is_good(self, now: int) -> bool:
+        if not self.is_polled or self.failure or self.done_at < 0:
+            return False
+        if self.is_one_off:
+            return not (self.is_triggered or self.is_wanted)
+        return not self.is_overdue(now)
+
+    def is_overdue(self, now: int) -> bool:
+        if not self.is_polled or self.every is None or self.done_at < 0:
+            return False
+        period = self.every or self.round
+        return now - self.done_at > period + max(period, self.allowance) + self.cost
+
+    @property
+    def allowance(self) -> int:
+        """How late it may be: as long as another job's attempts can keep it waiting."""
+        return max((self.attempts + 1) * (self.policy.timeout + self.wire_time), SECOND)
+
+    def request(self) -> Request:
+        if not self.is_midway:
+            self._piece = 0
+        return self._requests[self._piece]
+
+    def accept(self, data: bytes, asked_at: int) -> bool:
+        if not self._piece:
+            self._began_at = asked_at
+        if self._piece + 1 < len(self._requests):
+            self._piece += 1
+            return False
+        if self.failure and self.failures:
+            self.peer.log.info(self.peer.name(), f"{self} is good again")
+        self.failure = None
+        self._finish()
+        return True
+
+    def fail(self, failure: Failure) -> None:
+        if self.is_one_off or self.peer.contact is not Contact.LOST:
+            self.peer.log.warning(self.peer.name(), f"{self}: {failure}")
+        self.failure, self.is_triggered = failure, False
+
+    def _finish(self) -> None:
+        self.done_at = self._began_at
+
+
+class Read(Transfer):
+    """It lands in memory when all its pieces have been answered."""
+
+    _safe_values: "Sequence[Write]" = ()
+    _data = b""
+
+    def start(self, policy: Policy) -> None:
+        super().start(policy)
+        self._safe_values = ()
+
+    def begin_stop(self, writes: "Sequence[Write]") -> None:
+        self._safe_values = writes
+
+    def wants_a_turn(self) -> bool:
+        return self.is_triggered
+
+    def sending(self) -> bool:
+        if not self._piece:
+            self.is_triggered = False
+        return False
+
+    def accept(self, data: bytes, asked_at: int) -> bool:
+        self._data = self._data + data if self._piece else data
+        return super().accept(data, asked_at)
+
+    def fail(self, failure: Failure) -> None:
+        super().fail(failure)
+        is_contact_lost = self.peer.contact is Contact.LOST or not isinstance(failure, Refusal)
+        is_aborted = isinstance(failure, Fault) and failure.cause is Cause.ABORTED
+        if self.peer.zeroes_on_loss and is_contact_lost and not is_aborted and self._may_land():
+            self.area.clear()
+            self.done_at = -NEVER
+
+    def _finish(self) -> None:
+        if self._may_land():
+            super()._finish()
+            self.area.unpack(self._data)
+
+    def _may_land(self) -> bool:
+        """While the PLC stops, a read must not undo a safe value."""
+        return not any(self.area.overlaps(write.area) for write in self._safe_values)
+
+
+class Write(Transfer):
+    """Values are compared as the bytes of its source."""
+
+    writes = True
+
+    def __init__(
+        self,
+        peer: Remote,
+        function: int,
+        remote: Reference,
+        area: Area,
+        every: int | None,
+        on_change: bool,
+    ) -> None:
+        self.on_change = on_change
+        self._sample: bytes | None = None  # what `_requests` carry
+        self._sent: bytes | None = None
+        self._held: bytes | None = None  # acknowledged, and nothing else sent there since
+        self._is_intact = False  # the pieces that were sent so far still stand
+        self._changed_at = NEVER
+        self._next: tuple[bytes, list[Request]] | None = None  # what a trigger has asked for
+        self._is_stopping = False
+        # Since the stop began: the value that is out, the last that had its attempts, the triggered
+        self._trying: bytes | None = None
+        self._tried: bytes | None = None
+        self._fired: bytes | None = None
+        super().__init__(peer, function, remote, area, every)
+
+    def cut(self, values: Iterable[range]) -> list[range]:
+        self._sample = None
+        return super().cut(values)
+
+    def start(self, policy: Policy) -> None:
+        super().start(policy)
+        self._sent = self._held = self._fired = None
+        self._is_stopping = False
+
+    def begin_stop(self, writes: "Sequence[Write]") -> None:
+        self._is_stopping = True
+        self._trying = self._tried = self._fired = None
+
+    @property
+    def is_written(self) -> bool:
+        return self._held == self.area.array.tobytes()
+
+    @property
+    def is_outstanding(self) -> bool:
+        """It has a value for its station that has not been acknowledged."""
+        if self.is_one_off:
+            is_open = self.is_triggered or self.is_wanted
+            return is_open or (self._fired is not None and self.failure is not None)
+        return self.is_enabled and not self.is_written
+
+    def is_untried(self, with_any_value: bool) -> bool:
+        """While the PLC stops: it is outstanding, and has yet to have its attempts."""
+        if not self.is_outstanding or (with_any_value and self._tried is not None):
+            return False
+        return self.is_wanted if self.is_one_off else self._tried != self.area.array.tobytes()
+
+    def is_overdue(self, now: int) -> bool:
+        is_waiting = self.is_polled and self.is_wanted and not self.is_one_off
+        return super().is_overdue(now) or (
+            is_waiting and now - self._changed_at > self.allowance + self.cost
+        )
+
+    def trigger(self) -> None:
+        if self._is_stopping:  # safe_stop() is called again and again, but means it once
+            before, self._fired = self._fired, self.area.array.tobytes()
+            if before == self._fired and not self.failure:
+                return
+        super().trigger()
+
+    def wants_a_turn(self) -> bool:
+        if self.is_triggered:
+            self.is_triggered, self._next = False, (self.area.array.tobytes(), self.plan())
+        if self.is_one_off:
+            return self._next is not None
+        if self._is_stopping:
+            return not self.is_written
+        return self.on_change and self._sent != self.area.array.tobytes()
+
+    def note_change(self, now: int) -> None:
+        self._changed_at = min(self._changed_at, now)
+
+    def request(self) -> Request:
+        if self.is_midway:
+            return super().request()
+        if self._next:
+            self._sample, self._requests = self._next
+        elif not self.is_one_off and (value := self.area.array.tobytes()) != self._sample:
+            self._sample, self._requests = value, self.plan()
+        return super().request()
+
+    def sending(self) -> bool:
+        if not self._piece:
+            self._sent = self._trying = self._sample
+            self._next, self._is_intact = None, True
+        if self._held != self._sample:
+            self._held = None  # until this is answered, the station may hold either value
+        return self._held is None
+
+    def overwritten(self, table: Table, addresses: range, values: Callable[[], list[int]]) -> None:
+        """Another job or block is writing to its station."""
+        first, array = self.remote.address, self.area.array
+        start, stop = max(first, addresses.start), min(first + len(array), addresses.stop)
+        if start < stop and table is self.remote.table and self._sent is not None:
+            ours = np.frombuffer(self._sent, array.dtype)[start - first : stop - first].tolist()
+            if ours != values()[start - addresses.start : stop - addresses.start]:
+                self._held, self._is_intact = None, False
+
+    def fail(self, failure: Failure) -> None:
+        super().fail(failure)
+        is_lost = self.peer.contact is Contact.LOST
+        self._tried = self.area.array.tobytes() if is_lost or self.is_one_off else self._trying
+        self._sent = self._held = self._next = None
+
+    def _finish(self) -> None:
+        super()._finish()
+        self._held = self._sample if self._is_intact else None
+        self._tried, self._changed_at = self._trying, NEVER
