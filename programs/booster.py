@@ -13,12 +13,12 @@ class Booster(Program):
     def setup(self) -> None:
         self.bus = PollList(port=1)
         self.transmitter = self.bus.station(1)
-        self.transmitter.read("300001", into="300001", every=100)
+        self.reading = self.transmitter.read("300001", into=Booster.pressure, every=100)
         self.drive = self.bus.station(2)
-        self.drive.write("400001", source="400001", every=200)
+        self.drive.write("400001", source=Booster.speed, on_change=True, every=200)
 
     def scan(self) -> None:
-        if self.transmitter.age > 1000:
+        if self.reading.age > 1000:
             self.speed = 0
         else:
             self.speed = min(max((SETPOINT - self.pressure) // 10, 0), 100)

@@ -40,6 +40,7 @@ class FarEnd(Impairments):
 
     def unplug(self) -> None:
         """Pull out the adapter, so that the port itself is gone."""
+        self._line.near.discard_output()
         self._line.cut_output()
         self._line.near.lost("the adapter is unplugged")
 

@@ -183,7 +183,7 @@ def test_the_load_is_shown_and_periods_that_cannot_be_met_are_a_warning(sim):
     for device.delay, load, demand in (0, 0.505, 0.505), (54, 1, 1.505), (0, 0.505, 0.505):
         sim.run(ms=20_000)
         port = service.port(1)
-        assert (port["load"], port["demand"]) == pytest.approx((load, demand), abs=0.1)
+        assert (port["load"], port["demand"]) == pytest.approx((load, demand), abs=0.04)
         assert ("the periods cannot be met" in port["warning"]) == (demand > 1)
         status = service.state() | {"tasks": [], "blocks": {}, "ports": [port]}
         assert f'softplc_port_overloaded{{port="1"}} {float(demand > 1)}' in render(status).decode()

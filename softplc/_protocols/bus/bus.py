@@ -207,7 +207,9 @@ class Bus:
             if link.is_engaged:
                 link.is_engaged = False
                 link.nudge()
-        scheduler.report(began, link.now(), failure, None if self._is_withdrawn else is_whole)
+        now = link.now()
+        cost = max(link.silent_at(), now) - began
+        scheduler.report(began, cost, now, failure, None if self._is_withdrawn else is_whole)
         if isinstance(failure, Fault) and failure.cause in (Cause.PORT_DOWN, Cause.STALLED):
             self._port_failed(failure)
         if isinstance(job, SingleRequest):

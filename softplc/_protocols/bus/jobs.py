@@ -57,7 +57,7 @@ class Job:
         self.is_midway = False  # some of its pieces are done
         self.due = self.deadline = self.phase = 0
         self.rest_until = 0
-        self.spent = 0  # on this run
+        self.spent = 0  # on the pieces that are done
         self.answered_at = -1
         self.misses = 0  # in a row
         self.failures = 0  # in a row, while its station answered

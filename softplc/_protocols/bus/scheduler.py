@@ -134,22 +134,25 @@ class Scheduler:
             self._withdraw(job)
             self._sleepers.add(job, until)
 
-    def report(self, began: int, now: int, failure: Failure | None, is_whole: bool | None) -> None:
+    def report(
+        self, began: int, cost: int, now: int, failure: Failure | None, is_whole: bool | None
+    ) -> None:
         """`is_whole` says that the job's last piece is done, and None that it was withdrawn."""
-        job, cost = self._current, now - began
+        job = self._current
         assert job is not None
         self._account(job, cost)
-        job.spent += cost
+        spent = job.spent + cost
+        job.spent = 0 if failure or is_whole is not False else spent
         if isinstance(failure, Fault) and failure.cause not in RETRIED:
             self._cut_off(job.peer, failure, now)
         elif failure and not _is_answer(failure):
-            self._missed(job, failure if is_whole is not None else None, now)
+            self._missed(job, failure if is_whole is not None else None, spent, now)
         else:
             self._answered(job, now)
             if isinstance(failure, Refusal) and is_whole is not None:
-                self._refusal(job, failure, now)
+                self._refusal(job, failure, spent, now)
             elif is_whole:
-                self._finished(job, began)
+                self._finished(job, began, spent)
             elif is_whole is not None:
                 job.is_midway = True
         self._current = None
@@ -288,11 +291,11 @@ class Scheduler:
                 other.due, other.deadline, other.rest_until = now, now, 0
                 other.is_wanted |= other.writes and not other.is_one_off
             elif other in missed and other.misses >= other.attempts and not other.is_one_off:
-                self._back_off(other, None, now)
+                self._back_off(other, None, 0, now)
             self._place(other, now)
 
-    def _finished(self, job: Job, began: int) -> None:
-        job.cost += (job.spent - job.cost) // 4
+    def _finished(self, job: Job, began: int, spent: int) -> None:
+        job.cost += (spent - job.cost) // 4
         if job.every and (job.is_wanted or job.failures):
             job.phase = began
         elif job.every and job.due <= began and not self.is_stopping:
@@ -301,19 +304,19 @@ class Scheduler:
         job.due = began + (job.every - (began - job.phase) % job.every if job.every else 0)
         job.deadline = job.due + job.every // 2 if job.every else NEVER
         job.is_wanted = job.is_midway = False
-        job.failures = job.spent = job.rest_until = 0
+        job.failures = job.rest_until = 0
 
-    def _refusal(self, job: Job, refusal: Refusal, now: int) -> None:
+    def _refusal(self, job: Job, refusal: Refusal, spent: int, now: int) -> None:
         may_wait = refusal.code == SLAVE_BUSY and not job.waits_for_its_station
         if not job.is_one_off:
-            self._back_off(job, refusal.code, now)
+            self._back_off(job, refusal.code, spent, now)
         elif may_wait and job.failures < _BUSY_TRIES:
             job.rest_until = now + _doubling(100 * MS, job.failures, SECOND)
             job.failures += 1
             return
         self._fail(job, refusal)
 
-    def _back_off(self, job: Job, code: int | None, now: int) -> None:
+    def _back_off(self, job: Job, code: int | None, spent: int, now: int) -> None:
         """The job has been refused with this code, or else ignored."""
         job.failures, job.was_refused = job.failures + 1, code is not None
         if code in (ACKNOWLEDGE, SLAVE_BUSY):
@@ -324,19 +327,19 @@ class Scheduler:
             if not job.on_change:
                 wait = max(wait, min(self._period(job) or 0, _LONGEST_SLEEP))
         job.rest_until = now + wait
-        self._charge(self._silent if code is None else self._refused, job, now)
+        (self._silent if code is None else self._refused).charge(self._rest_after(spent), now)
 
-    def _missed(self, job: Job, failure: Failure | None, now: int) -> None:
+    def _missed(self, job: Job, failure: Failure | None, spent: int, now: int) -> None:
         """With no failure, the request had been withdrawn."""
         peer = job.peer
-        self._missed_at, self._retry_at = now, now + job.spent // (4 if self.is_stopping else 1)
+        self._missed_at, self._retry_at = now, now + spent // (4 if self.is_stopping else 1)
         # That a job which is known to be ignored is ignored again says nothing of its station.
         is_known = job.misses >= job.attempts and peer.contact is Contact.ONLINE and not peer.misses
         job.misses += failure is not None
         if isinstance(failure, Refusal) and job.takes_any_exception:
             job.misses = job.attempts
         if job.is_one_off:
-            self._charge(self._one_offs, job, now)
+            self._one_offs.charge(self._rest_after(spent), now)
             if job.misses != 1 or job.attempts == 1:  # a first retry does not wait
                 job.rest_until = self._one_offs.open_at
         if failure is None:
@@ -344,12 +347,12 @@ class Scheduler:
         if peer.contact is Contact.LOST:
             self._lose(peer, failure, now)
             if not job.is_one_off:
-                self._charge(self._silent, job, now)
+                self._silent.charge(self._rest_after(spent), now)
             return
         if job.misses >= job.attempts:
             self._fail(job, failure)
         if is_known:
-            self._back_off(job, None, now)
+            self._back_off(job, None, spent, now)
             return
         peer.misses += 1
         peer.missed.add(job)
@@ -359,10 +362,9 @@ class Scheduler:
         )
         if peer.misses >= peer.attempts and is_proven:
             self._lose(peer, failure, now)
-            self._silent.open_at = max(self._silent.open_at, now + self._rest_after(job))
+            self._silent.open_at = max(self._silent.open_at, now + self._rest_after(spent))
         else:
             self._choose_probe(peer, now)
-        job.spent = 0
 
     def _cut_off(self, peer: Peer, fault: Fault, now: int) -> None:
         """Not the station's doing, so it costs no time to try again."""
@@ -390,16 +392,12 @@ class Scheduler:
             self._withdraw(job)
         job.fail(failure)
 
-    def _charge(self, ration: Ration, job: Job, now: int) -> None:
-        ration.charge(self._rest_after(job), now)
-        job.spent = 0
-
-    def _rest_after(self, job: Job) -> int:
+    def _rest_after(self, wasted: int) -> int:
         """There is no call to leave the line to others if there are none."""
         others = (peer for peer in self._peers if peer.contact is Contact.ONLINE)
         if not any(each.every is not None for peer in others for each in peer.jobs):
             return 0
-        return job.spent * (1 if self.is_stopping else _REST)
+        return wasted * (1 if self.is_stopping else _REST)
 
 
 def _is_answer(failure: Failure) -> bool:
