@@ -61,7 +61,7 @@ class Job(Block):
         if not transfer.is_enabled:
             transfer.abort("it is disabled")
         elif port:
-            port.bus.review_soon()
+            port.bus.review_soon(transfer)
         elif self._plc.state is State.STOPPED and self._task.scans:
             transfer.abort("the PLC is stopped")
 

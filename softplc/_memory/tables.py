@@ -120,9 +120,12 @@ class Area:
         self.first = first
         self.array: NDArray[Any] = table[first.address : first.address + count]
 
+    @property
+    def table(self) -> NDArray[Any]:
+        return self._memory._arrays[self.first.table]
+
     def overlaps(self, other: "Area") -> bool:
-        is_same_table = self._memory is other._memory and self.first.table is other.first.table
-        return is_same_table and (
+        return self.table is other.table and (
             -len(self.array) < self.first.address - other.first.address < len(other.array)
         )
 

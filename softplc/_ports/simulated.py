@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from softplc._clock import MS, SECOND, US, Clock, Timer
+from softplc._clock import MS, US, Clock, Timer
 from softplc._protocols.device import Device
 from softplc._protocols.line import Line, Mode, PortOptions
 from softplc._protocols.link import Link, Surroundings
@@ -205,9 +205,13 @@ class SimulatedLine:
         return self._own_wires[sender]
 
     def _note_transmission(self, sender: _End | None, delay: int, duration: int) -> None:
-        now = self.near.now()
-        self._sent = [each for each in self._sent[-64:] if each.end > now - SECOND // 4]
-        start = max([now, *(each.end for each in self._sent if each.sender is sender)]) + delay
+        now = start = self.near.now()
+        long_ago = now - max(self.near.character_time, _GROUP_TIME)
+        self._sent = [each for each in self._sent[-64:] if each.end > long_ago]
+        for each in self._sent:
+            if each.sender is sender:
+                start = max(start, each.end)
+        start += delay
         self.collisions += not self.is_tcp and self._overlaps(start, start + duration, sender)
         self._sent.append(_Transmission(start, start + duration, sender))
 
@@ -218,9 +222,10 @@ class SimulatedLine:
         )
 
     def _after_collisions(self, group: _Group) -> _Group:
-        began = group.arrives - len(group.data) * group.line.character_time
-        if self.impairments.two_wire and self._overlaps(began, group.arrives, group.sender):
-            return group._replace(data=self._random.randbytes(len(group.data)))
+        if self.impairments.two_wire:
+            began = group.arrives - len(group.data) * group.line.character_time
+            if self._overlaps(began, group.arrives, group.sender):
+                return group._replace(data=self._random.randbytes(len(group.data)))
         return group
 
     def _stray_bytes(self) -> bytes:

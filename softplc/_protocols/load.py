@@ -15,7 +15,7 @@ class Load:
         self._used = 0
         self._counted_to = 0
         self._is_held = False
-        self._marks: deque[tuple[int, int]] = deque(maxlen=16)  # a time, and the use until then
+        self._marks: deque[tuple[int, int]] = deque(maxlen=104)  # a time, and the use until then
         self._next_mark = 0
 
     def share(self) -> float:
@@ -31,7 +31,7 @@ class Load:
         if end > self._counted_to:
             if end >= self._next_mark:
                 self._marks.append((end, self._used))
-                self._next_mark = end + SECOND
+                self._next_mark = end + _WINDOW // 100
             is_joined = self._is_held or start < self._counted_to
             self._used += end - (self._counted_to if is_joined else start)
             self._counted_to = end

@@ -102,7 +102,7 @@ def cpu_for_a_round(jobs):
 def measure(_):
     alone, work = fast_polls(0), "a 100 ms read among 200 slow ones, at 80% load"
     assert len(alone) >= 10 * SECONDS
-    late = lateness(alone, 100)
+    late = lateness(alone[1:], 100)  # the first waits for the first write and read as well
     yield row(f"Worst lateness of {work}", late, "one exchange", EXCHANGE, "ms", at_most=1)
     with_dead = len(fast_polls(3))
     yield row(

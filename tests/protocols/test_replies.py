@@ -5,6 +5,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
+from softplc._protocols.modbus.framing import rtu_frame
 from softplc._protocols.trace import decode
 from softplc.blocks import read_holding
 from softplc.testing import Sim
@@ -71,3 +72,8 @@ def test_register_data_that_looks_like_an_exception_is_data():
 
 def test_ascii_may_be_lower_case_and_a_colon_restarts_the_frame():
     assert exchange(7, 1, [b":0103" + ascii_("01 03 02 ABCD").lower()]) == (0, [0xABCD])
+
+
+@given(st.binary(max_size=300) | st.binary(min_size=200, max_size=600))
+def test_the_crc_is_that_of_pymodbus(message):
+    assert rtu_frame(message) == rtu(message)

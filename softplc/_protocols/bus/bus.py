@@ -9,6 +9,7 @@ from softplc._clock import Timer
 from softplc._protocols.bus.demand import Demand, estimate
 from softplc._protocols.bus.scheduler import Scheduler
 from softplc._protocols.bus.transfers import Transfer, Write
+from softplc._protocols.bus.watch import Watch
 from softplc._protocols.bus.work import SingleRequest, Work
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Cause, Failure, Fault
@@ -28,7 +29,8 @@ class Bus:
         self._may_run, self._changed = may_run, changed
         self._scheduler = Scheduler()
         self.demand = Demand(self._link, self._scheduler)
-        self._watched: dict[Transfer, None] = {}  # those that may want a turn after any scan
+        self._watch: Watch | None = None
+        self._to_review: dict[Transfer, None] = {}
         self._writes: defaultdict[int, dict[Write, None]] = defaultdict(dict)  # by unit
         self._singles: dict[tuple[object, int], SingleRequest] = {}
         self._safe_values: Sequence[Write] = ()
@@ -45,8 +47,9 @@ class Bus:
             job.start(policy)
             estimate(job, self._link)
             self.polled[job] = None
-            if job.on_change or job.is_one_off:
-                self._watched[job] = None
+            if job.on_change:
+                self._watch = None
+            self.review_soon(job)
             if isinstance(job, Write):
                 self._writes[job.peer.unit][job] = None
             if self._scheduler.is_stopping:
@@ -59,7 +62,9 @@ class Bus:
             job.abort(reason)
             job.is_polled = False
             del self.polled[job]
-            self._watched.pop(job, None)
+            if job.on_change:
+                self._watch = None
+            self._to_review.pop(job, None)
             if isinstance(job, Write):
                 del self._writes[job.peer.unit][job]
             self._remove(job)
@@ -67,11 +72,19 @@ class Bus:
 
     def review(self) -> None:
         """Between scans: hurry what has changed, or has been triggered."""
-        for job in self.polled if self._scheduler.is_stopping else self._watched:
+        jobs, self._to_review = self._to_review, {}
+        if self._scheduler.is_stopping:
+            jobs = self.polled
+        elif self._watch:
+            jobs.update(dict.fromkeys(self._watch.suspects()))
+        else:
+            self._watch, jobs = Watch(self.polled), self.polled
+        for job in jobs:
             if job.wants_a_turn():
                 self._hurry(job)
 
-    def review_soon(self) -> None:
+    def review_soon(self, job: Transfer) -> None:
+        self._to_review[job] = None
         self._review_timer.set(0)
 
     # Single requests
@@ -145,7 +158,6 @@ class Bus:
         self.demand.review_at = 0
         if not self.polled:
             self.demand.review((), self._link.now())
-        self.review_soon()
         self._changed()
         self.wake()
 
@@ -193,6 +205,8 @@ class Bus:
         exchange = Exchange(self._master, request, job.policy)
         if job.sending() and request.pdu[0] in requests.WRITES:
             self._tell_other_writers(job, request)
+        if self._watch and job.on_change:
+            self._watch.sent[cast(Transfer, job)] = None
         if 0 < job.misses < job.attempts:
             link.counters["retries"] += 1
         self._turn, self._is_withdrawn = (job, exchange), False

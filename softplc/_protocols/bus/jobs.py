@@ -64,7 +64,7 @@ class Job:
         self.was_refused = False  # rather than ignored, in the last of those
         self.lane: Lane | None = None
         self.rank = 0  # within a lane that is not first come, first served
-        self.sleep_number = 0  # of its entry among the sleepers
+        self.entry = 0  # the number of its latest entry in a heap; the others are void
 
     def fail(self, failure: Failure) -> None:
         """For the owner to override: this run has ended badly, or its station is lost."""

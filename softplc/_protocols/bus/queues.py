@@ -28,29 +28,27 @@ def spread(jobs: Sequence[Job], now: int) -> None:
                 job.phase = now + period * number // len(crowd)
 
 
-class Sleepers:
-    """Jobs whose time has not come. An entry is void once its job has another `sleep_number`."""
+class Heap:
+    """Jobs by a key, the least first. An entry is void once its job has another number."""
 
     def __init__(self) -> None:
         self._heap: list[tuple[int, int, Job]] = []
-        self._count = 0
         self._tidy_at = 64
 
-    def add(self, job: Job, until: int) -> None:
-        job.sleep_number = self._count = self._count + 1
-        heapq.heappush(self._heap, (until, self._count, job))
+    def add(self, job: Job, key: int) -> None:
+        heapq.heappush(self._heap, (key, job.entry, job))
         if len(self._heap) > self._tidy_at:
-            self._heap = sorted(each for each in self._heap if each[1] == each[2].sleep_number)
+            self._heap = sorted(each for each in self._heap if each[1] == each[2].entry)
             self._tidy_at = 2 * len(self._heap) + 64
 
-    def next_at(self) -> int:
+    def first(self) -> tuple[int, Job | None]:
         heap = self._heap
-        while heap and heap[0][1] != heap[0][2].sleep_number:
+        while heap:
+            key, number, job = heap[0]
+            if number == job.entry:
+                return key, job
             heapq.heappop(heap)
-        return heap[0][0] if heap else NEVER
-
-    def wake_one(self, now: int) -> Job | None:
-        return heapq.heappop(self._heap)[2] if self.next_at() <= now else None
+        return NEVER, None
 
 
 class Routine:
@@ -61,39 +59,38 @@ class Routine:
     """
 
     def __init__(self) -> None:
-        self._untimed = Lane()
-        self._timed: dict[int, Lane] = {}  # by period
+        self.untimed, self.timed = Lane(), Lane()
+        self._by_deadline, self._by_period = Heap(), Heap()
         self._last_period = 0
         self._timed_in_a_row = 0
-        self._was_overruled = self._is_overruled = False
+        self._is_overruling = False  # the job from `first` goes for being the quickest
+        self._overruled_by = NEVER  # the period of the last, if it did
 
-    def lane(self, period: int) -> Lane:
-        return self._timed.setdefault(period, Lane()) if period else self._untimed
+    def sort_in(self, job: Job, period: int) -> None:
+        """One that has joined `timed`."""
+        self._by_deadline.add(job, job.deadline)
+        self._by_period.add(job, period)
 
     def first(self) -> Job | None:
-        timed, quickest = self._timed, NEVER
-        fair = head(self._untimed) if self._untimed else None
-        is_its_turn = fair is not None and self._timed_in_a_row >= _TIMED_IN_A_ROW
-        for period, lane in list(timed.items()):
-            if not lane:
-                del timed[period]
-                continue
-            quickest = min(quickest, period)
-            if not is_its_turn and (fair is None or head(lane).deadline < fair.deadline):
-                fair = head(lane)
-        self._is_overruled = False
-        if quickest < self._last_period and not self._was_overruled:
-            self._is_overruled = head(timed[quickest]) is not fair
-            return head(timed[quickest])
+        self._is_overruling = False
+        untimed = head(self.untimed) if self.untimed else None
+        if not self.timed:
+            return untimed
+        (deadline, fair), (period, quickest) = self._by_deadline.first(), self._by_period.first()
+        if untimed and (untimed.deadline < deadline or self._timed_in_a_row >= _TIMED_IN_A_ROW):
+            fair = untimed
+        if period < min(self._last_period, self._overruled_by):
+            self._is_overruling = quickest is not fair
+            return quickest
         return fair
 
     def is_owed_a_turn(self, job: Job) -> bool:
         """It has had to wait for slower work already."""
-        return job.lane is not self._untimed and (job.every or 0) < self._last_period
+        return job.lane is self.timed and (job.every or 0) < self._last_period
 
     def took_a_turn(self, period: int) -> None:
         """The job from `first` did."""
-        self._was_overruled = self._is_overruled
+        self._overruled_by = period if self._is_overruling else NEVER
         self._timed_in_a_row = self._timed_in_a_row + 1 if period else 0
         self._last_period = period or NEVER
 

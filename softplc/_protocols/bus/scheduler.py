@@ -15,10 +15,11 @@ The probe is another job where there is one, since the station may only be ignor
 """
 
 from collections.abc import Sequence
+from itertools import count
 
 from softplc._clock import MS, NEVER, SECOND
 from softplc._protocols.bus.jobs import Contact, Job, Lane, Peer
-from softplc._protocols.bus.queues import Ration, Routine, Sleepers, head, spread
+from softplc._protocols.bus.queues import Heap, Ration, Routine, head, spread
 from softplc._protocols.failures import Failure, Fault, Refusal
 from softplc._protocols.modbus.master import RETRIED
 from softplc._protocols.modbus.requests import ACKNOWLEDGE, GATEWAY_EXCEPTIONS, SLAVE_BUSY
@@ -40,7 +41,8 @@ class Scheduler:
         self.is_stopping = False
         self.periods_kept = self.periods_missed = 0.0
         self._peers: dict[Peer, None] = {}
-        self._sleepers = Sleepers()
+        self._sleepers = Heap()  # by the time that they wait for
+        self._entries = count(1)
         self._urgent, self._repeated, self._retries = Lane(), Lane(), Lane()
         self._silent, self._refused, self._one_offs = Ration(), Ration(), Ration()
         self._routine = Routine()
@@ -111,8 +113,8 @@ class Scheduler:
 
     def next(self, now: int) -> Job | None:
         """The job whose turn it is. The turn ends with `report` or `put_off`."""
-        while job := self._sleepers.wake_one(now):
-            self._place(job, now)
+        while (sleeper := self._sleepers.first())[0] <= now and sleeper[1]:
+            self._place(sleeper[1], now)
         while job := self._first(now):
             if self._may_go(job):
                 self._current, self._current_lane = job, job.lane
@@ -123,7 +125,7 @@ class Scheduler:
     def next_at(self) -> int:
         """When to ask again, if `next` had nothing and nothing else happens."""
         rations = (each.open_at for each in (self._silent, self._refused) if each.lane)
-        return min(self._sleepers.next_at(), *rations, NEVER)
+        return min(self._sleepers.first()[0], NEVER, *rations)
 
     def put_off(self, until: int, now: int) -> None:
         """The turn was not taken."""
@@ -229,6 +231,8 @@ class Scheduler:
         elif self._may_go(job):
             job.lane = self._lane_for(job)
             job.lane[job] = None
+            if job.lane is self._routine.timed:
+                self._routine.sort_in(job, job.every or 0)
             # What has failed least goes first, but nothing waits for ever.
             job.rank = now + min(max(peer.probes, job.failures), 8) * _LONGEST_BACK_OFF
 
@@ -239,12 +243,12 @@ class Scheduler:
             return (self._refused if job.was_refused else self._silent).lane
         if job.is_wanted:
             return self._repeated if self._debts.get(job, 0) > self._served else self._urgent
-        return self._routine.lane(self._period(job) or 0)
+        return self._routine.timed if self._period(job) else self._routine.untimed
 
     def _withdraw(self, job: Job) -> None:
         if job.lane is not None:
             del job.lane[job]
-        job.lane, job.sleep_number = None, 0
+        job.lane, job.entry = None, next(self._entries)
 
     def _witnesses(self, peer: Peer) -> list[Job]:
         """The jobs that could show whether a station is there."""
