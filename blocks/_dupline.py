@@ -1,6 +1,6 @@
 """Dupline channels by name, through a G34960005 master module."""
 
-from softplc._clock import MS, SECOND, Timer
+from softplc._clock import MS
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Area, Memory
 from softplc._protocols import dupline
@@ -8,7 +8,7 @@ from softplc._protocols.bus.transfers import Read, Remote, Write
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
 from softplc._runtime.block import Block, Input, Output
-from softplc._runtime.plc import State
+from softplc.blocks._lease import Lease
 from softplc.blocks._polling.subscription import Subscription
 from softplc.blocks._status import Status, fault_text, status_of
 
@@ -55,13 +55,12 @@ class Dupline(Block):
         self._subscription.jobs += self._read, self._write
         self._joined = self.port, self.timeout
         self._failure: Exception | None = None
-        self._invalid_at = self._called_at = self._free_at = 0
-        self._lease = Timer(self._plc.clock, self._check_lease)
-        self._plc.hooks.after_scan.append(self._subscription.review)
-        self._plc.hooks.releasing.append(self._lease.cancel)
+        self._invalid_at = self._free_at = 0
+        self._lease = Lease(self)
+        self._plc.hooks.after_scan.append(self._after_scan)
 
     def scan(self) -> None:
-        self._called_at = self.now
+        self._lease.renew()
         self._failure = failure = self._keep_polling() or self._write.failure or self._read.failure
         self.status = status_of(failure) if failure else Status.OK
         self.written = not self._write.is_outstanding
@@ -112,7 +111,6 @@ class Dupline(Block):
         else:
             if subscription.port is None:
                 subscription.join(port, self.timeout)
-                self._check_lease()
             if port.is_free_for_the_bus():
                 self._free_at = self.now
             if self.now - self._free_at <= self.max_age:
@@ -121,11 +119,7 @@ class Dupline(Block):
         self._plc.log.warning(self._name, str(fault))
         return fault
 
-    def _check_lease(self) -> None:
-        """A block that is no longer called falls silent."""
-        now, lease = self._plc.clock.now(), max(SECOND, 3 * self._task.period)
-        is_called = now - self._called_at * MS <= lease
-        if is_called or self._plc.state is State.STOPPING:
-            self._lease.set(now + lease)
-        else:
+    def _after_scan(self, _: object) -> None:
+        if self._lease.has_run_out():
             self._subscription.leave("it is no longer called")
+        self._subscription.review()

@@ -42,8 +42,10 @@ class ModemChannel(Rtm705Channel):
 
     async def cycle(self) -> None:
         link = self.link
+        if link.mode.rs485:
+            raise link.rts_is_taken()
         watcher = link.start(self._watch)
-        link.set_rts(True)
+        link.signals.set_rts(True)
         try:
             while True:
                 await self._initialise()
@@ -54,8 +56,8 @@ class ModemChannel(Rtm705Channel):
         finally:
             watcher.cancel()
             self._is_ready = self._is_connected = False
-            link.set_rts(None)
-            link.set_dtr(False)
+            link.signals.set_rts(None)
+            link.signals.set_dtr(False)
 
     async def service(self, index: int, scb: Words) -> None:
         """Call a station, or a pager."""
@@ -104,9 +106,9 @@ class ModemChannel(Rtm705Channel):
     async def _initialise(self) -> None:
         link = self.link
         answers = self.setup.mode is RtmMode.ANSWER
-        link.set_dtr(True)
+        link.signals.set_dtr(True)
         while True:
-            if not link.cts:
+            if not link.signals.cts:
                 self._complain(_NO_CTS, "the modem's CTS is off; is it powered and cabled?")
                 await link.wait()
                 continue
@@ -137,19 +139,19 @@ class ModemChannel(Rtm705Channel):
 
     async def _hang_up(self) -> None:
         self._is_connected = False
-        self.link.set_dtr(False)
+        self.link.signals.set_dtr(False)
         await self.link.sleep(_HANG_UP)
-        self.link.set_dtr(True)
+        self.link.signals.set_dtr(True)
 
     async def _watch(self) -> None:
         """Breaks into whatever the channel is waiting for when CTS or the carrier goes."""
         link = self.link
         while self.dialogue:
-            if self._is_ready and not link.cts:
+            if self._is_ready and not link.signals.cts:
                 self._is_ready = False
                 self.report(_NO_CTS)
                 self.dialogue.resume(_CtsDropped())
-            elif self._is_connected and not link.dcd:
+            elif self._is_connected and not link.signals.dcd:
                 self._is_connected = False
                 self.dialogue.resume(_CarrierLost())
             await link.wait()

@@ -54,7 +54,7 @@ class Subscription:
             elif self.port:
                 self.port.bus.detach([job], "it was disabled")
 
-    def review(self, _: object = None) -> None:
+    def review(self) -> None:
         if self.port:
             self.port.bus.review()
 

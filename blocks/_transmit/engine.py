@@ -67,7 +67,7 @@ class Engine(Tenant):
             if self.port or self.operation or self._parked or self._evicted:
                 self.reset()
             return Outcome.IDLE
-        self.called_at = self.plc.now
+        self.lease.renew()
         try:
             return self._advance(int(command))
         except Failure as failure:
@@ -92,7 +92,7 @@ class Engine(Tenant):
         if not (self.port and self.operation and self.operation.is_under_way):
             return False
         link = self.port.link  # text that flow control has stopped may wait for ever
-        return link.sending or not link.held_back
+        return link.output.sending or not link.held_back
 
     def evict(self) -> None:
         """An operation that has ended keeps its result for the block's next call."""

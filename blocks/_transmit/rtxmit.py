@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+import numpy as np
+
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.keying import UNKEYED
@@ -111,10 +113,13 @@ class _Duplex(Tenant):
         self._sending: Dialogue[None] | None = None
         self._collector: Collector | None = None
         self._shown = b""
+        self._shows_overflow = False  # for as long as the RxReset that found it is on
 
     def call(self) -> None:
         pins = self._pins
-        self.called_at = self.plc.now
+        self.lease.renew()
+        if pins.RxReset:
+            pins.CountRx = 0
         if not (pins.TxStart or pins.RxStart):
             if self._parameters:
                 self.reset()
@@ -125,7 +130,7 @@ class _Duplex(Tenant):
             self._parameters = pins.Port, line
         if not pins.ActiveTx:  # between transmissions, only an XOFF has to be listened for
             flow = Flow.XON_XOFF if pins.FlowCtrl and pins.FlowSoft else Flow.NONE
-            self._mode = Mode(self._parameters[1], flow=flow)
+            self._mode = Mode(self._parameters[1], flow=flow, shows_controls=True)
             if self.fifo:
                 self.open_fifo(self._mode, regulate=False)
         try:
@@ -136,6 +141,10 @@ class _Duplex(Tenant):
             self._receive()
         except Failure as failure:
             self._end_reception(self._code(failure))
+        if self.port and not self.port.link.mode.rs485:
+            # The other end may send only while RTS is on, and reception is never held up.
+            is_on = self._mode.flow is Flow.RTS_CTS or (pins.FlowCtrl and not pins.FlowSoft)
+            self.port.link.signals.set_rts(True if is_on else None)
 
     def reset(self) -> None:
         self._end_transmission(None)
@@ -144,8 +153,13 @@ class _Duplex(Tenant):
         self._parameters = None
         self.let_go()
 
+    def let_go(self) -> None:
+        if self.port:
+            self.port.link.signals.set_rts(None)
+        super().let_go()
+
     def is_sending(self) -> bool:
-        return self.port is not None and self.port.link.sending
+        return self.port is not None and self.port.link.output.sending
 
     def evict(self) -> None:
         if self._pins.ActiveTx:
@@ -197,7 +211,7 @@ class _Duplex(Tenant):
             raise self._sending.failure
         if self._frames:
             link, frame, echo = self._claim(), self._frames.pop(), pins.Echo
-            self._sending = link.start(lambda: self._send(link, frame, echo))
+            self._sending = link.start(lambda: self._send(link, frame, bool(echo)))
         else:
             self.keep_reply()
             self.trouble = ""
@@ -205,7 +219,7 @@ class _Duplex(Tenant):
 
     def _begin_transmission(self) -> None:
         pins = self._pins
-        source, length = Buffer("TxBuff", pins.TxBuff, "little"), int(pins.TxLength)
+        source, length = Buffer("TxBuff", _image(pins.TxBuff), "little"), int(pins.TxLength)
         most = min(source.size, 65_536 if pins.FlowCtrl else 1024)
         if not 0 <= length <= most:
             raise _Refused(
@@ -214,6 +228,7 @@ class _Duplex(Tenant):
                 "is 1024 (65536 with FlowCtrl)",
             )
         self._claim()
+        self._mode = self._mode._replace(shows_controls=False)
         if pins.FlowCtrl and not pins.FlowSoft:
             self._mode = self._mode._replace(flow=Flow.RTS_CTS, handshake=True)
         data = source.characters(length)
@@ -222,22 +237,16 @@ class _Duplex(Tenant):
         pins.ActiveTx = True
 
     async def _send(self, link: Link, frame: bytes, echo: bool) -> None:
-        if self._mode.flow is Flow.RTS_CTS:
-            link.set_rts(True)
-        link.deaf_while_sending = echo
-        try:
-            await send_text(link, self._mode, frame, UNKEYED, packet=len(frame))
-        finally:
-            link.deaf_while_sending = False
+        await send_text(link, self._mode, frame, UNKEYED, len(frame), is_deaf=echo)
+        if not self._frames:  # what comes from now on is a reply, whatever its characters
+            link.change_mode(link.mode._replace(shows_controls=True))
 
     def _end_transmission(self, code: RtxStatus | None) -> None:
         """None means that TxStart went off."""
         pins = self._pins
         if self._sending:
             self._sending.cancel()
-        if self.port:
-            self.port.link.set_rts(None)
-        self._sending, self._frames = None, []
+        self._sending, self._frames, self._filling_mode = None, [], None
         pins.ActiveTx, pins.DoneTx, pins.ErrorTx = False, code is RtxStatus.OK, bool(code)
         pins.StatusTx = code or RtxStatus.OK
 
@@ -248,10 +257,17 @@ class _Duplex(Tenant):
         was_on, self._rx_on = self._rx_on, bool(pins.RxStart)
         if not self._rx_on:
             if was_on:
+                self._shows_overflow = False
                 self._end_reception(None)
             return
         if not was_on:
             pins.AllCtRx = 0
+        self._shows_overflow &= bool(pins.RxReset)
+        if self._shows_overflow:
+            return
+        if pins.RxReset and self.fifo and self.fifo.overflowed:  # what waits is stale
+            pins.AllCtRx, self._shows_overflow = self.fifo.total & 0xFFFF_FFFF, True
+            raise _Refused(RtxStatus.RECEIVE_OVERFLOW, "the receive FIFO filled up before RxReset")
         if not was_on or pins.RxReset:
             self._begin_reception()
         elif self.fifo:
@@ -259,7 +275,7 @@ class _Duplex(Tenant):
 
     def _begin_reception(self) -> None:
         pins = self._pins
-        self._target = target = Buffer("BuffRx", pins.BuffRx, "little")
+        self._target = target = Buffer("BuffRx", _image(pins.BuffRx, is_live=True), "little")
         target.check_writable()
         start = _delimiter("BegDel", pins.BegDelCt, pins.BegDel1, pins.BegDel2)
         end = _delimiter("EndDel", pins.EndDelCt, pins.EndDel1, pins.EndDel2)
@@ -296,6 +312,18 @@ class _Duplex(Tenant):
             self.close_fifo()
         pins.ActiveRx, pins.DoneRx, pins.ErrorRx = False, code is RtxStatus.OK, bool(code)
         pins.StatusRx = code or RtxStatus.OK
+
+
+def _image(value: Message, is_live: bool = False) -> Message:
+    """The manual takes a variable of any type, as its bytes in Intel's order."""
+    if not isinstance(value, np.ndarray | np.generic) or value.dtype.hasobject:
+        return value
+    if value.ndim == 1 and value.dtype.char in "BbHh":
+        return value
+    image = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
+    if is_live and value.size and not np.shares_memory(image, value):
+        raise TypeError("BuffRx must be a contiguous, little-endian array")
+    return image.reshape(-1).view(np.uint8)
 
 
 def _delimiter(pin: str, count: int, *characters: int) -> bytes:

@@ -3,14 +3,13 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from softplc._clock import MS
 from softplc._ports.port import Port
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.line import Mode
 from softplc._protocols.text import Fifo
 from softplc._runtime.block import Block
+from softplc.blocks._lease import Lease
 
-_SHORTEST_LEASE = 1000  # ms
 _KEPT_SCANS = 2
 
 
@@ -20,7 +19,7 @@ class Tenant(ABC):
         self.port: Port | None = None
         self.fifo: Fifo | None = None
         self.filling: Dialogue[Any] | None = None
-        self.called_at = 0
+        self.lease = Lease(block)
         self._block = block
         self._filling_mode: Mode | None = None
         self.plc.hooks.stopping.append(self.reset)
@@ -43,8 +42,7 @@ class Tenant(ABC):
         self.reset()
 
     def is_abandoned(self) -> bool:
-        lease = max(_SHORTEST_LEASE, 3 * self._block._task.period // MS)
-        return self.plc.clock.now() // MS - self.called_at > lease and not self.is_sending()
+        return self.lease.has_run_out() and not self.is_sending()
 
     def take(self, port: Port) -> bool:
         if port is not self.port:
@@ -67,11 +65,13 @@ class Tenant(ABC):
         if self.fifo is None:
             self.fifo = Fifo(link, regulate)
             link.read()
+            kept, gap = link.inbox.take_kept()
             if self.port.keeps_input():
-                link.take_back_kept()
-            link.kept = None
+                link.inbox.waiting += kept
+                self.fifo.gap = gap
         fifo = self.fifo
-        if self.filling is None or mode != self._filling_mode:
+        # A failure is kept for the block to see, since characters may be missing after it.
+        if self.filling is None or (mode != self._filling_mode and not self.filling.failure):
             if self.filling:
                 if mode.flow is not link.mode.flow:
                     fifo.release_sender()

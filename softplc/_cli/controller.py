@@ -69,7 +69,7 @@ class Controller(ExitStack):
             plc.stop()
         plc.request_stop("time is up")  # one that was stopped by hand must not be resumed now
         # Closing a port discards its output, and a frame that is half sent should be finished.
-        self._serve_while(lambda: any(port.link.sending for port in plc.ports.values()), 0.5)
+        self._serve_while(lambda: any(port.link.output.sending for port in plc.ports.values()), 0.5)
         for task in plc.tasks:
             plc.log.record(logging.INFO, f"task {task.name}", summary(task.statistics()))
         return 1 if plc.fault else 0

@@ -103,8 +103,9 @@ def _extras(config: Config, name: str) -> list[str]:
         lines.append(f"ReadWritePaths={_quoted(config.retain.file.parent)}")
     if config.listen and config.listen.port < 1024:
         lines.append("AmbientCapabilities=CAP_NET_BIND_SERVICE")
-    if config.realtime.priority:
-        lines.append(f"LimitRTPRIO={config.realtime.priority}")
+    is_keyed = any(port.options.rs485 for port in config.ports.values())  # above the scan
+    if priority := min((config.realtime.priority or 0) + is_keyed, 99):
+        lines.append(f"LimitRTPRIO={priority}")
     if config.realtime.lock_memory:
         lines.append("LimitMEMLOCK=infinity")
     return lines

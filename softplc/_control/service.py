@@ -68,14 +68,13 @@ class Service:
     def port(self, number: int) -> Json:
         port = self._plc.ports[number]
         link, fifo = port.link, port.holder and port.holder.fifo
-        signals = {"RTS": link.rts, "CTS": link.cts, "DTR": link.dtr, "DCD": link.dcd}
         return {
             "number": number,
             "device": getattr(link, "target", "simulated"),
             "line": "Modbus TCP" if link.mbap else str(link.mode.line),
             "down": link.down,
             "user": _user_of(port),
-            "signals": signals if link.has_handshake and not link.down else {},
+            "signals": link.read_back() if link.has_handshake and not link.down else {},
             "load": link.load.share(),
             "demand": port.bus.demand.share,
             "warning": port.bus.demand.warning,

@@ -89,10 +89,10 @@ class HayesModem(Device):
         self._registers = {0: 0}
 
     async def _serve(self, link: Link) -> None:
-        link.set_dtr(False)  # which is the PLC's DCD
+        link.signals.set_dtr(False)  # which is the PLC's DCD
         typed = b""
         while True:
-            if self._call and not link.dcd:
+            if self._call and not link.signals.dcd:
                 self._hang_up(link)
                 self._say(link, Result.OK)
             if self._in_data_mode:
@@ -110,7 +110,7 @@ class HayesModem(Device):
             if self._caller and not self._call and link.now() >= self._ring_at:
                 self._rings, self._ring_at = self._rings + 1, link.now() + _RING_PERIOD
                 self._say(link, Result.RING)
-                if link.dcd and 0 < self._registers[0] <= self._rings:
+                if link.signals.dcd and 0 < self._registers[0] <= self._rings:
                     self._say(link, await self._answer(link))
             elif not lines:
                 await link.wait(self._ring_at if self._caller and not self._call else NEVER)
@@ -168,7 +168,7 @@ class HayesModem(Device):
         began = link.now()
         while link.now() < began + self._connect_time:
             await link.wait(began + self._connect_time)
-            if (link.read() and link.now() > began + _ABORT_GRACE) or not link.dcd:
+            if (link.read() and link.now() > began + _ABORT_GRACE) or not link.signals.dcd:
                 return False
         return True
 
@@ -180,13 +180,13 @@ class HayesModem(Device):
         self._call._modem = self
         self._call.adopt(link.mode)
         self._in_data_mode = True
-        link.set_dtr(True)
+        link.signals.set_dtr(True)
         return Result.CONNECT
 
     async def _carry_data(self, link: Link) -> None:
         """Until the call ends, or three plus signs come with a guard time on either side."""
         pluses, last = 0, link.heard_at
-        while self._call and link.dcd:
+        while self._call and link.signals.dcd:
             if data := link.read():
                 counts = not data.strip(b"+") and (pluses or link.now() - last >= self._guard)
                 pluses, last = pluses + len(data) if counts else 0, link.now()
@@ -205,7 +205,7 @@ class HayesModem(Device):
 
     def _hang_up(self, link: Link) -> None:
         self._call, self._in_data_mode = None, False
-        link.set_dtr(False)
+        link.signals.set_dtr(False)
 
     def _say(self, link: Link, result: Result) -> None:
         rate = f" {link.mode.line.baud}" if result is Result.CONNECT else ""

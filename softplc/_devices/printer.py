@@ -4,8 +4,9 @@ from typing import Literal
 
 from softplc._clock import NEVER, SECOND
 from softplc._protocols.device import Device
+from softplc._protocols.flow import XOFF, XON
 from softplc._protocols.line import Line
-from softplc._protocols.link import XOFF, XON, Link
+from softplc._protocols.link import Link
 
 
 class Printer(Device):
@@ -49,6 +50,6 @@ class Printer(Device):
                 if self._flow == "xon/xoff":
                     link.write(XOFF if stopped else XON)
                 elif self._flow == "rts/cts":
-                    link.set_rts(not stopped)
+                    link.signals.set_rts(not stopped)
             batch = min(len(waiting), 16)
             await link.wait(printed_to + batch * self._each if batch else NEVER)

@@ -39,7 +39,7 @@ class Scale(Device):
                 link.write(self._reading())
             if self._every is not None and link.now() >= due:
                 due += max(self._every, MS)
-                if not link.sending:
+                if not link.output.sending:
                     link.write(self._reading())
             await link.wait(min(due, link.now() + 10 * MS if owed else NEVER))
 

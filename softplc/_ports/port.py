@@ -134,14 +134,22 @@ class Port:
         if self.holder:
             self._lease_timer.set(self.link.now() + SECOND // 4)
 
+    def _awaits_text(self, since: int) -> bool:
+        """Other line settings would garble a reply that a block is about to read, or an XON."""
+        link = self.link
+        if link.flow.is_unsettled and link.flow.line == link.mode.line:
+            if link.now() - since > SECOND:
+                link.log.warning(link.name, "its slave role is waiting for the other end's XON")
+            return True
+        return self.keeps_input() and link.now() < max(since, link.heard_at) + SECOND
+
     async def _be_slave(self) -> None:
         link = self.link
-        limit = link.now() + SECOND
+        began = link.now()
         while self.slaves:
             try:
-                # Other settings would garble the reply that a transmit block may be about to read.
-                while link.mode.line != self._line and self.keeps_input() and link.now() < limit:
-                    await link.sleep(MS)
+                while link.mode.line != self._line and self._awaits_text(began):
+                    await link.sleep(MS if self.keeps_input() else 20 * MS)
                 await link.prepare(Mode(self._line, Traffic.MODBUS))
                 await listen(link, self.slaves, lambda: int(link.options.reply_delay * MS))
             except Fault as fault:

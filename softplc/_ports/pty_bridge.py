@@ -6,7 +6,7 @@ import tty
 from softplc._ports.real_clock import RealClock
 from softplc._ports.simulated import SimulatedLine
 from softplc._ports.stream import Stream
-from softplc._ports.tty import rate_of
+from softplc._ports.uart import rate_of
 from softplc._protocols.line import Mode
 
 _BACKLOG = 65_536
@@ -34,7 +34,7 @@ class PtyBridge:
         near = self._line.near
         rate = rate_of(self._terminal) or near.options.line.baud
         near.change_mode(Mode(near.options.line._replace(baud=rate)))
-        if near.sent_at - near.now() < _BACKLOG * near.character_time:
+        if near.output.sent_at - near.now() < _BACKLOG * near.character_time:
             near.write(data)
 
     async def _to_client(self) -> None:

@@ -25,6 +25,7 @@ DEVICE_ERRORS = (OSError, termios.error, ValueError, NotImplementedError)
 
 _FIRST_RETRY, _SLOWEST_RETRY = 50 * MS, 2 * SECOND
 _SIGNAL_POLL_SECONDS = 0.002
+_FULL_READ = 4000  # a tty gives no more at once, so more may be waiting
 
 
 def line_settings(line: Line) -> dict[str, int | str]:
@@ -36,6 +37,7 @@ class PyserialLink(Link):
     """Opens itself, and reopens with back-off whenever the device goes."""
 
     clock: RealClock
+    _idle_poll_seconds: float | None = None  # how often to look at the device unasked
 
     def __init__(
         self, name: str, target: str, options: PortOptions, surroundings: Surroundings
@@ -45,7 +47,11 @@ class PyserialLink(Link):
         self._device: serial.Serial | None = None
         self._stream: Stream | None = None
         self._held = bytearray()  # output that must wait for a change of settings or RTS
-        self._sensed = (True, True)
+        self._lines: dict[str, bool] = {}  # as last read back
+        self._sensed = True, True
+        self._driven: tuple[bool | None, bool] | None = None
+        self._batch = 0
+        self._batch_timer = Timer(self.clock, self._read_batch)
         self._opened_at = 0
         self._is_opening = False
         self._retry_after = _FIRST_RETRY
@@ -71,8 +77,17 @@ class PyserialLink(Link):
     def _do_close(self, device: serial.Serial) -> None:
         device.close()
 
+    def _do_read_lines(self, device: serial.Serial) -> dict[str, bool]:
+        """Those modem lines that can be read from the device itself."""
+        return {}
+
+    @property
+    def _drives_rts(self) -> bool:
+        """False while something else switches an RS-485 driver."""
+        return True
+
     def _attach(self, device: serial.Serial) -> None:
-        self._stream = Stream(self.clock.ports, device.fileno(), self.arrived, self._lose)
+        self._stream = Stream(self.clock.ports, device.fileno(), self._on_data, self._lose)
 
     def _send(self, data: bytes) -> None:
         if self._stream:
@@ -88,6 +103,32 @@ class PyserialLink(Link):
 
     def join(self, seconds: float) -> None:
         self._thread.join(seconds)
+
+    def read_back(self) -> dict[str, bool]:
+        return self._lines
+
+    def note_meddling(self, what: str) -> None:
+        self.counters["corrections"] += 1
+        self.log.warning(
+            self.name, f"{what} had been changed, and is put back; has another program opened it?"
+        )
+
+    def batch_input(self, interval: int) -> None:
+        self._batch = interval
+
+    def _on_data(self, data: bytes) -> None:
+        if self._batch and self._stream and (now := self.now()) - self.heard_at < self._batch:
+            self._stream.pause()
+            self._batch_timer.set(now + self._batch)
+        self.arrived(data)
+
+    def _read_batch(self) -> None:
+        stream, next_at = self._stream, self.now() + self._batch
+        if stream and (count := stream.read_now()) and self._batch:
+            self._batch_timer.set(next_at if count < _FULL_READ else 0)
+        elif stream and stream is self._stream:
+            self._batch_timer.cancel()
+            stream.resume()
 
     def _transmit(self, data: bytes) -> None:
         if self.busy:
@@ -107,8 +148,10 @@ class PyserialLink(Link):
         self._submit(partial(self._do_apply, mode=self.mode))
 
     def _drive_signals(self) -> None:
-        if self.has_handshake:
-            self._submit(partial(self._do_drive, rts=self.rts, dtr=self.dtr))
+        wanted = self.signals.rts if self._drives_rts else None, self.signals.dtr
+        if self.has_handshake and wanted != self._driven:
+            self._driven = wanted
+            self._submit(partial(self._do_drive, rts=wanted[0], dtr=wanted[1]))
 
     def _sense_signals(self) -> None:
         if self.has_handshake:
@@ -125,8 +168,7 @@ class PyserialLink(Link):
         self.busy -= 1
         if not self.busy:
             if self._held:
-                self.sent_at = max(self.sent_at, self.now() + len(self._held) * self.character_time)
-                self._sent_timer.set(self.sent_at)
+                self.output.postpone(self.now() + len(self._held) * self.character_time)
                 self._send(bytes(self._held))
                 self._held.clear()
             self.nudge()
@@ -139,7 +181,7 @@ class PyserialLink(Link):
         is_news = self.down or not self._opened_at
         self._opened_at, self._is_opening = self.now(), False
         self._attach(device)
-        self._update_rts()
+        self._driven = None
         self._drive_signals()
         if is_news:
             self.found()
@@ -163,6 +205,7 @@ class PyserialLink(Link):
 
     def _let_go(self) -> None:
         self._retry_timer.cancel()
+        self._batch_timer.cancel()
         self._held.clear()
         if self._stream:
             self._stream.detach()
@@ -177,8 +220,9 @@ class PyserialLink(Link):
     def _work(self) -> None:
         while True:
             watching = self.mode.handshake and self.has_handshake and self.dialogues
+            idle = self._idle_poll_seconds if self._device else None
             try:
-                job = self._jobs.get(timeout=_SIGNAL_POLL_SECONDS if watching else None)
+                job = self._jobs.get(timeout=_SIGNAL_POLL_SECONDS if watching else idle)
             except queue.Empty:
                 self._do_if_open(self._do_sense)
                 continue
@@ -204,7 +248,7 @@ class PyserialLink(Link):
             self._tell(self._opened, self._device)
 
     def _do_stop(self) -> None:
-        device, self._device = self._device, None
+        device, self._device, self._lines = self._device, None, {}
         if device:
             with contextlib.suppress(*DEVICE_ERRORS):
                 self._do_close(device)
@@ -217,18 +261,21 @@ class PyserialLink(Link):
             refused = f"{self.target} does not take the settings {mode.line} ({error})"
         self._tell(setattr, self, "refused", refused)
 
-    def _do_drive(self, device: serial.Serial, rts: bool, dtr: bool) -> None:
+    def _do_drive(self, device: serial.Serial, rts: bool | None, dtr: bool) -> None:
         if not self.has_handshake:  # asked for before the device was open, and known
             return
-        if device.rts != rts and not self.keys_itself:
+        if rts is not None and device.rts != rts:
             device.rts = rts
         if device.dtr != dtr:
             device.dtr = dtr
-        if self.mode.handshake:
+        if self.mode.handshake or not self._lines:
             self._do_sense(device)
 
     def _do_sense(self, device: serial.Serial) -> None:
-        sensed = (device.cts, device.cd) if self.has_handshake else (True, True)
-        if sensed != self._sensed:
-            self._sensed = sensed
-            self._tell(self.signals_changed, *sensed)
+        """An input that the device has not reported counts as off."""
+        if self.has_handshake:
+            self._lines = lines = self._do_read_lines(device)
+            inputs = lines.get("CTS", False), lines.get("DCD", False)
+            if inputs != self._sensed:
+                self._sensed = inputs
+                self._tell(self.signals.sense, *inputs)

@@ -74,7 +74,7 @@ class _End(Link):
         self.follows = False  # takes whatever settings the PLC's end has
         self.stuck = bytearray()
         self._line = line
-        self._rts_passed = self.rts
+        self._rts_passed = self.signals.rts
 
     def _transmit(self, data: bytes) -> None:
         self._line.transmit(self, data)
@@ -91,18 +91,18 @@ class _End(Link):
         self._line.follow_settings()
 
     def _drive_signals(self) -> None:
-        self._line.pass_signals(self, rts_changed=self.rts != self._rts_passed)
-        self._rts_passed = self.rts
+        self._line.pass_signals(self, rts_changed=self.signals.rts != self._rts_passed)
+        self._rts_passed = self.signals.rts
 
 
 class Impairments:
     """The chances are for each write, which for Modbus is each frame."""
 
-    __slots__ = ("corrupt", "delay", "drop", "echo", "noise", "split", "stalled", "two_wire")
+    __slots__ = ("_stalled", "corrupt", "delay", "drop", "echo", "noise", "split", "two_wire")
 
     def __init__(self) -> None:
         self.drop = self.corrupt = self.split = self.noise = self.delay = 0.0
-        self.echo = self.stalled = self.two_wire = False
+        self.echo = self._stalled = self.two_wire = False
 
 
 class SimulatedLine:
@@ -136,7 +136,7 @@ class SimulatedLine:
         options = PortOptions(line=line, ascii=is_ascii, hold_rts=True)
         end = _End(self, type(device).__name__, options, self._far_surroundings)
         end.follows = device.line is None
-        end.cts, end.dcd = self.near.rts, self.near.dtr
+        end.signals.cts, end.signals.dcd = self.near.signals.rts, self.near.signals.dtr
         self._ends.append(end)
         device._attach(end)
 
@@ -153,6 +153,14 @@ class SimulatedLine:
         self._outward.cut()
         self._echo.cut()
 
+    def unstall(self) -> None:
+        near, self.impairments._stalled = self.near, False
+        if held := bytes(near.stuck):
+            near.stuck.clear()
+            near.output.sent_at = near.now()
+            near.output.postpone(near.now() + len(held) * near.character_time)
+            self.transmit(near, held)
+
     def follow_settings(self) -> None:
         for end in self._ends:
             if end.follows:
@@ -161,7 +169,13 @@ class SimulatedLine:
     def pass_signals(self, source: _End, rts_changed: bool) -> None:
         """Wired as a null modem: RTS to CTS, and DTR to DCD. A test may have set the other."""
         for end in self._ends if source is self.near else [self.near]:
-            end.signals_changed(*((source.rts, end.dcd) if rts_changed else (end.cts, source.dtr)))
+            end.signals.sense(
+                *(
+                    (source.signals.rts, end.signals.dcd)
+                    if rts_changed
+                    else (end.signals.cts, source.signals.dtr)
+                )
+            )
 
     def transmit(self, sender: _End | None, data: bytes) -> None:
         """No sender means the test itself, on the far side."""
@@ -170,7 +184,7 @@ class SimulatedLine:
         outward = sender is self.near
         wire = self._wire_of(sender)
         delay = _NETWORK_DELAY * self.is_tcp + (0 if outward else int(faults.delay * MS))
-        if outward and faults.stalled:
+        if outward and faults._stalled:
             self.near.stuck += data
             return
         self._note_transmission(sender, delay, len(data) * line.character_time)

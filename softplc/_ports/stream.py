@@ -41,6 +41,19 @@ class Stream:
             self.unsent += data
             self._flush()
 
+    def pause(self) -> None:
+        """Input is then read only by `read_now`."""
+        self._read_mask &= ~EPOLLIN
+        self._watch()
+
+    def resume(self) -> None:
+        self._read_mask |= EPOLLIN
+        self._watch()
+
+    def read_now(self) -> int:
+        """How many bytes there were."""
+        return self._read(hung_up=False)
+
     def detach(self) -> None:
         self._watchlist.remove(self._fd)
         self._fd = -1
@@ -53,6 +66,10 @@ class Stream:
             pass
         except OSError as error:
             failure = error
+        self._watch()
+        return failure
+
+    def _watch(self) -> None:
         mask = (
             (EPOLLOUT if self._is_polite else EPOLLOUT | EPOLLIN)
             if self.unsent
@@ -61,7 +78,6 @@ class Stream:
         if mask != self._mask:
             self._mask = mask
             self._watchlist.change(self._fd, mask)
-        return failure
 
     def _on_event(self, events: int) -> None:
         if events & EPOLLOUT and (failure := self._flush()):
@@ -69,7 +85,7 @@ class Stream:
         elif events & ~EPOLLOUT:
             self._read(hung_up=bool(events & (EPOLLHUP | EPOLLERR)))
 
-    def _read(self, hung_up: bool) -> None:
+    def _read(self, hung_up: bool) -> int:
         try:
             data = os.read(self._fd, self._chunk)
         except BlockingIOError:
@@ -79,11 +95,15 @@ class Stream:
             self._end(str(error.strerror))
         else:
             if data and not (hung_up and self._is_polite):
-                if self._is_tty and (hung_up or len(data) >= _SURELY_ALL):
+                if self._is_tty and (
+                    hung_up or (len(data) >= _SURELY_ALL and self._mask & EPOLLIN)
+                ):
                     self._watchlist.change(self._fd, self._mask)  # to be told again
                 self._on_data(data)
-            elif hung_up or not self._is_tty:  # an idle tty reads as empty too
+                return len(data)
+            if hung_up or not self._is_tty:  # an idle tty reads as empty too
                 self._end("closed by the other end")
+        return 0
 
     def _end(self, reason: str) -> None:
         self.detach()

@@ -36,7 +36,11 @@ def open_link(
         from softplc._ports.tty import TtyLink
 
         return TtyLink(name, target, options, surroundings)
+    if target.startswith("rfc2217:"):
+        from softplc._ports.rfc2217 import Rfc2217Link
+
+        return Rfc2217Link(name, target, options, surroundings)
     from softplc._ports import network
 
-    kinds = network.SocketLink, network.Rfc2217Link, network.ModbusTcpLink
-    return kinds[_SCHEMES.index(target.partition("://")[0])](name, target, options, surroundings)
+    kind = network.SocketLink if target.startswith("socket:") else network.ModbusTcpLink
+    return kind(name, target, options, surroundings)

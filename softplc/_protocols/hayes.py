@@ -70,7 +70,7 @@ class Modem:
         link = self._link
         guard = int(link.options.guard * MS)
         await link.drain()
-        await link.sleep(link.sent_at + guard + guard // 10 - link.now())
+        await link.sleep(link.output.sent_at + guard + guard // 10 - link.now())
         await self._keying.send(link, b"+++")
         # A modem that is on line says OK after the guard time. That must not answer the command.
         await link.sleep(guard + _ESCAPE_MARGIN)
@@ -94,11 +94,11 @@ class Modem:
         link = self._link
         self._heard = b""
         await self._keying.send(link, b"AT" + text + b"\r\n")
-        while (result := await self.result(link.sent_at + timeout)) is not None:
+        while (result := await self.result(link.output.sent_at + timeout)) is not None:
             if result in good or result in _FAILURES:
                 await link.sleep(2 * link.character_time)  # for the LF that may follow
             if result in good:  # what follows CONNECT is the other end's, and an input may want it
-                link.kept = bytearray((self._heard + link.read()).removeprefix(b"\n"))
+                link.inbox.keep((self._heard + link.read()).removeprefix(b"\n"))
                 return
             if result in _FAILURES:
                 raise Fault(_FAILURES[result], f"the modem answered {result.words}")

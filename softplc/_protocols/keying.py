@@ -18,29 +18,29 @@ class Keying(NamedTuple):
     async def begin(self, link: Link) -> None:
         """The caller must `release` in a ``finally``, in case `end` is never reached."""
         if self.rts:
-            link.set_rts(True)
+            link.signals.set_rts(True)
             await link.settle()
         if self.cts_timeout is not None:
             deadline = link.now() + self.cts_timeout
-            while not link.cts:
+            while not link.signals.cts:
                 if link.now() >= deadline:
                     raise Fault(
                         Cause.NO_CTS, f"CTS did not answer RTS within {self.cts_timeout // MS} ms"
                     )
                 await link.wait(deadline)
         await link.sleep(self.start_delay)
+        if link.mode.rs485 and self.end_delay:
+            link.signals.set_rts(True)
 
     async def end(self, link: Link) -> None:
-        """Wait for the wire time, since dropping RTS any sooner cuts off the last character."""
-        if link.mode.rs485 and self.end_delay:
-            link.set_rts(True)
-        await link.drain()
-        await link.sleep(self.end_delay)
         self.release(link)
+        await link.drain()
+        await link.sleep(link.output.sent_at + self.end_delay - link.now())
 
     def release(self, link: Link) -> None:
+        """RTS stays on for the wire time, since dropping it any sooner cuts off a character."""
         if self.rts or link.mode.rs485:
-            link.set_rts(None)
+            link.signals.let_go_of_rts(self.end_delay)
 
     async def send(self, link: Link, data: bytes) -> None:
         """Send one whole message. Input from before it is dropped."""

@@ -92,6 +92,11 @@ class Mode(NamedTuple):
     rs485: bool = False
     flow: Flow = Flow.NONE
     handshake: bool = False
+    shows_controls: bool = False  # XON and XOFF are obeyed, but are also passed on as data
+
+    @property
+    def hides_controls(self) -> bool:
+        return self.flow is Flow.XON_XOFF and not self.shows_controls
 
 
 def _milliseconds(_: object, field: "attrs.Attribute[Any]", value: float | None) -> None:

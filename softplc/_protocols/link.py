@@ -1,7 +1,8 @@
 """One end of a serial line, as the protocols see it: a UART with its driver.
 
 Subclasses move the bytes, over a descriptor or a simulated wire. What is the same for all of them
-is here: wire time, echo removal, XON/XOFF, RS-485 keying, and waking the dialogues.
+is in its pieces: `output`, `inbox`, `signals`, `flow`, `load` and the echo. The link joins them,
+and wakes the dialogues.
 """
 
 import types
@@ -13,18 +14,16 @@ from typing import Any, NamedTuple, TypeVar
 from softplc._clock import MS, NEVER, SECOND, Clock, Timer
 from softplc._events import EventLog, Ring
 from softplc._protocols.dialogue import Dialogue
-from softplc._protocols.echo import Echo
+from softplc._protocols.echo import CERTAIN_WITHIN, POSSIBLE_WITHIN, Echo
 from softplc._protocols.failures import Cause, Fault
+from softplc._protocols.flow import CONTROLS, XON, XonXoff
+from softplc._protocols.inbox import Inbox
 from softplc._protocols.line import Flow, Mode, PortOptions, Traffic
 from softplc._protocols.load import Load
+from softplc._protocols.output import Output
+from softplc._protocols.signals import Signals
 
 T = TypeVar("T")
-
-XON, XOFF = b"\x11", b"\x13"
-
-_STALL_LIMIT = 10 * SECOND
-_ECHO_LIMIT, _USB_LATENCY = 250 * MS, 40 * MS
-_INBOX_LIMIT = 16_384
 
 
 class Record(NamedTuple):
@@ -60,7 +59,6 @@ class Link(ABC):
         self.clock, self.log, self._trace = surroundings
         self.now = self.clock.now
         self.counters: Counter[str] = Counter()
-        self.load = Load(self.clock)
         self.dialogues: list[Dialogue[Any]] = []
         self.is_engaged = False  # an exchange is out, and whoever comes next must wait for its end
 
@@ -69,21 +67,19 @@ class Link(ABC):
         self.hang_ups = 0  # connections that have ended without the port going down
         self.busy = 0  # changes that the device has yet to make
         self.has_handshake = True
-        self.keys_itself = False  # the kernel switches the RS-485 driver
-        self.cts = self.dcd = self.dtr = True
-        self.rts = options.hold_rts and not options.rs485
-        self.xoff = False
-        self.deaf_while_sending = False
-
-        self.sending = False
-        self.sent_at = -SECOND  # when the last character leaves the wire, or left it
         self.heard_at = -SECOND
-        self.kept: bytearray | None = None  # a copy of what arrives, while someone wants one
-        self._inbox = bytearray()
-        self._rts_asked: bool | None = None
-        self._stalled_at = NEVER
-        self._sent_timer = Timer(self.clock, self._check_sent)
+        self.deaf_until = -SECOND  # when it last began to listen, or at other settings
+
+        self.output = Output(self.clock, self._unsent, self._sent, self._stalled)
+        self.inbox = Inbox(options.fifo)
+        self.read = self.inbox.read
+        self.signals = Signals(self.clock, self.output, options.hold_rts, self._signal_changed)
+        self.signals.rts = options.hold_rts and not options.rs485
+        self.flow = XonXoff()
+        self.load = Load(self.clock)
         self._echo = Echo()
+        self._echo_timer = Timer(self.clock, self._give_up_on_echo)
+        self._is_deaf_while_sending = False
         self.adopt(Mode(options.line, rs485=options.rs485))
 
     # What a subclass provides
@@ -103,10 +99,21 @@ class Link(ABC):
 
     @abstractmethod
     def _drive_signals(self) -> None:
-        """Apply `rts` and `dtr`."""
+        """Apply what `signals` asks of RTS and DTR."""
 
     def _sense_signals(self) -> None:  # noqa: B027 - most links are told, and need not look
-        """Bring `cts` and `dcd` up to date, and keep them so while a dialogue runs."""
+        """Bring CTS and DCD up to date, and keep them so while a dialogue runs."""
+
+    def _hold_changed(self) -> None:  # noqa: B027
+        """For a device that keys RS-485 output itself: `signals.is_held` has changed."""
+
+    def read_back(self) -> dict[str, bool]:
+        """The modem lines as the device has them."""
+        signals = self.signals
+        return {"RTS": signals.rts, "CTS": signals.cts, "DTR": signals.dtr, "DCD": signals.dcd}
+
+    def batch_input(self, interval: int) -> None:  # noqa: B027
+        """The reader can wait so long, so a steady stream need not wake us at every character."""
 
     async def _connect(self) -> None:  # noqa: B027
         """Make the connection that `is_connected` says is missing."""
@@ -121,7 +128,9 @@ class Link(ABC):
     def close(self) -> None:
         for dialogue in tuple(self.dialogues):
             dialogue.cancel()
-        self.discard_output()
+        if self.output.sending:
+            self._discard_output()
+            self._drop_output()
 
     # What dialogues use
 
@@ -139,7 +148,7 @@ class Link(ABC):
             await self.wait(until)
 
     async def drain(self) -> None:
-        while self.sending:
+        while self.output.sending:
             await self.wait()
 
     async def settle(self) -> None:
@@ -152,6 +161,8 @@ class Link(ABC):
             await self.wait()
         if self.options.rs485:
             mode = mode._replace(rs485=True)
+        if mode.rs485 and mode.flow is Flow.RTS_CTS:
+            raise self.rts_is_taken()
         if mode != self.mode:
             await self.drain()
             self.change_mode(mode)
@@ -172,11 +183,17 @@ class Link(ABC):
         if self.mode.handshake and not self.has_handshake:
             raise Fault(
                 Cause.SETTINGS_REFUSED,
-                f"{self.name} has no CTS line (a pty or a plain socket has none); "
-                "use a serial device or rfc2217://, or do without the handshake",
+                f"{self.name} has no CTS line (a pty, a plain socket and some device servers have "
+                "none); use a port that has, or do without the handshake",
             )
         if self.mbap and self.framing == "text":
             raise Fault(Cause.SETTINGS_REFUSED, f"{self.name} is Modbus TCP, and carries no text")
+
+    def rts_is_taken(self) -> Fault:
+        return Fault(
+            Cause.SETTINGS_REFUSED,
+            f"{self.name} has the option rs485, so RTS switches its driver and cannot stay on",
+        )
 
     def change_mode(self, mode: Mode) -> None:
         before = self.mode
@@ -184,78 +201,63 @@ class Link(ABC):
         if (mode.line, mode.rs485) != (before.line, before.rs485):
             self.note(f"{mode.line} RS-485" if mode.rs485 else str(mode.line))
             self._configure()
-            self._update_rts()
+            self.signals.update()
+        if mode.line != before.line and self.now() - self.heard_at < SECOND:
+            self.deaf_until = self.now()
+        self._pay_xon()
 
     def adopt(self, mode: Mode) -> None:
         """Take a mode as given, without telling the device."""
         self.mode = mode
-        self.xoff = self.xoff and mode.flow is Flow.XON_XOFF
+        self.flow.adopt(mode)
+        self.signals.is_rs485 = mode.rs485
         self.character_time = 0 if self.mbap else mode.line.character_time
         self.silence = 0 if self.mbap else mode.line.silence
         is_ascii = self.options.ascii or mode.line.data_bits == 7
         self.modbus_framing = "tcp" if self.mbap else "ascii" if is_ascii else "rtu"
         self.framing = self.modbus_framing if mode.traffic is Traffic.MODBUS else "text"
+        if self.framing == "text":
+            self._text_mode = mode
 
     @property
     def held_back(self) -> bool:
         """The other end has asked us, by flow control, not to send."""
-        return self.xoff or (self.mode.flow is Flow.RTS_CTS and not self.cts)
+        if self.mode.flow is Flow.XON_XOFF:
+            return self.flow.stopped_at is not None
+        return self.mode.flow is Flow.RTS_CTS and not self.signals.cts
 
     def silent_at(self) -> int:
         """When a master may next send, unless more arrives."""
-        return max(self.heard_at, self.sent_at) + self.silence + int(self.options.pause * MS)
+        last = max(self.heard_at, self.output.sent_at)
+        return last + self.silence + int(self.options.pause * MS)
 
-    def read(self) -> bytes:
-        data = bytes(self._inbox)
-        self._inbox.clear()
-        return data
-
-    def take_back_kept(self) -> None:
-        """Make what was kept the next thing to be read."""
-        self._inbox[:] = self.kept or b""
-
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes, is_deaf: bool = False) -> None:
+        """With `is_deaf`, what arrives meanwhile is dropped, and so is an echo that comes late."""
         if self.down:
             raise Fault(Cause.PORT_DOWN, self.down)
         now = self.now()
-        if self.options.strip_echo or self.deaf_while_sending:
-            self._forget_overdue_echo(now)
+        self.output.add(len(data), self.character_time)
+        self._is_deaf_while_sending |= is_deaf
+        if self.options.strip_echo or is_deaf:
             self._echo.expect(data)
-        self.sent_at = max(now, self.sent_at) + len(data) * self.character_time
-        self.load.add(now, self.sent_at)
-        self._stalled_at = self.sent_at + _STALL_LIMIT
-        self._sent_timer.set(self.sent_at + 1)  # just after the last character has arrived
-        self.sending = True
+            self._echo_timer.cancel()
+        self.load.add(now, self.output.sent_at)
         if self.mode.rs485:
-            self._update_rts()
+            self.signals.update()
         self.counters["bytes_sent"] += len(data)
         self._trace.add(Record(now, self.name, "tx", data, self.framing))
         self._transmit(data)
 
+    def send_xon(self) -> None:
+        """Now, or as soon as the line can carry it."""
+        self.flow.owes_xon = True
+        self._pay_xon()
+
     def discard_output(self) -> None:
-        if self.sending:
+        if self.output.sending:
             self._discard_output()
-            self._echo.forget()
-            self.mark_sent()
-
-    def mark_sent(self) -> None:
-        """Nothing is left to send, whatever the wire time says: it was answered or discarded."""
-        self._sent_timer.cancel()
-        self.sent_at = min(self.sent_at, self.now())
-        self.sending = False
-        if self.mode.rs485:
-            self._update_rts()
-
-    def set_rts(self, on: bool | None) -> None:
-        """Drive RTS, or with None leave it to the port's options."""
-        self._rts_asked = on
-        self._update_rts()
-
-    def set_dtr(self, on: bool) -> None:
-        if on != self.dtr:
-            self.dtr = on
-            self._note_signal("DTR", on)
-            self._drive_signals()
+            self._drop_output()
+            self._pay_xon()
 
     def note(self, text: str) -> None:
         self._trace.add(Record(self.now(), self.name, "note", text.encode(), self.framing))
@@ -267,33 +269,16 @@ class Link(ABC):
     # What a subclass reports
 
     def arrived(self, data: bytes) -> None:
-        self.heard_at = now = self.now()
+        now = self.now()
         self.counters["bytes_received"] += len(data)
         self.load.add(now - len(data) * self.character_time, now)
         if self._echo.expected:
             data = self._without_echo(data, now)
-            if not data:
-                return
-        self._trace.add(Record(now, self.name, "rx", data, self.framing))
-        if self.mode.flow is Flow.XON_XOFF and (XON in data or XOFF in data):
-            self.xoff = data.rfind(XOFF) > data.rfind(XON)
-            data = data.translate(None, XON + XOFF)
-        if self.deaf_while_sending and self.sending:
-            data = b""
-        if self.kept is not None and len(self.kept) < self.options.fifo + _INBOX_LIMIT:
-            self.kept += data
-        self._inbox += data
-        if len(self._inbox) > _INBOX_LIMIT:  # nobody is reading
-            del self._inbox[:-_INBOX_LIMIT]
-        for dialogue in tuple(self.dialogues):
-            dialogue.resume()
-
-    def signals_changed(self, cts: bool, dcd: bool) -> None:
-        for name, before, after in ("CTS", self.cts, cts), ("DCD", self.dcd, dcd):
-            if before != after:
-                self._note_signal(name, after)
-                self.nudge()
-        self.cts, self.dcd = cts, dcd
+        if data:
+            self._deliver(data, now)
+        self.heard_at = now
+        if data:
+            self._resume()
 
     def lost(self, reason: str) -> None:
         if not self.down:
@@ -302,63 +287,98 @@ class Link(ABC):
         if reason != self.down:
             self.log.error(self.name, reason)
         self.down = reason
-        self.xoff = False
-        self.mark_sent()
-        self._fail(Cause.PORT_DOWN, reason)
+        self.inbox.note_gap(Fault(Cause.PORT_DOWN, reason))
+        self._drop_output()
+        self._resume(Cause.PORT_DOWN, reason)
 
     def found(self) -> None:
         if self.down:
             self.down = None
             self.note("port up")
+        self.deaf_until = self.now()
         self.log.info(self.name, "is open")
+        self._pay_xon()
         self.nudge()
 
     # The rest
 
-    def _fail(self, cause: Cause, text: str) -> None:
+    def _resume(self, cause: Cause | None = None, text: str = "") -> None:
         for dialogue in tuple(self.dialogues):
-            dialogue.resume(Fault(cause, text))
+            dialogue.resume(cause and Fault(cause, text))
 
-    def _check_sent(self) -> None:
-        now = self.now()
-        unsent = self._unsent()
-        if not unsent:
-            self.mark_sent()
-            for dialogue in tuple(self.dialogues):
-                dialogue.resume()
-        elif now >= self._stalled_at:
-            self.discard_output()
-            self._fail(Cause.STALLED, f"{self.name} has taken no output for 10 s")
-        else:
-            self.sent_at = now + min(max(unsent * self.character_time, MS), 100 * MS)
-            self._sent_timer.set(self.sent_at - 1)  # look again before any reply is overdue
+    def _deliver(self, data: bytes, now: int) -> None:
+        mode, text_mode = self.mode, self._text_mode
+        self._trace.add(Record(now, self.name, "rx", data, self.framing))
+        if self.flow.line:
+            self.flow.hear(data, mode, now, self.heard_at)
+        if self._is_deaf_while_sending and self._is_on_the_wire(now):
+            return
+        # What is kept while the slave role has the port is the answer to the last text.
+        as_text = data.translate(None, CONTROLS) if text_mode.hides_controls else data
+        if mode.line != text_mode.line:
+            text = f"{self.name} had gone back to {mode.line}, for its slave role"
+            self.inbox.note_gap(Fault(Cause.PORT_DOWN, text))
+        self.inbox.add(as_text if mode is text_mode else data, as_text)
 
-    def _update_rts(self) -> None:
-        if self.mode.rs485:
-            on = not self.keys_itself and (self.sending or bool(self._rts_asked))
-        else:
-            on = self.options.hold_rts if self._rts_asked is None else self._rts_asked
-        if on != self.rts:
-            self.rts = on
-            self._note_signal("RTS", on)
-            self._drive_signals()
+    def _is_on_the_wire(self, now: int) -> bool:
+        """After a long scan, input is read before the end of our output has been noticed."""
+        return self.output.sending and now <= self.output.sent_at
 
-    def _note_signal(self, name: str, on: bool) -> None:
+    def _sent(self) -> None:
+        self._is_deaf_while_sending = self.flow.xon_is_out = False
+        if self._echo.expected:
+            within = CERTAIN_WITHIN if self.options.strip_echo else POSSIBLE_WITHIN
+            self._echo_timer.set(self.now() + within)
+        self.signals.update()
+        self.nudge()
+
+    def _stalled(self) -> None:
+        self._discard_output()
+        self._drop_output()
+        self._resume(Cause.STALLED, f"{self.name} has taken no output for 10 s")
+
+    def _drop_output(self) -> None:
+        self.flow.output_lost()
+        self._echo.forget()
+        self.output.mark_sent()
+
+    def _pay_xon(self) -> None:
+        flow = self.flow
+        if flow.owes_xon and not (self.down or self.is_engaged) and self.mode.line == flow.line:
+            self.write(XON)
+            flow.owes_xon, flow.xon_is_out = False, True
+
+    def _signal_changed(self, name: str, on: bool) -> None:
+        if name == "hold":
+            self._hold_changed()
+            return
         if self.has_handshake:
             self.note(f"{name} {'on' if on else 'off'}")
-
-    def _forget_overdue_echo(self, now: int) -> None:
-        is_certain = self.options.strip_echo
-        overdue = self.sent_at + (_ECHO_LIMIT if is_certain else _USB_LATENCY)
-        if self._echo.expected and now > overdue:
-            self._echo.forget()
-            if is_certain:
-                self.log.warning(self.name, "strip_echo is set, but no echo came back")
+        if name in ("RTS", "DTR"):
+            self._drive_signals()
+        else:
+            self.nudge()
 
     def _without_echo(self, data: bytes, now: int) -> bytes:
-        self._forget_overdue_echo(now)
-        remove = self._echo.remove if self.options.strip_echo else self._echo.remove_if_exact
-        echo, rest = remove(data)
+        if self.options.strip_echo:
+            echo, rest = self._echo.remove(data)
+            if echo and self._echo.was_damaged:
+                self._doubt_the_echo("what came back was not what was sent")
+        else:
+            echo, rest = self._echo.remove_if_exact(data, self._is_on_the_wire(now))
+            if self._echo.held:
+                self._echo_timer.set(now + POSSIBLE_WITHIN + 2 * self.character_time)
         if echo:
             self._trace.add(Record(now, self.name, "echo", echo, self.framing))
         return rest
+
+    def _give_up_on_echo(self) -> None:
+        if self._echo.expected and self.options.strip_echo:
+            self._doubt_the_echo("no echo came back")
+        if held := self._echo.forget():
+            self._deliver(held, self.now())
+            self._resume()
+
+    def _doubt_the_echo(self, reason: str) -> None:
+        self.counters["bad_echoes"] += 1
+        self.log.warning(self.name, f"strip_echo is set, but {reason}")

@@ -1,17 +1,20 @@
 """Character streams: the receive FIFO, the delimiter matcher, and sending under flow control."""
 
 from enum import Enum, auto
+from typing import NamedTuple
 
 from softplc._clock import NEVER, SECOND
 from softplc._protocols.failures import Cause, Fault
+from softplc._protocols.flow import XOFF
 from softplc._protocols.keying import Keying
 from softplc._protocols.line import Flow, Mode
-from softplc._protocols.link import XOFF, XON, Link
+from softplc._protocols.link import Link
 
 PACKET = 16
 
 _BACKSPACE = 8
 _XON_REPEAT = 5 * SECOND
+_XON_IS_LOST_AFTER = 10 * SECOND
 
 
 class Progress(Enum):
@@ -20,17 +23,36 @@ class Progress(Enum):
     TOO_LONG = auto()
 
 
+class Delimiters(NamedTuple):
+    """What starts and what ends a message. Either may be empty."""
+
+    start: bytes
+    end: bytes
+
+    def find_start(self, stream: bytearray, at: int) -> int:
+        """Where a message starts, or else where what may still become a start does."""
+        if (found := stream.find(self.start, at)) >= 0:
+            return found
+        tails = range(max(len(stream) - len(self.start) + 1, at), len(stream))
+        return next((tail for tail in tails if self.start.startswith(stream[tail:])), len(stream))
+
+    def find_end(self, stream: bytearray, begins: int, searched: int, limit: int) -> int:
+        """Just past the terminator, or -1. It never overlaps the start, so one text can be both."""
+        at = max(begins + len(self.start), searched - len(self.end) + 1)
+        found = stream.find(self.end, at, begins + limit) if self.end else -1
+        return found + len(self.end) if found >= 0 else -1
+
+
 class Collector:
     """Gathers one message, with its delimiters, from the front of a stream.
 
-    With `exact`, `limit` characters complete the message; otherwise one more is too many. The
-    terminator never overlaps the start, so one character can serve as both.
+    With `exact`, `limit` characters complete the message; otherwise one more is too many.
     """
 
     def __init__(self, start: bytes, end: bytes, limit: int, exact: bool, backspace: bool) -> None:
         self.progress = Progress.COMPLETE if exact and not limit else Progress.COLLECTING
         self._text = bytearray()  # shorter than `start` while the start is still being matched
-        self._start, self._end = start, end
+        self._start, self._delimiters = start, Delimiters(start, end)
         self._limit, self._exact, self._backspace = limit, exact, backspace
 
     @property
@@ -48,19 +70,18 @@ class Collector:
 
     def _take(self, run: bytearray) -> int:
         """Add characters up to the end of the message, and say how many that was."""
-        text, start, end = self._text, self._start, self._end
+        text, start = self._text, self._start
         had = len(text)
         text += run
         if had < len(start):
-            found = text.find(start)
-            if found < 0:
-                text[:] = start[:1] if text.endswith(start[:1]) else b""
-                return len(run)
+            found = self._delimiters.find_start(text, 0)
             del text[:found]
             had -= found
-        found = text.find(end, max(len(start), had - 1), self._limit) if end else -1
-        if found >= 0:
-            self.progress, length = Progress.COMPLETE, found + len(end)
+            if len(text) < len(start):
+                return len(run)
+        length = self._delimiters.find_end(text, 0, had, self._limit)
+        if length >= 0:
+            self.progress = Progress.COMPLETE
         elif self._exact and len(text) >= self._limit:
             self.progress, length = Progress.COMPLETE, max(self._limit, len(start))
         elif len(text) > self._limit:
@@ -78,6 +99,7 @@ class Fifo:
         self.waiting = bytearray()
         self.collector: Collector | None = None  # takes characters as they come
         self.overflowed = False
+        self.gap: Fault | None = None  # why characters are missing after those that it started with
         self.total = 0
         self._link = link
         self._size = link.options.fifo
@@ -101,6 +123,9 @@ class Fifo:
     async def fill(self, mode: Mode) -> None:
         """Runs until it is cancelled, or the port fails."""
         link = self._link
+        if self.gap:
+            self.add(link.read())
+            raise self.gap
         await link.prepare(mode)
         flow = mode.flow if self._regulates else Flow.NONE
         try:
@@ -116,12 +141,12 @@ class Fifo:
                         raise
         finally:
             if flow is Flow.RTS_CTS:
-                link.set_rts(None)
+                link.signals.set_rts(None)
 
     def release_sender(self) -> None:
         """The FIFO or its flow control is being given up: a stopped sender must not wait."""
-        if self._sender_stopped and self._link.mode.flow is Flow.XON_XOFF and not self._link.down:
-            self._link.write(XON)
+        if self._sender_stopped and self._link.mode.flow is Flow.XON_XOFF:
+            self._link.send_xon()
         self._sender_stopped = False
 
     def _regulate(self, flow: Flow, received: bool) -> None:
@@ -129,24 +154,25 @@ class Fifo:
         stopped = level >= self._size // 4 if was_stopped else level > self._size * 3 // 4
         self._sender_stopped = stopped
         if flow is Flow.RTS_CTS:
-            link.set_rts(not stopped)
+            link.signals.set_rts(not stopped)
             return
         if received:
             self._xon_at = NEVER
         if stopped and (not was_stopped or self.total >= self._xoff_again):
+            link.flow.owes_xon = link.flow.xon_is_out = False
             link.write(XOFF)
             self._xoff_again = self.total + 2 * PACKET  # so much more means that it was lost
         elif was_stopped and not stopped:
-            link.write(XON)
+            link.send_xon()
             self._xon_at = link.now() + _XON_REPEAT
         elif link.now() >= self._xon_at:  # nothing has come since: the XON may have been lost
             if not level:
-                link.write(XON)
+                link.send_xon()
             self._xon_at = link.now() + _XON_REPEAT
 
 
 async def send_text(
-    link: Link, mode: Mode, data: bytes, keying: Keying, packet: int = PACKET
+    link: Link, mode: Mode, data: bytes, keying: Keying, packet: int = PACKET, is_deaf: bool = False
 ) -> None:
     """Send, and start keeping what comes back, for an input that may follow.
 
@@ -159,18 +185,36 @@ async def send_text(
         await keying.begin(link)
         for start in range(0, len(data), packet):
             await link.drain()
-            while link.held_back:
-                await link.wait()
-            link.kept = bytearray()  # on a pty, a reply can beat the wire time
-            link.write(data[start : start + packet])
+            await _wait_for_permission(link)
+            link.inbox.keep()  # on a pty, a reply can beat the wire time
+            link.write(data[start : start + packet], is_deaf)
+        keying.release(link)
         await link.drain()
-        if link.paced:
-            link.kept = bytearray()
+        if link.paced and link.now() - link.output.sent_at < link.character_time:
+            link.inbox.keep()
         await keying.end(link)
     except GeneratorExit:
         link.discard_output()
-        link.kept = None
-        link.xoff = False  # the user's way out when an XON has been lost
+        link.inbox.take_kept()
+        _give_up_on_xon(link)
         raise
     finally:
         keying.release(link)
+
+
+async def _wait_for_permission(link: Link) -> None:
+    warn_at = link.now() + _XON_IS_LOST_AFTER
+    while link.held_back:
+        if link.now() >= warn_at:
+            signal = "XON" if link.mode.flow is Flow.XON_XOFF else "CTS"
+            link.log.warning(link.name, f"a text has been waiting 10 s for {signal}")
+            warn_at = NEVER
+        await link.wait(warn_at)
+
+
+def _give_up_on_xon(link: Link) -> None:
+    """Aborting a text is the way out when an XON has been lost, but not for a printer's pause."""
+    stopped_at = link.flow.stopped_at
+    if stopped_at is not None and link.held_back and link.now() - stopped_at >= _XON_IS_LOST_AFTER:
+        link.flow.stopped_at = None
+        link.log.warning(link.name, "the text was aborted after 10 s of XOFF, which is forgotten")

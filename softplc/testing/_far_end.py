@@ -40,7 +40,7 @@ class FarEnd(Impairments):
 
     def unplug(self) -> None:
         """Pull out the adapter, so that the port itself is gone."""
-        self._line.near.discard_output()
+        self._line.near.stuck.clear()
         self._line.cut_output()
         self._line.near.lost("the adapter is unplugged")
 
@@ -53,30 +53,41 @@ class FarEnd(Impairments):
         return bytes(self._received)
 
     @property
+    def stalled(self) -> bool:
+        """The adapter takes no output. What it holds flows when this is cleared."""
+        return self._stalled
+
+    @stalled.setter
+    def stalled(self, on: bool) -> None:
+        self._stalled = bool(on)
+        if not on:
+            self._line.unstall()
+
+    @property
     def collisions(self) -> int:
         """How often one began to send while another was. With `two_wire`, that garbles both."""
         return self._line.collisions
 
     @property
     def rts(self) -> bool:
-        return self._line.near.rts
+        return self._line.near.signals.rts
 
     @property
     def dtr(self) -> bool:
-        return self._line.near.dtr
+        return self._line.near.signals.dtr
 
     @property
     def cts(self) -> bool:
-        return self._line.near.cts
+        return self._line.near.signals.cts
 
     @cts.setter
     def cts(self, on: bool) -> None:
-        self._line.near.signals_changed(bool(on), self.dcd)
+        self._line.near.signals.sense(bool(on), self.dcd)
 
     @property
     def dcd(self) -> bool:
-        return self._line.near.dcd
+        return self._line.near.signals.dcd
 
     @dcd.setter
     def dcd(self, on: bool) -> None:
-        self._line.near.signals_changed(self.cts, bool(on))
+        self._line.near.signals.sense(self.cts, bool(on))

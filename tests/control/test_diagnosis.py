@@ -107,7 +107,8 @@ def test_ports_lists_an_adapter_with_its_stable_names(tmp_path, monkeypatch):
     (tmp_path / "by-id").mkdir()
     (tmp_path / "by-id" / "usb-FTDI_A1-port0").symlink_to(device)
     facts = {"name": "ttyUSB0", "description": "FT232R", "vid": 0x403, "pid": 0x6001}
-    monkeypatch.setattr(ports, "comports", lambda: [types.SimpleNamespace(device=device, **facts)])
+    found = [types.SimpleNamespace(device=device, **facts)]
+    monkeypatch.setattr(ports, "_serial_devices", lambda: found)
     monkeypatch.setattr(ports, "_STABLE_NAMES", tmp_path)
     assert CliRunner().invoke(ports.ports).stdout.splitlines() == [
         f"{device}  FT232R, USB 0403:6001",

@@ -145,7 +145,7 @@ def test_xoff_from_pyserial_stops_output_until_xon(real, pyserial):
     block = real.add(XXMIT, Start=True, Command=Command.FIFO | Command.XON_XOFF, Baudrate=115200)
     real.scan()
     pyserial.write(b"\x13")
-    real.run_until(lambda: real._plc.ports[1].link.xoff)
+    real.run_until(lambda: real._plc.ports[1].link.held_back)
     block.Command, block.MsgOut, block.MsgLen = block.Command | 0x0200, b"x" * 200, 200
     real.run(ms=100)
     assert (pyserial.in_waiting, block.Active) == (0, True)

@@ -37,7 +37,7 @@ def dated_by_the_last_piece(self, data, asked_at, accept=Transfer.accept):
 
 def cutting_the_reply_short(self, safe_values, begin_stop=Bus.begin_stop):
     if self._turn:
-        self._turn[1]._give_up_at = self._link.sent_at
+        self._turn[1]._give_up_at = self._link.output.sent_at
     begin_stop(self, safe_values)
 
 

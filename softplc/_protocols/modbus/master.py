@@ -102,7 +102,9 @@ class Master:
     def expect_late_reply(self, unit: int, timeout: int, to: Request | None, since: int) -> None:
         """A serial reply does not say what it answers, so only waiting tells two apart."""
         if not self.link.mbap or self.link.options.ignore_transaction_id:
-            self._overdue[unit] = _Overdue(self.link.sent_at + self._patience(timeout), to, since)
+            self._overdue[unit] = _Overdue(
+                self.link.output.sent_at + self._patience(timeout), to, since
+            )
 
     def clear_at(self, request: Request, timeout: int) -> int:
         """When a request may go. It waits no longer than its own time-out would ask."""
@@ -174,7 +176,7 @@ class Exchange:
 
     def abandon(self) -> None:
         """Nobody wants the reply, so keep the line for it no more than a second."""
-        self._give_up_at = max(self._link.now(), self._link.sent_at) + SECOND
+        self._give_up_at = max(self._link.now(), self._link.output.sent_at) + SECOND
         self._link.nudge()
 
     async def _ask(self) -> bytes:
@@ -260,7 +262,7 @@ class Exchange:
         while True:
             data = link.read()
             pdu = finder.feed(data) if data else None
-            deadline = min(link.sent_at + timeout, self._give_up_at)
+            deadline = min(link.output.sent_at + timeout, self._give_up_at)
             if pdu or link.now() >= deadline or link.hang_ups != hang_ups:
                 break
             await link.wait(deadline)
@@ -271,7 +273,7 @@ class Exchange:
         if pdu:
             link.counters["replies"] += 1
             if not link.paced:
-                link.mark_sent()
+                link.output.mark_sent()
         elif link.hang_ups != hang_ups and not finder.stray:
             raise _HungUp(
                 Cause.NO_REPLY,
