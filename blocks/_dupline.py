@@ -4,7 +4,8 @@ from softplc._clock import MS
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Area, Memory
 from softplc._protocols import dupline
-from softplc._protocols.bus.transfers import Read, Remote, Write
+from softplc._protocols.bus.transfers import Read, Remote
+from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
 from softplc._runtime.block import Block, Input, Output

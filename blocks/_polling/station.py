@@ -8,7 +8,8 @@ from softplc._clock import MS
 from softplc._memory.references import Reference, Table, parse_reference
 from softplc._memory.tables import Area
 from softplc._protocols.bus.jobs import Contact
-from softplc._protocols.bus.transfers import Read, Remote, Transfer, Write
+from softplc._protocols.bus.transfers import Read, Remote, Transfer
+from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus import requests
 from softplc._runtime.block import Block, Input
 from softplc._runtime.context import owner_of_new
@@ -46,8 +47,10 @@ class Station(Block):
     @property
     def age(self) -> float:
         """Milliseconds since its oldest data was read. Infinite until all of it has been."""
-        kept_up = [job for job in self._transfers if not job.is_one_off] or self._transfers
-        jobs, now = [job for job in kept_up if not job.writes] or kept_up, time_of(self._plc)
+        kept_up = [job for job in self._transfers if job.is_enabled and not job.is_one_off]
+        reads = [job for job in self._transfers if not job.writes]
+        jobs = [job for job in kept_up if not job.writes] or reads or kept_up
+        now = time_of(self._plc)
         return max((age_of(job, now) for job in jobs), default=math.inf)
 
     @property
@@ -106,11 +109,8 @@ class Station(Block):
         if self._remote.contact is Contact.LOST:
             return fault_text(self.last_fault, self._remote.failure)
         now = time_of(self._plc)
-        found = [
-            f"{job}: {job.failure or 'overdue'}"
-            for job in self._transfers
-            if job.is_enabled and (job.failure or job.is_overdue(now))
-        ]
+        states = ((job, _trouble_of(job, now)) for job in self._transfers if job.is_enabled)
+        found = [f"{job}: {trouble}" for job, trouble in states if trouble]
         more = len(found) - _TROUBLES_SHOWN
         return "; ".join(found[:_TROUBLES_SHOWN]) + f"; and {more} more" * (more > 0)
 
@@ -143,6 +143,14 @@ class Station(Block):
         job = Job()
         job._transfer, job._subscription = transfer, self._subscription
         return job
+
+
+def _trouble_of(job: Transfer, now: int) -> str:
+    if job.failure:
+        return str(job.failure)
+    if isinstance(job, Write) and job.is_polled and job.is_overwritten:
+        return "overwritten by another write"
+    return "overdue" if job.is_overdue(now) else ""
 
 
 def _local(given: Local, count: int | None) -> tuple[Reference, int]:

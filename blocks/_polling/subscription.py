@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from softplc._clock import MS
 from softplc._ports.port import Port
 from softplc._protocols.bus.jobs import Contact
-from softplc._protocols.bus.transfers import Remote, Transfer, Write
+from softplc._protocols.bus.transfers import Remote, Transfer
+from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Fault
 from softplc._protocols.line import Line, Mode, Traffic
 from softplc._protocols.modbus.master import Policy
@@ -42,9 +43,6 @@ class Subscription:
         if self.port:
             self.port.bus.detach([job for job in self.jobs if job.is_polled], reason)
             self.port = None
-            for remote in self._remotes():
-                if remote.contact is Contact.ONLINE:
-                    remote.reset()
 
     def enable(self, job: Transfer, on: bool) -> None:
         if on != job.is_enabled:

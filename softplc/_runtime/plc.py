@@ -8,7 +8,7 @@ from typing import TypeVar
 from softplc._clock import MS, NEVER
 from softplc._memory.tables import Memory, hold_forces
 from softplc._ports.port import Port
-from softplc._protocols.bus.transfers import Write
+from softplc._protocols.bus.write import Write
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
 from softplc._runtime.context import setting_up

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from softplc._clock import MS
-from softplc._protocols.bus.transfers import Write
+from softplc._protocols.bus.write import Write
 from softplc._runtime import faults
 from softplc._runtime.program import Program
 
@@ -76,7 +76,7 @@ def _wait(plc: "Plc", note_fault: Callable[[BaseException, str], None]) -> None:
 
 def _warn_of_disabled(plc: "Plc", writes: list[Write]) -> None:
     for write in writes:
-        if not (write.is_enabled or write.is_one_off or write.is_written) and write.done_at >= 0:
+        if not (write.is_enabled or write.is_one_off or write.is_written) and write.runs:
             plc.log.warning(write.peer.name(), f"{write} is disabled, so the stop did not send it")
 
 

@@ -211,3 +211,27 @@ def test_a_value_that_no_request_can_hold_is_named(sim):
 def test_a_bad_place_or_period_names_the_cause(sim, given, error, cause):
     with pytest.raises(error, match=cause):
         polling(sim, lambda bus: bus.station(1).read("400001", **given))
+
+
+def test_the_log_says_that_a_station_is_back_after_a_stop_and_a_start(sim):
+    device = ModbusDevice()
+    device.online = False
+    sim.port(1, device=device)
+    polling(sim, fast_and_slow)
+    sim.run(ms=3000)
+    sim._plc.request_stop("the test", stay_up=True)
+    sim.scan()
+    device.online = True
+    sim._plc.resume()
+    sim.run(ms=2000)
+    assert logged(sim).endswith("unit 1 is online")
+
+
+def test_a_disabled_read_does_not_age_its_station(sim):
+    sim.port(1, device=ModbusDevice())
+    station, fast, slow = polling(sim, fast_and_slow).jobs
+    slow.enabled = False
+    sim.run(ms=1000)
+    assert (station.online, station.age <= 100) == (True, True)
+    fast.enabled = False
+    assert (station.online, station.age) == (False, math.inf)

@@ -221,3 +221,28 @@ def test_a_poll_list_and_an_xxmit_share_a_port_to_pymodbus_and_a_stop_makes_it_s
     assert [value for address, value in writes if address == "10"] == ["80", "0"]
     assert [value for address, value in writes if address == "11"] == ["81"] * 3 + ["0"]
     assert alarm(real) == ""
+
+
+def test_the_late_reply_to_an_impatient_block_is_not_taken_by_a_patient_job(sim):
+    device = ModbusDevice(delay=300)
+    device.memory.holding[:2] = 11, 22
+    sim.port(1, device=device)
+    job = polling(sim, fast_read).jobs
+    modbus(sim, read_holding(1, 2, 1, 2), Start=True, RespTout=100)
+    assert set(scans(sim, lambda: sim.memory["300001"], 20_000)) == {0, 11}
+    assert job.good
+
+
+def test_a_busy_station_does_not_wait_behind_anothers_refusals(sim):
+    def declare(bus):
+        with_slow_reads(40, 100)(bus)
+        return bus.station(2).write("400001", source="400001", on_change=True)
+
+    meter, drive = ModbusDevice(1), ModbusDevice(2)
+    meter.refuse("400101-401000")
+    sim.port(1, device=[meter, drive])
+    polling(sim, declare)
+    sim.run(ms=2000)
+    drive.be_busy(100)
+    sim.memory["400001"] = 7
+    sim.run_until(lambda: drive.memory["400001"] == 7, ms=400)

@@ -260,3 +260,90 @@ def test_a_disabled_write_is_not_sent_at_a_stop_and_the_log_says_so(sim, drive):
     sim.stop()
     assert (drive.memory["400001"], alarm(sim)) == (80, "")
     assert "is disabled, so the stop did not send it" in logged(sim)
+
+
+@pytest.mark.parametrize("unit", [0, 1])
+def test_a_stop_does_not_undo_its_own_command_with_a_running_value(sim, drive, unit):
+    def declare(bus):
+        stations = {each: bus.station(each) for each in (0, 1)}
+        stations[1].write("400001", source="400001", every=100)
+        return stations[unit].write("400001", source="400002", every=None)
+
+    def safe_stop(self):
+        self.jobs.trigger()
+        return self.now > 1000
+
+    sim.memory["400001"] = 0x47F
+    polling(sim, declare, safe_stop=safe_stop)
+    sim.run(ms=500)
+    sim.stop()
+    assert (drive.memory["400001"], alarm(sim)) == (0, "")
+
+
+def test_a_safe_value_is_sent_however_many_other_writes_are_ignored(sim):
+    _, (drive,) = drives(sim, 1, registers=8)
+    sim.run(ms=500)
+    drive.ignore("400002-400008")
+    sim.stop()
+    assert drive.memory["400001"] == 0
+
+
+@pytest.mark.parametrize("how", [{"on_change": True}, {"every": 60_000}])
+@pytest.mark.parametrize("is_out", [False, True])
+def test_a_command_does_not_overtake_its_set_point(sim, drive, how, is_out):
+    def declare(bus):
+        station = bus.station(1)
+        start = station.write("000001", source="000001", every=None)
+        station.write("400001", source="400001", **how)
+        return start
+
+    start = polling(sim, declare).jobs
+    sim.run(ms=10 if is_out else 500)
+    sim.memory["400001"], sim.memory["000001"] = 20, True
+    start.trigger()
+    sim.run_until(lambda: drive.memory["000001"], ms=100)
+    assert drive.memory["400001"] == 20
+
+
+def test_the_changes_of_one_scan_go_in_the_order_of_their_declarations(sim, drive):
+    def declare(bus):
+        station = bus.station(1)
+        for place in "000002", "400001", "000001":
+            station.write(place, source=place, on_change=True)
+
+    polling(sim, declare)
+    sim.run(ms=500)
+    drive.requests.clear()
+    sim.memory["400001"], sim.memory["000001"] = 20, True
+    sim.run(ms=100)
+    assert [data[1] for _, data in drive.requests] == [6, 5]
+
+
+def test_an_overwritten_set_point_is_not_good(sim, drive):
+    job = polling(sim, one_write(on_change=True)).jobs
+    sim.memory["400002"] = 80
+    sim.run_until(lambda: job.good)
+    finish(sim, modbus(sim, write_register(0, 1, source=2)))
+    assert not job.good
+    assert "write of 1 at 400001 is overwritten" in logged(sim)
+
+
+def test_a_slow_write_that_was_refused_once_is_soon_tried_again(sim, drive):
+    drive.exception = 4
+    job = polling(sim, one_write(every=600_000)).jobs
+    sim.run(ms=300)
+    drive.exception = None
+    sim.run_until(lambda: job.good, ms=1000)
+
+
+def test_a_trigger_does_not_wait_for_the_failures_of_others(sim, drive):
+    job = polling(sim, with_a_reset, retries=0).jobs
+    for unit in range(5, 9):
+        modbus(sim, write_register(unit, 1, 1), Start=True)
+    drive.ignore("400001")
+    sim.run(ms=10_000)
+    job.trigger()
+    sim.run_until(lambda: job.fault)
+    drive.accept_all()
+    job.trigger()
+    sim.run_until(lambda: job.good, ms=3000)

@@ -51,8 +51,8 @@ class Device:
                 if self.answers(self.connections, request):
                     pdu = request[7:] if request[7] == 6 else b"\x03\x02\x00\x2a"
                     client.sendall(request[:4] + bytes([0, 1 + len(pdu), request[6]]) + pdu)
-                    if self.closes_after_reply:
-                        return
+                if self.closes_after_reply:
+                    return
 
 
 @pytest.fixture
@@ -89,6 +89,18 @@ def test_a_connection_that_has_gone_silent_is_replaced(real, device):
     job = polling(real, meter(0), timeout=100, retries=3).jobs
     real.run_until(lambda: job.good)
     assert device.connections == 2
+
+
+def test_a_command_is_not_repeated_when_the_connection_ends_without_a_reply(real, device):
+    device.answers, device.closes_after_reply = lambda *_: False, True
+    link = real.open(1, device.url)
+    main = polling(
+        real, lambda bus: bus.station(1).write("400001", source="400001", every=None), retries=0
+    )
+    real.run_until(lambda: link.is_connected)
+    main.jobs.trigger()
+    real.run_until(lambda: main.jobs.fault)
+    assert len(device.requests) == 1
 
 
 def test_a_device_that_needs_time_after_connecting(real, device):
@@ -139,6 +151,7 @@ def test_unit_0_is_still_a_silent_broadcast_through_a_gateway(sim):
     sim.run(ms=750)
     assert ([each.memory["400001"] for each in drives], bus.written) == ([5, 5], True)
     assert [round(time) for time, _ in requests] == [0, 500, 600, 700]
+    assert "taken for a broadcast through a gateway" in logged(sim)
 
 
 def test_a_program_that_reads_unit_0_passes_the_check_on_tcp_only(processes):

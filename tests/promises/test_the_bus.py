@@ -6,7 +6,8 @@ import pytest
 
 from softplc._protocols.bus import scheduler
 from softplc._protocols.bus.bus import Bus
-from softplc._protocols.bus.transfers import Read, Transfer, Write
+from softplc._protocols.bus.transfers import Read, Transfer
+from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus.master import Master
 from support.bus_model import Broken, hold_to_the_promises
 
@@ -45,7 +46,7 @@ def cutting_the_reply_short(self, safe_values, begin_stop=Bus.begin_stop):
 SAFEGUARDS = {
     "cleared data has no age": (1, *undone(Read, "fail", "done_at")),
     "age counts from the first piece": (1, Transfer, "accept", dated_by_the_last_piece),
-    "a late reply is waited for": (1, Master, "clear_at", lambda *_: 0),
+    "a late reply is waited for": (1, Master, "expect_late_reply", lambda *_: None),
     "an overdue job is not good": (1, Transfer, "is_overdue", lambda *_: False),
     "a write that is out voids the last": (2, *undone(Write, "sending", "_held")),
     "a lost station holds nothing": (2, *undone(Write, "fail", "_held")),

@@ -5,17 +5,21 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import cast
 
-from softplc._clock import Timer
+from softplc._clock import SECOND, Timer
 from softplc._protocols.bus.demand import Demand, estimate
+from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.scheduler import Scheduler
-from softplc._protocols.bus.transfers import Transfer, Write
+from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.bus.watch import Watch
 from softplc._protocols.bus.work import SingleRequest, Work
+from softplc._protocols.bus.write import Write
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import Exchange, Master, Policy
 from softplc._protocols.modbus.requests import BROADCAST, Request
+
+_LONGEST_WAIT = 5 * SECOND  # for a late reply, on a single request's account
 
 
 class Bus:
@@ -32,6 +36,8 @@ class Bus:
         self._watch: Watch | None = None
         self._to_review: dict[Transfer, None] = {}
         self._writes: defaultdict[int, dict[Write, None]] = defaultdict(dict)  # by unit
+        self._held_back: dict[Write, None] = {}  # triggered, and waiting for other writes
+        self._timeouts: dict[int, int] = {}  # by unit, the longest of its jobs
         self._singles: dict[tuple[object, int], SingleRequest] = {}
         self._safe_values: Sequence[Write] = ()
         self._dialogue: Dialogue[None] | None = None
@@ -47,6 +53,9 @@ class Bus:
             job.start(policy)
             estimate(job, self._link)
             self.polled[job] = None
+            self._timeouts[job.peer.unit] = max(
+                self._timeouts.get(job.peer.unit, 0), policy.timeout
+            )
             if job.on_change:
                 self._watch = None
             self.review_soon(job)
@@ -68,6 +77,8 @@ class Bus:
             if isinstance(job, Write):
                 del self._writes[job.peer.unit][job]
             self._remove(job)
+            if not job.peer.jobs and job.peer.contact is Contact.ONLINE:
+                job.peer.reset()
         self._polling_changed()
 
     def review(self) -> None:
@@ -79,9 +90,16 @@ class Bus:
             jobs.update(dict.fromkeys(self._watch.suspects()))
         else:
             self._watch, jobs = Watch(self.polled), self.polled
-        for job in jobs:
-            if job.wants_a_turn():
+        asked = [job for job in jobs if job.is_triggered or job.wants_a_turn()]
+        # Safe values first, and otherwise as they were declared.
+        for job in sorted(asked, key=lambda job: (not job.has_a_safe_value, job.number)):
+            if isinstance(job, Write) and job.is_triggered:
+                for earlier in job.take_up_trigger():
+                    self._hurry(earlier)
+                self._held_back[job] = None
+            else:
                 self._hurry(job)
+        self._release_triggers()
 
     def review_soon(self, job: Transfer) -> None:
         self._to_review[job] = None
@@ -95,14 +113,12 @@ class Bus:
         if job is None:
             job = self._singles[asker, request.unit] = SingleRequest(request.unit)
         job.prepare(request, policy)
-        self._scheduler.add([job], self._link.now())
         self._hurry(job)
         return job
 
     def withdraw(self, job: SingleRequest) -> None:
         """A frame that is out is finished, and its reply is waited for and dropped."""
-        if job in self._scheduler.jobs:
-            self._remove(job)
+        self._remove(job)
 
     # The port and the PLC
 
@@ -161,7 +177,16 @@ class Bus:
         self._changed()
         self.wake()
 
+    def _release_triggers(self) -> None:
+        for job in list(self._held_back):
+            if not (job.is_pending and job.is_held_back):
+                del self._held_back[job]
+                if job.is_polled and job.wants_a_turn():
+                    self._hurry(job)
+
     def _hurry(self, job: Work) -> None:
+        if job not in self._scheduler.jobs:  # a write that was overruled has a new value
+            self._scheduler.add([job], self._link.now())
         if not job.is_wanted:
             if isinstance(job, Write):
                 job.note_change(self._link.now())
@@ -169,6 +194,8 @@ class Bus:
             self.wake()
 
     def _remove(self, job: Work) -> None:
+        if job not in self._scheduler.jobs:
+            return
         self._scheduler.remove(job, self._link.now())
         if self._turn and self._turn[0] is job:
             self._is_withdrawn = True
@@ -198,11 +225,13 @@ class Bus:
     async def _take_turn(self, job: Work) -> None:
         link, scheduler = self._link, self._scheduler
         request, began = job.request(), link.now()
-        # The others need not wait while a late reply from this unit may still come.
-        if self.polled and (clear_at := self._master.clear_at(request, job.policy.timeout)) > began:
-            scheduler.put_off(clear_at, began)
+        # The others need not wait while a late reply from this unit may still come. Who has caused
+        # that wait leaves the unit to them for as long again.
+        if self.polled and (clear_at := self._clear_at(job, request)) > began:
+            is_the_cause = isinstance(job, SingleRequest) and job.unanswered
+            scheduler.put_off(2 * clear_at - began if is_the_cause else clear_at, began)
             return
-        exchange = Exchange(self._master, request, job.policy)
+        exchange = Exchange(self._master, request, job.policy, may_repeat=not job.is_one_off)
         if job.sending() and request.pdu[0] in requests.WRITES:
             self._tell_other_writers(job, request)
         if self._watch and job.on_change:
@@ -233,7 +262,13 @@ class Bus:
         elif job in self.polled and not job.is_wanted and job.wants_a_turn():
             self._hurry(job)
         if self.polled:
+            self._release_triggers()
             await self._keep_the_silence()
+
+    def _clear_at(self, job: Work, request: Request) -> int:
+        """A reply can take as long as the most patient of a unit's users expects."""
+        own = min(job.policy.timeout, _LONGEST_WAIT)
+        return self._master.clear_for_all_at(request, max(self._timeouts.get(request.unit, 0), own))
 
     async def _keep_the_silence(self) -> None:
         """Before the next job is chosen, so that what changes meanwhile can still go first."""
@@ -245,6 +280,7 @@ class Bus:
     def _port_failed(self, fault: Fault) -> None:
         self._was_down = bool(self._link.down)
         self._scheduler.lose_everyone(fault, self._link.now())
+        self._release_triggers()
 
     def _tell_other_writers(self, job: Work, request: Request) -> None:
         """What their station acknowledged may no longer be what it holds."""
@@ -253,4 +289,6 @@ class Bus:
         for unit in self._writes if request.unit == BROADCAST else (request.unit, BROADCAST):
             for write in self._writes.get(unit, ()):
                 if write is not job:
-                    write.overwritten(table, addresses, values)
+                    write.overwritten(job, table, addresses, values)
+                    if self._scheduler.is_stopping and write.is_overruled:
+                        self._remove(write)

@@ -24,6 +24,7 @@ def estimate(job: Transfer, link: Link) -> None:
         for each in job.plan()
     ]
     job.cost, job.wire_time = (0, 0) if link.mbap else (sum(times), max(times))
+    job.is_measured = False
 
 
 class Demand:

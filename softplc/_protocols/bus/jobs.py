@@ -53,6 +53,7 @@ class Job:
     def __init__(self, peer: Peer, every: int | None, attempts: int) -> None:
         self.peer, self.every, self.attempts = peer, every, attempts
         self.cost = 0  # the time that it takes on the line
+        self.is_measured = False  # or else that is an estimate
         self.is_wanted = False  # it has been asked for, and goes before what is only due
         self.is_midway = False  # some of its pieces are done
         self.due = self.deadline = self.phase = 0
@@ -61,10 +62,16 @@ class Job:
         self.answered_at = -1
         self.misses = 0  # in a row
         self.failures = 0  # in a row, while its station answered
-        self.was_refused = False  # rather than ignored, in the last of those
+        self.code: int | None = None  # the exception in the last of those, unless it was ignored
+        self.unanswered = 0  # in a row, over all the runs of a one-off job
         self.lane: Lane | None = None
         self.rank = 0  # within a lane that is not first come, first served
         self.entry = 0  # the number of its latest entry in a heap; the others are void
+
+    @property
+    def has_a_safe_value(self) -> bool:
+        """The stop has given it something new to write."""
+        return False
 
     def fail(self, failure: Failure) -> None:
         """For the owner to override: this run has ended badly, or its station is lost."""

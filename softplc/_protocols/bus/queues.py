@@ -112,4 +112,4 @@ class Ration:
         return None
 
     def charge(self, rest: int, now: int) -> None:
-        self.open_at = max(self.open_at, now) + rest
+        self.open_at = max(self.open_at, now + rest)

@@ -44,7 +44,8 @@ class Scheduler:
         self._sleepers = Heap()  # by the time that they wait for
         self._entries = count(1)
         self._urgent, self._repeated, self._retries = Lane(), Lane(), Lane()
-        self._silent, self._refused, self._one_offs = Ration(), Ration(), Ration()
+        self._rations = self._busy, self._silent, self._refused = Ration(), Ration(), Ration()
+        self._one_offs_at = 0  # when those that keep going unanswered may go again
         self._routine = Routine()
         self._current: Job | None = None
         self._current_lane: Lane | None = None
@@ -80,17 +81,16 @@ class Scheduler:
         job.is_wanted = True
         if job.is_one_off:
             job.misses = job.failures = 0
-        peer = job.peer
-        is_hopeless = peer.contact is Contact.LOST and now < self._one_offs.open_at
-        if is_hopeless and peer.failure and not job.waits_for_its_station:
-            self._fail(job, peer.failure)
+        if not job.waits_for_its_station and now < job.rest_until and job.peer.failure:
+            self._fail(job, job.peer.failure)
         self._place(job, now)
 
     def begin_stop(self, now: int) -> None:
         """From now on: writes only when asked for, and reads in turn, whatever their periods."""
         self.is_stopping = True
         self._debts.clear()
-        for ration in self._silent, self._refused, self._one_offs:
+        self._one_offs_at = 0
+        for ration in self._rations:
             ration.open_at = 0
         for job in self.jobs:
             job.rest_until, job.due, job.is_midway = 0, now, False
@@ -124,7 +124,7 @@ class Scheduler:
 
     def next_at(self) -> int:
         """When to ask again, if `next` had nothing and nothing else happens."""
-        rations = (each.open_at for each in (self._silent, self._refused) if each.lane)
+        rations = (each.open_at for each in self._rations if each.lane)
         return min(self._sleepers.first()[0], NEVER, *rations)
 
     def put_off(self, until: int, now: int) -> None:
@@ -180,7 +180,9 @@ class Scheduler:
         has_had_a_round = routine is None or routine.due > self._missed_at or now >= self._retry_at
         if self._retries and has_had_a_round:
             return min(self._retries, key=lambda job: job.peer.contact is Contact.LOST)
-        return self._silent.first(now) or self._refused.first(now) or routine
+        return (
+            self._busy.first(now) or self._silent.first(now) or self._refused.first(now) or routine
+        )
 
     def _account(self, job: Job, cost: int) -> None:
         lane = self._current_lane
@@ -188,7 +190,7 @@ class Scheduler:
             self._debts[job] = self._owed = max(self._owed, self._served) + cost // 2
             return
         self._served += cost
-        if lane is self._retries or lane is self._silent.lane or lane is self._refused.lane:
+        if lane is not self._routine.timed and lane is not self._routine.untimed:
             self._routine.lost_a_turn()
         else:
             self._routine.took_a_turn(self._period(job) or 0)
@@ -198,7 +200,7 @@ class Scheduler:
     def _period(self, job: Job) -> int | None:
         if not self.is_stopping or job.every is None:
             return job.every
-        is_in_vain = job.peer.contact is Contact.LOST or (job.failures and not job.was_refused)
+        is_in_vain = job.peer.contact is Contact.LOST or (job.failures and job.code is None)
         return None if job.writes or is_in_vain else 0
 
     def _has_work(self, job: Job) -> bool:
@@ -240,7 +242,7 @@ class Scheduler:
         if job is job.peer.probe:
             return self._silent.lane if job.peer.probes else self._retries
         if job.failures and not job.is_midway and not job.is_one_off:
-            return (self._refused if job.was_refused else self._silent).lane
+            return self._ration_for(job.code).lane
         if job.is_wanted:
             return self._repeated if self._debts.get(job, 0) > self._served else self._urgent
         return self._routine.timed if self._period(job) else self._routine.untimed
@@ -266,9 +268,11 @@ class Scheduler:
     def _choose_probe(self, peer: Peer, now: int) -> None:
         """The likeliest to be answered. A write that is not due goes last, to spare an EEPROM."""
 
-        def doubt(job: Job) -> tuple[int, int]:
-            is_needless = job.writes and not job.is_wanted and (job.due > now or job.every is None)
-            return 2 * job.misses + (2 * job.attempts - 1) * is_needless, -job.answered_at
+        def doubt(job: Job) -> tuple[int, bool, int]:
+            is_due = job.is_wanted or (job.due <= now and self._period(job) is not None)
+            is_needless = job.writes and not is_due
+            misses = 2 * job.misses + (2 * job.attempts - 1) * is_needless
+            return misses, not job.has_a_safe_value, -job.answered_at
 
         before, peer.probe = peer.probe, min(self._witnesses(peer), key=doubt, default=None)
         if peer.probe and not self._has_work(peer.probe):
@@ -281,7 +285,7 @@ class Scheduler:
 
     def _answered(self, job: Job, now: int) -> None:
         peer = job.peer
-        job.misses = 0
+        job.misses = job.unanswered = 0
         job.answered_at = peer.answered_at = now
         if peer.contact is Contact.ONLINE and not peer.misses:
             return
@@ -299,7 +303,8 @@ class Scheduler:
             self._place(other, now)
 
     def _finished(self, job: Job, began: int, spent: int) -> None:
-        job.cost += (spent - job.cost) // 4
+        job.cost += (spent - job.cost) // (4 if job.is_measured else 1)
+        job.is_measured = True
         if job.every and (job.is_wanted or job.failures):
             job.phase = began
         elif job.every and job.due <= began and not self.is_stopping:
@@ -322,16 +327,31 @@ class Scheduler:
 
     def _back_off(self, job: Job, code: int | None, spent: int, now: int) -> None:
         """The job has been refused with this code, or else ignored."""
-        job.failures, job.was_refused = job.failures + 1, code is not None
+        job.failures, job.code = job.failures + 1, code
         if code in (ACKNOWLEDGE, SLAVE_BUSY):
             wait = _doubling(100 * MS, job.failures - 1, SECOND)
         else:
             longest = _LONGEST_BACK_OFF if code is None else SECOND if job.writes else 5 * SECOND
-            wait = _doubling(SECOND, job.failures - 2, longest)
-            if not job.on_change:
-                wait = max(wait, min(self._period(job) or 0, _LONGEST_SLEEP))
+            period = 0 if job.on_change else min(self._period(job) or 0, _LONGEST_SLEEP)
+            wait = _doubling(SECOND, job.failures - 2, max(longest, period))
+            wait = wait if job.writes else max(wait, period)
         job.rest_until = now + wait
-        (self._silent if code is None else self._refused).charge(self._rest_after(spent), now)
+        self._ration_for(code).charge(self._rest_after(spent), now)
+
+    def _ration_for(self, code: int | None) -> Ration:
+        is_busy = code in (ACKNOWLEDGE, SLAVE_BUSY)
+        return self._silent if code is None else self._busy if is_busy else self._refused
+
+    def _rest_one_off(self, job: Job, spent: int, now: int) -> None:
+        """Its first misses may be noise. After those, it is left a fifth of the line."""
+        job.unanswered += 1
+        rest = self._rest_after(spent)
+        if not job.waits_for_its_station:  # it may not go late, so it fails while it rests
+            has_ended = job.misses >= job.attempts or job.peer.contact is Contact.LOST
+            if job.unanswered > job.attempts and has_ended:
+                job.rest_until = now + rest * job.misses
+        elif job.unanswered > 1:
+            job.rest_until = self._one_offs_at = max(self._one_offs_at, now) + rest
 
     def _missed(self, job: Job, failure: Failure | None, spent: int, now: int) -> None:
         """With no failure, the request had been withdrawn."""
@@ -343,9 +363,7 @@ class Scheduler:
         if isinstance(failure, Refusal) and job.takes_any_exception:
             job.misses = job.attempts
         if job.is_one_off:
-            self._one_offs.charge(self._rest_after(spent), now)
-            if job.misses != 1 or job.attempts == 1:  # a first retry does not wait
-                job.rest_until = self._one_offs.open_at
+            self._rest_one_off(job, spent, now)
         if failure is None:
             return
         if peer.contact is Contact.LOST:
@@ -366,7 +384,7 @@ class Scheduler:
         )
         if peer.misses >= peer.attempts and is_proven:
             self._lose(peer, failure, now)
-            self._silent.open_at = max(self._silent.open_at, now + self._rest_after(spent))
+            self._silent.charge(self._rest_after(spent), now)
         else:
             self._choose_probe(peer, now)
 
@@ -378,7 +396,9 @@ class Scheduler:
     def _lose(self, peer: Peer, failure: Failure, now: int) -> None:
         before, peer.contact = peer.contact, Contact.LOST
         wait = 100 * MS if self.is_stopping else _doubling(SECOND, peer.probes, _LONGEST_BACK_OFF)
-        peer.probes, peer.probe_at = peer.probes + 1, now + wait
+        # It is not left for longer and longer before each of its jobs has been tried.
+        is_all_tried = all(job.misses for job in self._witnesses(peer))
+        peer.probes, peer.probe_at = peer.probes * is_all_tried + 1, now + wait
         peer.failure = failure
         if before is not Contact.LOST:
             peer.contact_changed(before)

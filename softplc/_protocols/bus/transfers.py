@@ -1,13 +1,11 @@
-"""Reads and writes that keep an area of memory in step with a station, and how sound each is."""
+"""Jobs that keep an area of memory in step with a station, and how sound each is."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
-
-import numpy as np
+from itertools import count, pairwise
 
 from softplc._clock import NEVER, SECOND
 from softplc._events import EventLog
-from softplc._memory.references import Reference, Table
+from softplc._memory.references import Reference
 from softplc._memory.tables import Area
 from softplc._protocols.bus.jobs import Contact, Peer
 from softplc._protocols.bus.work import Work
@@ -15,6 +13,8 @@ from softplc._protocols.failures import Cause, Failure, Fault, Refusal
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import Policy
 from softplc._protocols.modbus.requests import Request
+
+_declarations = count()
 
 
 class Remote(Peer):
@@ -25,12 +25,14 @@ class Remote(Peer):
         self.log, self.name = log, name
         self.largest = 125  # registers in one request
         self.zeroes_on_loss = False
+        self._is_logged_as_lost = False
 
     def contact_changed(self, before: Contact) -> None:
         if self.contact is Contact.LOST:
             self.log.warning(self.name(), f"unit {self.unit} is lost: {self.failure}")
-        elif before is Contact.LOST:
+        elif self._is_logged_as_lost or before is Contact.LOST:
             self.log.info(self.name(), f"unit {self.unit} is online")
+        self._is_logged_as_lost = self.contact is Contact.LOST
 
     def reset(self) -> None:
         """It is no longer polled, so nothing is known of it."""
@@ -54,6 +56,7 @@ class Transfer(Work):
         self.is_enabled = True
         self.is_polled = False
         self.is_triggered = False  # and the bus has yet to take that up
+        self.number = next(_declarations)
         self.done_at = -NEVER
         self.round = 0  # with no period: how long the line takes to come back to it
         self.wire_time = 0  # of one request and its reply, at most
@@ -98,13 +101,18 @@ class Transfer(Work):
         """It joins a bus."""
         self.policy, self.is_polled = policy, True
 
-    def begin_stop(self, writes: "Sequence[Write]") -> None:
+    def begin_stop(self, writes: "Sequence[Transfer]") -> None:
         """`writes` are all that the PLC has, on any port."""
 
     def abort(self, reason: str) -> None:
         """What was triggered must not go out later, when nobody expects it."""
-        if self.is_one_off and (self.is_triggered or self.is_wanted):
+        if self.is_pending:
             self.fail(Fault(Cause.ABORTED, reason))
+
+    @property
+    def is_pending(self) -> bool:
+        """It has been triggered, and has yet to end."""
+        return self.is_one_off and (self.is_triggered or self.is_wanted)
 
     def trigger(self) -> None:
         self.is_triggered, self.failure = True, None
@@ -113,7 +121,7 @@ class Transfer(Work):
         if not self.is_polled or self.failure or self.done_at < 0:
             return False
         if self.is_one_off:
-            return not (self.is_triggered or self.is_wanted)
+            return not self.is_pending
         return not self.is_overdue(now)
 
     def is_overdue(self, now: int) -> bool:
@@ -156,14 +164,14 @@ class Transfer(Work):
 class Read(Transfer):
     """It lands in memory when all its pieces have been answered."""
 
-    _safe_values: "Sequence[Write]" = ()
+    _safe_values: Sequence[Transfer] = ()
     _data = b""
 
     def start(self, policy: Policy) -> None:
         super().start(policy)
         self._safe_values = ()
 
-    def begin_stop(self, writes: "Sequence[Write]") -> None:
+    def begin_stop(self, writes: "Sequence[Transfer]") -> None:
         self._safe_values = writes
 
     def wants_a_turn(self) -> bool:
@@ -194,125 +202,3 @@ class Read(Transfer):
     def _may_land(self) -> bool:
         """While the PLC stops, a read must not undo a safe value."""
         return not any(self.area.overlaps(write.area) for write in self._safe_values)
-
-
-class Write(Transfer):
-    """Values are compared as the bytes of its source."""
-
-    writes = True
-
-    def __init__(
-        self,
-        peer: Remote,
-        function: int,
-        remote: Reference,
-        area: Area,
-        every: int | None,
-        on_change: bool,
-    ) -> None:
-        self.on_change = on_change
-        self._sample: bytes | None = None  # what `_requests` carry
-        self._sent: bytes | None = None
-        self._held: bytes | None = None  # acknowledged, and nothing else sent there since
-        self._is_intact = False  # the pieces that were sent so far still stand
-        self._changed_at = NEVER
-        self._next: tuple[bytes, list[Request]] | None = None  # what a trigger has asked for
-        self._is_stopping = False
-        # Since the stop began: the value that is out, the last that had its attempts, the triggered
-        self._trying: bytes | None = None
-        self._tried: bytes | None = None
-        self._fired: bytes | None = None
-        super().__init__(peer, function, remote, area, every)
-
-    def cut(self, values: Iterable[range]) -> list[range]:
-        self._sample = None
-        return super().cut(values)
-
-    def start(self, policy: Policy) -> None:
-        super().start(policy)
-        self._sent = self._held = self._fired = None
-        self._is_stopping = False
-
-    def begin_stop(self, writes: "Sequence[Write]") -> None:
-        self._is_stopping = True
-        self._trying = self._tried = self._fired = None
-
-    @property
-    def is_written(self) -> bool:
-        return self._held == self.area.array.tobytes()
-
-    @property
-    def is_outstanding(self) -> bool:
-        """It has a value for its station that has not been acknowledged."""
-        if self.is_one_off:
-            is_open = self.is_triggered or self.is_wanted
-            return is_open or (self._fired is not None and self.failure is not None)
-        return self.is_enabled and not self.is_written
-
-    def is_untried(self, with_any_value: bool) -> bool:
-        """While the PLC stops: it is outstanding, and has yet to have its attempts."""
-        if not self.is_outstanding or (with_any_value and self._tried is not None):
-            return False
-        return self.is_wanted if self.is_one_off else self._tried != self.area.array.tobytes()
-
-    def is_overdue(self, now: int) -> bool:
-        is_waiting = self.is_polled and self.is_wanted and not self.is_one_off
-        return super().is_overdue(now) or (
-            is_waiting and now - self._changed_at > self.allowance + self.cost
-        )
-
-    def trigger(self) -> None:
-        if self._is_stopping:  # safe_stop() is called again and again, but means it once
-            before, self._fired = self._fired, self.area.array.tobytes()
-            if before == self._fired and not self.failure:
-                return
-        super().trigger()
-
-    def wants_a_turn(self) -> bool:
-        if self.is_triggered:
-            self.is_triggered, self._next = False, (self.area.array.tobytes(), self.plan())
-        if self.is_one_off:
-            return self._next is not None
-        if self._is_stopping:
-            return not self.is_written
-        return self.on_change and self._sent != self.area.array.tobytes()
-
-    def note_change(self, now: int) -> None:
-        self._changed_at = min(self._changed_at, now)
-
-    def request(self) -> Request:
-        if self.is_midway:
-            return super().request()
-        if self._next:
-            self._sample, self._requests = self._next
-        elif not self.is_one_off and (value := self.area.array.tobytes()) != self._sample:
-            self._sample, self._requests = value, self.plan()
-        return super().request()
-
-    def sending(self) -> bool:
-        if not self._piece:
-            self._sent = self._trying = self._sample
-            self._next, self._is_intact = None, True
-        if self._held != self._sample:
-            self._held = None  # until this is answered, the station may hold either value
-        return self._held is None
-
-    def overwritten(self, table: Table, addresses: range, values: Callable[[], list[int]]) -> None:
-        """Another job or block is writing to its station."""
-        first, array = self.remote.address, self.area.array
-        start, stop = max(first, addresses.start), min(first + len(array), addresses.stop)
-        if start < stop and table is self.remote.table and self._sent is not None:
-            ours = np.frombuffer(self._sent, array.dtype)[start - first : stop - first].tolist()
-            if ours != values()[start - addresses.start : stop - addresses.start]:
-                self._held, self._is_intact = None, False
-
-    def fail(self, failure: Failure) -> None:
-        super().fail(failure)
-        is_lost = self.peer.contact is Contact.LOST
-        self._tried = self.area.array.tobytes() if is_lost or self.is_one_off else self._trying
-        self._sent = self._held = self._next = None
-
-    def _finish(self) -> None:
-        super()._finish()
-        self._held = self._sample if self._is_intact else None
-        self._tried, self._changed_at = self._trying, NEVER

@@ -9,7 +9,7 @@ from softplc._protocols.line import Mode
 from softplc._protocols.link import Link
 from softplc._protocols.modbus import framing, replies
 from softplc._protocols.modbus.describe import exception_text
-from softplc._protocols.modbus.requests import BROADCAST, GATEWAY_EXCEPTIONS, WRITES, Request
+from softplc._protocols.modbus.requests import BROADCAST, GATEWAY_EXCEPTIONS, READS, WRITES, Request
 
 RETRIED = frozenset(
     {
@@ -18,6 +18,11 @@ RETRIED = frozenset(
     }
 )
 
+_SILENT_ZERO = (
+    "unit 0 did not answer a write, which is taken for a broadcast through a gateway and counts as "
+    "written; if unit 0 is a device, read something from it, and its writes will need an answer"
+)
+_MARGIN = 100 * MS
 _SILENT_CONNECTION = 3  # requests in a row without a reply
 
 
@@ -39,9 +44,10 @@ class Policy(NamedTuple):
 class _Overdue(NamedTuple):
     """A reply that may still come. `request` may be sent again meanwhile, since any will do."""
 
+    sent_at: int
     until: int
-    request: Request | None = None
-    since: int = 0
+    request: Request | None
+    since: int
 
 
 class _HungUp(Fault):
@@ -102,9 +108,8 @@ class Master:
     def expect_late_reply(self, unit: int, timeout: int, to: Request | None, since: int) -> None:
         """A serial reply does not say what it answers, so only waiting tells two apart."""
         if not self.link.mbap or self.link.options.ignore_transaction_id:
-            self._overdue[unit] = _Overdue(
-                self.link.output.sent_at + self._patience(timeout), to, since
-            )
+            sent_at = self.link.output.sent_at
+            self._overdue[unit] = _Overdue(sent_at, sent_at + self._patience(timeout), to, since)
 
     def clear_at(self, request: Request, timeout: int) -> int:
         """When a request may go. It waits no longer than its own time-out would ask."""
@@ -112,6 +117,16 @@ class Master:
         if overdue is None or overdue.request is request:
             return 0
         return min(overdue.until, self.link.now() + self._patience(timeout))
+
+    def clear_for_all_at(self, request: Request, longest: int) -> int:
+        """When no reply can still come to another request, from a unit that may take so long."""
+        overdue = self._overdue.get(request.unit)
+        if overdue is None:
+            return 0
+        margin = _MARGIN if self.link.options.quiet is None else 0
+        if overdue.until < (until := overdue.sent_at + longest + margin):
+            self._overdue[request.unit] = overdue = overdue._replace(until=until)
+        return 0 if overdue.request is request else overdue.until
 
     def unanswered_since(self, request: Request) -> int | None:
         """When this very request was first sent, if the reply to that may still come."""
@@ -128,9 +143,16 @@ class Master:
 
 
 class Exchange:
-    """`asked_at` is a time before the slave took the data of its reply."""
+    """`asked_at` is a time before the slave took the data of its reply.
 
-    def __init__(self, master: Master, request: Request, policy: Policy) -> None:
+    A request that crosses with the close of an idle connection is sent again. For a write that
+    takes `may_repeat`, since it cannot be told from one that was carried out and not answered.
+    """
+
+    def __init__(
+        self, master: Master, request: Request, policy: Policy, may_repeat: bool = False
+    ) -> None:
+        self._may_repeat = may_repeat or request.pdu[0] in READS
         self.retry = 0
         self.asked_at = 0
         self.is_on_the_line = False
@@ -162,9 +184,9 @@ class Exchange:
             try:
                 pdu = await self._ask()
             except _HungUp:
-                if not is_old_connection:
+                if not (is_old_connection and self._may_repeat):
                     raise
-                pdu = await self._ask()  # it was closed as idle while the request was on its way
+                pdu = await self._ask()
         finally:
             self.is_on_the_line = False
             link.load.release()
@@ -253,6 +275,8 @@ class Exchange:
         if pdu and not (pdu[0] & 0x80 and pdu[1] in GATEWAY_EXCEPTIONS):
             master.zero_is_a_device = True
             return pdu
+        if master.zero_was_silent_at is None:
+            self._link.log.warning(self._link.name, _SILENT_ZERO)
         master.zero_was_silent_at = None if finder.stray else master.surprises
         return b""
 
