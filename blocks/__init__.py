@@ -1,5 +1,6 @@
 """The function blocks, and the helpers that fill their tables."""
 
+from softplc._protocols.checksums import Checksum
 from softplc.blocks._dupline import Dupline
 from softplc.blocks._iec import CTD, CTU, CTUD, F_TRIG, R_TRIG, RS, SR, TOF, TON, TP
 from softplc.blocks._polling.job import Job
@@ -11,6 +12,7 @@ from softplc.blocks._polling.station import Station
 from softplc.blocks._status import Status
 from softplc.blocks._transmit.buffers import from_text, put_text, to_text
 from softplc.blocks._transmit.command import Command
+from softplc.blocks._transmit.frame_reader import FrameReader
 from softplc.blocks._transmit.rtxmit import RTXMIT, RtxStatus
 from softplc.blocks._transmit.tables import (
     diagnostics,
@@ -48,8 +50,10 @@ __all__ = [
     "XMIT_CFG",
     "XMIT_SET",
     "XXMIT",
+    "Checksum",
     "Command",
     "Dupline",
+    "FrameReader",
     "Job",
     "PollList",
     "RtxStatus",

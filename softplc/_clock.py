@@ -40,6 +40,10 @@ class Timer:
         if when < NEVER:
             self._armed[self] = when
 
+    @property
+    def is_set(self) -> bool:
+        return self in self._armed
+
     def cancel(self) -> None:
         self._armed.pop(self, None)
 

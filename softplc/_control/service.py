@@ -79,7 +79,7 @@ class Service:
             "demand": port.bus.demand.share,
             "warning": port.bus.demand.warning,
             "fifo": len(fifo.waiting) if fifo else 0,
-            "fifo_size": link.options.fifo,
+            "fifo_size": fifo.size if fifo else link.options.fifo,
             "counters": {
                 **link.counters,
                 "uart_errors": link.uart_errors(),

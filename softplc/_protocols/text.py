@@ -101,8 +101,8 @@ class Fifo:
         self.overflowed = False
         self.gap: Fault | None = None  # why characters are missing after those that it started with
         self.total = 0
+        self.size = link.options.fifo
         self._link = link
-        self._size = link.options.fifo
         self._regulates = regulate
         self._sender_stopped = False
         self._xon_at = NEVER
@@ -115,8 +115,8 @@ class Fifo:
         self.waiting += data
         if self.collector:
             self.collector.take_from(self.waiting)
-        if len(self.waiting) >= self._size:
-            del self.waiting[self._size :]
+        if len(self.waiting) >= self.size:
+            del self.waiting[self.size :]
             self.overflowed = True
             self._link.counters["fifo_overflows"] += 1
 
@@ -151,7 +151,7 @@ class Fifo:
 
     def _regulate(self, flow: Flow, received: bool) -> None:
         link, level, was_stopped = self._link, len(self.waiting), self._sender_stopped
-        stopped = level >= self._size // 4 if was_stopped else level > self._size * 3 // 4
+        stopped = level >= self.size // 4 if was_stopped else level > self.size * 3 // 4
         self._sender_stopped = stopped
         if flow is Flow.RTS_CTS:
             link.signals.set_rts(not stopped)

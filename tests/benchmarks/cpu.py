@@ -15,7 +15,7 @@ from benchmarks.far_ends import SENTENCE
 from benchmarks.lines import far_end, new_pty
 from benchmarks.rows import in_turn, row, seconds_of
 from softplc import Program
-from softplc.blocks import XXMIT, Command, PollList, read_holding, terminated_by
+from softplc.blocks import XXMIT, Command, FrameReader, PollList, read_holding, terminated_by
 from support import peers
 from support.frames import rtu
 from support.processes import PEERS
@@ -118,6 +118,19 @@ class Listener(Program):
             self.stop()
 
 
+class Framed(Program):
+    def setup(self):
+        self.reader, self.count = FrameReader(line="921600", start="$", end="\r\n"), 0
+
+    def scan(self):
+        self.reader()
+        for frame in self.reader.frames:
+            assert frame == SENTENCE
+            self.count += 1
+        if self.count == SENTENCES:
+            self.stop()
+
+
 def kilobytes_per_cpu_second(talk, receive):
     talker = talk()
     took = cpu_of(receive)
@@ -125,14 +138,14 @@ def kilobytes_per_cpu_second(talk, receive):
     return SENTENCES * len(SENTENCE) / took / 1000
 
 
-def our_input(path, talk):
+def our_input(path, talk, program=Listener):
     def receive():
         sim._plc.run_until(sim._clock.now() + 10**10)
         assert listener.count == SENTENCES
 
     with closing(RealSim(10)) as sim:
         sim.open(1, path, fifo=65_536)
-        listener = sim.load(Listener)
+        listener = sim.load(program)
         sim.run(ms=50)
         return kilobytes_per_cpu_second(talk, receive)
 
@@ -171,7 +184,8 @@ def measure(processes):
         talk = partial(
             far_end, processes, "talker", pty.fd, 921_600, SENTENCES, burst, fds=[pty.fd]
         )
-        runs = (partial(run, pty.path, talk) for run in (our_input, pyserial_input))
-        mine, theirs = in_turn(5, *runs)
-        work = f"Terminated input for each CPU second, arriving every {burst} ms"
-        yield row(work, mine, "pyserial read_until", theirs, "kB", at_least=10)
+        readers = our_input, partial(our_input, program=Framed), pyserial_input
+        xxmit, framed, theirs = in_turn(5, *(partial(run, pty.path, talk) for run in readers))
+        for name, mine in ("FrameReader", framed), ("XXMIT's terminated input", xxmit):
+            work = f"{name} for each CPU second, arriving every {burst} ms"
+            yield row(work, mine, "pyserial read_until", theirs, "kB", at_least=10)

@@ -15,7 +15,17 @@ import pytest
 
 from softplc._cli.main import main
 from softplc._config.plc_toml import read_config
-from softplc.blocks import RTXMIT, XMIT, XMIT_CFG, XXMIT, Command, Dupline, RtxStatus, Status
+from softplc.blocks import (
+    RTXMIT,
+    XMIT,
+    XMIT_CFG,
+    XXMIT,
+    Command,
+    Dupline,
+    FrameReader,
+    RtxStatus,
+    Status,
+)
 from softplc.testing import Sim
 from support.processes import wait_for
 
@@ -94,6 +104,6 @@ def test_the_links_lead_somewhere(page):
 
 def test_every_pin_bit_and_code_is_documented():
     text = "".join(page.read_text() for page in PAGES)
-    names = [pin for block in (XXMIT, XMIT, RTXMIT, Dupline) for pin in block._pins]
+    names = [pin for block in (XXMIT, XMIT, RTXMIT, Dupline, FrameReader) for pin in block._pins]
     names += [each.name for kind in (Command, Status, RtxStatus, XMIT_CFG) for each in kind if each]
     assert [name for name in names if f"`{name}`" not in text] == []

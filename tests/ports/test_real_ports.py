@@ -9,7 +9,7 @@ import serial
 
 from softplc.blocks import RTXMIT, XXMIT, Command, read_holding, terminated_by, to_text
 from support.blocks import finish, logged, modbus
-from support.processes import free_port
+from support.processes import free_port, need
 from support.servers import DeviceServer
 
 READ = read_holding(1, 1, 1, 1)
@@ -196,6 +196,7 @@ def test_rfc2217_carries_rts_cts_flow_control(real, server):
     server.write(bytes(400))
     real.run_until(lambda: not server.uart.rts)
     assert server.received == b""
+    assert "ser2net looks once a second" in logged(real)
     server.uart.cts = True
     assert finish(real, block) == 0
     real.run_until(lambda: server.received == b"x" * 40)
@@ -208,3 +209,24 @@ def test_a_burst_of_any_size_is_read_to_its_end(real, pty, size):
     for total in size, 2 * size:
         pty.write(bytes(size))
         real.run_until(lambda total=total: link.counters["bytes_received"] == total)
+
+
+def test_ser2net_serves_a_port_that_has_no_modem_lines(real, processes, pty):
+    port = free_port()
+    config = (
+        f"connection: &a#  accepter: telnet(rfc2217),tcp,127.0.0.1,{port}#"
+        f"  connector: serialdev,{pty.path},9600n81,local"
+    )
+    processes.start(need("ser2net"), "-n", "-u", "-c", "/dev/null", "-Y", config)
+    link = real.open(1, f"rfc2217://127.0.0.1:{port}?timeout=1")
+    real.run_until(lambda: "is open" in logged(real), ms=20_000)
+    block = real.add(XXMIT, Command=0x0200, MsgOut=b"hello", MsgLen=5, Parity=0)
+    assert (finish(real, block), pty.read(5), link.has_handshake) == (0, b"hello", False)
+    block.Command = 0x4200
+    assert finish(real, block) == 120
+
+
+def test_a_device_server_is_asked_for_its_modem_lines_and_its_limits_are_logged(real, server):
+    link = real.open(1, server.url, rs485=True)
+    real.run_until(lambda: b"\xff\xfa\x2c\x0b\xff\xff\xff\xf0" in server.raw and link.read_back())
+    assert "too slow to key RS-485" in logged(real)

@@ -17,7 +17,7 @@ class DeviceServer:
             rts=False, dtr=False, break_condition=False, cts=True, dsr=True, ri=False, cd=True,
             reset_input_buffer=lambda: None, reset_output_buffer=lambda: None,
         )  # fmt: skip
-        self.received = bytearray()
+        self.received, self.raw = bytearray(), bytearray()
         self.rts_while_receiving = set()
         self._rfc2217 = rfc2217
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -58,6 +58,7 @@ class DeviceServer:
                 data = connection.recv(4096)
                 if not data:
                     return
+                self.raw += data
                 for piece in manager.filter(data) if manager else [data]:
                     self.received += piece
                     self.rts_while_receiving.add(self.uart.rts)

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from typing import Literal
 
 LONGEST_PDU = 253
 LONGEST_RTU = LONGEST_PDU + 3
@@ -10,17 +11,17 @@ MBAP = struct.Struct(">HHH")  # transaction, protocol, length of the message tha
 
 
 _MIRRORED = bytes(int(f"{value:08b}"[::-1], 2) for value in range(256))
-_FOLDS = [(15 << k, (1 << (15 << k)) - 1, 1 << k) for k in reversed(range(8))]
+_FOLDS = [(15 << k, (1 << (15 << k)) - 1, 1 << k) for k in reversed(range(13))]
 
 
-def crc(data: bytes | bytearray) -> int:
+def crc(data: bytes | bytearray, first: Literal[0, 0xFFFF] = 0xFFFF) -> int:
     """Zero for a whole frame with its CRC, but also for one followed by any number of 00.
 
     The frame is divided as one big integer, which for a long one is five times as quick as a
     table. The polynomial is (x + 1)(x^15 + x + 1). The remainder by the first factor is the parity.
     By the second, x^15m equals x^m + 1 for each power of two m, which folds the top onto the rest.
     """
-    value = int.from_bytes(data.translate(_MIRRORED)) << 16 ^ 0xFFFF << 8 * len(data)
+    value = int.from_bytes(data.translate(_MIRRORED)) << 16 ^ first << 8 * len(data)
     parity = value.bit_count()
     for width, mask, m in _FOLDS:
         while top := value >> width:

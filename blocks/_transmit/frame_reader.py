@@ -1,0 +1,220 @@
+"""FrameReader: whole frames from an instrument that talks when it likes."""
+
+import contextlib
+import math
+import operator
+from collections import deque
+from collections.abc import Callable
+
+from softplc._clock import MS, NEVER
+from softplc._memory.types import line_bytes
+from softplc._protocols.checksums import ByteOrder, Checksum
+from softplc._protocols.dialogue import Dialogue
+from softplc._protocols.failures import Cause, Failure, Fault
+from softplc._protocols.frames import Framer, LengthField, Shape
+from softplc._protocols.keying import UNKEYED
+from softplc._protocols.line import Mode, parse_line
+from softplc._protocols.link import Link
+from softplc._protocols.text import Delimiters, send_text
+from softplc._runtime.block import Block, Input, Output
+from softplc.blocks._status import Status, fault_text, status_of
+from softplc.blocks._transmit.tenancy import Tenant
+
+_LONGEST_FRAME = 1 << 24
+_MOST_UNSENT = 65_536
+_LONGEST_BATCH, _BATCH_CHARACTERS = 5 * MS, 1024
+
+
+class FrameReader(Block):
+    """Call it in every scan. Its pins are read once, and it holds its port while it is called."""
+
+    __slots__ = ("_listener",)
+
+    _is_fixed = True
+
+    port: int = Input(1)
+    line: str | None = Input(None)  # the port's own settings, unless given
+    start: str | bytes = Input("")
+    end: str | bytes = Input("")
+    trailer: int = Input(0)
+    length: int | None = Input(None)
+    length_at: int | None = Input(None)
+    length_size: int = Input(1)
+    length_order: ByteOrder = Input("big")
+    length_adjust: int = Input(0)
+    silence: float | None = Input(None)
+    restart: bool | None = Input(None)  # on, unless there is a length field
+    check: str | Callable[[bytes], object] | None = Input(None)
+    limit: int = Input(65_536)
+
+    frames: list[bytes] = Output([])
+    latest: bytes = Output(b"")
+    age: float = Output(math.inf)
+    dropped: int = Output(0)
+    sending: bool = Output(False)
+    fault: Status = Output(Status.OK)
+
+    def send(self, data: str | bytes) -> bool:
+        """Queue text or bytes. False if they cannot go, and `fault` then says why."""
+        is_queued = self._listener.send(line_bytes(data))
+        self._listener.show()
+        return is_queued
+
+    def setup(self) -> None:
+        self._listener = _Listener(self, _shape_of(self))
+
+    def scan(self) -> None:
+        self._listener.call()
+
+    def _trouble(self) -> str:
+        failure = self._listener.failure
+        return fault_text(status_of(failure), failure) if failure else ""
+
+
+def _shape_of(pins: FrameReader) -> Shape:
+    start, end = line_bytes(pins.start), line_bytes(pins.end)
+    for name, lowest in ("trailer", 0), ("length", 1), ("length_at", 0), ("limit", 1):
+        value = getattr(pins, name)
+        if value is not None and not lowest <= operator.index(value) <= _LONGEST_FRAME:
+            raise ValueError(f"{name} is {lowest} to {_LONGEST_FRAME} bytes, not {value}")
+    if not (end or pins.length or pins.length_at is not None or pins.silence):
+        raise ValueError("say how a frame ends, with end, length, length_at or silence")
+    if pins.length and pins.length_at is not None:
+        raise ValueError("a frame has a fixed length or a length field; give only one of them")
+    if pins.length and not len(start) + len(end) + pins.trailer <= pins.length <= pins.limit:
+        raise ValueError("length is the whole frame's, with its delimiters, and at most limit")
+    if pins.length_size not in (1, 2, 3, 4) or pins.length_order not in ("big", "little"):
+        raise ValueError('length_size is 1 to 4 bytes, and length_order is "big" or "little"')
+    if pins.silence is not None and not 0 < pins.silence <= 3_600_000:
+        raise ValueError(f"silence is a time in milliseconds, and cannot be {pins.silence}")
+    check = Checksum(pins.check) if isinstance(pins.check, str) else pins.check
+    if not (check is None or callable(check)):
+        raise TypeError(f'check is a name such as "xor", a Checksum or a function, not {check!r}')
+    field = None
+    if pins.length_at is not None:
+        field = LengthField(pins.length_at, pins.length_size, pins.length_order, pins.length_adjust)
+    return Shape(
+        Delimiters(start, end),
+        pins.trailer,
+        pins.length,
+        field,
+        None if pins.silence is None else int(pins.silence * MS),
+        field is None if pins.restart is None else bool(pins.restart),
+        check,
+        pins.limit,
+    )
+
+
+class _Listener(Tenant):
+    fifo: Framer | None
+
+    def __init__(self, block: FrameReader, shape: Shape) -> None:
+        super().__init__(block)
+        self.failure: Failure | None = None
+        self._pins, self._shape = block, shape
+        self._line = parse_line(block.line) if block.line else None
+        self._framer: Framer | None = None  # it outlasts the port, until its frames are taken
+        self._unsent: deque[bytes] = deque()
+        self._sender: Dialogue[None] | None = None
+        self._latest_at = -NEVER
+        self._is_failure_seen = True
+
+    def call(self) -> None:
+        pins, framer = self._pins, self._framer
+        self.lease.renew()
+        pins.frames = []
+        if framer:
+            pins.frames = framer.take()
+            pins.dropped, framer.dropped = pins.dropped + framer.dropped, 0
+            if pins.frames:
+                pins.latest, self._latest_at = pins.frames[-1], framer.latest_at
+        if self._latest_at >= 0:
+            pins.age = max(self.plc.now - self._latest_at // MS, 0)
+        self._framer = self.fifo
+        link = self._link()
+        if self._is_failure_seen and link and not (link.down or link.refused or link.mbap):
+            self.failure = None
+        self._is_failure_seen = True
+        self.show()
+
+    def show(self) -> None:
+        self._pins.fault = status_of(self.failure) if self.failure else Status.OK
+        self._pins.sending = bool(self._unsent)
+
+    def send(self, data: bytes) -> bool:
+        if len(data) > _MOST_UNSENT:
+            raise ValueError(f"send() takes {_MOST_UNSENT} bytes at most, not {len(data)}")
+        if not (link := self._link()):
+            return False
+        if link.down:
+            self._fail(Fault(Cause.PORT_DOWN, link.down))
+            return False
+        if sum(map(len, self._unsent)) + len(data) > _MOST_UNSENT or len(self._unsent) > 1000:
+            self._fail(Fault(Cause.STALLED, "send() is called faster than the line can carry"))
+            return False
+        if data:
+            self._unsent.append(data)
+            if self._sender is None or self._sender.done:
+                self._sender = link.start(lambda: self._send_all(link))
+        return True
+
+    def reset(self) -> None:
+        if self._unsent:
+            self._fail(Fault(Cause.ABORTED, "the port was given up before all had been sent"))
+        if self._sender:
+            self._sender.cancel()
+        self._unsent.clear()
+        if self.port and self.fifo:
+            self.port.link.batch_input(0)
+            self.fifo.note_gap()
+        self.let_go()
+
+    def is_sending(self) -> bool:
+        return bool(self._unsent)
+
+    def _link(self) -> Link | None:
+        """The port's, taking the port if need be."""
+        if self.port:
+            return self.port.link
+        number = self._pins.port
+        if (port := self.plc.ports.get(number)) is None:
+            self._fail(Fault(Cause.PORT_MISSING, f"port {number} is not configured"))
+            return None
+        if not self.take(port):
+            self._fail(Fault(Cause.PORT_TAKEN, f"port {number} is held by {port.user}"))
+            return None
+        self.lease.renew()
+        link = port.link
+        link.read()
+        self._mode = Mode(self._line or link.options.line)
+        self.fifo = framer = Framer(link, self._shape)
+        self._framer = self._framer or framer
+        self.filling = link.start(lambda: self._listen(link, framer))
+        if not self._shape.silence:
+            most = _BATCH_CHARACTERS * self._mode.line.character_time
+            link.batch_input(min(_LONGEST_BATCH, most, self._pins._task.period // 2))
+        return link
+
+    async def _listen(self, link: Link, framer: Framer) -> None:
+        while True:
+            try:
+                await framer.fill(self._mode)
+            except Fault as fault:
+                framer.note_gap()
+                self._fail(fault)
+            with contextlib.suppress(Fault):
+                await link.wait()
+
+    async def _send_all(self, link: Link) -> None:
+        try:
+            while self._unsent:
+                await send_text(link, self._mode, self._unsent[0], UNKEYED)
+                self._unsent.popleft()
+        except Fault as fault:
+            self._unsent.clear()
+            self._fail(fault)
+
+    def _fail(self, failure: Failure) -> None:
+        """It shows in the next call at least, however soon it is over."""
+        self.failure, self._is_failure_seen = failure, False
+        self.plc.log.warning(self.name, fault_text(status_of(failure), failure))

@@ -1,0 +1,257 @@
+"""Cutting a stream from an instrument into frames."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from typing import NamedTuple
+
+from softplc._clock import MS, NEVER, Timer
+from softplc._protocols.checksums import ByteOrder
+from softplc._protocols.link import Link
+from softplc._protocols.text import Delimiters, Fifo
+
+BACKLOG = 1 << 20  # bytes that may wait for a call, on top of one whole frame
+
+_PAUSE = 20 * MS  # longer than a USB adapter holds input back
+_MORE, _BROKEN = -1, -2  # in place of where a frame ends
+
+
+class LengthField(NamedTuple):
+    """It counts what lies between itself and the terminator or trailer, less `adjust`."""
+
+    at: int
+    size: int
+    order: ByteOrder
+    adjust: int
+
+
+class Shape(NamedTuple):
+    """What a frame is. It ends by `length`, by `field`, by its terminator, or else by `silence`."""
+
+    delimiters: Delimiters
+    trailer: int
+    length: int | None
+    field: LengthField | None
+    silence: int | None
+    restarts: bool
+    check: Callable[[bytes], object] | None
+    limit: int
+
+    @property
+    def is_counted(self) -> bool:
+        return bool(self.length or self.field)
+
+    @property
+    def ends_by_silence(self) -> bool:
+        return not (self.is_counted or self.delimiters.end)
+
+    @property
+    def can_be_recognised(self) -> bool:
+        """A whole frame can be told from the tail of one, with no knowledge of what went before."""
+        start, end = self.delimiters
+        return bool(start or self.check or (end and self.is_counted))
+
+
+class _Edge(NamedTuple):
+    """A place in the stream that no frame crosses."""
+
+    place: int
+    ends_well: bool  # the line fell silent here
+    begins_well: bool  # what follows begins after a silence
+
+
+class Framer(Fifo):
+    """Between scans it only notes what comes, and when. `take` cuts that into frames.
+
+    So a user's check runs in their scan, and a stream costs little for each arrival.
+    """
+
+    def __init__(self, link: Link, shape: Shape) -> None:
+        super().__init__(link, regulate=False)
+        self.dropped = 0
+        self.latest_at = -NEVER
+        self.size = BACKLOG + shape.limit
+        self._shape = shape
+        self._edges: list[_Edge] = []
+        self._places: list[int] = []  # where each arrival ends, counted as `total` is
+        self._times: list[int] = []
+        self._searched = 0  # for the end of the frame at the front
+        self._is_in_step = True  # the front of the stream is the start of a frame
+        self._is_dropping = False  # the bytes of a broken frame that has been counted
+        self._was_deaf = True
+        self._heard_at = link.heard_at
+        self._silence_timer = Timer(link.clock, self._fall_silent)
+
+    def add(self, data: bytes) -> None:
+        if not data:
+            return
+        link, silence, now = self._link, self._shape.silence, self._link.now()
+        if self._was_deaf or silence:
+            self._see_what_went_before(now - len(data) * link.character_time)
+        self._heard_at = now
+        if len(self.waiting) + len(data) > self.size:
+            self._overflow()
+        self.waiting += data
+        self.total += len(data)
+        self._places.append(self.total)
+        self._times.append(now)
+        if silence:
+            self._silence_timer.set(now + silence + link.character_time)
+
+    def note_gap(self) -> None:
+        """Characters may be missing here."""
+        if not self._was_deaf:
+            self._was_deaf = True
+            self._silence_timer.cancel()
+            self._edges.append(_Edge(self.total, ends_well=False, begins_well=False))
+
+    def release_sender(self) -> None:
+        self._silence_timer.cancel()
+
+    def take(self) -> list[bytes]:
+        frames: list[bytes] = []
+        stream = self.waiting
+        base, at, last = self.total - len(stream), 0, 0
+        edges, self._edges = self._edges, []
+        for edge in *edges, None:
+            stop = max(edge.place - base, at) if edge else len(stream)
+            while (found := self._next_frame(at, stop, edge))[1] > found[0]:
+                begins, at = found
+                frames.append(bytes(stream[begins:at]))
+                last = at
+            at = stop if edge else found[0]
+            if edge:
+                self._is_in_step, self._searched = edge.begins_well, 0
+                self._is_dropping &= not edge.begins_well
+        if frames:
+            self.latest_at = self._times[bisect_left(self._places, base + last)]
+        self._forget(at)
+        # With nothing else to go by, only a pause shows where a frame begins.
+        shape = self._shape
+        self._was_deaf |= not (self._is_in_step or shape.can_be_recognised or shape.delimiters.end)
+        return frames
+
+    # Between scans
+
+    def _see_what_went_before(self, began: int) -> None:
+        link, silence = self._link, self._shape.silence
+        if self._was_deaf:  # we may be coming in on the middle of a frame
+            quiet_since = max(self._heard_at, link.deaf_until)
+            was_asked = link.output.sent_at > quiet_since
+            is_quiet = was_asked or began - quiet_since >= (silence or max(link.silence, _PAUSE))
+            self._edges.append(_Edge(self.total, False, is_quiet))
+            self._was_deaf = False
+            return
+        is_overdue = began - self._heard_at > (silence or 0) + link.character_time
+        if is_overdue and self._silence_timer.is_set and self._shape.ends_by_silence:
+            # A long scan kept us from seeing whether there was a silence, or where.
+            self._edges.append(_Edge(self.total, False, False))
+
+    def _fall_silent(self) -> None:
+        self._edges.append(_Edge(self.total, ends_well=True, begins_well=True))
+
+    def _overflow(self) -> None:
+        """The oldest half goes, so that the latest frame is still the newest."""
+        lost = len(self.waiting) - self._shape.limit - BACKLOG // 2
+        mark = self._shape.delimiters.end or self._shape.delimiters.start
+        base = self.total - len(self.waiting)
+        edges = [edge for edge in self._edges if edge.place > base + lost]
+        self.dropped += max(
+            self.waiting.count(mark, 0, lost) if mark else lost // (self._shape.length or lost),
+            len(self._edges) - len(edges),
+        )
+        self._forget(lost)
+        self._edges, self._is_in_step, self._searched = edges, False, 0
+        self._link.counters["fifo_overflows"] += 1
+        self._link.log.warning(self._link.name, "frames were lost: 1 MB came between calls")
+
+    def _forget(self, count: int) -> None:
+        del self.waiting[:count]
+        self._searched = max(self._searched - count, 0)
+        known = bisect_left(self._places, self.total - len(self.waiting) + 1)
+        del self._places[:known], self._times[:known]
+
+    # In a call
+
+    def _next_frame(self, at: int, stop: int, edge: _Edge | None) -> tuple[int, int]:
+        """Where the next good frame begins and ends. If there is none, twice where to go on."""
+        start = self._shape.delimiters.start
+        while at < stop:
+            if start and (at := self._skip_to_start(at, stop)) + len(start) > stop:
+                break
+            ends = self._end_of_frame(at, stop, edge)
+            if ends == _MORE and not edge:
+                break
+            self._searched = 0
+            if (restart := self._restart_within(at, ends, stop)) is not None:
+                at = restart
+            elif ends >= 0 and self._is_sound(at, ends):
+                self._is_in_step, self._is_dropping = True, False
+                return at, ends
+            else:
+                at = self._drop(at, ends, stop)
+        return at, at
+
+    def _skip_to_start(self, at: int, stop: int) -> int:
+        """A terminator in what is skipped belongs to a frame whose start was lost."""
+        delimiters = self._shape.delimiters
+        begins = min(delimiters.find_start(self.waiting, at), stop)
+        if begins > at and delimiters.end and not self._is_dropping:
+            is_flag = delimiters.start == delimiters.end
+            self._is_dropping = is_flag
+            self.dropped += is_flag or self.waiting.count(delimiters.end, at, begins)
+        return begins
+
+    def _end_of_frame(self, at: int, stop: int, edge: _Edge | None) -> int:
+        shape, stream = self._shape, self.waiting
+        end, field, ends = shape.delimiters.end, shape.field, at + (shape.length or 0)
+        if field:
+            if (body := at + field.at + field.size) > stop:
+                return _MORE
+            length = int.from_bytes(stream[body - field.size : body], field.order) + field.adjust
+            if length < 0:
+                return _BROKEN
+            ends = body + length + len(end) + shape.trailer
+        elif end and not shape.length:
+            room = min(shape.limit, stop - at)
+            if (ends := shape.delimiters.find_end(stream, at, self._searched, room)) < 0:
+                self._searched = stop
+                return _BROKEN if room == shape.limit else _MORE
+            ends += shape.trailer
+        elif not shape.length:
+            ends = stop
+            if stop - at <= shape.limit and not (edge and edge.ends_well):
+                return _MORE
+        return _BROKEN if ends - at > shape.limit else _MORE if ends > stop else ends
+
+    def _restart_within(self, at: int, ends: int, stop: int) -> int | None:
+        shape = self._shape
+        start, end = shape.delimiters
+        if start and start == end and ends - at == 2 * len(start) + shape.trailer:
+            return at + len(start)  # that was the end of one frame and the start of the next
+        if not (start and shape.restarts):
+            return None
+        body_ends = ends - len(end) - shape.trailer if ends >= 0 else min(at + shape.limit, stop)
+        found = self.waiting.find(start, at + len(start), body_ends)
+        self.dropped += found > at + len(start)
+        return found if found >= 0 else None
+
+    def _is_sound(self, at: int, ends: int) -> bool:
+        shape, stream = self._shape, self.waiting
+        if not (self._is_in_step or shape.can_be_recognised):
+            return False
+        if not stream.endswith(shape.delimiters.end, at, ends - shape.trailer):
+            return False
+        return shape.check is None or bool(shape.check(bytes(stream[at:ends])))
+
+    def _drop(self, at: int, ends: int, stop: int) -> int:
+        """Count a broken frame, once, and say where the next may begin."""
+        shape = self._shape
+        start, end = shape.delimiters
+        self.dropped += bool(start) or not self._is_dropping
+        self._is_in_step, self._is_dropping = False, True
+        if start or (shape.is_counted and shape.can_be_recognised):
+            return at + 1  # a sound frame may begin inside it
+        if end and ends >= 0:
+            self._is_in_step, self._is_dropping = True, False
+            return ends
+        return max(at + shape.limit - len(end), at + 1) if end and ends == _BROKEN else stop
