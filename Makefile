@@ -3,13 +3,20 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test check bench soak clean
+.PHONY: demo test kernel-test check bench soak clean
 
 demo: $(VENV)/.run
 	$(BIN)/softplc demo --for 20s
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2
+
+# On Debian, with the packages that .ci/run names. MARKS="not timing" leaves out the slow one.
+kernel-test: $(VENV)/.test .guest/initrd
+	$(BIN)/pytest -n 2 -rP -m "$(MARKS)" tests/kernel/test_in_guest.py
+
+.guest/initrd: tests/kernel/build-guest | $(VENV)/.test
+	PYTHON=$(BIN)/python $< .guest
 
 # mypy and import-linter do not follow the package-dir mapping, so they check an installed copy.
 check: $(VENV)/.lint
@@ -27,7 +34,7 @@ soak: $(VENV)/.bench
 	cd tests && $(BIN)/python -m soak $(ONLY)
 
 clean:
-	rm -rf $(VENV) build *.egg-info
+	rm -rf $(VENV) .guest build *.egg-info
 
 $(VENV)/.run: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
