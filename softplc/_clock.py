@@ -55,6 +55,7 @@ class Clock(ABC):
         # A handful are armed at a time and most are moved before they fire: a dict beats a heap.
         self.armed: dict[Timer, int] = {}
         self._interrupted = False
+        self.unwatched_since = NEVER  # input that is read just after a scan may be that old
 
     @abstractmethod
     def now(self) -> int: ...

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import operator
+import traceback
 from collections import deque
 from collections.abc import Callable
 
@@ -16,6 +17,7 @@ from softplc._protocols.keying import UNKEYED
 from softplc._protocols.line import Mode, parse_line
 from softplc._protocols.link import Link
 from softplc._protocols.text import Delimiters, send_text
+from softplc._runtime import faults
 from softplc._runtime.block import Block, Input, Output
 from softplc.blocks._status import Status, fault_text, status_of
 from softplc.blocks._transmit.tenancy import Tenant
@@ -100,9 +102,24 @@ def _shape_of(pins: FrameReader) -> Shape:
         field,
         None if pins.silence is None else int(pins.silence * MS),
         field is None if pins.restart is None else bool(pins.restart),
-        check,
+        _guarded(check, pins) if check else None,
         pins.limit,
     )
+
+
+def _guarded(check: Callable[[bytes], object], block: FrameReader) -> Callable[[bytes], object]:
+    """A damaged frame is likely to trip up a user's function, and must not stop the plant."""
+
+    def guarded(frame: bytes) -> object:
+        try:
+            return check(frame)
+        except Exception as error:
+            where = faults.users_line(traceback.extract_tb(error.__traceback__))
+            text = f"its check raised {type(error).__name__} at {where}; the frame is dropped"
+            block._plc.log.warning(block._name, text)
+            return False
+
+    return guarded
 
 
 class _Listener(Tenant):

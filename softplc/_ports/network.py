@@ -3,6 +3,7 @@
 import socket
 
 import serial
+from serial.urlhandler import protocol_socket
 
 from softplc._clock import MS
 from softplc._ports.pyserial_link import PyserialLink
@@ -20,6 +21,17 @@ def keep_alive(connection: socket.socket) -> None:
         (socket.TCP_USER_TIMEOUT, 15_000),
     ):
         connection.setsockopt(socket.IPPROTO_TCP, option, value)
+
+
+class _Socket(protocol_socket.Serial):
+    def reset_input_buffer(self) -> None:
+        """pyserial would drop what a server sends as it accepts, or a part of that."""
+
+    def close(self) -> None:
+        """pyserial's would sleep for 300 ms."""
+        if self.is_open:
+            self.is_open = False
+            self._socket.close()  # type: ignore[attr-defined]
 
 
 class NetworkLink(PyserialLink):
@@ -52,6 +64,7 @@ class SocketLink(NetworkLink):
         if self._stream:
             await self.sleep(self._opened_at + int(self.options.connect_delay * MS) - self.now())
             self.is_connected = self._stream is not None
+            self.deaf_until = self.now()
 
     def _attach(self, device: serial.Serial) -> None:
         super()._attach(device)
@@ -81,14 +94,9 @@ class SocketLink(NetworkLink):
 
     def _do_open(self, mode: Mode) -> serial.Serial:
         self.has_handshake = False
-        device = serial.serial_for_url("socket://" + self.target.partition("://")[2], timeout=0)
+        device = _Socket("socket://" + self.target.partition("://")[2], timeout=0)
         keep_alive(device._socket)  # type: ignore[attr-defined]
-        return device
-
-    def _do_close(self, device: serial.Serial) -> None:
-        """pyserial's own close sleeps for 300 ms."""
-        device.is_open = False
-        device._socket.close()  # type: ignore[attr-defined]
+        return device  # type: ignore[return-value]
 
 
 class ModbusTcpLink(SocketLink):

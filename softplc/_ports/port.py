@@ -11,6 +11,7 @@ from softplc._clock import MS, SECOND, Timer
 from softplc._protocols.bus.bus import Bus
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Fault
+from softplc._protocols.flow import XON_IS_LOST_AFTER
 from softplc._protocols.line import Line, Mode, Traffic
 from softplc._protocols.link import Link
 from softplc._protocols.modbus.listener import listen
@@ -138,9 +139,10 @@ class Port:
         """Other line settings would garble a reply that a block is about to read, or an XON."""
         link = self.link
         if link.flow.is_unsettled and link.flow.line == link.mode.line:
-            if link.now() - since > SECOND:
-                link.log.warning(link.name, "its slave role is waiting for the other end's XON")
-            return True
+            if link.down or link.now() - since < XON_IS_LOST_AFTER:
+                return True
+            link.flow.stopped_at = None
+            link.log.warning(link.name, "its slave role can wait no longer; the XOFF is forgotten")
         return self.keeps_input() and link.now() < max(since, link.heard_at) + SECOND
 
     async def _be_slave(self) -> None:

@@ -60,7 +60,7 @@ class RealClock(Clock):
         self.ports.add(self._bell, self._run_posted)
         # epoll rounds time-outs up to a millisecond. select on epoll's own descriptor does not.
         self._descriptors = [self.ports.fd, self.clients.fd]
-        self._put_off_at = NEVER
+        self._put_off_at = self._left_at = NEVER
         self._has_served = False  # since work was last put off, so that none waits twice
 
     def now(self) -> int:
@@ -73,14 +73,22 @@ class RealClock(Clock):
             os.eventfd_write(self._bell, 1)
 
     def serve_until(self, deadline: int) -> bool:
+        is_there = self._serve_until(deadline)
+        self._left_at = monotonic_ns() - self._origin
+        return is_there
+
+    def _serve_until(self, deadline: int) -> bool:
         armed, origin, watched = self.armed, self._origin, self._descriptors
         now = monotonic_ns() - origin
         last_call = deadline - _PORT_TURN if deadline - now > _CLIENT_TURN else NEVER
+        self.unwatched_since, watched_from = self._left_at, now + _PORT_TURN * 10
         while not self._interrupted:
             wake = min(deadline, *armed.values()) if armed else deadline
             timeout = (wake - now) / 1e9 if wake > now else 0
             ready = select.select(watched, (), (), timeout if timeout < 60 else 60)[0]
             now = monotonic_ns() - origin
+            if now > watched_from:
+                self.unwatched_since = NEVER
             if now > last_call and self._has_served:
                 self._has_served = not ready and wake == deadline
                 while monotonic_ns() - origin < deadline:  # too short to sleep through

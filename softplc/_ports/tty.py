@@ -134,7 +134,10 @@ class TtyLink(PyserialLink):
             uart.check_parity(fd)
         self._is_keyed_by_kernel = self._kernel_rs485.set(fd, mode.rs485)
         self._settings = uart.settings(fd)
-        if not _is_near(real := uart.line_of(fd), mode.line):
+        real = uart.line_of(fd)
+        if not self.has_handshake:  # no UART, but a USB gadget or the like, which has no rate
+            real = real._replace(baud=mode.line.baud)
+        if not _is_near(real, mode.line):
             raise ValueError(f"its driver made that {real}")
         if mode.rs485 and self.has_handshake and not self._is_keyed_by_kernel:
             self._do_key_rs485(fd, mode.line)

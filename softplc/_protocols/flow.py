@@ -1,11 +1,13 @@
 """XON/XOFF. Who has stopped whom belongs to the line, and outlives any block and any replug."""
 
-from softplc._clock import MS
-from softplc._protocols.line import Flow, Line, Mode, Traffic
+from softplc._clock import MS, SECOND
+from softplc._protocols.line import Flow, Line, Mode
 
 XON, XOFF = b"\x11", b"\x13"
 CONTROLS = XON + XOFF
+XON_IS_LOST_AFTER = 10 * SECOND
 
+_TEXT = CONTROLS + b"\0\xff\t\n\r\x1b" + bytes(range(32, 127))  # no common function code is
 _BURST_GAP = 50 * MS  # longer than any split that a USB adapter makes
 
 
@@ -16,7 +18,7 @@ class XonXoff:
         self.owes_xon = False
         self.xon_is_out = False  # written, but it may yet be discarded
         self._before_burst: int | None = None
-        self._is_lone = True
+        self._is_text, self._has_data = True, False  # of the burst so far
 
     @property
     def is_unsettled(self) -> bool:
@@ -24,27 +26,46 @@ class XonXoff:
         return self.stopped_at is not None or self.owes_xon
 
     def adopt(self, mode: Mode) -> None:
-        if mode.flow is Flow.XON_XOFF:
+        if mode.hides_controls:
             self.line = mode.line
 
-    def hear(self, data: bytes, mode: Mode, now: int, heard_before: int) -> None:
-        """While the port is otherwise in use, 11h and 13h may be data, or part of a frame.
+    def hear(self, data: bytes, mode: Mode, now: int, heard_before: int) -> bytes:
+        """Returns the data, less the controls that its mode takes out.
 
-        They then count only in a burst that holds nothing else.
+        While the port is otherwise in use, 11h and 13h may be data, or part of a Modbus frame. They
+        then count only in a burst that could be text.
         """
         if mode.line != self.line:
-            return
+            return data
         if now - heard_before > _BURST_GAP:
-            self._before_burst, self._is_lone = self.stopped_at, True
-        if mode.flow is Flow.XON_XOFF:
+            self.begin_burst()
+        if mode.hides_controls:
             self._follow(data, now)
-            self._before_burst, self._is_lone = self.stopped_at, True
-        elif self._is_lone and not data.strip(CONTROLS):
+            self.begin_burst()
+            return data.translate(None, CONTROLS)
+        if mode.flow is Flow.XON_XOFF:
+            return self._hear_among_data(data, now)
+        self._is_text &= not data.translate(None, _TEXT)
+        if self._is_text:
             self._follow(data, now)
         else:
-            is_released = mode.traffic is Traffic.TEXT and data.rfind(XON) > data.rfind(XOFF)
-            self._before_burst = None if is_released else self._before_burst
-            self.stopped_at, self._is_lone = self._before_burst, False
+            self.stopped_at = self._before_burst
+        return data
+
+    def begin_burst(self) -> None:
+        self._before_burst, self._is_text, self._has_data = self.stopped_at, True, False
+
+    def _hear_among_data(self, data: bytes, now: int) -> bytes:
+        """Only an XOFF that comes before any data is one, and then the next XON."""
+        rest = bytearray()
+        for character in (data[at : at + 1] for at in range(len(data))):
+            is_stopped = self.stopped_at is not None
+            if (character == XOFF and not self._has_data) or (character in CONTROLS and is_stopped):
+                self._follow(character, now)
+            else:
+                rest += character
+                self._has_data = True
+        return bytes(rest)
 
     def output_lost(self) -> None:
         self.owes_xon |= self.xon_is_out

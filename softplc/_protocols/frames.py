@@ -50,6 +50,11 @@ class Shape(NamedTuple):
         start, end = self.delimiters
         return bool(start or self.check or (end and self.is_counted))
 
+    @property
+    def needs_pauses(self) -> bool:
+        """Nothing else shows where a frame begins."""
+        return self.is_counted and not self.can_be_recognised
+
 
 class _Edge(NamedTuple):
     """A place in the stream that no frame crosses."""
@@ -57,6 +62,7 @@ class _Edge(NamedTuple):
     place: int
     ends_well: bool  # the line fell silent here
     begins_well: bool  # what follows begins after a silence
+    is_a_pause: bool = False  # it only helps to get back in step, and a frame may cross it
 
 
 class Framer(Fifo):
@@ -78,15 +84,16 @@ class Framer(Fifo):
         self._is_in_step = True  # the front of the stream is the start of a frame
         self._is_dropping = False  # the bytes of a broken frame that has been counted
         self._was_deaf = True
-        self._heard_at = link.heard_at
+        self._skipped = 0  # bytes of it
+        self._heard_at = self._heard_by = link.heard_at  # the latest and earliest that it can be
         self._silence_timer = Timer(link.clock, self._fall_silent)
 
     def add(self, data: bytes) -> None:
         if not data:
             return
         link, silence, now = self._link, self._shape.silence, self._link.now()
-        if self._was_deaf or silence:
-            self._see_what_went_before(now - len(data) * link.character_time)
+        if self._was_deaf or silence or self._shape.needs_pauses:
+            self._see_what_went_before(len(data) * link.character_time, now)
         self._heard_at = now
         if len(self.waiting) + len(data) > self.size:
             self._overflow()
@@ -114,37 +121,41 @@ class Framer(Fifo):
         edges, self._edges = self._edges, []
         for edge in *edges, None:
             stop = max(edge.place - base, at) if edge else len(stream)
-            while (found := self._next_frame(at, stop, edge))[1] > found[0]:
+            hard = None if edge and edge.is_a_pause else edge
+            while (found := self._next_frame(at, stop, hard))[1] > found[0]:
                 begins, at = found
                 frames.append(bytes(stream[begins:at]))
                 last = at
-            at = stop if edge else found[0]
-            if edge:
+            at = found[0]
+            if edge and (hard or not self._is_in_step):
+                at = stop
                 self._is_in_step, self._searched = edge.begins_well, 0
                 self._is_dropping &= not edge.begins_well
         if frames:
             self.latest_at = self._times[bisect_left(self._places, base + last)]
         self._forget(at)
-        # With nothing else to go by, only a pause shows where a frame begins.
-        shape = self._shape
-        self._was_deaf |= not (self._is_in_step or shape.can_be_recognised or shape.delimiters.end)
         return frames
 
     # Between scans
 
-    def _see_what_went_before(self, began: int) -> None:
-        link, silence = self._link, self._shape.silence
+    def _see_what_went_before(self, wire_time: int, now: int) -> None:
+        """After a scan, only the earliest and the latest time at which it began are known."""
+        link, shape = self._link, self._shape
+        latest = now - wire_time
+        earliest = min(latest, link.clock.unwatched_since)
+        quiet_since = max(self._heard_at, link.deaf_until)
+        is_quiet = earliest - quiet_since >= (shape.silence or max(link.silence, _PAUSE))
         if self._was_deaf:  # we may be coming in on the middle of a frame
-            quiet_since = max(self._heard_at, link.deaf_until)
-            was_asked = link.output.sent_at > quiet_since
-            is_quiet = was_asked or began - quiet_since >= (silence or max(link.silence, _PAUSE))
-            self._edges.append(_Edge(self.total, False, is_quiet))
+            asked_at = link.output.sent_at
+            is_reply = asked_at > quiet_since and (latest >= asked_at or not link.paced)
+            self._edges.append(_Edge(self.total, False, is_quiet or is_reply))
             self._was_deaf = False
-            return
-        is_overdue = began - self._heard_at > (silence or 0) + link.character_time
-        if is_overdue and self._silence_timer.is_set and self._shape.ends_by_silence:
-            # A long scan kept us from seeing whether there was a silence, or where.
-            self._edges.append(_Edge(self.total, False, False))
+        elif not shape.silence:
+            self._edges += [_Edge(self.total, False, True, is_a_pause=True)] * is_quiet
+        elif shape.ends_by_silence and self._silence_timer.is_set:
+            may_hide_a_silence = latest - self._heard_by > shape.silence + link.character_time
+            self._edges += [_Edge(self.total, False, False)] * may_hide_a_silence
+        self._heard_by = earliest + wire_time
 
     def _fall_silent(self) -> None:
         self._edges.append(_Edge(self.total, ends_well=True, begins_well=True))
@@ -195,10 +206,11 @@ class Framer(Fifo):
         """A terminator in what is skipped belongs to a frame whose start was lost."""
         delimiters = self._shape.delimiters
         begins = min(delimiters.find_start(self.waiting, at), stop)
-        if begins > at and delimiters.end and not self._is_dropping:
+        if begins > at and delimiters.end:
             is_flag = delimiters.start == delimiters.end
-            self._is_dropping = is_flag
-            self.dropped += is_flag or self.waiting.count(delimiters.end, at, begins)
+            if lost := is_flag or self.waiting.count(delimiters.end, at, begins):
+                self.dropped += lost - self._is_dropping
+                self._is_dropping = is_flag
         return begins
 
     def _end_of_frame(self, at: int, stop: int, edge: _Edge | None) -> int:
@@ -247,7 +259,9 @@ class Framer(Fifo):
         """Count a broken frame, once, and say where the next may begin."""
         shape = self._shape
         start, end = shape.delimiters
-        self.dropped += bool(start) or not self._is_dropping
+        self._skipped = self._skipped + 1 if self._is_dropping else 0
+        is_another = shape.length and shape.can_be_recognised and not self._skipped % shape.length
+        self.dropped += bool(start or is_another) or not self._is_dropping
         self._is_in_step, self._is_dropping = False, True
         if start or (shape.is_counted and shape.can_be_recognised):
             return at + 1  # a sound frame may begin inside it

@@ -92,7 +92,7 @@ class Mode(NamedTuple):
     rs485: bool = False
     flow: Flow = Flow.NONE
     handshake: bool = False
-    shows_controls: bool = False  # XON and XOFF are obeyed, but are also passed on as data
+    shows_controls: bool = False  # between transmissions: 11h and 13h are data, where they can be
 
     @property
     def hides_controls(self) -> bool:

@@ -310,15 +310,15 @@ class Link(ABC):
         mode, text_mode = self.mode, self._text_mode
         self._trace.add(Record(now, self.name, "rx", data, self.framing))
         if self.flow.line:
-            self.flow.hear(data, mode, now, self.heard_at)
+            data = self.flow.hear(data, mode, now, self.heard_at)
         if self._is_deaf_while_sending and self._is_on_the_wire(now):
             return
         # What is kept while the slave role has the port is the answer to the last text.
-        as_text = data.translate(None, CONTROLS) if text_mode.hides_controls else data
+        is_hidden = mode is not text_mode and text_mode.hides_controls
         if mode.line != text_mode.line:
             text = f"{self.name} had gone back to {mode.line}, for its slave role"
             self.inbox.note_gap(Fault(Cause.PORT_DOWN, text))
-        self.inbox.add(as_text if mode is text_mode else data, as_text)
+        self.inbox.add(data, data.translate(None, CONTROLS) if is_hidden else data)
 
     def _is_on_the_wire(self, now: int) -> bool:
         """After a long scan, input is read before the end of our output has been noticed."""

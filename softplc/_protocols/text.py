@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from softplc._clock import NEVER, SECOND
 from softplc._protocols.failures import Cause, Fault
-from softplc._protocols.flow import XOFF
+from softplc._protocols.flow import XOFF, XON_IS_LOST_AFTER
 from softplc._protocols.keying import Keying
 from softplc._protocols.line import Flow, Mode
 from softplc._protocols.link import Link
@@ -14,7 +14,6 @@ PACKET = 16
 
 _BACKSPACE = 8
 _XON_REPEAT = 5 * SECOND
-_XON_IS_LOST_AFTER = 10 * SECOND
 
 
 class Progress(Enum):
@@ -203,7 +202,7 @@ async def send_text(
 
 
 async def _wait_for_permission(link: Link) -> None:
-    warn_at = link.now() + _XON_IS_LOST_AFTER
+    warn_at = link.now() + XON_IS_LOST_AFTER
     while link.held_back:
         if link.now() >= warn_at:
             signal = "XON" if link.mode.flow is Flow.XON_XOFF else "CTS"
@@ -215,6 +214,6 @@ async def _wait_for_permission(link: Link) -> None:
 def _give_up_on_xon(link: Link) -> None:
     """Aborting a text is the way out when an XON has been lost, but not for a printer's pause."""
     stopped_at = link.flow.stopped_at
-    if stopped_at is not None and link.held_back and link.now() - stopped_at >= _XON_IS_LOST_AFTER:
+    if stopped_at is not None and link.held_back and link.now() - stopped_at >= XON_IS_LOST_AFTER:
         link.flow.stopped_at = None
         link.log.warning(link.name, "the text was aborted after 10 s of XOFF, which is forgotten")

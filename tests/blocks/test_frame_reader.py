@@ -1,4 +1,6 @@
 import math
+import socket
+import time
 from itertools import pairwise
 
 import pytest
@@ -222,3 +224,51 @@ def test_a_steady_stream_on_a_pty_is_read_whole(real, pty):
     pty.close()
     real.run_until(lambda: main.reader.fault == 118)
     assert main.heard == sent
+
+
+def test_each_frame_that_fails_is_counted_and_a_check_may_raise():
+    def check(frame):
+        return int(frame) % 2
+
+    assert frames_of(b"x!x" * 20 + b"001", length=3, check=check) == ([b"001"], 20)
+    assert frames_of(b"\2a" + b"?b\3" * 20, **STX, check=check)[1] == 20
+
+
+@pytest.mark.parametrize("period", [10, 2000])
+def test_a_pause_brings_frames_of_a_fixed_length_back_into_step(period):
+    sim = Sim(period)
+    far, main = sim.port(1), listening(sim, length=40)
+    sim.run(ms=1)
+    far.unplug()
+    far.send(b"a" * 40)
+    sim.run(ms=20)
+    far.plug_in()
+    main.reader.send("?")
+    for _ in range(30):
+        sim.run(ms=100)
+        far.send(b"b" * 39 + b"B")
+    sim.run(ms=4000)
+    assert main.heard == [b"b" * 39 + b"B"] * 30
+
+
+def test_a_long_scan_is_not_taken_for_a_quiet_line(real, pty):
+    link = real.open(1, pty.path)
+    real.run_until(lambda: not link.busy)
+    link.deaf_until = link.now()  # however long the opening took
+    pty.write(b"4.5\r")
+    time.sleep(0.1)
+    main = listening(real, end="\r")
+    real.run_until(lambda: link.counters["bytes_received"])
+    real.run(ms=50)
+    pty.write(b"1234.5\r")
+    real.run_until(lambda: main.heard)
+    assert main.heard == [b"1234.5\r"]
+
+
+def test_what_a_server_sends_as_it_accepts_is_not_discarded(real):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        main = listening(real, start="$", end="\r")
+        real.open(1, "socket://{}:{}".format(*server.getsockname()))
+        with server.accept()[0] as client:
+            client.send(b"$1234.5\r")
+            real.run_until(lambda: main.heard)

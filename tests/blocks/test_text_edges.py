@@ -248,3 +248,41 @@ def test_held_bytes_flow_when_the_stall_ends(sim):
     far.stalled = False
     sim.run_until(lambda: block.Done)
     assert (far.received, to_text(block.MsgOut)) == (b"x" * 100, "x" * 100)
+
+
+def test_an_xoff_that_answers_a_transmission_is_obeyed_and_is_no_data(sim):
+    far = sim.port(1)
+    pins = {"FlowCtrl": True, "FlowSoft": True, "TxBuff": b"x", "TxLength": 1}
+    block = sim.add(RTXMIT, TxStart=True, **pins, **LINE)
+    sim.run_until(lambda: block.DoneTx)
+    far.send(XOFF)
+    for block.TxStart in False, True:
+        sim.run(ms=100)
+    assert far.received == b"x"
+    far.send(XON + b"OK\r")
+    sim.run_until(lambda: block.DoneRx and block.DoneTx)
+    assert received(block) == b"OK\r"
+
+
+def test_flow_control_among_text_counts_in_the_slave_role(sim):
+    far = sim.port(1)
+    sim.slave(1, unit=1)
+    block = sender(sim, b"x", SOFT)
+    finish(sim, block)
+    for said, sent in (b"BUSY\r" + XOFF, 1), (b"\0" + XON + b"READY\r", 2):
+        sim.scan()
+        far.send(said)
+        sim.run(ms=100)
+        block.Start = True
+        sim.scan()
+        block.Start = False
+        assert len(far.received) == sent
+
+
+def test_a_lost_xon_does_not_stop_the_slave_role_for_ever(sim):
+    far = sim.port(1, line="19200")
+    sim.slave(1, unit=1)
+    far.send(XOFF)
+    finish(sim, sender(sim, b"x", SOFT))
+    sim.run(ms=10_100)
+    assert ask(sim, far, rtu("01 03 0000 0001")) == rtu("01 03 02 0000")

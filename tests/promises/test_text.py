@@ -22,8 +22,7 @@ def test_the_promise_holds(seed):
 
 
 def deaf_in_the_slave_role(self, data, mode, *times, hear=XonXoff.hear):
-    if mode.traffic is Traffic.TEXT:
-        hear(self, data, mode, *times)
+    return hear(self, data, mode, *times) if mode.traffic is Traffic.TEXT else data
 
 
 def taking_any_start_for_an_echo(self, data, _, remove=Echo.remove_if_exact):
