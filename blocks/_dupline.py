@@ -1,6 +1,7 @@
 """Dupline channels by name, through a G34960005 master module."""
 
 from softplc._clock import MS
+from softplc._language.block import Block, Input, Output
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Area, Memory
 from softplc._protocols import dupline
@@ -8,7 +9,6 @@ from softplc._protocols.bus.transfers import Read, Remote
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
-from softplc._runtime.block import Block, Input, Output
 from softplc.blocks._lease import Lease
 from softplc.blocks._polling.subscription import Subscription
 from softplc.blocks._status import Status, fault_text, status_of

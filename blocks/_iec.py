@@ -6,7 +6,7 @@ Programs call these by the hundred, so each spells its call out instead of using
 # mypy: disable-error-code="override"
 from typing import ClassVar
 
-from softplc._runtime.block import KEEP, Block, Input, Output
+from softplc._language.block import KEEP, Block, Input, Output
 
 _INT_MIN, _INT_MAX = -(2**31), 2**31 - 1
 

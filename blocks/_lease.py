@@ -1,7 +1,7 @@
 """Telling when a program has stopped calling a block."""
 
 from softplc._clock import SECOND
-from softplc._runtime.block import Block
+from softplc._language.block import Block
 
 
 class Lease:

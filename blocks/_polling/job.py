@@ -3,8 +3,8 @@
 import math
 
 from softplc._clock import MS
+from softplc._language.block import Block
 from softplc._protocols.bus.transfers import Transfer
-from softplc._runtime.block import Block
 from softplc._runtime.plc import Plc, State
 from softplc.blocks._polling.subscription import Subscription
 from softplc.blocks._status import Status, status_of

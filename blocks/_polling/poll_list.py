@@ -1,12 +1,12 @@
 """The poll list: declare stations and what to move, and it is done between scans."""
 
 from softplc._clock import MS, Timer
+from softplc._language.block import Block, Input
+from softplc._language.located import numbers_in
+from softplc._language.names import blocks_within
 from softplc._ports.port import Port
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
-from softplc._runtime.block import Block, Input
-from softplc._runtime.located import numbers_in
-from softplc._runtime.names import blocks_within
 from softplc._runtime.safe_stop import has_safe_values
 from softplc._runtime.task import Task
 from softplc.blocks._polling.station import OnLoss, Station

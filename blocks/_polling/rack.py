@@ -3,12 +3,12 @@
 from abc import abstractmethod
 from typing import NamedTuple
 
+from softplc._language.block import Block, Input, Output
 from softplc._memory.references import Reference, Table, parse_reference
 from softplc._memory.tables import Area, Memory, OutsideTable
 from softplc._ports.port import Port
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.line import Line
-from softplc._runtime.block import Block, Input, Output
 from softplc.blocks._polling.scanner import Scanner
 
 WORD_TYPES = {8: Table.HOLDING, 10: Table.INPUT_REGISTERS, 12: Table.ANALOG_OUTPUTS}

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from softplc._language.block import Input
 from softplc._memory.references import Reference
 from softplc._memory.tables import Area
 from softplc._protocols.modbus.horner import ANY_CALLER, IDENTIFY
 from softplc._protocols.modbus.requests import Request
-from softplc._runtime.block import Input
 from softplc.blocks._polling.rack import Module
 from softplc.blocks._polling.rtm705_channel import Rtm705Channel
 from softplc.blocks._polling.rtm705_modem import ModemChannel

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from softplc._clock import MS
+from softplc._language.block import Input
 from softplc._memory.references import Reference
 from softplc._memory.tables import Area, Memory
 from softplc._protocols.failures import Cause, Fault, Refusal
@@ -14,7 +15,6 @@ from softplc._protocols.line import Mode, Traffic
 from softplc._protocols.modbus import horner, requests
 from softplc._protocols.modbus.horner import PanelReport
 from softplc._protocols.modbus.master import Policy
-from softplc._runtime.block import Input
 from softplc._runtime.task import Task
 from softplc.blocks._polling.rack import (
     BIT_TYPES,

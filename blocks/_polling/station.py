@@ -5,15 +5,15 @@ import operator
 from typing import Any, Literal, get_args
 
 from softplc._clock import MS
+from softplc._language.block import Block, Input
+from softplc._language.context import owner_of_new
+from softplc._language.located import Located
 from softplc._memory.references import Reference, Table, parse_reference
 from softplc._memory.tables import Area
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.transfers import Read, Remote, Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus import requests
-from softplc._runtime.block import Block, Input
-from softplc._runtime.context import owner_of_new
-from softplc._runtime.located import Located
 from softplc.blocks._polling.job import Job, age_of, time_of
 from softplc.blocks._polling.subscription import Subscription
 from softplc.blocks._status import Status, fault_text, status_of

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable
 
 from softplc._clock import MS, NEVER
+from softplc._language.block import Block, Input, Output
 from softplc._memory.types import line_bytes
 from softplc._protocols.checksums import ByteOrder, Checksum
 from softplc._protocols.dialogue import Dialogue
@@ -18,7 +19,6 @@ from softplc._protocols.line import Mode, parse_line
 from softplc._protocols.link import Link
 from softplc._protocols.text import Delimiters, send_text
 from softplc._runtime import faults
-from softplc._runtime.block import Block, Input, Output
 from softplc.blocks._status import Status, fault_text, status_of
 from softplc.blocks._transmit.tenancy import Tenant
 

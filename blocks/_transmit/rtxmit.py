@@ -4,13 +4,13 @@ from enum import IntEnum
 
 import numpy as np
 
+from softplc._language.block import Block, Input, Output
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.keying import UNKEYED
 from softplc._protocols.line import Flow, Line, Mode
 from softplc._protocols.link import Link
 from softplc._protocols.text import Collector, Fifo, Progress, send_text
-from softplc._runtime.block import Block, Input, Output
 from softplc.blocks._transmit.buffers import Buffer, Message
 from softplc.blocks._transmit.engine import Engine
 from softplc.blocks._transmit.order import rates_on

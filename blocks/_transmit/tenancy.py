@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from softplc._language.block import Block
 from softplc._ports.port import Port
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.line import Mode
 from softplc._protocols.text import Fifo
-from softplc._runtime.block import Block
 from softplc.blocks._lease import Lease
 
 _KEPT_SCANS = 2

@@ -5,8 +5,8 @@ from enum import IntEnum
 import attrs
 import numpy as np
 
+from softplc._language.block import Block, Input, Output
 from softplc._memory.tables import Words
-from softplc._runtime.block import Block, Input, Output
 from softplc.blocks._status import Rejected, Status, fault_text
 from softplc.blocks._transmit.buffers import Buffer
 from softplc.blocks._transmit.command import LEGAL, Function

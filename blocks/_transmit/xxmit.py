@@ -1,6 +1,6 @@
 """XXMIT: Modbus master, text input and output, and modem calls, on a serial port."""
 
-from softplc._runtime.block import Block, Input, Output
+from softplc._language.block import Block, Input, Output
 from softplc.blocks import _status as status
 from softplc.blocks._transmit.buffers import Buffer, Message
 from softplc.blocks._transmit.engine import Engine, Outcome

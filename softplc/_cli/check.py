@@ -4,15 +4,15 @@ from pathlib import Path
 
 import click
 
-from softplc._cli.companions import companion_settings
-from softplc._cli.loading import config_of, load_programs
 from softplc._cli.params import config_file, reporting_errors
 from softplc._clock import MS, VirtualClock
 from softplc._control.service import Service
+from softplc._host.companions import companion_settings
+from softplc._language.names import blocks_within
 from softplc._memory.tables import Memory
 from softplc._ports.simulated import SimulatedLine
+from softplc._project.assembly import config_of, load_programs
 from softplc._protocols.link import Surroundings
-from softplc._runtime.names import blocks_within
 from softplc._runtime.plc import Plc
 from softplc._runtime.retained import Keeper
 

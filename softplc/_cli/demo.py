@@ -11,16 +11,16 @@ from pathlib import Path
 
 import click
 
-from softplc._cli.controller import Controller, summary
-from softplc._cli.output import LogHandler, Writer
 from softplc._cli.params import control_socket, monitor_address, reporting_errors, run_time
 from softplc._clock import MS, SECOND, Timer
 from softplc._companions import http_url
-from softplc._config.model import MONITOR_ADDRESS, Config, MonitorConfig, PortConfig, TaskConfig
 from softplc._devices.tank import TankPlant
+from softplc._host.controller import Controller, summary
+from softplc._host.output import LogHandler, Writer
 from softplc._ports.pty_bridge import PtyBridge
 from softplc._ports.real_clock import RealClock
 from softplc._ports.simulated import SimulatedLine
+from softplc._project.model import MONITOR_ADDRESS, Config, MonitorConfig, PortConfig, TaskConfig
 from softplc._protocols.line import PortOptions
 from softplc._protocols.link import Surroundings
 from softplc._protocols.trace import Decoder, Entry

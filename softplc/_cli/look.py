@@ -10,13 +10,13 @@ from pathlib import Path
 
 import click
 
-from softplc._cli.controller import summary
 from softplc._cli.params import DURATION, BadSetUp, run_time
 from softplc._cli.remote import force_lines, printable, reading_line, remote_command, value_text
 from softplc._clock import SECOND
 from softplc._companions.trace import copy_trace
 from softplc._control.client import Client, Refused, Unreachable
 from softplc._control.service import Json
+from softplc._host.controller import summary
 from softplc._memory.references import parse_range
 from softplc._protocols.modbus.replies import ECHO_ADVICE
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from softplc._cli.companions import monitor_settings
 from softplc._cli.params import BadSetUp, monitor_address, reporting_errors, token_file
 from softplc._cli.remote import remote_command
-from softplc._config.model import MONITOR_ADDRESS, MonitorConfig
 from softplc._control.client import Client
+from softplc._host.companions import monitor_settings
+from softplc._project.model import MONITOR_ADDRESS, MonitorConfig
 
 
 @remote_command

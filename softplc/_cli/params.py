@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from softplc._clock import parse_duration
-from softplc._config.model import ConfigError, ProgramError
-from softplc._config.values import parse_address
+from softplc._project.model import ConfigError, ProgramError
+from softplc._project.values import parse_address
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]

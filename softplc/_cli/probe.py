@@ -10,9 +10,9 @@ import click
 
 from softplc._cli.params import DURATION, BadSetUp, Parsed
 from softplc._clock import MS
-from softplc._config.values import parse_number
 from softplc._ports.real_clock import RealClock
 from softplc._ports.targets import check_target, open_link
+from softplc._project.values import parse_number
 from softplc._protocols.failures import Cause, Fault, Refusal
 from softplc._protocols.line import Line, Mode, PortOptions, Traffic, parse_line
 from softplc._protocols.link import Link, Surroundings

@@ -8,9 +8,6 @@ from typing import Any, TypeVar
 import attrs
 import click
 
-from softplc._cli.controller import Controller
-from softplc._cli.loading import config_of
-from softplc._cli.output import LogHandler
 from softplc._cli.params import (
     Parsed,
     config_file,
@@ -21,7 +18,12 @@ from softplc._cli.params import (
     token_file,
 )
 from softplc._clock import parse_duration
-from softplc._config.model import (
+from softplc._host.controller import Controller
+from softplc._host.output import LogHandler
+from softplc._memory.references import parse_range
+from softplc._ports.real_clock import RealClock
+from softplc._project.assembly import config_of
+from softplc._project.model import (
     Config,
     ListenConfig,
     MonitorConfig,
@@ -29,7 +31,7 @@ from softplc._config.model import (
     PortConfig,
     RetainConfig,
 )
-from softplc._config.values import (
+from softplc._project.values import (
     UNSTATED,
     parse_address,
     parse_network,
@@ -37,8 +39,6 @@ from softplc._config.values import (
     parse_slave,
     parse_watchdog,
 )
-from softplc._memory.references import parse_range
-from softplc._ports.real_clock import RealClock
 from softplc._protocols.modbus.slave import Ranges
 from softplc._runtime.roles import Role
 from softplc._runtime.task import check_period

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import click
 
-from softplc._cli.loading import config_of
 from softplc._cli.params import BadSetUp, config_file, reporting_errors
 from softplc._clock import MS, SECOND
-from softplc._config.model import Config
+from softplc._host.watchdog import GRACE
+from softplc._project.assembly import config_of
+from softplc._project.model import Config
 from softplc._runtime.safe_stop import STOP_PERIOD
-from softplc._runtime.watchdog import GRACE
 
 _UNIT = """\
 [Unit]

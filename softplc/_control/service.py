@@ -9,11 +9,11 @@ from softplc._clock import MS
 from softplc._control.forces import Forces
 from softplc._control.showing import in_words, show
 from softplc._control.variables import Variable, Variables
+from softplc._language.block import Block
+from softplc._language.names import blocks_within
 from softplc._memory.references import parse_reference
 from softplc._memory.tables import Area
 from softplc._ports.port import Port
-from softplc._runtime.block import Block
-from softplc._runtime.names import blocks_within
 from softplc._runtime.plc import UNSAFE, Plc, State
 
 Json = dict[str, Any]

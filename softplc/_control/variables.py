@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from softplc._control.showing import Shown, in_words, show
+from softplc._language.block import Block
+from softplc._language.located import located_in
+from softplc._language.names import blocks_within, member_names
+from softplc._language.program import Logic
 from softplc._memory.tables import Place
 from softplc._memory.types import BOOL, DINT, INT, LREAL, REAL, STRING, UDINT, UINT, WORD
-from softplc._runtime.block import Block
-from softplc._runtime.located import located_in
-from softplc._runtime.names import blocks_within, member_names
 from softplc._runtime.plc import Plc
-from softplc._runtime.program import Logic
 
 _TYPES = {str(kind): kind for kind in (BOOL, WORD, INT, UINT, DINT, UDINT, REAL, LREAL)}
 _TYPED = re.compile(r"(.*?):([A-Z]+)(?:\(([0-9]{1,3})\))?(:LOW-FIRST)?")

@@ -6,15 +6,15 @@ from enum import Enum
 from typing import TypeVar
 
 from softplc._clock import MS, NEVER
+from softplc._language.context import setting_up
+from softplc._language.located import check_located
+from softplc._language.names import blocks_within
+from softplc._language.program import Program
 from softplc._memory.tables import Memory, hold_forces
 from softplc._ports.port import Port
 from softplc._protocols.bus.write import Write
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
-from softplc._runtime.context import setting_up
-from softplc._runtime.located import check_located
-from softplc._runtime.names import blocks_within
-from softplc._runtime.program import Program
 from softplc._runtime.safe_stop import make_safe
 from softplc._runtime.task import Task
 

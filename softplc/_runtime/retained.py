@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from softplc._clock import MS, SECOND, Timer
+from softplc._language.block import Block
+from softplc._language.names import member_names
+from softplc._language.program import Logic
 from softplc._memory.references import Reference, parse_range
 from softplc._memory.tables import Area, Memory, without_forces
 from softplc._protocols.modbus.slave import Ranges
-from softplc._runtime.block import Block
-from softplc._runtime.names import member_names
 from softplc._runtime.plc import Plc, State
-from softplc._runtime.program import Logic
 from softplc._runtime.task import Task
 from softplc._spelling import suggest
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from softplc._clock import MS
+from softplc._language.program import Program
 from softplc._protocols.bus.write import Write
 from softplc._runtime import faults
-from softplc._runtime.program import Program
 
 if TYPE_CHECKING:
     from softplc._runtime.plc import Plc

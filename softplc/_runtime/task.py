@@ -3,7 +3,7 @@
 from collections import deque
 
 from softplc._clock import MS
-from softplc._runtime.program import Program
+from softplc._language.program import Program
 
 SHORTEST_PERIOD, LONGEST_PERIOD = 1, 24 * 3_600_000
 _RECENT = 1000

@@ -5,16 +5,16 @@ from typing import Any, TypeVar
 
 from softplc._clock import MS, Clock, VirtualClock
 from softplc._events import Event
+from softplc._language.block import Block
+from softplc._language.names import blocks_within
+from softplc._language.program import Program
 from softplc._memory.references import parse_range
 from softplc._memory.tables import Memory
 from softplc._protocols.device import Device
 from softplc._protocols.line import PortOptions
 from softplc._protocols.link import Surroundings
 from softplc._protocols.trace import decode
-from softplc._runtime.block import Block
-from softplc._runtime.names import blocks_within
 from softplc._runtime.plc import Plc, State
-from softplc._runtime.program import Program
 from softplc._runtime.retained import Keeper, Snapshot
 from softplc._runtime.roles import Role, give_role
 from softplc._runtime.task import Task

@@ -75,7 +75,7 @@ def test_trouble_ends_with_safe_values_in_pymodbus(processes, cable, trouble, fa
 def test_a_scan_that_swallows_the_watchdog_is_ended_all_the_same(processes):
     source = """
         import time
-        import softplc._runtime.watchdog as watchdog
+        import softplc._host.watchdog as watchdog
         watchdog.GRACE = 1_200_000_000
 
         class Stubborn(Program):

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from softplc._cli.main import main
-from softplc._config.plc_toml import read_config
+from softplc._project.plc_toml import read_config
 
 GOOD = """\
 # Pumpwerk Süd

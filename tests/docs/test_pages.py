@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from softplc._cli.main import main
-from softplc._config.plc_toml import read_config
+from softplc._project.plc_toml import read_config
 from softplc.blocks import (
     RTXMIT,
     XMIT,

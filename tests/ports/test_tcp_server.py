@@ -4,9 +4,9 @@ import struct
 
 import pytest
 
-from softplc._config.model import ListenConfig
-from softplc._config.values import parse_network
 from softplc._ports.tcp_server import ModbusServer
+from softplc._project.model import ListenConfig
+from softplc._project.values import parse_network
 from softplc.blocks import read_holding
 from support import peers
 from support.blocks import finish, logged, modbus

@@ -3,8 +3,8 @@
 import pytest
 import serial
 
-from softplc._config.plc_toml import read_config
-from softplc._config.values import parse_port, parse_slave
+from softplc._project.plc_toml import read_config
+from softplc._project.values import parse_port, parse_slave
 from softplc._protocols.line import Line, parse_line
 from softplc.blocks import read_holding
 from softplc.testing import ModbusDevice

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from softplc import REAL, Program, at
-from softplc._runtime.retain_file import Damaged, RetainFile, Unusable
+from softplc._host.retain_file import Damaged, RetainFile, Unusable
 from softplc.blocks import CTU, SR, TON
 from softplc.testing import Sim
 from support.blocks import logged

@@ -3,7 +3,7 @@ import gc
 import pytest
 
 from softplc import Program
-from softplc._runtime.realtime import Realtime
+from softplc._project.model import Realtime
 from softplc.blocks import XXMIT, Command, read_holding, write_register
 from softplc.testing import ModbusDevice, Sim
 from support.blocks import logged

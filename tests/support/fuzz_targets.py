@@ -4,8 +4,8 @@ import contextlib
 
 from softplc import Memory
 from softplc._clock import parse_duration
-from softplc._config.values import parse_port
 from softplc._memory.references import parse_range, parse_reference
+from softplc._project.values import parse_port
 from softplc._protocols import hayes, trace
 from softplc._protocols.link import Record
 from softplc._protocols.modbus import framing, listener, replies, requests

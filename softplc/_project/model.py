@@ -5,11 +5,10 @@ from pathlib import Path
 
 import attrs
 
+from softplc._language.program import Program
 from softplc._protocols.line import PortOptions
 from softplc._protocols.modbus.slave import Ranges
 from softplc._runtime.plc import STOP_SCANS
-from softplc._runtime.program import Program
-from softplc._runtime.realtime import Realtime
 from softplc._runtime.roles import Role
 
 Network = IPv4Network | IPv6Network
@@ -72,6 +71,14 @@ class MqttConfig:
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
+
+
+@attrs.frozen
+class Realtime:
+    priority: int | None = None
+    cpus: tuple[int, ...] = ()
+    lock_memory: bool = False
+    idle_gc: bool = False
 
 
 @attrs.frozen

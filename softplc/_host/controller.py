@@ -11,20 +11,21 @@ from pathlib import Path
 
 import attrs
 
-from softplc._cli.companions import companion_settings
-from softplc._cli.loading import load_programs
 from softplc._clock import MS, NEVER, SECOND
-from softplc._config.model import Config, ConfigError, ListenConfig, RetainConfig
 from softplc._control.server import ControlServer
 from softplc._control.service import Json, Service
+from softplc._host import realtime
+from softplc._host.companions import companion_settings
+from softplc._host.watchdog import Watchdog
 from softplc._memory.tables import Memory
 from softplc._ports.real_clock import RealClock
 from softplc._ports.targets import open_link
+from softplc._project.assembly import load_programs
+from softplc._project.model import Config, ConfigError, ListenConfig, RetainConfig
 from softplc._protocols.link import Surroundings
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.retained import Keeper
 from softplc._runtime.roles import give_role
-from softplc._runtime.watchdog import Watchdog
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
@@ -56,10 +57,10 @@ class Controller(ExitStack):
                 self.callback(signal.signal, number, signal.signal(number, self._on_signal))
         sys.setswitchinterval(0.0002)  # how long one of our threads may keep a scan waiting
         if address := os.environ.pop("NOTIFY_SOCKET", None):
-            from softplc._runtime.systemd import Notifier
+            from softplc._host.systemd import Notifier
 
             self.callback(Notifier(plc, address).close)
-        self._config.realtime.apply(plc)
+        realtime.apply(self._config.realtime, plc)
         if self._config.watchdog:
             self.enter_context(Watchdog(plc, self._config.watchdog))
         plc.log.record(logging.INFO, "plc", f"running {', '.join(plc.programs)}")
@@ -78,7 +79,7 @@ class Controller(ExitStack):
         self._clock.post(lambda: self.plc.request_stop(signal.Signals(number).name))
 
     def _open_retain_file(self, wanted: RetainConfig, cold: bool) -> Keeper:
-        from softplc._runtime.retain_file import Damaged, RetainFile, Unusable
+        from softplc._host.retain_file import Damaged, RetainFile, Unusable
 
         plc = self.plc
 

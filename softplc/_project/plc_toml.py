@@ -3,7 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from softplc._config.document import (
+from softplc._memory.references import Reference, parse_range
+from softplc._memory.tables import LARGEST, Area, Memory
+from softplc._ports.targets import check_target
+from softplc._project.document import (
     Section,
     duration,
     each,
@@ -13,17 +16,18 @@ from softplc._config.document import (
     text,
     whole,
 )
-from softplc._config.model import (
+from softplc._project.model import (
     Config,
     ListenConfig,
     MonitorConfig,
     MqttConfig,
     PortConfig,
     ProgramFile,
+    Realtime,
     RetainConfig,
     TaskConfig,
 )
-from softplc._config.values import (
+from softplc._project.values import (
     SWITCHES,
     TIMES,
     parse_address,
@@ -34,12 +38,8 @@ from softplc._config.values import (
     parse_topic,
     parse_watchdog,
 )
-from softplc._memory.references import Reference, parse_range
-from softplc._memory.tables import LARGEST, Area, Memory
-from softplc._ports.targets import check_target
 from softplc._protocols.line import PortOptions, parse_line
 from softplc._protocols.modbus.slave import Ranges
-from softplc._runtime.realtime import Realtime
 from softplc._runtime.roles import Role
 from softplc._runtime.task import SHORTEST_PERIOD
 from softplc._spelling import suggest

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from softplc._clock import parse_duration
-from softplc._config.model import ConfigError
+from softplc._project.model import ConfigError
 from softplc._spelling import suggest
 
 T = TypeVar("T")

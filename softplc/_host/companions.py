@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from softplc._config.model import Config, ConfigError, MonitorConfig, MqttConfig
+from softplc._project.model import Config, ConfigError, MonitorConfig, MqttConfig
 
 _SHORTEST_TOKEN = 16
 

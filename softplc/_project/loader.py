@@ -5,7 +5,7 @@ import importlib.util
 import sys
 from pathlib import Path
 
-from softplc._runtime.program import Program
+from softplc._language.program import Program
 
 
 def programs_in(path: Path) -> list[type[Program]]:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from softplc._config.model import Config, ConfigError, ProgramError, ProgramFile, TaskConfig
+from softplc._language.program import Program
+from softplc._project.loader import programs_in
+from softplc._project.model import Config, ConfigError, ProgramError, ProgramFile, TaskConfig
 from softplc._runtime import faults
-from softplc._runtime.loader import programs_in
 from softplc._runtime.plc import Plc
-from softplc._runtime.program import Program
 from softplc._runtime.retained import Keeper
 from softplc._runtime.task import Task
 from softplc._spelling import suggest
@@ -18,7 +18,7 @@ def config_of(file: Path) -> Config:
     """A Python file stands for one task with all its programs."""
     if file.suffix.lower() != ".toml":
         return Config((TaskConfig("main", (ProgramFile(file),)),))
-    from softplc._config.plc_toml import read_config
+    from softplc._project.plc_toml import read_config
 
     return read_config(file)
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import islice
 
-from softplc._runtime.block import Block
-from softplc._runtime.located import located_in
-from softplc._runtime.program import Logic
+from softplc._language.block import Block
+from softplc._language.located import located_in
+from softplc._language.program import Logic
 
 
 def member_names(owner: Logic) -> list[str]:

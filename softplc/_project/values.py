@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 import attrs
 
 from softplc._clock import parse_duration
-from softplc._config.model import Network, PortConfig
 from softplc._ports.targets import check_target
+from softplc._project.model import Network, PortConfig
 from softplc._protocols.line import PortOptions
 from softplc._runtime.roles import Role
 from softplc._spelling import suggest

@@ -3,9 +3,9 @@
 import copy
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar, cast
 
-from softplc._runtime.context import owner_of_new
-from softplc._runtime.located import check_located
-from softplc._runtime.program import Logic
+from softplc._language.context import owner_of_new
+from softplc._language.located import check_located
+from softplc._language.program import Logic
 from softplc._spelling import suggest
 
 if TYPE_CHECKING:

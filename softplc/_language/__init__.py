@@ -1,0 +1,1 @@
+"""What users write programs in: programs, blocks, pins and located variables."""
