@@ -4,6 +4,7 @@ import contextlib
 import gc
 import os
 import threading
+from collections.abc import Callable
 
 from softplc._clock import US, Timer
 from softplc._project.model import Realtime
@@ -16,7 +17,7 @@ _YOUNG, _OVERDUE, _ROOM = 700, 20_000, 300 * US
 
 def apply(wanted: Realtime, plc: Plc) -> None:
     """Call it on the scan thread, once everything is set up."""
-    for is_wanted, action, failure in (
+    steps: tuple[tuple[object, Callable[[], None], str], ...] = (
         (
             wanted.cpus,
             lambda: os.sched_setaffinity(0, wanted.cpus),
@@ -28,7 +29,8 @@ def apply(wanted: Realtime, plc: Plc) -> None:
             "no SCHED_FIFO ({}); it needs LimitRTPRIO or CAP_SYS_NICE",
         ),
         (wanted.lock_memory, _lock, "memory is not locked ({}); it needs LimitMEMLOCK=infinity"),
-    ):
+    )
+    for is_wanted, action, failure in steps:
         try:
             if is_wanted:
                 action()

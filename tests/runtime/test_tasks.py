@@ -3,6 +3,7 @@ import gc
 import pytest
 
 from softplc import Program
+from softplc._host import realtime
 from softplc._project.model import Realtime
 from softplc.blocks import XXMIT, Command, read_holding, write_register
 from softplc.testing import ModbusDevice, Sim
@@ -101,7 +102,7 @@ def test_garbage_is_collected_between_scans_only():
         during_scans.append(sim._plc.busy_since is not None)
 
     sim.load(Litterer)
-    Realtime(idle_gc=True).apply(sim._plc)
+    realtime.apply(Realtime(idle_gc=True), sim._plc)
     sim._plc.start()
     gc.callbacks.append(note)
     try:

@@ -29,7 +29,8 @@ def test_rts_falls_after_the_last_bit_and_before_a_reply_may_begin(baud):
         record()
         plc.load(Busy)
         plc.run_until(lambda: link.counters["replies"] >= FRAMES, ms=600_000)
-    lags = sorted(lag for _, lag in keyed_frames(character))
+    # Closing the port cuts off the frame that is out, so the last one is not counted.
+    lags = sorted(lag for _, lag in list(keyed_frames(character))[:FRAMES])
     print(
         f"\n{baud} baud, {len(lags)} frames: RTS fell {lags[0]:.3f}, {lags[len(lags) // 2]:.3f} "
         f"and {lags[-1]:.3f} ms after the last bit (least, median, most); 3.5 characters are "
