@@ -26,6 +26,7 @@ check: $(VENV)/.lint
 	$(INSTALL) --no-deps --target build/typed .
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p softplc
 	cd build/typed && $(BIN)/lint-imports ../../pyproject.toml --no-cache
+	$(BIN)/python tests/mistakes/score.py build/typed
 
 bench: $(VENV)/.bench
 	cd tests && $(BIN)/python -m benchmarks $(ONLY)

@@ -1,7 +1,7 @@
 """Dupline channels by name, through a G34960005 master module."""
 
 from softplc._clock import MS
-from softplc._language.block import Block, Input, Output
+from softplc._language.block import Input, Output
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Area, Memory
 from softplc._protocols import dupline
@@ -9,6 +9,7 @@ from softplc._protocols.bus.transfers import Read, Remote
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
+from softplc._runtime.stock import StockBlock
 from softplc.blocks._lease import Lease
 from softplc.blocks._polling.subscription import Subscription
 from softplc.blocks._status import Status, fault_text, status_of
@@ -16,7 +17,7 @@ from softplc.blocks._status import Status, fault_text, status_of
 _ANALINK_SETTLES = 30_000  # ms after the module's power-up, which a loss of contact may have been
 
 
-class Dupline(Block):
+class Dupline(StockBlock):
     """Call it in every scan. It reads and writes by turns, and shares the port with other blocks.
 
     ``bus["A7"]`` reads a channel and ``bus["B2"] = True`` drives one. Nothing is written until a

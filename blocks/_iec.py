@@ -6,7 +6,8 @@ Programs call these by the hundred, so each spells its call out instead of using
 # mypy: disable-error-code="override"
 from typing import ClassVar
 
-from softplc._language.block import KEEP, Block, Input, Output
+from softplc._language.block import Block, Input, Output
+from softplc._language.calls import KEEP
 
 _INT_MIN, _INT_MAX = -(2**31), 2**31 - 1
 
@@ -26,7 +27,7 @@ class _Timer(Block):
 
 
 class TON(_Timer):
-    """On-delay: Q comes on once IN has been on for PT."""
+    """On-delay: Q comes on once IN has been on for PT, and then holds until IN goes off."""
 
     __slots__ = ()
 
@@ -42,12 +43,14 @@ class TON(_Timer):
             return
         self.IN = True
         if self._since is None:
-            self._since = self._plc.now
+            self._since, self.Q = self._plc.now, False
+        elif self.Q:
+            return
         elapsed = self._plc.now - self._since
         if elapsed >= self.PT:
             self.Q, self.ET = True, self.PT
         else:
-            self.Q, self.ET = False, elapsed
+            self.ET = elapsed
 
 
 class TOF(_Timer):

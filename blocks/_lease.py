@@ -1,13 +1,13 @@
 """Telling when a program has stopped calling a block."""
 
 from softplc._clock import SECOND
-from softplc._language.block import Block
+from softplc._runtime.stock import StockBlock
 
 
 class Lease:
     """It counts the scans without a call, not time: one long scan is no sign of anything."""
 
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: StockBlock) -> None:
         self._task = block._task
         self._called_in = 0
 

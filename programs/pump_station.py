@@ -3,6 +3,8 @@
 Port 1, 19200 8E1: a level meter at unit 1 (300001, mm), and a drive at unit 2 (400001, percent).
 """
 
+from typing import Any
+
 from softplc import Program, at
 from softplc.blocks import RS, TON, XXMIT, Command, read_input_registers, write_register
 
@@ -19,13 +21,15 @@ class PumpStation(Program):
 
     def setup(self) -> None:
         self.start_level, self.stop_level = 500, 1500
-        bus = {"Baudrate": 19200, "Command": Command.MODBUS, "MsgLen": 5, "RespTout": 150}
-        self.meter = XXMIT(MsgOut=read_input_registers(unit=1, start=1, count=1, into=1), **bus)
-        self.drive = XXMIT(MsgOut=write_register(unit=2, start=1, source=2), **bus)
+        self.meter = self.on_the_bus(read_input_registers(unit=1, start=1, count=1, into=1))
+        self.drive = self.on_the_bus(write_register(unit=2, start=1, source=2))
         self.rest = TON(PT=POLL_EVERY)
         self.demand = RS()
         self.read_at: int | None = None
         self.age = 0
+
+    def on_the_bus(self, table: Any) -> XXMIT:
+        return XXMIT(MsgOut=table, MsgLen=5, Command=Command.MODBUS, Baudrate=19200, RespTout=150)
 
     def scan(self) -> None:
         # The two blocks share a port, so they take turns: rest, read the meter, write the drive.

@@ -1,16 +1,17 @@
 """The event log: what the runtime has to tell a person, without flooding them."""
 
 import logging
-from collections import deque
+from collections import Counter, deque
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
-from softplc._clock import MS, SECOND, Clock
+from softplc._clock import MS, SECOND, Clock, Timer
 
 T = TypeVar("T")
 
 _REPEAT_AFTER = 60 * SECOND
 _DISTINCT_PER_MINUTE = 200
+_CHANGES_PER_MINUTE, _CATCH_UP_AFTER = 10, 10 * SECOND
 
 _logger = logging.getLogger("softplc")
 _logger.addHandler(logging.NullHandler())
@@ -56,6 +57,10 @@ class EventLog(Ring[Event]):
         self._repeats: dict[tuple[str, str], int] = {}
         self._left_out = 0
         self._window_ends = 0
+        self._changes: Counter[tuple[str, str]] = Counter()  # in this minute
+        self._latest: dict[str, tuple[str, str]] = {}  # the subject and text, by source
+        self._held: dict[tuple[str, str], tuple[int, str]] = {}  # oldest first
+        self._timer = Timer(clock, self.catch_up)
 
     def record(self, level: int, source: str, text: str) -> None:
         """Log an event however often it comes: for what people do, and for the end of a run."""
@@ -72,18 +77,32 @@ class EventLog(Ring[Event]):
     def error(self, source: str, text: str) -> None:
         self._once_a_minute(logging.ERROR, source, text)
 
+    def change(self, level: int, source: str, text: str, subject: str = "") -> None:
+        """Log a change of state. If it changes too often, its latest state is logged late."""
+        self._begin_minute(None)
+        key, is_repeat = (source, subject), self._latest.get(source) == (subject, text)
+        self._latest[source] = subject, text
+        if is_repeat:
+            self._left_out += 1
+            return
+        self._left_out += self._held.pop(key, None) is not None
+        self._changes[key] += 1
+        if self._changes[key] <= _CHANGES_PER_MINUTE:
+            self.record(level, source, text)
+        else:
+            self._held[key] = level, text
+            if not self._timer.is_set:
+                self._timer.set(self._clock.now() + _CATCH_UP_AFTER)
+
+    def catch_up(self) -> None:
+        self._timer.cancel()
+        held, self._held = self._held, {}
+        for (source, _), (level, text) in held.items():
+            self.record(level, source, text)
+
     def _once_a_minute(self, level: int, source: str, text: str) -> None:
-        now = self._clock.now()
         key = source, text
-        repeats = 0
-        if now >= self._window_ends:
-            repeats = self._repeats.get(key, 0)
-            left_out = self._left_out + sum(self._repeats.values()) - repeats
-            if left_out:
-                self.record(logging.INFO, "log", f"{left_out} repeated events were left out")
-            self._repeats.clear()
-            self._left_out = 0
-            self._window_ends = now + _REPEAT_AFTER
+        repeats = self._begin_minute(key)
         if key in self._repeats:
             self._repeats[key] += 1
         elif len(self._repeats) >= _DISTINCT_PER_MINUTE:
@@ -91,3 +110,16 @@ class EventLog(Ring[Event]):
         else:
             self._repeats[key] = 0
             self.record(level, source, f"{text} ({repeats} more times)" if repeats else text)
+
+    def _begin_minute(self, key: tuple[str, str] | None) -> int:
+        """If it is time to. Returns how often that event was left out of the last one."""
+        now = self._clock.now()
+        if now < self._window_ends:
+            return 0
+        repeats = self._repeats.get(key, 0) if key else 0
+        if left_out := self._left_out + sum(self._repeats.values()) - repeats:
+            self.record(logging.INFO, "log", f"{left_out} repeated events were left out")
+        for each in self._repeats, self._changes, self._latest:
+            each.clear()
+        self._left_out, self._window_ends = 0, now + _REPEAT_AFTER
+        return repeats

@@ -3,9 +3,9 @@
 import math
 
 from softplc._clock import MS
-from softplc._language.block import Block
 from softplc._protocols.bus.transfers import Transfer
 from softplc._runtime.plc import Plc, State
+from softplc._runtime.stock import StockBlock
 from softplc.blocks._polling.subscription import Subscription
 from softplc.blocks._status import Status, status_of
 
@@ -19,13 +19,13 @@ def age_of(transfer: Transfer, now: int) -> float:
     return math.inf if transfer.done_at < 0 else max(now // MS - transfer.done_at // MS, 0)
 
 
-class Job(Block):
+class Job(StockBlock):
     """From `Station.read` and `Station.write`. It needs no calls."""
 
     __slots__ = ("_subscription", "_transfer")
 
-    _subscription: Subscription
-    _transfer: Transfer
+    def _stand_for(self, transfer: Transfer, subscription: Subscription) -> None:
+        self._transfer, self._subscription = transfer, subscription
 
     @property
     def good(self) -> bool:

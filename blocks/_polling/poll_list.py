@@ -1,19 +1,18 @@
 """The poll list: declare stations and what to move, and it is done between scans."""
 
 from softplc._clock import MS, Timer
-from softplc._language.block import Block, Input
-from softplc._language.located import numbers_in
-from softplc._language.names import blocks_within
+from softplc._language.block import Input
 from softplc._ports.port import Port
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
 from softplc._runtime.safe_stop import has_safe_values
+from softplc._runtime.stock import StockBlock
 from softplc._runtime.task import Task
 from softplc.blocks._polling.station import OnLoss, Station
 from softplc.blocks._polling.subscription import Subscription
 
 
-class PollList(Block):
+class PollList(StockBlock):
     """Keeps its port for Modbus while the PLC runs. Make it in ``setup()``; it needs no calls."""
 
     _is_fixed = True
@@ -72,7 +71,7 @@ class PollList(Block):
             self._begin()
 
     def _stopping(self) -> None:
-        if has_safe_values(self._plc):
+        if has_safe_values(self._plc.programs):
             self._begin()
 
     def _begin(self) -> None:
@@ -105,9 +104,8 @@ class PollList(Block):
     def _cut_between_values(self) -> None:
         """The programs' located variables say where a long range must not be cut."""
         long = [job for job in self._subscription.jobs if len(job.pieces) > 1]
-        programs = self._plc.programs.values() if long else ()
-        owners = [*programs, *(each for p in programs for _, each in blocks_within(p, ""))]
-        by_table = {each: numbers_in(owners, each) for each in {j.area.first.table for j in long}}
+        tables = {job.area.first.table for job in long}
+        by_table = {table: self._plc.variables.numbers_in(table) for table in tables}
         for job in long:
             numbers = by_table[job.area.first.table]
             for torn in job.cut(numbers):

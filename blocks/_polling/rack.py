@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from typing import NamedTuple
 
-from softplc._language.block import Block, Input, Output
+from softplc._language.block import Input, Output
 from softplc._memory.references import Reference, Table, parse_reference
 from softplc._memory.tables import Area, Memory, OutsideTable
 from softplc._ports.port import Port
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.line import Line
+from softplc._runtime.stock import StockBlock
 from softplc.blocks._polling.scanner import Scanner
 
 WORD_TYPES = {8: Table.HOLDING, 10: Table.INPUT_REGISTERS, 12: Table.ANALOG_OUTPUTS}
@@ -77,7 +78,7 @@ class Channel(Scanner):
         self.plc.log.error(self.name, f"blink code {_BLINK_CODES[fault.cause]}: {fault}")
 
 
-class Module(Block):
+class Module(StockBlock):
     """A module in a slot. Make it in ``setup()``; it needs no calls."""
 
     _is_fixed = True
@@ -124,7 +125,7 @@ class Module(Block):
 _STATUS = Pointer("the status pointer", WORD_TYPES, 0, 0)
 
 
-class COM_REQ(Block):
+class COM_REQ(StockBlock):
     """Sends the data block at IN to the module at SYSID, once each time EN comes on.
 
     FT says that it could not be delivered. The module's own answer goes to the status word that the

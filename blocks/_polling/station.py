@@ -5,7 +5,7 @@ import operator
 from typing import Any, Literal, get_args
 
 from softplc._clock import MS
-from softplc._language.block import Block, Input
+from softplc._language.block import Input
 from softplc._language.context import owner_of_new
 from softplc._language.located import Located
 from softplc._memory.references import Reference, Table, parse_reference
@@ -14,17 +14,19 @@ from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.transfers import Read, Remote, Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus import requests
+from softplc._runtime.stock import StockBlock
 from softplc.blocks._polling.job import Job, age_of, time_of
 from softplc.blocks._polling.subscription import Subscription
 from softplc.blocks._status import Status, fault_text, status_of
 
 OnLoss = Literal["hold", "zero"]
-Local = str | Located[Any]
+# pyright takes Tank.level for the declaration, or for whatever a method assigns to self.level.
+Local = str | Located[Any] | float
 
 _TROUBLES_SHOWN = 5
 
 
-class Station(Block):
+class Station(StockBlock):
     """From `PollList.station`. References count from 1, and `every` is in milliseconds."""
 
     _is_fixed = True
@@ -141,7 +143,7 @@ class Station(Block):
         self._transfers.append(transfer)
         self._subscription.jobs.append(transfer)
         job = Job()
-        job._transfer, job._subscription = transfer, self._subscription
+        job._stand_for(transfer, self._subscription)
         return job
 
 
@@ -162,6 +164,8 @@ def _local(given: Local, count: int | None) -> tuple[Reference, int]:
             "variable by its class, as in Tank.level, since self.level is only its value"
         )
     place = given.place
+    if place.bit is not None:
+        raise ValueError(f"{place.label} is one bit of a register; name the whole register")
     if count not in (None, place.type.size):
         raise ValueError(f"{place.label} has a size of {place.type.size}, so give no other count")
     return place.first, place.type.size

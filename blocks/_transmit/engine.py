@@ -12,8 +12,8 @@ polled, a Modbus request holds nothing, and takes its turn.
 from collections.abc import Callable
 from enum import Enum, auto
 
-from softplc._language.block import Block
 from softplc._protocols.failures import Failure
+from softplc._runtime.stock import StockBlock
 from softplc.blocks._status import Rejected, Status, fault_text, status_of
 from softplc.blocks._transmit.command import Command, Function
 from softplc.blocks._transmit.operations import OPERATIONS, ModbusOperation, Operation
@@ -39,7 +39,7 @@ class Engine(Tenant):
 
     def __init__(
         self,
-        block: Block,
+        block: StockBlock,
         order: Callable[[], Order],
         report: Callable[[Status, str], Status],
         largest: int,

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable
 
 from softplc._clock import MS, NEVER
-from softplc._language.block import Block, Input, Output
+from softplc._language.block import Input, Output
 from softplc._memory.types import line_bytes
 from softplc._protocols.checksums import ByteOrder, Checksum
 from softplc._protocols.dialogue import Dialogue
@@ -19,6 +19,7 @@ from softplc._protocols.line import Mode, parse_line
 from softplc._protocols.link import Link
 from softplc._protocols.text import Delimiters, send_text
 from softplc._runtime import faults
+from softplc._runtime.stock import StockBlock
 from softplc.blocks._status import Status, fault_text, status_of
 from softplc.blocks._transmit.tenancy import Tenant
 
@@ -27,7 +28,7 @@ _MOST_UNSENT = 65_536
 _LONGEST_BATCH, _BATCH_CHARACTERS = 5 * MS, 1024
 
 
-class FrameReader(Block):
+class FrameReader(StockBlock):
     """Call it in every scan. Its pins are read once, and it holds its port while it is called."""
 
     __slots__ = ("_listener",)

@@ -4,13 +4,14 @@ from enum import IntEnum
 
 import numpy as np
 
-from softplc._language.block import Block, Input, Output
+from softplc._language.block import Input, Output
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.keying import UNKEYED
 from softplc._protocols.line import Flow, Line, Mode
 from softplc._protocols.link import Link
 from softplc._protocols.text import Collector, Fifo, Progress, send_text
+from softplc._runtime.stock import StockBlock
 from softplc.blocks._transmit.buffers import Buffer, Message
 from softplc.blocks._transmit.engine import Engine
 from softplc.blocks._transmit.order import rates_on
@@ -45,7 +46,7 @@ class _Refused(Failure):
         self.code = code
 
 
-class RTXMIT(Block):
+class RTXMIT(StockBlock):
     """Each side starts on a rising edge, and holds its Done or Error until its Start goes off.
 
     Word arrays hold the first character in the low byte, unlike those of XMIT and XXMIT.

@@ -3,18 +3,18 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from softplc._language.block import Block
 from softplc._ports.port import Port
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.line import Mode
 from softplc._protocols.text import Fifo
+from softplc._runtime.stock import StockBlock
 from softplc.blocks._lease import Lease
 
 _KEPT_SCANS = 2
 
 
 class Tenant(ABC):
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: StockBlock) -> None:
         self.plc = block._plc
         self.port: Port | None = None
         self.fifo: Fifo | None = None

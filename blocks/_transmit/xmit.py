@@ -5,8 +5,9 @@ from enum import IntEnum
 import attrs
 import numpy as np
 
-from softplc._language.block import Block, Input, Output
+from softplc._language.block import Input, Output
 from softplc._memory.tables import Words
+from softplc._runtime.stock import StockBlock
 from softplc.blocks._status import Rejected, Status, fault_text
 from softplc.blocks._transmit.buffers import Buffer
 from softplc.blocks._transmit.command import LEGAL, Function
@@ -70,7 +71,7 @@ class XMIT_CFG(IntEnum):
 _COPIED = [(int(XMIT_CFG[field.name]), field.name) for field in attrs.fields(XMIT_SET)]
 
 
-class XMIT(Block):
+class XMIT(StockBlock):
     """START behaves as XXMIT's Start. MSG_OUT, MSG_IN and CFG come from ``memory.words()``."""
 
     __slots__ = ("_engine", "_places")

@@ -1,6 +1,7 @@
 """XXMIT: Modbus master, text input and output, and modem calls, on a serial port."""
 
-from softplc._language.block import Block, Input, Output
+from softplc._language.block import Input, Output
+from softplc._runtime.stock import StockBlock
 from softplc.blocks import _status as status
 from softplc.blocks._transmit.buffers import Buffer, Message
 from softplc.blocks._transmit.engine import Engine, Outcome
@@ -10,7 +11,7 @@ from softplc.blocks._transmit.order import Order, Settings
 _RUN_TIME_ERRORS = (122, 127, 150, 151, 152, 153)
 
 
-class XXMIT(Block):
+class XXMIT(StockBlock):
     """Call it in every scan. Start is a level: hold it on until Done or Error.
 
     Done or Error is on for one call. If Start is still on in the next, the operation runs again.

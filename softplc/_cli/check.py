@@ -1,51 +1,123 @@
 """``softplc check``"""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
-from softplc._cli.params import config_file, reporting_errors
+from softplc._cli.params import BadSetUp, config_file, reporting_errors
 from softplc._clock import MS, VirtualClock
-from softplc._control.service import Service
+from softplc._control.variables import Variables
 from softplc._host.companions import companion_settings
-from softplc._language.names import blocks_within
 from softplc._memory.tables import Memory
 from softplc._ports.simulated import SimulatedLine
-from softplc._project.assembly import config_of, load_programs
+from softplc._project.assembly import Assembly, blaming_the_program, config_of
+from softplc._project.model import Config, ProgramError, RetainConfig
 from softplc._protocols.link import Surroundings
 from softplc._runtime.plc import Plc
-from softplc._runtime.retained import Keeper
+from softplc._runtime.retention.restoring import Restorer
+from softplc._runtime.retention.rows import Snapshot
+
+_NAMES_SHOWN = 20
 
 
 @click.command()
 @config_file
-def check(file: Path) -> None:
-    """Check a configuration and set its programs up, without touching a device."""
+@click.option("--strict", is_flag=True, help="Take a warning about a program for an error.")
+@click.option(
+    "--retain",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Try this retain file. It is only read.",
+)
+def check(file: Path, strict: bool, retain: Path | None) -> None:
+    """Check a configuration and its programs, without touching a device."""
+    errors: list[str] = []
+
+    @contextmanager
+    def collecting() -> Iterator[None]:
+        try:
+            with blaming_the_program():
+                yield
+        except ProgramError as error:
+            errors.append(str(error))
+
     with reporting_errors():
-        config = config_of(file)
+        config = config_of(file).retaining_in(retain)
         companion_settings(config)
-        plc = Plc(Surroundings.on(VirtualClock()), Memory(**config.memory))
+        assembly = Assembly(
+            config, Surroundings.on(VirtualClock()), Memory(**config.memory), collecting
+        )
+        plc = assembly.plc
+        if config.retain:
+            assembly.retain(_saved(config.retain), lambda _: None)
         for number, port in config.ports.items():  # a program may ask what kind its port is
-            is_tcp = port.target.startswith("modbus-tcp:")
-            line = SimulatedLine(f"port {number}", port.options, plc.surroundings, "", None, is_tcp)
-            plc.add_port(number, line.near)
-        load_programs(plc, config, Keeper(plc, {}, lambda _: None, 0) if config.retain else None)
+            line = SimulatedLine(
+                f"port {number}", port.options, plc.surroundings, "", None, port.is_tcp
+            )
+            assembly.add_port(number, line.near, port)
+        assembly.load(assembly.add_tasks())
+    _describe(plc, config)
+    if assembly.keeper and not errors:
+        _describe_retention(assembly.keeper.restorer)
+    _warn(plc, config, bool(errors))
+    # A lone program is given its ports when it is run.
+    mistakes = assembly.new_mistakes(in_ports=config.folder is not None)
+    is_strict = strict or config.strict
+    for each in mistakes:
+        click.echo(each.lines("error" if is_strict else "warning"))
+    for error in errors:
+        click.echo(f"Error: {error}", err=True)
+    if errors or (mistakes and is_strict):
+        sys.exit(1)
+    count = f", with {len(mistakes)} warning{'s' * (len(mistakes) > 1)}" if mistakes else ""
+    click.echo(f"{file} is valid{count}")
+
+
+def _saved(retain: RetainConfig) -> Snapshot:
+    from softplc._host.retain_file import Damaged, Unusable, peek
+
+    folder = retain.file.parent
+    if not folder.is_dir() and not (folder.match("/var/lib/softplc-*")):  # the unit makes that one
+        raise BadSetUp(f"cannot keep a retain file at {retain.file}: there is no folder {folder}")
+    try:
+        return peek(retain.file)
+    except Unusable as error:
+        if isinstance(error, Damaged) and retain.on_damage != "cold":
+            raise BadSetUp(f"{error}. Restore a copy, or start afresh with --cold") from None
+        click.echo(f"warning: {error}")
+        return {}
+
+
+def _describe(plc: Plc, config: Config) -> None:
     for task in plc.tasks:
         names = ", ".join(type(program).__name__ for program in task.programs)
         click.echo(f"task {task.name}, every {task.period / MS:.10g} ms: {names}")
     for number, port in config.ports.items():
         role = "" if port.slave is None else f", slave {str(port.slave).strip('()')}"
         click.echo(f"port {number}: {port.target}, {port.options.line}{role}")
+
+
+def _describe_retention(restorer: Restorer) -> None:
+    kept = [each.path for each in restorer.outcomes if each.verdict == "kept"]
+    for verdict, names in ("kept", kept), ("dropped, but left in the file", restorer.unclaimed()):
+        if names:
+            more = len(names) - _NAMES_SHOWN
+            listed = ", ".join(names[:_NAMES_SHOWN]) + f", and {more} more" * (more > 0)
+            click.echo(f"retain: {verdict}: {listed}")
+    for verdict, path, detail in restorer.outcomes:
+        if verdict != "kept":
+            click.echo(f"retain: {verdict}: {path}" + f": {detail}" * bool(detail))
+
+
+def _warn(plc: Plc, config: Config, has_errors: bool) -> None:
     for event in plc.log.entries:
-        click.echo(f"warning: {event.text}")
-    for name, program in plc.programs.items():
-        for path, block in blocks_within(program, name):
-            for pin in block._inputs & {"Port", "PORT", "port"}:
-                if (number := getattr(block, pin)) not in config.ports and "._" not in path:
-                    click.echo(
-                        f"warning: {path} uses port {number}, but there is no [ports.{number}]"
-                    )
-    for name in config.mqtt.variables if config.mqtt else ():
-        if error := Service(plc).read([name])[0].get("error"):
+        # A lone program is given its retain file when it is run.
+        if event.level != "info" and (config.folder or config.retain or event.source != "retain"):
+            click.echo(f"warning: {event.text}")
+    for name in config.mqtt.variables if config.mqtt and not has_errors else ():
+        try:
+            Variables(plc).find(name)
+        except (ValueError, TypeError) as error:
             click.echo(f"warning: mqtt.variables: {error}")
-    click.echo(f"{file} is valid")

@@ -46,8 +46,8 @@ def stop(client: Client) -> None:
     while (now := client.ask("state"))["state"] in ("running", "stepping", "stopping"):
         time.sleep(0.02)
     click.echo(now["state"])
-    if now["unsafe"]:
-        raise click.ClickException(now["unsafe"])
+    if now["unsafe"] or now["fault"]:
+        raise click.ClickException(now["unsafe"] or now["fault"])
 
 
 @remote_command

@@ -19,7 +19,9 @@ from softplc._cli.params import (
 )
 from softplc._clock import parse_duration
 from softplc._host.controller import Controller
+from softplc._host.fuse import Fuse
 from softplc._host.output import LogHandler
+from softplc._host.restarts import Restarts
 from softplc._memory.references import parse_range
 from softplc._ports.real_clock import RealClock
 from softplc._project.assembly import config_of
@@ -29,7 +31,6 @@ from softplc._project.model import (
     MonitorConfig,
     Network,
     PortConfig,
-    RetainConfig,
 )
 from softplc._project.values import (
     UNSTATED,
@@ -44,6 +45,8 @@ from softplc._runtime.roles import Role
 from softplc._runtime.task import check_period
 
 T = TypeVar("T")
+
+_LAST_SECONDS = 3  # for the programs' threads, and for output that nobody reads
 
 
 @click.command()
@@ -114,11 +117,21 @@ def run(file: Path, duration: float | None, cold: bool, **options: Any) -> None:
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True)
-    with reporting_errors():
-        config = _with_options(config_of(file), **options)
-        with LogHandler(), Controller(config, RealClock()) as controller:
-            controller.set_up(cold)
-            status = controller.run(duration)
+    restarts, status = Restarts(duration), 1
+    try:
+        with reporting_errors():
+            config = _with_options(config_of(file), **options)
+            with LogHandler(), Controller(config, RealClock(), restarts) as controller:
+                controller.set_up(cold and not restarts.count)
+                status = controller.run(restarts.time_left)
+    except click.ClickException as error:
+        status = error.exit_code
+        raise
+    finally:
+        if sys.stderr is sys.__stderr__:  # the process is ours to end
+            Fuse(status).set(_LAST_SECONDS)
+    if restarts.is_due:
+        restarts.restart()
     sys.exit(status)
 
 
@@ -145,9 +158,7 @@ def _with_options(
         if len(config.tasks) > 1:
             raise click.UsageError("--period is for one task; with several, set it in plc.toml")
         config = attrs.evolve(config, tasks=(attrs.evolve(config.tasks[0], period=period),))
-    if retain:
-        kept = attrs.evolve(config.retain or RetainConfig(retain), file=retain.absolute())
-        config = attrs.evolve(config, retain=kept)
+    config = config.retaining_in(retain)
     if watchdog is not None:
         config = attrs.evolve(config, watchdog=watchdog)
     return _with_connections(config, **connections)

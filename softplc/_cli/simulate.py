@@ -17,6 +17,7 @@ from softplc._devices.modem import HayesModem
 from softplc._devices.ncmz import NcmzDevice
 from softplc._devices.printer import Printer
 from softplc._devices.scale import Scale
+from softplc._host.output import LogHandler
 from softplc._ports.pty_bridge import PtyBridge
 from softplc._ports.real_clock import RealClock
 from softplc._ports.simulated import SimulatedLine
@@ -24,7 +25,7 @@ from softplc._protocols.device import Device
 from softplc._protocols.line import Line, PortOptions, parse_line
 from softplc._protocols.link import Surroundings
 
-Make = Callable[..., Device]
+Make = Callable[..., Device | list[Device]]
 
 
 @click.group()
@@ -37,10 +38,9 @@ def _device(make: Make) -> click.Command:
 
     def command(duration: float | None, echo: bool, link: Path | None, **options: Any) -> None:
         is_ascii = options.pop("ascii", False)
-        device = make(**options)
-        _serve(
-            device, PortOptions(line=device.line or Line(), ascii=is_ascii), duration, echo, link
-        )
+        devices = made if isinstance(made := make(**options), list) else [made]
+        port = PortOptions(line=devices[0].line or Line(), ascii=is_ascii)
+        _serve(devices, port, duration, echo, link)
 
     command.__doc__ = make.__doc__
     command.__click_params__ = getattr(make, "__click_params__", [])  # type: ignore[attr-defined]
@@ -61,13 +61,21 @@ def _unit(default: int) -> Callable[[Make], Make]:
 
 
 @_device
-@_unit(1)
+@click.option(
+    "--unit",
+    "units",
+    type=click.IntRange(1, 255),
+    default=[1],
+    multiple=True,
+    help="Give it again for more slaves on the line.  [default: 1]",
+)
 @click.option("--ascii", is_flag=True, help="Speak Modbus ASCII on 8 data bits, not RTU.")
-def modbus(line: Line | None, unit: int) -> Device:
+def modbus(line: Line | None, units: tuple[int, ...]) -> list[Device]:
     """A Modbus slave. Each input register holds its own number, counted from 1."""
-    device = ModbusDevice(unit, line=line)
-    device.memory.input_registers[:-1] = range(1, 65_536)
-    return device
+    devices = [ModbusDevice(unit, line=line) for unit in dict.fromkeys(units)]
+    for device in devices:
+        device.memory.input_registers[:-1] = range(1, 65_536)
+    return list(devices)
 
 
 @_device
@@ -113,12 +121,17 @@ def printer(line: Line | None, speed: int) -> Device:
 
 
 def _serve(
-    device: Device, options: PortOptions, duration: float | None, echo: bool, link: Path | None
+    devices: list[Device],
+    options: PortOptions,
+    duration: float | None,
+    echo: bool,
+    link: Path | None,
 ) -> None:
     clock = RealClock()
     line = SimulatedLine("pty", options, Surroundings.on(clock), seed="simulate")
     line.impairments.echo = echo
-    line.attach(device)
+    for device in devices:
+        line.attach(device)
 
     def show_paper() -> None:
         if isinstance(device, Printer):
@@ -131,8 +144,9 @@ def _serve(
     paper.set(0)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
-        contextlib.closing(PtyBridge(clock, line)) as bridge,
+        contextlib.closing(PtyBridge(clock, line, device.line)) as bridge,
         contextlib.suppress(KeyboardInterrupt),
+        LogHandler(),
         _named(bridge.path, link),
     ):
         click.echo(bridge.path)

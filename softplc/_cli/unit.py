@@ -18,6 +18,7 @@ _UNIT = """\
 [Unit]
 Description=softplc {name}
 After=network.target
+RequiresMountsFor={mounts}
 StartLimitIntervalSec=0
 
 [Service]
@@ -67,7 +68,7 @@ def _name(_: click.Context, __: click.Parameter, value: str | None) -> str | Non
 )
 def unit(file: Path, user: str, name: str) -> None:
     """Print a systemd unit that runs a configuration."""
-    file = file.absolute()
+    file = file.absolute().parent.resolve() / file.name
     with reporting_errors():
         config = config_of(file)
     words = (
@@ -89,6 +90,7 @@ def unit(file: Path, user: str, name: str) -> None:
                 (config.stop_scans * STOP_PERIOD + config.watchdog * MS) / SECOND
             )
             + 20,
+            mounts=" ".join(map(_quoted, dict.fromkeys([file.parent, *_retain_folders(config)]))),
             extras="\n".join(_extras(config, name)),
         ),
         nl=False,
@@ -99,9 +101,11 @@ def _extras(config: Config, name: str) -> list[str]:
     lines = []
     if config.watchdog:  # after our own, which can still make the outputs safe
         lines.append(f"WatchdogSec={math.ceil((2 * config.watchdog * MS + GRACE) / SECOND) + 5}")
-    if config.retain and config.retain.file.parent != Path(f"/var/lib/softplc-{name}"):
-        lines.append(f"ReadWritePaths={_quoted(config.retain.file.parent)}")
-    if config.listen and config.listen.port < 1024:
+    for folder in _retain_folders(config):
+        if folder != Path(f"/var/lib/softplc-{name}"):
+            lines.append(f"ReadWritePaths={_quoted(folder)}")
+    ports = config.listen and config.listen.port, config.monitor and config.monitor.address[1]
+    if any(port and port < 1024 for port in ports):
         lines.append("AmbientCapabilities=CAP_NET_BIND_SERVICE")
     is_keyed = any(port.options.rs485 for port in config.ports.values())  # above the scan
     if priority := min((config.realtime.priority or 0) + is_keyed, 99):
@@ -109,6 +113,10 @@ def _extras(config: Config, name: str) -> list[str]:
     if config.realtime.lock_memory:
         lines.append("LimitMEMLOCK=infinity")
     return lines
+
+
+def _retain_folders(config: Config) -> list[Path]:
+    return [config.retain.file.resolve().parent] if config.retain else []
 
 
 def _escaped(path: Path | str) -> str:

@@ -3,9 +3,9 @@
 import logging
 from typing import Any
 
-from softplc._control.variables import Variable
-from softplc._memory.references import Reference
-from softplc._memory.tables import hold_forces
+from softplc._language.variables import Variable
+from softplc._memory.references import Reference, Table
+from softplc._memory.tables import Cell, hold_forces
 from softplc._runtime.plc import Plc
 
 _MOST = 64  # entries; every write to memory puts them all back
@@ -16,17 +16,32 @@ class Forces:
 
     def __init__(self, plc: Plc) -> None:
         self._plc = plc
-        self._held: dict[str, tuple[Any, dict[Reference, int]]] = {}
+        self._held: dict[str, tuple[Any, dict[Cell, int]]] = {}
         plc.hooks.stopping.append(lambda: self.release(None, "the stop"))
 
     def active(self) -> list[tuple[str, Any, list[str]]]:
         """The name and value of each, and the references that it covers."""
-        return [(name, value, list(map(str, cells))) for name, (value, cells) in self._held.items()]
+        return [
+            (name, value, [str(Reference(Table(cell.table), cell.address)) for cell in cells])
+            for name, (value, cells) in self._held.items()
+        ]
 
     def covering(self, variable: Variable) -> list[str]:
-        place = variable.place
-        cells = {place.first.plus(offset) for offset in range(place.type.size)} if place else set()
-        return [name for name, (_, held) in self._held.items() if cells & held.keys()]
+        cells = variable.place.cells if variable.place and self._held else []
+        return [
+            name
+            for name, (_, held) in self._held.items()
+            if any(cell.overlaps(other) for cell in cells for other in held)
+        ]
+
+    def stand_in_the_way_of(self, variable: Variable) -> list[str]:
+        """A word with one bit forced can still be written: the bit holds."""
+        cells = variable.place.cells if variable.place else []
+        return [
+            name
+            for name in self.covering(variable)
+            if all(held.mask & cells[0].mask == cells[0].mask for held in self._held[name][1])
+        ]
 
     def force(self, variable: Variable, value: Any, by: str) -> None:
         place = variable.place
@@ -35,7 +50,7 @@ class Forces:
                 f"{variable.name} is not in memory, so the program's own assignments would undo a "
                 "force; write it, or declare it with at()"
             )
-        cells = {place.first.plus(offset): word for offset, word in enumerate(place.encode(value))}
+        cells = dict(zip(place.cells, place.encode(value), strict=True))
         if len(self._plc.memory._forces.keys() | cells.keys()) > _MOST:
             raise ValueError(f"no more than {_MOST} bits and registers can be forced at once")
         for name in self.covering(variable):
@@ -43,7 +58,7 @@ class Forces:
                 self._release(name, "a new force on the same place")
         self._held[variable.name], memory = (value, cells), self._plc.memory
         for cell in cells:
-            memory._unforced.setdefault(cell, memory._cells[cell.table][cell.address])
+            memory._unforced.setdefault(cell, memory._cells[cell.table][cell.address] & cell.mask)
         memory._forces |= cells
         hold_forces(memory)
         self._plc.log.record(logging.WARNING, "force", f"{variable.name} = {value!r}, by {by}")

@@ -8,9 +8,9 @@ from typing import Any
 from softplc._clock import MS
 from softplc._control.forces import Forces
 from softplc._control.showing import in_words, show
-from softplc._control.variables import Variable, Variables
+from softplc._control.variables import Variables
 from softplc._language.block import Block
-from softplc._language.names import blocks_within
+from softplc._language.variables import Variable
 from softplc._memory.references import parse_reference
 from softplc._memory.tables import Area
 from softplc._ports.port import Port
@@ -28,12 +28,11 @@ class Service:
     def __init__(self, plc: Plc) -> None:
         self._plc = plc
         self._variables = Variables(plc)
-        self._paths = list(self._variables.owners)
+        self._paths = list(plc.variables.owners)
         self._forces = Forces(plc)
         self._fallible = [
             block
-            for name, program in plc.programs.items()
-            for _, block in blocks_within(program, name)
+            for block in plc.variables.blocks().values()
             if type(block)._trouble is not Block._trouble
         ]
 
@@ -102,7 +101,7 @@ class Service:
         while owner < len(self._paths) and room > 0:
             path = self._paths[owner]
             rows = self._variables.rows_of(path, start, room)
-            items.append((path, type(self._variables.owners[path]).__name__, rows))
+            items.append((path, type(self._plc.variables.owners[path]).__name__, rows))
             owner, start = (owner, start + room) if len(rows) == room else (owner + 1, 0)
             room -= max(len(rows), 1)
         more = owner < len(self._paths)
@@ -142,10 +141,10 @@ class Service:
     def write(self, name: str, value: str, by: str) -> Json:
         variable = self._to_change(name)
         parsed = self._variables.parse(variable, value)
-        if forced := self._forces.covering(variable):
+        if forced := self._forces.stand_in_the_way_of(variable):
             raise ValueError(f"{forced[0]} is forced; release it first")
         before = show(self._variables.read(variable))
-        self._variables.write(variable, parsed)
+        variable.write(self._plc.memory, parsed)
         self._log("write", f"{variable.name} = {show(parsed)!r}, was {before!r}, by {by}")
         return self._read(name)
 
@@ -183,7 +182,7 @@ class Service:
             return
         if is_alarm is not None:
             self._plc.clear_alarm(source)
-        self._plc.log.info(source, text)
+        self._plc.log.change(logging.INFO, source, text)
 
     def _to_change(self, name: str) -> Variable:
         if self._plc.state is State.STOPPING:

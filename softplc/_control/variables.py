@@ -2,20 +2,31 @@
 
 import re
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from softplc._control.showing import Shown, in_words, show
-from softplc._language.block import Block
-from softplc._language.located import located_in
-from softplc._language.names import blocks_within, member_names
-from softplc._language.program import Logic
+from softplc._language.variables import Variable
 from softplc._memory.tables import Place
-from softplc._memory.types import BOOL, DINT, INT, LREAL, REAL, STRING, UDINT, UINT, WORD
+from softplc._memory.types import (
+    BOOL,
+    DINT,
+    INT,
+    LINT,
+    LREAL,
+    REAL,
+    STRING,
+    UDINT,
+    UINT,
+    ULINT,
+    WORD,
+)
 from softplc._runtime.plc import Plc
 
-_TYPES = {str(kind): kind for kind in (BOOL, WORD, INT, UINT, DINT, UDINT, REAL, LREAL)}
+_TYPES = {
+    str(kind): kind for kind in (BOOL, WORD, INT, UINT, DINT, UDINT, LINT, ULINT, REAL, LREAL)
+}
 _TYPED = re.compile(r"(.*?):([A-Z]+)(?:\(([0-9]{1,3})\))?(:LOW-FIRST)?")
 _DECIMAL = re.compile(r"[-+]?[0-9.]{1,40}(e[-+]?[0-9]{1,2})?")
 _LONGEST_NAME = 200
@@ -23,27 +34,14 @@ UNKNOWN = "there is no variable "  # looking for a similar name takes too long f
 _FLAGS = {"1": True, "true": True, "on": True, "0": False, "false": False, "off": False}
 
 
-class Variable(NamedTuple):
-    """It lies at a `place`, or else is the attribute of an `owner`."""
-
-    name: str
-    place: Place[Any] | None
-    owner: Logic | None = None
-    attribute: str = ""
-
-
 class Variables:
+    """The table of variables, for people: names and values as they type and read them."""
+
     def __init__(self, plc: Plc) -> None:
-        self._memory = plc.memory
-        self.owners: dict[str, Logic] = {}
-        for name, program in plc.programs.items():
-            self.owners[name] = program
-            self.owners |= {
-                path: block for path, block in blocks_within(program, name) if "._" not in path
-            }
+        self._memory, self._table = plc.memory, plc.variables
 
     def find(self, name: str) -> Variable:
-        """``Tank.level``, ``Tank.low.PT``, ``400001``, or with a type ``%R1:DINT:low-first``."""
+        """``Tank.low.PT``, ``400001``, ``400001.3``, or with a type ``%R1:DINT:low-first``."""
         if len(name) > _LONGEST_NAME:
             raise ValueError(f"a name has {_LONGEST_NAME} characters at most")
         name = name.strip()
@@ -51,34 +49,24 @@ class Variables:
             place = _place_of(name)
             place.check(self._memory)
             return Variable(name, place)
-        path, _, attribute = name.rpartition(".")
-        if path not in self.owners or attribute not in self.names_of(path):
-            raise ValueError(UNKNOWN + name)
-        owner = self.owners[path]
-        return Variable(name, located_in(owner).get(attribute), owner, attribute)
-
-    def names_of(self, path: str) -> list[str]:
-        """Blocks are left out, since each is an owner itself."""
-        owner = self.owners[path]
-        own = getattr(owner, "__dict__", {})
-        return [name for name in member_names(owner) if not _holds_blocks(own.get(name))]
+        if found := self._table.find(name):
+            return found
+        raise ValueError(UNKNOWN + name)
 
     def rows_of(self, path: str, start: int, limit: int) -> list[tuple[str, Shown, str, str]]:
         """For each variable: its name, its value, the value in words, and its reference."""
-        owner, rows = self.owners[path], []
-        places = located_in(owner)
-        for name in self.names_of(path)[start : start + limit]:
-            value = self.read(Variable(name, places.get(name), owner, name))
-            where = str(places[name].first) if name in places else ""
+        rows = []
+        for name in self._table.names_of(path)[start : start + limit]:
+            variable = self._table.entry(path, name)
+            value, where = self.read(variable), variable.place.reference if variable.place else ""
             rows.append((name, show(value), in_words(value), where))
         return rows
 
     def read(self, variable: Variable) -> Any:
-        if variable.place is None:
-            return getattr(variable.owner, variable.attribute)
-        value = variable.place.read(self._memory)
+        value = variable.read(self._memory)
         # A REAL holds 0.10000000149 for 0.1. People want the shortest number that it stands for.
-        return float(str(np.float32(value))) if variable.place.type is REAL else value
+        is_real = variable.place and variable.place.type is REAL
+        return float(str(np.float32(value))) if is_real else value
 
     def parse(self, variable: Variable, text: str) -> Any:
         """A value of the kind that the variable holds now."""
@@ -103,31 +91,18 @@ class Variables:
             raise ValueError(f"{variable.name} holds no number, flag or text, so it cannot be set")
         return text
 
-    def write(self, variable: Variable, value: Any) -> None:
-        if variable.place:
-            variable.place.write(self._memory, value)
-        elif isinstance(getattr(type(variable.owner), variable.attribute, None), property):
-            raise ValueError(f"{variable.name} is worked out by its block, and cannot be set")
-        elif isinstance(variable.owner, Block) and variable.owner._is_fixed:
-            raise ValueError(f"{variable.name} is fixed when the program is set up")
-        else:
-            setattr(variable.owner, variable.attribute, value)
-
 
 def _whole(typed: str) -> int:
     typed = typed.replace("16#", "0x")
     return int(typed, 0) if typed.startswith(("0x", "0b")) else int(typed)
 
 
-def _holds_blocks(value: object) -> bool:
-    if isinstance(value, list | tuple | dict) and value:
-        value = next(iter(value.values() if isinstance(value, dict) else value))
-    return isinstance(value, Block)
-
-
 def _place_of(name: str) -> Place[Any]:
     typed = _TYPED.fullmatch("".join(name.upper().split()))
     if not typed:
+        word, dot, bit = name.rpartition(".")
+        if dot and bit.isdecimal():
+            return Place(word, None, "high-first", int(bit))
         return Place(name, None, "high-first")
     reference, kind, length, is_low_first = typed.groups()
     if kind == "STRING" and length:

@@ -4,28 +4,29 @@ import logging
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-
-import attrs
 
 from softplc._clock import MS, NEVER, SECOND
 from softplc._control.server import ControlServer
 from softplc._control.service import Json, Service
 from softplc._host import realtime
 from softplc._host.companions import companion_settings
+from softplc._host.output import keep_programs_off_stderr
+from softplc._host.restarts import LIMIT, Restarts
 from softplc._host.watchdog import Watchdog
 from softplc._memory.tables import Memory
 from softplc._ports.real_clock import RealClock
 from softplc._ports.targets import open_link
-from softplc._project.assembly import load_programs
-from softplc._project.model import Config, ConfigError, ListenConfig, RetainConfig
+from softplc._project.assembly import Assembly, blaming_the_program
+from softplc._project.model import Config, ConfigError, ProgramError, RetainConfig
 from softplc._protocols.link import Surroundings
-from softplc._runtime.plc import Plc, State
-from softplc._runtime.retained import Keeper
-from softplc._runtime.roles import give_role
+from softplc._runtime import faults, program_log
+from softplc._runtime.plc import State
+from softplc._runtime.retention.restoring import Restorer
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
@@ -33,19 +34,36 @@ _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 class Controller(ExitStack):
     """Use it in a ``with`` block, on the main thread."""
 
-    def __init__(self, config: Config, clock: RealClock) -> None:
+    def __init__(self, config: Config, clock: RealClock, restarts: Restarts | None = None) -> None:
         super().__init__()
-        self.plc = Plc(Surroundings.on(clock), Memory(**config.memory), config.stop_scans)
-        self._config = config
-        self._clock = clock
+        memory = Memory(**config.memory)
+        self._assembly = Assembly(config, Surroundings.on(clock), memory, blaming_the_program)
+        self.plc = self._assembly.plc
+        self._config, self._clock = config, clock
+        self._restarts = restarts or Restarts(None)
+        self._watchdog = Watchdog(self.plc, config.watchdog) if config.watchdog else None
 
     def set_up(self, cold: bool = False) -> None:
-        companions = companion_settings(self._config)
-        keeper = self._open_retain_file(self._config.retain, cold) if self._config.retain else None
+        config, assembly = self._config, self._assembly
+        companions = companion_settings(config)
+        self.callback(program_log.listen, program_log.listen(self._log_for_a_program))
+        program_log.hear_info()
+        if self._watchdog:
+            self.enter_context(self._watchdog)
+        if config.retain:
+            self._open_retain_file(config.retain, cold)
         self._open_ports()
-        load_programs(self.plc, self._config, keeper)
-        if self._config.listen:
-            self._listen(self._config.listen)
+        assembly.load(assembly.add_tasks())
+        if self.plc.fault:  # the watchdog's, which a program has swallowed
+            raise ProgramError(faults.describe(self.plc.fault))
+        keep_programs_off_stderr()
+        assembly.report(assembly.new_mistakes())
+        if assembly.keeper and config.retain:
+            self._tell_of_retention(assembly.keeper.restorer, config.retain.file)
+        if config.listen:
+            from softplc._host.listening import Listening
+
+            self.callback(Listening(self.plc, self._clock, config.listen).close)
         if control := self._open_control_socket():
             self._start_companions(control, companions)
 
@@ -59,26 +77,76 @@ class Controller(ExitStack):
         if address := os.environ.pop("NOTIFY_SOCKET", None):
             from softplc._host.systemd import Notifier
 
-            self.callback(Notifier(plc, address).close)
+            notifier = Notifier(plc, address)
+            self.callback(lambda: notifier.close(self._restarts.is_due))
         realtime.apply(self._config.realtime, plc)
-        if self._config.watchdog:
-            self.enter_context(Watchdog(plc, self._config.watchdog))
+        if self._watchdog:
+            self._watchdog.watch_scans()
+        plc.stays_after_fault = self._config.on_fault != "exit"
         plc.log.record(logging.INFO, "plc", f"running {', '.join(plc.programs)}")
-        plc.start()
-        plc.run_until(NEVER if duration is None else plc.tasks[0].due + round(duration * MS))
+        began = self._clock.now()
+        try:
+            plc.start()
+        except BaseException as error:
+            plc.fail(error)
+        end = NEVER if duration is None else plc.tasks[0].due + round(duration * MS)
+        if not plc.fault:
+            plc.run_until(end)
+        if plc.fault and plc.is_up:
+            self._after_fault(began, end)
         if plc.state is State.RUNNING:
             plc.stop()
         plc.request_stop("time is up")  # one that was stopped by hand must not be resumed now
         # Closing a port discards its output, and a frame that is half sent should be finished.
         self._serve_while(lambda: any(port.link.output.sending for port in plc.ports.values()), 0.5)
+        self._serve_while(
+            lambda: bool(plc.fault and plc.is_held_by_hand), 0.2
+        )  # for `softplc stop`
         for task in plc.tasks:
             plc.log.record(logging.INFO, f"task {task.name}", summary(task.statistics()))
         return 1 if plc.fault else 0
 
+    def _after_fault(self, began: int, end: int) -> None:
+        """Stay up to show why, until the end, or until it is time to restart."""
+        plc, clock, restarts = self.plc, self._clock, self._restarts
+        restart_at = NEVER
+        if self._config.on_fault == "restart" and not plc.is_held_by_hand:
+            delay = restarts.delay_after((clock.now() - began) / MS)
+            if delay is None:
+                plc.log.record(logging.ERROR, "plc", f"giving up after {LIMIT} restarts in a row")
+                return
+            restart_at = clock.now() + round(delay * MS)
+            text = f"restart {restarts.count} of {LIMIT} in {delay / 1000:g} s"
+            plc.log.record(logging.WARNING, "plc", text)
+        else:
+            plc.log.record(
+                logging.WARNING, "plc", "staying up to show the fault; nothing is scanned"
+            )
+        while plc.is_up and clock.now() < (
+            until := end if plc.is_held_by_hand else min(end, restart_at)
+        ):
+            plc.run_until(until)
+        restarts.is_due = plc.is_up and clock.now() < end
+        restarts.time_left = None if end == NEVER else (end - clock.now()) / MS
+
+    def _log_for_a_program(self, record: logging.LogRecord) -> None:
+        entry = program_log.entry_of(record)
+        if threading.current_thread() is threading.main_thread():
+            self.plc.log.change(*entry)
+        else:
+            self._clock.post(lambda: self.plc.log.change(*entry))
+
+    def _tell_of_retention(self, restorer: Restorer, file: Path) -> None:
+        is_warm = any(each.verdict != "dropped" for each in restorer.outcomes)
+        self.plc.log.info("retain", f"{'warm' if is_warm else 'cold'} start, with {file}")
+        if unclaimed := restorer.unclaimed():
+            names = ", ".join(unclaimed[:50]) + ", and more" * (len(unclaimed) > 50)
+            self.plc.log.info("retain", f"kept in the file, but not retained now: {names}")
+
     def _on_signal(self, number: int, _: object) -> None:
         self._clock.post(lambda: self.plc.request_stop(signal.Signals(number).name))
 
-    def _open_retain_file(self, wanted: RetainConfig, cold: bool) -> Keeper:
+    def _open_retain_file(self, wanted: RetainConfig, cold: bool) -> None:
         from softplc._host.retain_file import Damaged, RetainFile, Unusable
 
         plc = self.plc
@@ -93,7 +161,8 @@ class Controller(ExitStack):
             file = RetainFile(
                 wanted.file, lambda failure: self._clock.post(lambda: report(failure))
             )
-            self.callback(self._clock.serve_until, 0)  # to hear how the last write went
+            self.callback(self.plc.log.catch_up)
+            self.callback(self._serve_until, 0)  # to hear how the last write went
             self.callback(file.close)
             try:
                 saved = {} if cold else file.load()
@@ -108,33 +177,14 @@ class Controller(ExitStack):
                 plc.log.info("retain", f"the old file is kept as {kept}")
         except Unusable as error:
             raise ConfigError(str(error)) from None
-        plc.log.info("retain", f"{'warm' if saved else 'cold'} start, with {wanted.file}")
-        return Keeper(plc, saved, file.save, wanted.interval)
+        self._assembly.retain(saved, file.save)
 
     def _open_ports(self) -> None:
         for number, port in self._config.ports.items():
             link = open_link(f"port {number}", port.target, port.options, self.plc.surroundings)
-            self.plc.add_port(number, link)
-            if port.slave is not None:
-                give_role(self.plc, number, port.slave, port.writable)
+            self._assembly.add_port(number, link, port)
             self.callback(link.join, 0.5)
         self.callback(self.plc.close)
-
-    def _listen(self, wanted: ListenConfig) -> None:
-        from softplc._ports.tcp_server import ModbusServer
-
-        try:
-            server = ModbusServer(
-                self._clock, self.plc.log, self.plc.memory, **attrs.asdict(wanted, recurse=False)
-            )
-        except OSError as error:
-            advice = "; ports below 1024 need CAP_NET_BIND_SERVICE" * isinstance(
-                error, PermissionError
-            )
-            raise ConfigError(
-                f"cannot listen on {wanted.host}:{wanted.port}: {error.strerror}{advice}"
-            ) from None
-        self.callback(server.close)
 
     def _open_control_socket(self) -> Path | None:
         """Control goes on without one, unless it was asked for by name."""
@@ -171,7 +221,14 @@ class Controller(ExitStack):
         clock = self._clock
         limit = clock.now() + seconds * SECOND
         while clock.now() < limit and condition():
-            clock.serve_until(clock.now() + 2 * MS)
+            self._serve_until(clock.now() + 2 * MS)
+
+    def _serve_until(self, deadline: int) -> None:
+        """After the stop, when nothing that fails may keep the process from ending properly."""
+        try:
+            self._clock.serve_until(deadline)
+        except Exception as error:
+            self.plc.log.error("fault", f"while ending: {faults.describe(error)}")
 
 
 def summary(statistics: dict[str, float]) -> str:

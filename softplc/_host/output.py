@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import queue
+import sys
 import threading
 import time
 
@@ -71,3 +72,12 @@ class LogHandler(logging.Handler):
     def __exit__(self, *_: object) -> None:
         logging.getLogger("softplc").removeHandler(self)
         self._writer.close()
+
+
+def keep_programs_off_stderr() -> None:
+    """Their records reach it through the event log, which never waits. Call it after set-up."""
+    root = logging.root
+    for handler in list(root.handlers):
+        if type(handler) is logging.StreamHandler and handler.stream is sys.stderr:
+            root.removeHandler(handler)
+    root.addHandler(logging.NullHandler())  # or logging.warning() would add one again

@@ -1,22 +1,25 @@
 """The retain file: SQLite, with one transaction for each snapshot, written by a thread.
 
-Format 1: ``PRAGMA user_version`` is 1. Table ``item(name, data)`` holds the snapshot, oldest row
+``PRAGMA user_version`` is the format. Table ``item(name, data)`` holds the snapshot, oldest row
 first. Table ``seal(crc)`` holds one CRC-32 of it all: SQLite does not notice a changed byte.
+Every row of format 1 is one of format 2, so the first write only keeps a copy and sets the number.
 """
 
 import fcntl
 import os
+import shutil
 import sqlite3
 import threading
 import zlib
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
-from softplc._runtime.retained import Snapshot
+from softplc._runtime.retention.rows import Snapshot
 
-FORMAT = 1
+FORMAT = 2
 
 _APPLICATION_ID = int.from_bytes(b"sPLC")
 _SCHEMA = f"""
@@ -48,11 +51,13 @@ class RetainFile:
     """`report` is told, from the writing thread, why a write failed, or None when one worked."""
 
     def __init__(self, path: Path, report: Callable[[str | None], None]) -> None:
-        self.path = path
+        self.path = path = Path(os.path.realpath(path))
         self._report = report
         self._stored: Snapshot = {}
+        self._format = FORMAT
+        self._doubtful: set[str] = set()  # rows of a write that failed, and yet may have happened
         self._waiting: Snapshot | None = None
-        self._is_closing = False
+        self._is_closing = self._has_copy = False
         self._change = threading.Condition()
         self._thread = threading.Thread(target=self._work, name="retain", daemon=True)
         try:
@@ -67,20 +72,33 @@ class RetainFile:
         self._thread.start()
 
     def load(self) -> Snapshot:
-        if not self.path.exists():
+        try:
+            try:
+                self._load()
+            except Damaged:
+                # SQLite reports some I/O errors as damage. Damage is there at a second look too.
+                self.path.read_bytes()
+                self._load()
+        except FileNotFoundError:
             return {}
+        except OSError as error:
+            raise Unusable(f"cannot read {self.path}: {error.strerror}") from None
+        return dict(self._stored)
+
+    def _load(self) -> None:
+        self.path.stat()
         try:
             with closing(sqlite3.connect(self.path)) as database:
                 self._stored = self._read(database)
         except (sqlite3.Error, TypeError, AttributeError, UnicodeError) as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_BUSY, sqlite3.SQLITE_READONLY):
-                raise Unusable(f"cannot read {self.path}: {error}") from None
-            raise Damaged(f"{self.path} is damaged: {error}") from None
-        return dict(self._stored)
+            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
+                raise Damaged(f"{self.path} is damaged: {error}") from None
+            raise Unusable(f"cannot read {self.path}: {error}") from None
 
     def set_aside(self) -> Path | None:
         """For a cold start. The old file gets a name that is not yet taken."""
+        self._format = FORMAT
         if not self.path.exists():
             return None
         kept = next(name for n in count(1) if not (name := Path(f"{self.path}.old{n}")).exists())
@@ -92,7 +110,7 @@ class RetainFile:
             raise Unusable(f"cannot rename {self.path}: {error.strerror}") from None
 
     def save(self, snapshot: Snapshot) -> None:
-        """Returns at once. A snapshot that is still waiting is replaced."""
+        """Returns at once. The rows join those that are still waiting."""
         with self._change:
             self._waiting = (self._waiting or {}) | snapshot
             self._change.notify()
@@ -102,16 +120,21 @@ class RetainFile:
             self._is_closing = True
             self._change.notify()
         self._thread.join(10)
+        if self._thread.is_alive():
+            self._report(f"the last write of {self.path} did not end in 10 s")
         os.close(self._lock)
 
     def _read(self, database: sqlite3.Connection) -> Snapshot:
-        def one(query: str) -> object:
+        def one(query: str) -> Any:
             return database.execute(query).fetchone()[0]
 
         if one("PRAGMA application_id") != _APPLICATION_ID:
             raise Damaged(f"{self.path} is damaged, or is not a retain file")
-        if (version := one("PRAGMA user_version")) != FORMAT:
-            raise Unusable(f"{self.path} has format {version}; this softplc reads up to {FORMAT}")
+        self._format = one("PRAGMA user_version")
+        if self._format not in range(1, FORMAT + 1):
+            raise Unusable(
+                f"{self.path} has format {self._format}; this softplc reads up to {FORMAT}"
+            )
         items = dict(database.execute("SELECT name, data FROM item ORDER BY rowid"))
         if one("PRAGMA integrity_check") != "ok" or one("SELECT crc FROM seal") != _seal(items):
             raise Damaged(f"{self.path} is damaged: its contents do not match their checksum")
@@ -131,7 +154,7 @@ class RetainFile:
                 self._write(wanted)
                 failed = False
                 self._report(None)
-            except (sqlite3.Error, OSError) as error:
+            except Exception as error:
                 failed = True
                 self._report(
                     f"cannot write {self.path}: {error}; control goes on, and it is retried"
@@ -142,10 +165,15 @@ class RetainFile:
         is_new = not self.path.exists()
         everything = self._stored | wanted
         changed = [
-            row for row in everything.items() if is_new or self._stored.get(row[0]) != row[1]
+            (name, data)
+            for name, data in everything.items()
+            if is_new or name in self._doubtful or self._stored.get(name) != data
         ]
         if not changed:
             return
+        self._doubtful.update(name for name, _ in changed)
+        if self._format < FORMAT and not is_new:
+            self._keep_a_copy()
         # A new file appears whole, so an empty one can only be a damaged one.
         target = Path(f"{self.path}.new") if is_new else self.path
         if is_new:
@@ -158,11 +186,46 @@ class RetainFile:
             with database:
                 database.executemany("REPLACE INTO item VALUES (?, ?)", changed)
                 database.execute("UPDATE seal SET crc = ?", (_seal(everything),))
+                if self._format < FORMAT:
+                    database.execute(f"PRAGMA user_version = {FORMAT}")
         if is_new:
             target.rename(self.path)
-            folder = os.open(self.path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
-        self._stored = everything
+            _sync(self.path.parent)
+        self._stored, self._format = everything, FORMAT
+        self._doubtful.clear()
+
+    def _keep_a_copy(self) -> None:
+        """For a return to the release that wrote it."""
+        copy = Path(f"{self.path}.format{self._format}")
+        if not self._has_copy:
+            _sync(shutil.copyfile(self.path, Path(f"{copy}.new"))).rename(copy)
+            _sync(self.path.parent)
+            self._has_copy = True
+
+
+def _sync(path: Path) -> Path:
+    fd = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(fd)
+    finally:
+        os.close(fd)
+    return path
+
+
+def peek(path: Path) -> Snapshot:
+    """What a start would find. It reads a copy, so that a running PLC is not disturbed."""
+    import tempfile
+
+    path = Path(os.path.realpath(path))
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        try:
+            for suffix in "-journal", "":
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")
+            with closing(RetainFile(copy, lambda _: None)) as file:
+                return file.load()
+        except OSError as error:
+            raise Unusable(f"cannot read {path}: {error.strerror}") from None
+        except Unusable as error:
+            raise type(error)(str(error).replace(str(copy.resolve()), str(path))) from None

@@ -26,8 +26,8 @@ class Notifier:
         plc.hooks.stopping.append(lambda: self._overtime.set(plc.clock.now() + 5 * SECOND))
         plc.hooks.stopped.append(self._stopped)
 
-    def close(self) -> None:
-        self._send("STOPPING=1")
+    def close(self, is_restarting: bool) -> None:
+        self._send("WATCHDOG=1\nSTATUS=restarting" if is_restarting else "STOPPING=1")
         self._timer.cancel()
         self._socket.close()
 
@@ -42,6 +42,8 @@ class Notifier:
 
     def _stopped(self) -> None:
         self._overtime.cancel()
+        if self._plc.fault and self._plc.is_up:  # the very first scan may have been the last
+            self._send("READY=1")
         self._send(f"STATUS={self._plc.state.value} {self._plc.fault_text}".rstrip())
 
     def _show_life(self) -> None:

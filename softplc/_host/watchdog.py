@@ -2,38 +2,61 @@
 
 A timer signal raises `WatchdogTrip` in the scan itself, so the traceback has the user's line and
 the safe stop can follow. If the program swallows that, or is stuck in C code that no signal ends,
-faulthandler's thread, which needs no GIL, prints the traceback and ends the process with status 1.
+the process prints a traceback and ends with status 1. That last resort reads no wall clock, so a
+process that was only paused goes on: a thread counts its own ticks, and for C code that keeps the
+GIL from that thread there are timers on CPU time.
 """
 
 import faulthandler
+import math
 import signal
+import threading
 from types import FrameType
 
 from softplc._clock import MS, SECOND
-from softplc._runtime.faults import WatchdogTrip, is_ours
+from softplc._host.fuse import Fuse
+from softplc._language.source import is_ours
+from softplc._runtime.faults import WatchdogTrip
 from softplc._runtime.plc import Plc
 
 GRACE = 5 * SECOND
 
 _COURTESY = 100 * MS
+_TICK = SECOND // 2
+_SET_UP_FACTOR = 15  # an import or a setup() may take this many times the limit of a scan
 
 
 class Watchdog:
-    """Use it in a ``with`` block, on the main thread. It owns SIGALRM."""
+    """Use it in a ``with`` block, on the main thread. It owns SIGALRM and SIGVTALRM."""
 
     def __init__(self, plc: Plc, limit: float) -> None:
         self._plc = plc
-        self._limit = int(limit * MS)
-        self._renew_at = 0
+        self._scan_limit = int(limit * MS)
+        self._limit, self._what = max(_SET_UP_FACTOR * self._scan_limit, GRACE), "the set-up"
+        self._fuse = Fuse(1, in_cpu_time=True)
+        self._is_ending = threading.Event()
+        self._thread = threading.Thread(target=self._tick, name="watchdog", daemon=True)
 
-    def __enter__(self) -> None:
+    def __enter__(self) -> "Watchdog":
         self._handler_before = signal.signal(signal.SIGALRM, self._check)
+        faulthandler.register(signal.SIGVTALRM, file=2)
         self._check(0, None)
+        self._thread.start()
+        return self
 
     def __exit__(self, *_: object) -> None:
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        self._is_ending.set()
+        self._thread.join()
+        self._fuse.set(0)
+        for timer in signal.ITIMER_REAL, signal.ITIMER_VIRTUAL:
+            signal.setitimer(timer, 0)
         signal.signal(signal.SIGALRM, self._handler_before)
-        faulthandler.cancel_dump_traceback_later()
+        faulthandler.unregister(signal.SIGVTALRM)
+
+    def watch_scans(self) -> None:
+        self._limit, self._what = self._scan_limit, "the scan"
+        self._check(0, None)
+        self._renew()
 
     def _check(self, _: int, frame: FrameType | None) -> None:
         plc = self._plc
@@ -41,18 +64,32 @@ class Watchdog:
         left = self._limit if since is None else since + self._limit - now
         if left > 0:
             _wake_after(left)
-            if now >= self._renew_at:
-                self._renew_at = now + SECOND
-                faulthandler.dump_traceback_later(
-                    (2 * self._limit + GRACE) / SECOND, exit=True, file=2
-                )
         elif frame and is_ours(frame.f_code.co_filename) and -left < _COURTESY:
             _wake_after(MS // 10)  # let a block finish its call: the safe stop may need it whole
         else:
             _wake_after(min(self._limit, _COURTESY))
-            trip = WatchdogTrip(f"the scan was still running after {self._limit / MS:g} ms")
+            trip = WatchdogTrip(f"{self._what} was still running after {self._limit / MS:g} ms")
             plc.fault = plc.fault or trip
             raise trip
+
+    def _patience(self) -> int:
+        return 2 * self._limit + GRACE * 3 // 5
+
+    def _renew(self) -> None:
+        seconds = math.ceil(self._patience() / SECOND)
+        signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+        self._fuse.set(seconds + 1)
+
+    def _tick(self) -> None:
+        stuck_for, seen = 0, None
+        while stuck_for < self._patience():
+            self._renew()
+            if self._is_ending.wait(_TICK / SECOND):
+                return
+            since = self._plc.busy_since
+            stuck_for, seen = stuck_for + _TICK if since == seen and since else 0, since
+        Fuse(1).set(1)  # in case stderr is blocked
+        faulthandler.dump_traceback_later(0.001, exit=True, file=2)
 
 
 def _wake_after(delay: int) -> None:

@@ -1,19 +1,38 @@
 """The base class of function blocks."""
 
 import copy
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar, cast
+from collections.abc import Callable
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    ClassVar,
+    NamedTuple,
+    NoReturn,
+    ParamSpec,
+    Self,
+    TypeVar,
+    cast,
+    dataclass_transform,
+)
 
+from softplc._language.calls import generate_call, twin_for
 from softplc._language.context import owner_of_new
 from softplc._language.located import check_located
 from softplc._language.program import Logic
+from softplc._language.source import Spot, calling_spot
 from softplc._spelling import suggest
 
-if TYPE_CHECKING:
-    from softplc._runtime.task import Task
-
 T = TypeVar("T")
+MYPY = False  # mypy takes this name as true, and pyright does not
 
-KEEP: Any = object()  # for a pin that a call leaves out; None would swallow `IN=x and y`
+if TYPE_CHECKING:
+    _Pins = ParamSpec("_Pins")
+
+    class _TakesThePins:
+        """For pyright: a call takes what the constructor does."""
+
+        def __get__(self, block: object, cls: Callable[_Pins, object]) -> Callable[_Pins, None]:
+            raise NotImplementedError
 
 
 class _Pin(NamedTuple):
@@ -33,12 +52,15 @@ def Output(default: T) -> T:  # noqa: N802
 
 def _refuse_new_names(block: "Block", name: str, value: object) -> None:
     if block._is_set_up and not hasattr(block, name):
-        kind = type(block).__name__
-        raise AttributeError(
-            f"{kind} has no pin {name!r}; {suggest(name, block._pins)} "
-            "(a block's other variables are made in its setup())"
-        )
+        _refuse(block, name)
     object.__setattr__(block, name, value)
+
+
+def _refuse(block: "Block", name: str) -> NoReturn:
+    raise AttributeError(
+        f"{type(block).__name__} has no pin {name!r}; {suggest(name, block._pins)} "
+        "(a block's other variables are made in its setup())"
+    )
 
 
 class _BlockType(type):
@@ -60,9 +82,19 @@ class _BlockType(type):
         body["__slots__"] = (*body.get("__slots__", ()), *slots)
         body["_pins"] = pins = inherited | own
         body["_inputs"] = frozenset(key for key, pin in pins.items() if pin.is_input)
-        return super().__new__(mcs, name, bases, body)
+        cls: Any = super().__new__(mcs, name, bases, body)
+        calls = [vars(base)["__call__"] for base in cls.__mro__ if "__call__" in vars(base)]
+        cls._is_guarded = cls.__setattr__ is _refuse_new_names
+        cls._has_plain_call = all(hasattr(call, "is_generated") for call in calls)
+        if cls._has_plain_call:
+            cls.__call__ = generate_call(
+                (key for key in pins if key in cls._inputs), cls._is_guarded
+            )
+            cls.__call__.is_generated = True
+        return cast(_BlockType, cls)
 
 
+@dataclass_transform(kw_only_default=True, eq_default=False)
 class Block(Logic, metaclass=_BlockType):
     """Subclass this: declare pins with `Input` and `Output`, and write `setup` and `scan`.
 
@@ -70,20 +102,27 @@ class Block(Logic, metaclass=_BlockType):
     given again.
     """
 
-    __slots__ = ("_is_set_up", "_name", "_task")
+    __slots__ = ("_is_set_up", "_name", "_plc_size", "_plc_spot", "_plc_twin", "_task")
 
     _pins: ClassVar[dict[str, _Pin]]
     _inputs: ClassVar[frozenset[str]]
     _is_fixed: ClassVar[bool] = False  # its pins are read once, in setup()
+    _is_guarded: ClassVar[bool]
+    _has_plain_call: ClassVar[bool]  # no class of it has a __call__ of its own
     _is_set_up: bool
     _name: str
-    _task: "Task"
+    _plc_size: int  # how many variables it has
+    _plc_spot: Spot  # where it was made
+    _plc_twin: type  # its class during a call
+    _task: object
 
-    def __new__(cls, *args: Any, **pins: Any) -> Any:
+    def __new__(cls, *args: Any, **pins: Any) -> Self:
         block = super().__new__(cls)
         object.__setattr__(block, "_is_set_up", False)
+        block._plc_spot, block._plc_twin, block._plc_size = calling_spot(), cls, 0
         block._name = cls.__name__
         block._plc, block._task = owner_of_new(cls.__name__)
+        block._plc.made.append(block)
         for name, pin in cls._pins.items():
             setattr(block, name, copy.copy(pin.default))
         return block
@@ -93,11 +132,15 @@ class Block(Logic, metaclass=_BlockType):
         self.setup()
         check_located(self)
         self._is_set_up = True
+        if self._is_guarded:
+            self._plc_twin, self._plc_size = twin_for(self), len(vars(self))
 
-    def __call__(self, **pins: Any) -> None:
-        if pins:
-            self._give(pins)
-        self.scan()
+    if TYPE_CHECKING and MYPY:
+
+        def __call__(self, **pins: Any) -> None: ...
+
+    elif TYPE_CHECKING:
+        __call__: _TakesThePins
 
     def __repr__(self) -> str:
         pins = ", ".join(f"{name}={_brief(getattr(self, name))}" for name in self._pins)
@@ -110,6 +153,16 @@ class Block(Logic, metaclass=_BlockType):
     def _trouble(self) -> str:
         """What is wrong, in words, for a person who looks less often than the block is called."""
         return ""
+
+    def _refuse_newcomers(self) -> None:
+        """After a call without the guard."""
+        own = vars(self)
+        if type(self) is not self._plc_twin:
+            for name in list(own)[self._plc_size :]:
+                if not hasattr(type(self), name):
+                    del own[name]
+                    _refuse(self, name)
+        self._plc_size = len(own)
 
     def _give(self, pins: dict[str, Any]) -> None:
         for name, value in pins.items():

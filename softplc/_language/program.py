@@ -2,10 +2,8 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
+from softplc._language.context import Runtime
 from softplc._memory.tables import Memory
-
-if TYPE_CHECKING:
-    from softplc._runtime.plc import Plc
 
 
 class Logic:
@@ -14,7 +12,7 @@ class Logic:
     if not TYPE_CHECKING:  # a type checker cannot see the slots that pins become
         __slots__ = ("_plc",)
 
-    _plc: "Plc"
+    _plc: Runtime
 
     retained: ClassVar[tuple[str, ...]] = ()
     """Names of attributes, and ranges of references, that survive a restart."""
@@ -44,8 +42,8 @@ class Program(Logic):
 
     @property
     def warm_start(self) -> bool:
-        """There was retained state to restore. It is put back after `setup`."""
-        return self._plc.warm_start
+        """This program has retained state to get back. It is put back after `setup`."""
+        return id(self) in self._plc.warm
 
     @property
     def retain_failing(self) -> bool:

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any, Generic, TypeVar, get_args, overload
+from typing import Any, Generic, NamedTuple, TypeVar, get_args, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from softplc._memory.references import RECORDS_PER_FILE, Reference, Table, parse_reference
-from softplc._memory.types import BOOL, STRING, UINT, WORD, DataType, WordOrder
+from softplc._memory.types import BOOL, INT, STRING, UINT, WORD, DataType, WordOrder
 from softplc._spelling import suggest
 
 T = TypeVar("T")
@@ -18,6 +18,17 @@ Bits = NDArray[np.bool_]
 Words = NDArray[np.uint16]
 
 LARGEST = {table.name.lower(): 65_536 for table in Table} | {"extended": 10 * RECORDS_PER_FILE}
+
+
+class Cell(NamedTuple):
+    """An entry of a table, or those of its bits that are in `mask`."""
+
+    table: int
+    address: int
+    mask: int
+
+    def overlaps(self, other: "Cell") -> bool:
+        return self[:2] == other[:2] and bool(self.mask & other.mask)
 
 
 class Memory:
@@ -49,9 +60,11 @@ class Memory:
             self._arrays.append(np.zeros(size, np.bool_ if table.holds_bits else np.uint16))
             object.__setattr__(self, name, self._arrays[-1])
         # Indexing a memoryview is quicker than indexing an array, and gives plain Python values.
-        self._cells = [array.data for array in self._arrays]
-        self._forces: dict[Reference, int] = {}
-        self._unforced: dict[Reference, int] = {}  # what each held before it was forced
+        # The tables are followed by the same again, with the registers taken as signed.
+        signed = (each.view(np.int16) if each.itemsize == 2 else each for each in self._arrays)
+        self._cells = [array.data for array in (*self._arrays, *signed)]
+        self._forces: dict[Cell, int] = {}
+        self._unforced: dict[Cell, int] = {}  # what each held before it was forced
         self._is_being_made_safe = False  # meanwhile, no master may write
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -154,10 +167,22 @@ class Area:
 class Place(Generic[T]):
     """A reference with a type and a word order: where one value lies in any memory."""
 
-    def __init__(self, reference: str, type: DataType[T] | None, word_order: WordOrder) -> None:
-        self.first = parse_reference(reference)
-        self.label = str(self.first)
+    def __init__(
+        self,
+        reference: str,
+        type: DataType[T] | None,
+        word_order: WordOrder,
+        bit: int | None = None,
+    ) -> None:
+        self.first, self.bit = parse_reference(reference), bit
+        self.label = self.reference = str(self.first) + f".{bit}" * (bit is not None)
         bits = self.first.table.holds_bits
+        if bit is not None:
+            if bits:
+                raise ValueError(f"{self.first} is a bit itself; bit= is for a register")
+            if isinstance(bit, bool) or not isinstance(bit, int) or not 0 <= bit <= 15:
+                raise ValueError(f"a bit is 0, the least significant, to 15, not {bit!r}")
+            bits = True
         self.type: DataType[Any] = type or (BOOL if bits else WORD)
         if not isinstance(self.type, DataType):
             raise TypeError(
@@ -170,9 +195,16 @@ class Place(Generic[T]):
             raise ValueError(f'word_order is "high-first" or "low-first", not {word_order!r}')
         if word_order == "low-first" and isinstance(self.type, STRING):
             raise ValueError("a STRING has no word order: its characters lie in order")
-        self._step = -1 if word_order == "low-first" else 1
+        self.is_low_first = word_order == "low-first"
+        self._step = -1 if self.is_low_first else 1
         self._table, self._address = int(self.first.table), self.first.address
+        self.view = self._table + len(Table) * (self.type is INT)  # in `Memory._cells`
         self._as_stored = self.type in (BOOL, WORD, UINT)
+
+    @property
+    def cells(self) -> list[Cell]:
+        mask = 0xFFFF if self.bit is None else 1 << self.bit
+        return [Cell(self._table, self._address + n, mask) for n in range(self.type.size)]
 
     def check(self, memory: Memory) -> None:
         Area(memory, self.first, self.type.size)
@@ -187,23 +219,27 @@ class Place(Generic[T]):
             if self._as_stored
             else self.type._decode(cells[address:end][:: self._step])
         )
+        if self.bit is not None:
+            value = bool(value >> self.bit & 1)
         return value  # type: ignore[no-any-return]
 
     def write(self, memory: Memory, value: T) -> None:
         cells, address = memory._cells[self._table], self._address
         if address + self.type.size > len(cells):
             self.check(memory)
+        others = 0 if self.bit is None else cells[address] & ~(1 << self.bit)
         for entry in self.encode(value):
-            cells[address] = entry
+            cells[address] = entry | others
             address += 1
         if memory._forces:
             hold_forces(memory)
 
     def encode(self, value: T) -> Sequence[int]:
         try:
-            return self.type._encode(value)[:: self._step]
+            entries = self.type._encode(value)[:: self._step]
         except (TypeError, ValueError) as error:
             raise type(error)(f"{self.label}: {error}") from None
+        return entries if self.bit is None else [entries[0] << self.bit]
 
 
 _place = lru_cache(maxsize=4096)(Place[Any])
@@ -211,8 +247,9 @@ _place = lru_cache(maxsize=4096)(Place[Any])
 
 def hold_forces(memory: Memory) -> None:
     """Put every forced entry back to its forced value."""
-    for (table, address), value in memory._forces.items():
-        memory._cells[table][address] = value
+    for (table, address, mask), value in memory._forces.items():
+        cells = memory._cells[table]
+        cells[address] = cells[address] & ~mask | value
 
 
 @contextmanager

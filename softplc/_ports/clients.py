@@ -31,7 +31,8 @@ class Server(ABC):
         self._connections, self._idle, self._chunk = connections, idle, chunk
         self._sweep_timer = Timer(clock, self._sweep)
         listener.setblocking(False)
-        clock.clients.add(listener.fileno(), self._accept)
+        self._rest = Timer(clock, lambda: clock.clients.add(listener.fileno(), self._accept))
+        self._rest.action()
 
     @abstractmethod
     def respond(self, unread: bytearray) -> bytes:
@@ -40,17 +41,26 @@ class Server(ABC):
     def admit(self, connection: socket.socket, has_room: bool) -> bool:
         return has_room
 
+    def cannot_accept(self, reason: str) -> None:  # noqa: B027 - for those that have a log
+        pass
+
     def close(self) -> None:
         for client in tuple(self.clients):
             self._drop(client)
         self._sweep_timer.cancel()
+        self._rest.cancel()
         self._clock.clients.remove(self._listener.fileno())
         self._listener.close()
 
     def _accept(self, _: int) -> None:
         try:
             connection = self._listener.accept()[0]
-        except OSError:
+        except (BlockingIOError, ConnectionError):
+            return
+        except OSError as error:  # out of descriptors: the client stays there, and would wake us
+            self.cannot_accept(error.strerror or str(error))
+            self._clock.clients.remove(self._listener.fileno())
+            self._rest.set(self._clock.now() + SECOND // 2)
             return
         now = self._clock.now()
         # When full, a client that has gone quiet makes way: it may be the newcomer's former self.

@@ -7,7 +7,7 @@ from softplc._ports.real_clock import RealClock
 from softplc._ports.simulated import SimulatedLine
 from softplc._ports.stream import Stream
 from softplc._ports.uart import rate_of
-from softplc._protocols.line import Mode
+from softplc._protocols.line import Line, Mode
 
 _BACKLOG = 65_536
 
@@ -15,8 +15,8 @@ _BACKLOG = 65_536
 class PtyBridge:
     """The line runs at the rate set on the pty. A pty carries no parity or character size."""
 
-    def __init__(self, clock: RealClock, line: SimulatedLine) -> None:
-        self._line = line
+    def __init__(self, clock: RealClock, line: SimulatedLine, wanted: Line | None = None) -> None:
+        self._line, self._wanted = line, wanted
         # The terminal side stays open here too, or each client's exit would hang the pty up.
         self._master, self._terminal = os.openpty()
         tty.setraw(self._terminal)
@@ -33,6 +33,9 @@ class PtyBridge:
     def _from_client(self, data: bytes) -> None:
         near = self._line.near
         rate = rate_of(self._terminal) or near.options.line.baud
+        if self._wanted and rate != self._wanted.baud:
+            text = f"the client sends at {rate} baud, and the device takes only {self._wanted.baud}"
+            near.log.warning(near.name, text)
         near.change_mode(Mode(near.options.line._replace(baud=rate)))
         if near.output.sent_at - near.now() < _BACKLOG * near.character_time:
             near.write(data)

@@ -20,6 +20,11 @@ _TURN = 260  # bytes: the longest request, or 32 of the shortest
 _SOCKET_BUFFER = 16_384
 
 
+def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    return socket.create_server((host, port), family=family, backlog=128)
+
+
 class _SharedSlave(Slave):
     def execute(self, pdu: bytes) -> bytes | None:
         if pdu.startswith(b"\x08\x00\x04"):  # one client must not silence the server for all
@@ -35,16 +40,13 @@ class ModbusServer(Server):
         clock: RealClock,
         log: EventLog,
         memory: Memory,
+        listener: socket.socket,
         *,
-        host: str,
-        port: int,
         allow: Sequence[IPv4Network | IPv6Network],
         writable: Ranges | None,
         connections: int,
         idle: float,
     ) -> None:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family, backlog=128)
         for option in socket.SO_SNDBUF, socket.SO_RCVBUF:
             listener.setsockopt(socket.SOL_SOCKET, option, _SOCKET_BUFFER)
         super().__init__(clock, listener, connections, int(idle * MS), _TURN)
@@ -64,6 +66,9 @@ class ModbusServer(Server):
             self._log.warning(_SOURCE, f"refused {address}: all connections are in use")
         keep_alive(connection)
         return has_room
+
+    def cannot_accept(self, reason: str) -> None:
+        self._log.warning(_SOURCE, f"cannot take a client: {reason}")
 
     def respond(self, unread: bytearray) -> bytes:
         replies = b""

@@ -1,17 +1,38 @@
-"""From a configuration to programs that are set up, for `run` and `check` alike."""
+"""Putting a PLC together: the one way, for `run`, `check` and `Sim`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import logging
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
+from typing import NamedTuple
 
-from softplc._language.program import Program
+from softplc._language.program import Logic, Program
+from softplc._memory.tables import Memory
+from softplc._project.checks.findings import Finding
+from softplc._project.checks.mistakes import find_mistakes
 from softplc._project.loader import programs_in
-from softplc._project.model import Config, ConfigError, ProgramError, ProgramFile, TaskConfig
+from softplc._project.model import (
+    Config,
+    ConfigError,
+    PortConfig,
+    ProgramError,
+    ProgramFile,
+    TaskConfig,
+)
+from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
 from softplc._runtime.plc import Plc
-from softplc._runtime.retained import Keeper
+from softplc._runtime.retention.identity import Origin
+from softplc._runtime.retention.keeper import Keeper
+from softplc._runtime.retention.rows import Snapshot
+from softplc._runtime.roles import give_role
 from softplc._runtime.task import Task
 from softplc._spelling import suggest
+
+Guard = Callable[[], AbstractContextManager[object]]
 
 
 def config_of(file: Path) -> Config:
@@ -23,45 +44,150 @@ def config_of(file: Path) -> Config:
     return read_config(file)
 
 
-def load_programs(plc: Plc, config: Config, keeper: Keeper | None) -> None:
-    for wanted in config.tasks:
-        task = plc.add_task(Task(wanted.name, wanted.period, wanted.priority))
-        for source in wanted.programs:
-            with _blaming_the_program():
-                for program in _programs_of(source):
-                    plc.load(program, task)
-    if keeper:
-        keeper.keep_ranges(config.retain.ranges if config.retain else ())
-        with _blaming_the_program():
-            for name, program_ in plc.programs.items():
-                keeper.keep(program_, name)
-        if unclaimed := keeper.unclaimed():
-            plc.log.info(
-                "retain", f"kept in the file, but not retained now: {', '.join(unclaimed)}"
-            )
-    elif forgetful := [name for name, each in plc.programs.items() if each.retained]:
-        plc.log.warning("retain", f"there is no retain file, so {', '.join(forgetful)} will forget")
-
-
 @contextmanager
-def _blaming_the_program() -> Iterator[None]:
+def blaming_the_program() -> Iterator[None]:
     try:
         yield
-    except ConfigError:
+    except (ConfigError, KeyboardInterrupt):
         raise
-    except (Exception, SystemExit) as error:
+    except BaseException as error:
         raise ProgramError(faults.describe(error)) from None
 
 
-def _programs_of(source: ProgramFile | type[Program]) -> list[type[Program]]:
-    if not isinstance(source, ProgramFile):
-        return [source]
-    found = programs_in(source.path)
-    if not found:
-        raise ConfigError(f"{source.path} defines no program; write `class Main(softplc.Program):`")
-    names = [program.__name__ for program in found]
-    if source.only and source.only not in names:
-        raise ConfigError(
-            f"{source.path} has no program {source.only}; {suggest(source.only, names)}"
-        )
-    return [program for program in found if source.only in (None, program.__name__)]
+class Wanted(NamedTuple):
+    cls: type[Program]
+    task: Task
+    file: str = ""  # in the project
+
+
+class Assembly:
+    """Users' code runs inside `guard`, which decides what becomes of its exceptions."""
+
+    def __init__(
+        self, config: Config, surroundings: Surroundings, memory: Memory, guard: Guard = nullcontext
+    ) -> None:
+        self.plc = Plc(surroundings, memory, config.stop_scans)
+        self.keeper: Keeper | None = None
+        self._config, self._guard = config, guard
+        self._half_made: list[Logic] = []
+        self._origins: Counter[tuple[str, str, str]] = Counter()
+        self._names: Counter[str] = Counter()
+        self._restored: set[int] = set()  # instances of Globals
+        self._is_warm = False  # in what all programs share
+        self._told: set[Finding] = set()
+
+    def retain(self, saved: Snapshot, save: Callable[[Snapshot], None]) -> None:
+        assert self._config.retain
+        self.keeper = Keeper(self.plc, saved, save, self._config.retain.interval)
+
+    def add_port(self, number: int, link: Link, port: PortConfig) -> None:
+        self.plc.add_port(number, link)
+        if port.slave is not None:
+            give_role(self.plc, number, port.slave, port.writable)
+
+    def add_tasks(self) -> list[Wanted]:
+        """Those of the configuration. Returns their programs, imported."""
+        wanted = []
+        for each in self._config.tasks:
+            task = self.plc.add_task(Task(each.name, each.period, each.priority))
+            for source in each.programs:
+                with self._guard(), self.plc.watched():
+                    wanted += self._import(source, task)
+        return wanted
+
+    def load(self, wanted: list[Wanted], with_ranges: bool = True) -> list[Program]:
+        """Set them all up, and then give them their retained state."""
+        for cls, _, _ in wanted:
+            if not (isinstance(cls, type) and issubclass(cls, Program)):
+                raise TypeError(f"load a subclass of Program, not {cls!r}")
+        loaded: dict[str, tuple[Program, str]] = {}
+        for (cls, task, _), prefix in zip(wanted, self._claim(wanted), strict=True):
+            with self._guard():
+                self._half_made.append(program := cls.__new__(cls))
+                self._set_warm(program, self._will_be_warm(cls, prefix))
+                loaded[self.plc.load(program, task)] = program, prefix
+                self._half_made.pop()
+        self._restore(loaded, with_ranges)
+        return [program for program, _ in loaded.values()]
+
+    def keep_ranges(self) -> None:
+        if self.keeper and self._config.retain:
+            self._is_warm |= self.keeper.restorer.keep_ranges(self._config.retain.ranges)
+            self.keeper.take_up()
+
+    def new_mistakes(self, in_ports: bool = True) -> list[Finding]:
+        found = find_mistakes(self.plc, self._half_made, in_ports)
+        found = [each for each in found if each not in self._told]
+        self._told.update(found)
+        return found
+
+    def report(self, mistakes: list[Finding]) -> None:
+        """Log them, or refuse to go on if the configuration is strict."""
+        if mistakes and self._config.strict:
+            lines = "\n".join(each.lines("error") for each in mistakes)
+            raise ProgramError(f"the programs do not pass a strict check\n{lines}")
+        for each in mistakes:
+            self.plc.log.record(logging.WARNING, "check", str(each))
+
+    def _import(self, source: ProgramFile | type[Program], task: Task) -> list[Wanted]:
+        if not isinstance(source, ProgramFile):
+            return [Wanted(source, task)]
+        root = self._config.folder or source.path.absolute().parent
+        found = programs_in(source.path, root)
+        if not found:
+            advice = "write `class Main(softplc.Program):`"
+            raise ConfigError(f"{source.path} defines no program; {advice}")
+        names = [program.__name__ for program in found]
+        if source.only and source.only not in names:
+            advice = suggest(source.only, names)
+            raise ConfigError(f"{source.path} has no program {source.only}; {advice}")
+        file = os.path.relpath(source.path, root)
+        return [Wanted(cls, task, file) for cls in found if source.only in (None, cls.__name__)]
+
+    def _claim(self, wanted: list[Wanted]) -> list[str]:
+        """What each program is called in the retain file."""
+        named = [self._identify(cls, file, task.name) for cls, task, file in wanted]
+        if not self.keeper:
+            return [name for name, _ in named]
+        return self.keeper.restorer.identities.claim(named)
+
+    def _identify(self, cls: type, file: str = "", task: str = "") -> tuple[str, Origin]:
+        module = getattr(sys.modules.get(cls.__module__), "__file__", None) or cls.__module__
+        key = cls.__name__, file or os.path.basename(module), task
+        self._origins[key] += 1
+        self._names[cls.__name__] += 1
+        count = self._names[cls.__name__]
+        return cls.__name__ + f"_{count}" * (count > 1), Origin(*key, self._origins[key] - 1)
+
+    def _will_be_warm(self, cls: type[Program], prefix: str) -> bool:
+        if not (self.keeper and self._config.retain):
+            return False
+        restorer = self.keeper.restorer
+        if cls.retained:
+            return restorer.has_saved(cls, prefix)
+        ranges = self._config.retain.ranges
+        return self._is_warm or any(restorer.ranges.was_saved(*each) for each in ranges)
+
+    def _set_warm(self, program: Program, is_warm: bool) -> None:
+        (self.plc.warm.add if is_warm else self.plc.warm.discard)(id(program))
+
+    def _restore(self, loaded: dict[str, tuple[Program, str]], with_ranges: bool) -> None:
+        roots = self.plc.variables.roots
+        if not self.keeper:
+            if names := ", ".join(name for name, each in roots.items() if each.retained):
+                self.plc.log.warning("retain", f"there is no retain file, so {names} will forget")
+            return
+        restorer = self.keeper.restorer
+        if with_ranges:
+            self.keep_ranges()
+        for name, shared in roots.items():
+            if name not in self.plc.programs and id(shared) not in self._restored:
+                self._restored.add(id(shared))
+                (prefix,) = restorer.identities.claim([self._identify(type(shared))])
+                with self._guard():
+                    self._is_warm |= restorer.keep(shared, name, prefix)
+        for name, (program, prefix) in loaded.items():
+            with self._guard():
+                is_warm = restorer.keep(program, name, prefix)
+                self._set_warm(program, is_warm if program.retained else self._is_warm)
+        self.keeper.take_up()

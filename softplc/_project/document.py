@@ -15,6 +15,10 @@ T = TypeVar("T")
 D = TypeVar("D")
 
 _LARGEST = 1 << 20
+_MOST_DOTS = 32
+_DEEP_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\]|\\.)*+"|'[^']*+')[ \t]*+){{{_MOST_DOTS}}}"""
+)
 _HINTS = {
     "[\u201c\u201d\u2018\u2019\u201e]": 'replace the curly quotes with plain ones, "',
     "\u00a0": "it holds a no-break space; retype the spaces",
@@ -49,6 +53,9 @@ def read_document(path: Path) -> "Section":
         raise ConfigError(f"{path} is larger than 1 MB, so it is hardly a configuration")
     text = _decode(data)
     lines = text.split("\n")
+    for number, line in enumerate(lines, 1):  # the parser's memory grows with the square of it
+        if line.count(".") > _MOST_DOTS and _DEEP_KEY.search(line):
+            raise ConfigError(f"{path}:{number}: a key has more than {_MOST_DOTS} parts")
     try:
         return Section(path, lines, (), tomllib.loads(text))
     except RecursionError:

@@ -1,34 +1,106 @@
 """Finding the programs in a user's file."""
 
-import importlib.machinery
-import importlib.util
+import codecs
+import importlib
+import linecache
+import os
 import sys
 from pathlib import Path
+from types import ModuleType
 
 from softplc._language.program import Program
+from softplc._project.model import ConfigError
+
+_Stamp = tuple[int, int] | None
 
 
-def programs_in(path: Path) -> list[type[Program]]:
+class _Imports:
+    """What a project has added to the process. Tests load many projects, each with a main.py."""
+
+    def __init__(self) -> None:
+        self.root: Path | None = None
+        self.folders: list[str] = []
+        self.modules: dict[str, tuple[str, _Stamp]] = {}
+
+    def begin(self, root: Path) -> None:
+        if root != self.root or any(_stamp(file) != was for file, was in self.modules.values()):
+            for name in self.modules:
+                sys.modules.pop(name, None)
+            sys.path[:] = [each for each in sys.path if each not in self.folders]
+            importlib.invalidate_caches()
+            self.root, self.folders, self.modules = root, [], {}
+
+    def add_folder(self, folder: Path) -> None:
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+            self.folders.append(str(folder))
+
+    def note(self, names: set[str]) -> None:
+        folders = tuple(f"{each}{os.sep}" for each in self.folders)
+        for name in names:
+            own = getattr(sys.modules.get(name), "__dict__", {})
+            file = own.get("__file__") or next(iter(own.get("__path__") or ()), "")
+            if file.startswith(folders) and "site-packages" not in file:
+                self.modules[name] = file, _stamp(file)
+
+
+def _stamp(file: str) -> _Stamp:
+    return ((found := os.stat(file)).st_mtime_ns, found.st_size) if os.path.isfile(file) else None
+
+
+_imports = _Imports()
+
+
+def programs_in(path: Path, root: Path) -> list[type[Program]]:
     """Run the file, and return the `Program` subclasses that it defines, in order.
 
-    As with ``python FILE``, the file can import its neighbours.
+    It can import its neighbours, as with ``python FILE``, and what lies in the project's `root`.
     """
     path = path.resolve()
-    name = path.stem
-    module = sys.modules.get(name)
-    if module is None or getattr(module, "__file__", None) != str(path):
-        if module is not None or name in sys.stdlib_module_names:
-            name = f"softplc_program_{name}"  # a program called signal.py must not replace signal
-        loader = importlib.machinery.SourceFileLoader(name, str(path))
-        spec = importlib.util.spec_from_file_location(name, path, loader=loader)
-        assert spec is not None
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))
-        loader.exec_module(module)
+    _imports.begin(root.resolve())
+    for folder in path.parent, root.resolve():
+        _imports.add_folder(folder)
+    before = set(sys.modules)
+    try:
+        module = _module_of(path)
+    finally:
+        _imports.note(sys.modules.keys() - before)
     found = (
         value
         for value in vars(module).values()
-        if isinstance(value, type) and issubclass(value, Program) and value.__module__ == name
+        if isinstance(value, type) and issubclass(value, Program)
+        if value.__module__ == module.__name__
     )
     return list(dict.fromkeys(found))
+
+
+def _module_of(path: Path) -> ModuleType:
+    name = path.stem
+    while name in sys.modules or name in sys.stdlib_module_names:  # as for a signal.py
+        if getattr(sys.modules.get(name), "__file__", None) == str(path):
+            return sys.modules[name]
+        name = f"softplc_program_{name}"
+    code = compile(_source_of(path), str(path), "exec", dont_inherit=True)
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
+    try:
+        exec(code, vars(module))
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
+
+
+def _source_of(path: Path) -> bytes:
+    """Python itself does not read UTF-16, which Windows editors call Unicode."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", errors="replace").replace("\r\n", "\n")
+        linecache.cache[str(path)] = len(text), None, text.splitlines(True), str(path)
+        data = text.encode()
+    if b"\0" in data:
+        raise ConfigError(f"{path} is not text that Python reads; save it as UTF-8")
+    return data

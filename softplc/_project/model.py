@@ -30,6 +30,10 @@ class PortConfig:
     slave: Role | None = None
     writable: Ranges | None = None
 
+    @property
+    def is_tcp(self) -> bool:
+        return self.target.startswith("modbus-tcp:")
+
 
 @attrs.frozen
 class ListenConfig:
@@ -109,3 +113,12 @@ class Config:
     monitor: MonitorConfig | None = None
     mqtt: MqttConfig | None = None
     trace: Path | None = None
+    strict: bool = False
+    on_fault: str = "exit"
+    folder: Path | None = None  # of plc.toml
+
+    def retaining_in(self, file: Path | None) -> "Config":
+        if file is None:
+            return self
+        retain = attrs.evolve(self.retain or RetainConfig(file), file=file.absolute())
+        return attrs.evolve(self, retain=retain)

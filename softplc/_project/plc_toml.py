@@ -58,7 +58,7 @@ def read_config(path: Path) -> Config:
     tasks = tuple(map(_task, root.sections("tasks", "main")))
     if not tasks:
         raise root.error("tasks", 'there is none; add [tasks.main] with programs = ["main.py"]')
-    plc = root.section("plc").allow("watchdog", "stop_scans")
+    plc = root.section("plc").allow("watchdog", "stop_scans", "strict", "on_fault")
     return Config(
         tasks,
         _ports(root, memory),
@@ -68,7 +68,13 @@ def read_config(path: Path) -> Config:
         realtime=_realtime(root.section("realtime")),
         monitor=_monitor(root.section("monitor")) if "monitor" in root.values else None,
         mqtt=_mqtt(root.section("mqtt")) if "mqtt" in root.values else None,
-        **plc.given(watchdog=lambda value: parse_watchdog(str(value)), stop_scans=whole(1, 6000)),
+        folder=path.absolute().parent,
+        **plc.given(
+            watchdog=lambda value: parse_watchdog(str(value)),
+            stop_scans=whole(1, 6000),
+            strict=flag,
+            on_fault=one_of(("exit", "stay", "restart")),
+        ),
     )
 
 
@@ -119,6 +125,10 @@ def _role(value: Any) -> Role:
 
 def _listen(section: Section, memory: Memory) -> ListenConfig:
     section.allow("address", "allow", "writable", "read_only", "connections", "idle")
+    if section.values.get("allow") == []:
+        raise section.error(
+            "allow", "is empty; name a network, or remove the key to admit every host"
+        )
     return ListenConfig(
         *section.get("address", lambda value: parse_address(str(value)), ("127.0.0.1", 502)),
         writable=_writable(section, memory),

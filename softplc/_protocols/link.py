@@ -5,6 +5,7 @@ is in its pieces: `output`, `inbox`, `signals`, `flow`, `load` and the echo. The
 and wakes the dialogues.
 """
 
+import logging
 import types
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -285,7 +286,7 @@ class Link(ABC):
             self.counters["losses"] += 1
             self.note("port down")
         if reason != self.down:
-            self.log.error(self.name, reason)
+            self.log.change(logging.ERROR, self.name, reason)
         self.down = reason
         self.inbox.note_gap(Fault(Cause.PORT_DOWN, reason))
         self._drop_output()
@@ -296,7 +297,7 @@ class Link(ABC):
             self.down = None
             self.note("port up")
         self.deaf_until = self.now()
-        self.log.info(self.name, "is open")
+        self.log.change(logging.INFO, self.name, "is open")
         self._pay_xon()
         self.nudge()
 

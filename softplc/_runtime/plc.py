@@ -1,27 +1,27 @@
 """The PLC: memory, ports and tasks on one clock, and the cycle that runs them."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from enum import Enum
-from typing import TypeVar
+from typing import Any
 
-from softplc._clock import MS, NEVER
+from softplc._clock import MS, NEVER, SECOND
 from softplc._language.context import setting_up
+from softplc._language.globals import Globals, make_globals, seal
 from softplc._language.located import check_located
-from softplc._language.names import blocks_within
 from softplc._language.program import Program
+from softplc._language.variables import VariableTable
 from softplc._memory.tables import Memory, hold_forces
 from softplc._ports.port import Port
 from softplc._protocols.bus.write import Write
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
-from softplc._runtime.safe_stop import make_safe
+from softplc._runtime.safe_stop import SafeStop
 from softplc._runtime.task import Task
 
-P = TypeVar("P", bound=Program)
-
 STOP_SCANS = 300
-UNSAFE = "safe stop"  # an alarm
+UNSAFE, FAULT = "safe stop", "fault"  # alarms
 
 
 class State(Enum):
@@ -57,19 +57,24 @@ class Plc:
         self.tasks: list[Task] = []
         self.ports: dict[int, Port] = {}
         self.programs: dict[str, Program] = {}
+        self.variables = VariableTable()
+        self.shared: dict[object, Globals] = {}
+        self.made: list[Any] = []  # every block, even one that no variable holds
         self.modules: dict[int, object] = {}  # by rack and slot
         self.remote_writes: list[Write] = []  # what a stop must bring to the stations
         self.state = State.STOPPED
         self.fault: BaseException | None = None
         self.fault_text = ""
         self.alarms: dict[str, str] = {}
-        self.warm_start = False
+        self.warm: set[int] = set()
         self.now = 0
         self.first_scan = True
         self.busy_since: int | None = None  # while users' code runs; the watchdog reads it
         self.stop_scans = stop_scans
         self.is_stepping = False  # running, but with no scan due until the next `resume`
+        self.stays_after_fault = False  # `run_until` goes on serving, until it is asked to end
         self._stop_reason: str | None = None
+        self._is_ending = False
         self._stays_up = False
 
     def add_task(self, task: Task) -> Task:
@@ -81,29 +86,39 @@ class Plc:
         self.ports[number] = Port(number, link)
         return self.ports[number]
 
-    def load(self, cls: type[P], task: Task) -> P:
-        if not (isinstance(cls, type) and issubclass(cls, Program)):
-            raise TypeError(f"load a subclass of Program, not {cls!r}")
-        with setting_up(self, task):
-            program = cls.__new__(cls)
-            program._plc = self
+    def load(self, program: Program, task: Task) -> str:
+        """Set up a program that is fresh from ``__new__``. Returns its name."""
+        program._plc = self
+        with self.watched(), setting_up(self, task):
             program.__init__()  # type: ignore[misc]
             program.setup()
         check_located(program)
-        name, copies = cls.__name__, 1
-        while name in self.programs:
-            copies += 1
-            name = f"{cls.__name__}_{copies}"
-        for path, block in blocks_within(program, name):
-            block._name = path
-        self.programs[name] = program
+        self.programs[name := self.variables.add(program)] = program
         task.programs.append(program)
         task.is_fresh = True
-        return program
+        return name
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """Around users' code, other than a scan."""
+        self.busy_since = self.clock.now()
+        try:
+            yield
+        finally:
+            self.busy_since = None
+
+    def share(self, cls: type[Any]) -> Globals:
+        if cls._plc_key not in self.shared:
+            self.shared[cls._plc_key] = made = make_globals(cls, self)
+            made.setup()
+            check_located(made)
+            seal(made)
+            self.variables.add(made)
+        return self.shared[cls._plc_key]
 
     def start(self) -> None:
         self.state = State.RUNNING
-        self._stays_up = self.is_stepping = False
+        self._stays_up = self._is_ending = self.is_stepping = False
         self.clear_alarm(UNSAFE)
         now = self.clock.now()
         for task in self.tasks:
@@ -113,7 +128,7 @@ class Plc:
 
     def resume(self, single_scan: bool = False) -> None:
         """Go on after a stop with `stay_up`, or after a single scan."""
-        if self.state is State.STOPPED and self._stays_up:
+        if self.state is State.STOPPED and self._stays_up and not self._is_ending:
             self.start()
         elif self.state is not State.RUNNING or self._stop_reason:
             raise RuntimeError(f"the PLC is {'faulted' if self.fault else 'stopping'}")
@@ -124,24 +139,37 @@ class Plc:
 
     def request_stop(self, reason: str, stay_up: bool = False) -> None:
         """Takes effect between scans. With `stay_up`, `run_until` goes on, waiting for `resume`."""
+        self._is_ending |= not stay_up
         if self.state is State.RUNNING and not self._stop_reason:
             self._stop_reason, self._stays_up = reason, stay_up
-            self.clock.interrupt()
-        elif self._stays_up and not stay_up:
-            self._stays_up = False
-            self.clock.interrupt()
+        elif self.state is State.FAULTED:
+            self._stays_up |= stay_up  # so that it is not restarted
+        self.clock.interrupt()
+
+    @property
+    def is_up(self) -> bool:
+        """It is running, or waiting for `resume`, or showing a fault."""
+        waits = self.stays_after_fault if self.fault else self._stays_up
+        return self.state is State.RUNNING or (waits and not self._is_ending)
+
+    @property
+    def is_held_by_hand(self) -> bool:
+        """A person has stopped it, or is stepping it."""
+        return self._stays_up or self.is_stepping
 
     def run_until(self, deadline: int = NEVER) -> None:
-        """Run the scans that are due before the deadline. Returns early if the PLC stops."""
-        while self.state is State.RUNNING or (self._stays_up and not self.fault):
+        """Run the scans that are due before the deadline. Returns early unless it `is_up`."""
+        while self.is_up:
             try:
                 if self._scan_until(deadline):
                     return
-            except (Exception, SystemExit, faults.WatchdogTrip) as error:
+            except BaseException as error:
                 self.fail(error)
             if self._stop_reason:
                 self.log.record(logging.INFO, "plc", f"stopping: {self._stop_reason}")
                 self.stop()
+            if self.state is State.FAULTED:
+                return  # whoever runs it decides what follows
 
     def scan(self, task: Task) -> None:
         now = self.clock.now
@@ -163,50 +191,80 @@ class Plc:
         for hook in self.hooks.after_scan:
             hook(task)
         if task.account(start, now()):
-            self.log.warning(
-                f"task {task.name}", f"overran its period of {task.period / MS:g} ms; scans dropped"
-            )
+            self._tell_of_overrun(task)
         if self.is_stepping:
             task.due = NEVER
 
     def fail(self, error: BaseException) -> None:
+        has_stopped = self.state is State.FAULTED
         self._note_fault(error, "")
-        self.stop()
+        self._is_ending |= has_stopped  # it cannot even show why
+        if not has_stopped:
+            self.stop()
 
     def raise_alarm(self, name: str, text: str) -> None:
         """Something needs a person, but control goes on."""
-        self.alarms[name] = text
-        self.log.error("alarm", text)
+        if self.alarms.get(name) != text:
+            self.alarms[name] = text
+            self.log.change(logging.ERROR, "alarm", text, name)
 
     def clear_alarm(self, name: str) -> None:
         if self.alarms.pop(name, None):
-            self.log.info("alarm", f"{name}: cleared")
+            self.log.change(logging.INFO, "alarm", f"{name}: cleared", name)
 
     def stop(self) -> None:
-        """Give the programs their safe-stop scans, then take the ports from every block."""
+        """Give the programs their safe-stop scans, then take the ports from every block.
+
+        No step that fails keeps the others from being taken.
+        """
         self._stop_reason = None
         self.state = State.STOPPING
-        for hook in self.hooks.stopping:
-            hook()
-        for port in self.ports.values():
-            port.link.nudge()  # a scanner that is waiting has safe values to send
+        # A scanner that is waiting has safe values to send.
+        self._take([*self.hooks.stopping, *(port.link.nudge for port in self.ports.values())])
         self.memory._is_being_made_safe = True
         self.first_scan = False
-        if trouble := make_safe(self, self._note_fault):
-            self.raise_alarm(UNSAFE, trouble)
+        self._take([self._make_safe])
         self.memory._is_being_made_safe = False
         self._clear_ports()
         self.state = State.FAULTED if self.fault else State.STOPPED
-        for hook in self.hooks.stopped:
-            hook()
+        self._take(self.hooks.stopped)
+        if self.fault:
+            self.state, self.alarms[FAULT] = State.FAULTED, f"stopped by a fault: {self.fault_text}"
 
     def close(self) -> None:
         """Cease at once, as when the power goes."""
         self._clear_ports()
-        for hook in self.hooks.closing:
-            hook()
-        for port in self.ports.values():
-            port.link.close()
+        self._take([*self.hooks.closing, *(port.link.close for port in self.ports.values())])
+        self.log.catch_up()
+
+    def _take(self, steps: Iterable[Callable[[], object]]) -> None:
+        for step in steps:
+            try:
+                step()
+            except BaseException as error:
+                self._note_fault(error, "while stopping: ")
+
+    def _make_safe(self) -> None:
+        trouble = "the safe stop was cut short; remote outputs may not be safe"
+        stop = SafeStop(
+            self.surroundings, self.ports.values(), self._run_safe_stop, self._note_fault
+        )
+        try:
+            trouble = stop.run(self.programs, self.remote_writes, self.stop_scans, bool(self.fault))
+        finally:
+            if trouble:
+                self.raise_alarm(UNSAFE, trouble)
+
+    def _run_safe_stop(self, program: Program, now: int) -> bool:
+        self.now = now // MS
+        with self.watched():
+            return bool(program.safe_stop())
+
+    def _tell_of_overrun(self, task: Task) -> None:
+        text = f"overran its period of {task.period / MS:g} ms"
+        if (late := task.lateness[-1]) > SECOND:
+            text = f"was held up for {late / SECOND:.1f} s, and so {text}"
+        self.log.warning(f"task {task.name}", f"{text}; scans dropped")
 
     def _scan_until(self, deadline: int) -> bool:
         """False if something comes up before the deadline."""
@@ -223,17 +281,15 @@ class Plc:
         return False
 
     def _clear_ports(self) -> None:
-        for hook in self.hooks.releasing:
-            hook()
+        self._take(self.hooks.releasing)
         self.remote_writes.clear()
         for port in self.ports.values():
-            port.bus.end_stop()
-            if port.holder:
-                port.holder.evict()
+            self._take([port.bus.end_stop])
+            self._take([port.holder.evict] if port.holder else [])
 
     def _note_fault(self, error: BaseException, prefix: str) -> None:
         text = prefix + faults.describe(error)
-        self.fault = self.fault or error
+        self.fault = error if self.fault is None else self.fault
         self.fault_text = self.fault_text or text.partition("\n")[0]
         self.log.record(logging.ERROR, "fault", text)
 

@@ -1,15 +1,13 @@
 """The safe stop: the programs' last scans, and seeing that their values reach the stations."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
 
 from softplc._clock import MS
 from softplc._language.program import Program
+from softplc._ports.port import Port
+from softplc._protocols.bus.bus import Bus
 from softplc._protocols.bus.write import Write
-from softplc._runtime import faults
-
-if TYPE_CHECKING:
-    from softplc._runtime.plc import Plc
+from softplc._protocols.link import Surroundings
 
 STOP_PERIOD = 10 * MS
 
@@ -17,70 +15,83 @@ _LONGEST_OVERTIME = 60_000  # scans
 _WRITES_NAMED = 20
 
 
-def has_safe_values(plc: "Plc") -> bool:
-    return any(type(each).safe_stop is not Program.safe_stop for each in plc.programs.values())
+def has_safe_values(programs: dict[str, Program]) -> bool:
+    return any(type(each).safe_stop is not Program.safe_stop for each in programs.values())
 
 
-def make_safe(plc: "Plc", note_fault: Callable[[BaseException, str], None]) -> str:
-    """Returns what is not safe, in words.
+class SafeStop:
+    """`scan` runs one program's `safe_stop` at a time of the clock."""
 
-    The programs have `stop_scans` scans, and more for as long as a write is waiting for its first
-    attempts. The last values that they leave then get their attempts too.
-    """
-    buses = [port.bus for port in plc.ports.values()]
-    # What a broken scan has left in memory is not sent, unless a program may put it right.
-    writes = plc.remote_writes if has_safe_values(plc) or not plc.fault else []
-    for bus in buses:
-        bus.begin_stop(plc.remote_writes)
-    unsafe, is_scanning, scans = dict(plc.programs), True, 0
-    for count in range(1, plc.stop_scans + _LONGEST_OVERTIME):
-        if is_scanning:
-            plc.now, scans = plc.clock.now() // MS, count
-            unsafe = {name: p for name, p in unsafe.items() if not _is_safe(plc, p, note_fault)}
-        if not unsafe and not any(write.is_outstanding for write in writes):
-            break
-        for bus in buses:
-            bus.review()
-        is_scanning &= count < plc.stop_scans or any(bus.has_untried(True) for bus in buses)
-        _wait(plc, note_fault)
-        if not is_scanning and not any(bus.has_untried(False) for bus in buses):
-            break
-    _warn_of_disabled(plc, writes)
-    return _verdict(list(unsafe), scans, [write for write in writes if write.is_outstanding])
+    def __init__(
+        self,
+        surroundings: Surroundings,
+        ports: Iterable[Port],
+        scan: Callable[[Program, int], bool],
+        note_fault: Callable[[BaseException, str], None],
+    ) -> None:
+        self._clock, self._log = surroundings.clock, surroundings.log
+        self._buses = [port.bus for port in ports]
+        self._scan, self._note_fault = scan, note_fault
+        self._broken: list[str] = []
 
+    def run(
+        self, programs: dict[str, Program], all_writes: list[Write], limit: int, has_fault: bool
+    ) -> str:
+        """Returns what is not safe, in words.
 
-def _is_safe(
-    plc: "Plc", program: Program, note_fault: Callable[[BaseException, str], None]
-) -> bool:
-    try:
-        plc.busy_since = plc.clock.now()
+        The programs have `limit` scans, and more for as long as a write is waiting for its first
+        attempts. The last values that they leave then get their attempts too.
+        """
+        buses = self._buses
+        # What a broken scan has left in memory is not sent, unless a program may put it right.
+        writes = all_writes if has_safe_values(programs) or not has_fault else []
+        self._on_each_bus(lambda bus: bus.begin_stop(all_writes))
+        unsafe, is_scanning, scans = dict(programs), True, 0
+        for count in range(1, limit + _LONGEST_OVERTIME):
+            if is_scanning:
+                now, scans = self._clock.now(), count
+                unsafe = {name: p for name, p in unsafe.items() if not self._is_safe(name, p, now)}
+            if not unsafe and not any(write.is_outstanding for write in writes):
+                break
+            self._on_each_bus(Bus.review)
+            is_scanning &= count < limit or any(bus.has_untried(True) for bus in buses)
+            self._wait()
+            if not is_scanning and not any(bus.has_untried(False) for bus in buses):
+                break
+        for write in writes:
+            if not (write.is_enabled or write.is_one_off or write.is_written) and write.runs:
+                text = f"{write} is disabled, so the stop did not send it"
+                self._log.warning(write.peer.name(), text)
+        lost = [write for write in writes if write.is_outstanding]
+        return _verdict(self._broken, list(unsafe), scans, lost)
+
+    def _is_safe(self, name: str, program: Program, now: int) -> bool:
         try:
-            return bool(program.safe_stop())
-        finally:
-            plc.busy_since = None
-    except (Exception, SystemExit, faults.WatchdogTrip) as error:
-        note_fault(error, "in safe_stop(): ")
-        return True  # it gets no more scans; the other programs still do
+            return self._scan(program, now)
+        except BaseException as error:
+            self._note_fault(error, "in safe_stop(): ")
+            self._broken.append(f"safe_stop() of {name} raised {type(error).__name__}")
+            return True  # it gets no more scans; the other programs still do
+
+    def _on_each_bus(self, step: Callable[[Bus], None]) -> None:
+        """One broken port must not keep the others from being safe."""
+        for bus in self._buses:
+            try:
+                step(bus)
+            except Exception as error:
+                self._note_fault(error, "while stopping: ")
+
+    def _wait(self) -> None:
+        until = self._clock.now() + STOP_PERIOD
+        try:
+            while not self._clock.serve_until(until):
+                pass
+        except BaseException as error:
+            self._note_fault(error, "while stopping: ")
+            self._on_each_bus(Bus.wake)
 
 
-def _wait(plc: "Plc", note_fault: Callable[[BaseException, str], None]) -> None:
-    until = plc.clock.now() + STOP_PERIOD
-    try:
-        while not plc.clock.serve_until(until):
-            pass
-    except Exception as error:  # one broken port must not keep the others from being safe
-        note_fault(error, "while stopping: ")
-        for port in plc.ports.values():
-            port.bus.wake()
-
-
-def _warn_of_disabled(plc: "Plc", writes: list[Write]) -> None:
-    for write in writes:
-        if not (write.is_enabled or write.is_one_off or write.is_written) and write.runs:
-            plc.log.warning(write.peer.name(), f"{write} is disabled, so the stop did not send it")
-
-
-def _verdict(programs: list[str], scans: int, writes: list[Write]) -> str:
+def _verdict(broken: list[str], programs: list[str], scans: int, writes: list[Write]) -> str:
     causes = [
         f"the {write} to unit {write.peer.unit} ({write.peer.name()}) was not acknowledged"
         + f" [{write.failure}]" * bool(write.failure)
@@ -93,4 +104,5 @@ def _verdict(programs: list[str], scans: int, writes: list[Write]) -> str:
         causes.insert(
             0, f"safe_stop() of {', '.join(programs)} did not return True in {scans} scans"
         )
+    causes = broken + causes
     return "; ".join([*causes, "remote outputs may not be safe"]) if causes else ""

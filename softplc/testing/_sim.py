@@ -1,21 +1,29 @@
 """A PLC on a virtual clock."""
 
+import logging
+import os
+import sys
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, Self, TypeVar, cast
+
+import attrs
 
 from softplc._clock import MS, Clock, VirtualClock
 from softplc._events import Event
 from softplc._language.block import Block
-from softplc._language.names import blocks_within
 from softplc._language.program import Program
 from softplc._memory.references import parse_range
 from softplc._memory.tables import Memory
+from softplc._project.assembly import Assembly, Wanted, config_of
+from softplc._project.model import Config, PortConfig, RetainConfig, TaskConfig
 from softplc._protocols.device import Device
 from softplc._protocols.line import PortOptions
 from softplc._protocols.link import Surroundings
 from softplc._protocols.trace import decode
-from softplc._runtime.plc import Plc, State
-from softplc._runtime.retained import Keeper, Snapshot
+from softplc._runtime import program_log
+from softplc._runtime.plc import State
+from softplc._runtime.retention.rows import Snapshot
 from softplc._runtime.roles import Role, give_role
 from softplc._runtime.task import Task
 from softplc.testing._far_end import FarEnd
@@ -30,6 +38,7 @@ class Sim:
     """The real runtime, scanning every `period` ms of virtual time. `seed` fixes the line faults.
 
     `retain` lists ranges that survive `power_cycle`, `retain_interval` ms stale at most.
+    With `strict`, what ``softplc check`` would warn of is an error.
     A program's exception stops the PLC, as on a controller, and is then raised to the test.
     """
 
@@ -41,17 +50,43 @@ class Sim:
         memory: Memory | None = None,
         retain: Iterable[str] = (),
         retain_interval: float = 0,
+        strict: bool = False,
     ) -> None:
+        ranges = tuple(parse_range(each) for each in retain)
+        self._config = Config(
+            (TaskConfig("main", (), period),),
+            retain=RetainConfig(Path(), ranges, retain_interval),
+            strict=strict,
+        )
         self._clock = self._make_clock()
         self._surroundings = Surroundings.on(self._clock)
-        self._period, self._seed = period, seed
-        self._ranges, self._retain_interval = (
-            [parse_range(each) for each in retain],
-            retain_interval,
-        )
+        self._listener = program_log.into(self._surroundings.log)
+        self._seed = seed
         self._saved: Snapshot = {}
-        self._roles: dict[int, Role] = {}
+        self._ports: dict[int, PortConfig] = {}
+        self._far: dict[int, FarEnd] = {}
         self._power_up(memory or Memory())
+
+    @classmethod
+    def from_config(
+        cls, file: str | os.PathLike[str], *, seed: int = 0, strict: bool = False
+    ) -> Self:
+        """Load a project, with every port simulated. No device, socket or retain file is opened."""
+        config = config_of(Path(file))
+        sim = cls(seed=seed)
+        sim._plc.close()
+        sim._config = attrs.evolve(config, strict=strict or config.strict)
+        wanted = sim._power_up(Memory(**config.memory))
+        for number, port in config.ports.items():
+            sim._add_port(number, port)
+        sim._load(wanted, is_power_up=True)
+        sim._assembly.report(sim._assembly.new_mistakes(in_ports=config.folder is not None))
+        return sim
+
+    @property
+    def programs(self) -> dict[str, Any]:
+        """By the names of their classes. A second of the same name ends in ``_2``."""
+        return dict(self._plc.programs)
 
     @property
     def memory(self) -> Memory:
@@ -85,36 +120,31 @@ class Sim:
         """
         if number in self._plc.ports:
             raise ValueError(f"port {number} is configured already; keep what sim.port() returned")
-        far = FarEnd(
-            f"port {number}",
-            PortOptions(**options),
-            self._plc.surroundings,
-            f"{self._seed} {number}",
-            tcp,
-        )
-        self._plc.add_port(number, far._line.near)
+        far = self._add_port(number, PortConfig("modbus-tcp:" * tcp, PortOptions(**options)))
         for each in device if isinstance(device, Iterable) else [device]:
             far.attach(each)
         return far
+
+    def far(self, number: int) -> FarEnd:
+        """The other end of a port's line."""
+        if number not in self._far:
+            raise ValueError(f"port {number} is not configured")
+        return self._far[number]
 
     def slave(self, port: int, unit: Role) -> None:
         """Give a configured port the slave role, as a unit, a list of units, or ``"ncmz"``."""
         if port not in self._plc.ports:
             raise ValueError(f"port {port} is not configured; call sim.port({port}) first")
         give_role(self._plc, port, unit)
-        self._roles[port] = unit
+        self._ports[port] = attrs.evolve(self._ports.get(port, PortConfig("")), slave=unit)
 
     def load(self, program: type[P], *, period: float | None = None, priority: int = 0) -> P:
         """Set a program up, to scan after those before it. A `period` gives it its own task."""
-        plc, task = self._plc, self._task
+        task = self._task
         if period is not None:
-            task = plc.add_task(Task(program.__name__, period, priority))
+            task = self._plc.add_task(Task(program.__name__, period, priority))
             task.due = self._clock.now()
-        loaded = plc.load(program, task)
-        if loaded.retained:
-            self._keeping().keep(loaded, next(reversed(plc.programs)))
-        self._loaded.append((program, period, priority))
-        return loaded
+        return cast(P, self._load([Wanted(program, task)], is_power_up=False)[0])
 
     def add(self, block: type[B], **pins: Any) -> B:
         """Test one block with no program: it is called in every scan, with the pins you assign."""
@@ -124,7 +154,7 @@ class Sim:
                 self.block = block(**pins)
 
             def scan(self) -> None:
-                self.block()
+                cast(Callable[[], None], self.block)()
 
         Single.__name__ = block.__name__
         return self.load(Single).block
@@ -160,7 +190,7 @@ class Sim:
         All but the retained state is lost; with `cold`, that too. The lines and their devices stay.
         Give `programs` to come back up with other ones, as after an edit.
         """
-        before, again = self._plc, [(each, None, 0) for each in programs] or self._loaded
+        before, again, old_tasks = self._plc, self._loaded, self._tasks
         before.close()
         for table in before.memory._arrays:
             table.fill(0)
@@ -168,18 +198,22 @@ class Sim:
             self._saved.clear()
         self._power_up(before.memory)
         for number, port in before.ports.items():
-            self._plc.add_port(number, port.link)
-        for number, role in self._roles.items():
-            give_role(self._plc, number, role)
-        loaded = [self.load(each, period=period, priority=rank) for each, period, rank in again]
-        if self._ranges:
-            self._keeping().keep_ranges(self._ranges)  # again, over what setup() has put there
-        return loaded
+            self._assembly.add_port(number, port.link, self._ports.get(number, PortConfig("")))
+        if programs:
+            return self._load([Wanted(each, self._task) for each in programs], is_power_up=True)
+        tasks = dict(zip(old_tasks, self._tasks, strict=True))
+        for _, old, _ in again:
+            if old not in tasks:
+                tasks[old] = self._plc.add_task(Task(old.name, old.period / MS, old.priority))
+                tasks[old].due = self._clock.now()
+        return self._load(
+            [each._replace(task=tasks[each.task]) for each in again], is_power_up=True
+        )
 
     def report(self) -> str:
         """The latest line traffic and events, and the pins of every block."""
         plc = self._plc
-        blocks = (each for name, p in plc.programs.items() for each in blocks_within(p, name))
+        blocks = plc.variables.blocks().items()
         traffic = decode(plc.surroundings.trace.entries, self._clock.now())
         sections = {
             "Line traffic": [str(entry) for entry in traffic[-_REPORT_LINES:]],
@@ -193,20 +227,43 @@ class Sim:
     def _make_clock(self) -> Clock:
         return VirtualClock()
 
-    def _power_up(self, memory: Memory) -> None:
-        self._plc = Plc(self._surroundings, memory)
-        self._task = self._plc.add_task(Task("main", self._period))
-        self._loaded: list[tuple[type[Program], float | None, int]] = []
-        self._keeper: Keeper | None = None
-        self._plc.warm_start = bool(self._saved)
-        if self._ranges:
-            self._keeping().keep_ranges(self._ranges)
+    def _power_up(self, memory: Memory) -> list[Wanted]:
+        """Returns the programs of the configuration."""
+        self._assembly = assembly = Assembly(self._config, self._surroundings, memory)
+        self._plc = assembly.plc
+        self._loaded: list[Wanted] = []
+        self._has_unchecked_ports = False
+        if self._config.retain:
+            assembly.retain(dict(self._saved), self._save)
+            assembly.keep_ranges()
+        wanted = assembly.add_tasks()
+        by_name = {task.name: task for task in self._plc.tasks}
+        self._tasks = [by_name[each.name] for each in self._config.tasks]
+        self._task = self._tasks[0]
         self._plc.start()
+        return wanted
 
-    def _keeping(self) -> Keeper:
-        if self._keeper is None:
-            self._keeper = Keeper(self._plc, dict(self._saved), self._save, self._retain_interval)
-        return self._keeper
+    def _add_port(self, number: int, port: PortConfig) -> FarEnd:
+        seed = f"{self._seed} {number}"
+        far = FarEnd(f"port {number}", port.options, self._surroundings, seed, port.is_tcp)
+        self._assembly.add_port(number, far._line.near, port)
+        self._ports[number], self._far[number] = port, far
+        return far
+
+    def _load(self, wanted: list[Wanted], is_power_up: bool) -> list[Any]:
+        __tracebackhide__ = True
+        modules = (sys.modules.get(getattr(each.cls, "__module__", "")) for each in wanted)
+        if any(getattr(module, "logging", None) is logging for module in modules):
+            program_log.hear_info()
+        before = program_log.listen(self._listener)
+        try:
+            loaded = self._assembly.load(wanted, with_ranges=is_power_up)
+        finally:
+            program_log.listen(before)
+        self._loaded += wanted
+        self._assembly.report(self._assembly.new_mistakes(in_ports=False))
+        self._has_unchecked_ports = self._config.strict  # a test may add them after its programs
+        return loaded
 
     def _save(self, snapshot: Snapshot) -> None:
         """As in the retain file, what changes moves to the end."""
@@ -220,7 +277,14 @@ class Sim:
         plc = self._plc
         if plc.fault:
             raise RuntimeError("the PLC has faulted, and does not run again") from plc.fault
-        plc.run_until(until)
+        if self._has_unchecked_ports:
+            self._has_unchecked_ports = False
+            self._assembly.report(self._assembly.new_mistakes())
+        before = program_log.listen(self._listener)
+        try:
+            plc.run_until(until)
+        finally:
+            program_log.listen(before)
         if plc.fault:
             raise plc.fault
         while not self.running and not self._clock.serve_until(until):

@@ -1,5 +1,16 @@
 from support.report import run_groups
 
-GROUPS = ("scan", "scaling", "lateness", "cpu", "throughput", "bus", "tcp", "footprint", "retain")
+GROUPS = (
+    "scan",
+    "user_code",
+    "scaling",
+    "lateness",
+    "cpu",
+    "throughput",
+    "bus",
+    "tcp",
+    "footprint",
+    "retain",
+)
 
 run_groups("benchmarks", GROUPS, ("Work", "softplc", "Beside", "Ratio", "Target", "Met"))

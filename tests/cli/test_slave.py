@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import socket
 
 import minimalmodbus
 import pytest
@@ -108,10 +109,13 @@ def test_writes_can_be_limited(processes, cable, framing, options, refused):
         assert [client.write_register(at, 1, device_id=17).isError() for at in (9, 10)] == refused
 
 
-def test_the_server_is_on_loopback_unless_told_and_a_taken_port_gives_status_2(processes):
+def test_the_server_is_on_loopback_unless_told_and_waits_for_a_taken_port(processes):
     port = free_port()
-    processes.run(MIRROR, "--listen", f":{port}").says(f"listening on 127.0.0.1:{port}")
-    assert "cannot listen" in processes.run(MIRROR, "--listen", port).ends(2).err
+    first = processes.run(MIRROR, "--listen", f":{port}").says(f"listening on 127.0.0.1:{port}")
+    second = processes.run(MIRROR, "--listen", port).says("alarm: cannot listen").says("running")
+    first.stop()
+    second.says("listen: cleared").says("listening on")
+    socket.create_connection(("127.0.0.1", port)).close()
 
 
 @pytest.mark.parametrize(

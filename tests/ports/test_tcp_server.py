@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from softplc._ports.tcp_server import ModbusServer
+from softplc._ports.tcp_server import ModbusServer, listen
 from softplc._project.model import ListenConfig
 from softplc._project.values import parse_network
 from softplc.blocks import read_holding
@@ -23,9 +23,12 @@ def serve(real):
 
         def start(**options):
             defaults = {
-                name: getattr(ListenConfig(port=0), name) for name in ListenConfig.__match_args__
+                name: getattr(ListenConfig(), name) for name in ListenConfig.__match_args__[2:]
             }
-            server = ModbusServer(real._clock, real._plc.log, real.memory, **defaults | options)
+            listener = listen("127.0.0.1", 0)
+            server = ModbusServer(
+                real._clock, real._plc.log, real.memory, listener, **defaults | options
+            )
             stack.callback(server.close)
 
             def connect():

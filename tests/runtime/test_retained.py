@@ -212,8 +212,8 @@ def test_a_damaged_file_is_noticed_and_left_as_it_is(tmp_path, damage):
 def test_a_later_format_is_refused(tmp_path):
     path = Path(shutil.copy(FORMAT_1, tmp_path))
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
-    with closing(RetainFile(path, print)) as file, pytest.raises(Unusable, match="has format 2"):
+        database.execute("PRAGMA user_version = 3")
+    with closing(RetainFile(path, print)) as file, pytest.raises(Unusable, match="has format 3"):
         file.load()
 
 

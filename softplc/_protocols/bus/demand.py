@@ -1,5 +1,6 @@
 """Whether a line can meet the periods that are asked of it."""
 
+import logging
 from collections.abc import Collection
 
 from softplc._clock import NEVER, SECOND
@@ -61,9 +62,11 @@ class Demand:
         elif self.warning:
             self.warning = ""
             if jobs:
-                self._link.log.info(self._link.name, "the periods are met again")
+                self._link.log.change(
+                    logging.INFO, self._link.name, "the periods are met again", "load"
+                )
 
     def _warn(self, reason: str) -> None:
         is_news, self.warning = not self.warning, f"the periods cannot be met: {reason}"
         if is_news:
-            self._link.log.warning(self._link.name, self.warning)
+            self._link.log.change(logging.WARNING, self._link.name, self.warning, "load")

@@ -1,5 +1,6 @@
 """Jobs that keep an area of memory in step with a station, and how sound each is."""
 
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from itertools import count, pairwise
 
@@ -29,9 +30,11 @@ class Remote(Peer):
 
     def contact_changed(self, before: Contact) -> None:
         if self.contact is Contact.LOST:
-            self.log.warning(self.name(), f"unit {self.unit} is lost: {self.failure}")
+            self.log.change(
+                logging.WARNING, self.name(), f"unit {self.unit} is lost: {self.failure}"
+            )
         elif self._is_logged_as_lost or before is Contact.LOST:
-            self.log.info(self.name(), f"unit {self.unit} is online")
+            self.log.change(logging.INFO, self.name(), f"unit {self.unit} is online")
         self._is_logged_as_lost = self.contact is Contact.LOST
 
     def reset(self) -> None:
@@ -147,14 +150,14 @@ class Transfer(Work):
             self._piece += 1
             return False
         if self.failure and self.failures:
-            self.peer.log.info(self.peer.name(), f"{self} is good again")
+            self.peer.log.change(logging.INFO, self.peer.name(), f"{self} is good again", str(self))
         self.failure = None
         self._finish()
         return True
 
     def fail(self, failure: Failure) -> None:
         if self.is_one_off or self.peer.contact is not Contact.LOST:
-            self.peer.log.warning(self.peer.name(), f"{self}: {failure}")
+            self.peer.log.change(logging.WARNING, self.peer.name(), f"{self}: {failure}", str(self))
         self.failure, self.is_triggered = failure, False
 
     def _finish(self) -> None:

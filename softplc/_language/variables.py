@@ -1,0 +1,132 @@
+"""The table of variables: everything that programs hold, by dotted name."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import islice
+from typing import Any, NamedTuple
+
+from softplc._language.block import Block
+from softplc._language.located import located_in
+from softplc._language.program import Logic
+from softplc._memory.references import Table
+from softplc._memory.tables import Memory, Place
+from softplc._memory.types import STRING
+
+
+class Variable(NamedTuple):
+    """It lies at a `place`, or else is the attribute of an `owner`."""
+
+    name: str
+    place: Place[Any] | None
+    owner: Logic | None = None
+    attribute: str = ""
+
+    def read(self, memory: Memory) -> Any:
+        return self.place.read(memory) if self.place else getattr(self.owner, self.attribute)
+
+    def write(self, memory: Memory, value: Any) -> None:
+        if self.place:
+            self.place.write(memory, value)
+        elif isinstance(getattr(type(self.owner), self.attribute, None), property):
+            raise ValueError(f"{self.name} is worked out by its block, and cannot be set")
+        elif isinstance(self.owner, Block) and self.owner._is_fixed:
+            raise ValueError(f"{self.name} is fixed when the program is set up")
+        else:
+            setattr(self.owner, self.attribute, value)
+
+
+class VariableTable:
+    """Its owners are entered after `setup`. A variable that a scan makes later is found too."""
+
+    def __init__(self) -> None:
+        self.roots: dict[str, Logic] = {}  # programs, and instances of Globals
+        self.everything: dict[str, Logic] = {}  # those and all their blocks
+        self.owners: dict[str, Logic] = {}  # the same, less what lies under a private name
+
+    def add(self, root: Logic) -> str:
+        """Returns the name that it gets."""
+        name, copies = type(root).__name__, 1
+        while name in self.roots:
+            copies += 1
+            name = f"{type(root).__name__}_{copies}"
+        self.roots[name] = self.everything[name] = self.owners[name] = root
+        for path, block in _blocks_within(root, name):
+            self.everything[path], block._name = block, path
+            if "._" not in path:
+                self.owners[path] = block
+        return name
+
+    def blocks(self) -> dict[str, Block]:
+        return {path: each for path, each in self.everything.items() if isinstance(each, Block)}
+
+    def names_of(self, path: str) -> list[str]:
+        """Blocks and Globals are left out, since each is an owner itself."""
+        owner = self.owners[path]
+        own = getattr(owner, "__dict__", {})
+        return [name for name in member_names(owner) if not _holds_owners(own.get(name))]
+
+    def find(self, name: str) -> Variable | None:
+        path, _, attribute = name.rpartition(".")
+        if path not in self.owners or attribute not in self.names_of(path):
+            return None
+        return self.entry(path, attribute)
+
+    def entry(self, path: str, attribute: str) -> Variable:
+        owner = self.everything[path]
+        located = located_in(owner).get(attribute)
+        place = None if located is None else located.place
+        return Variable(f"{path}.{attribute}", place, owner, attribute)
+
+    def located(self) -> list[Variable]:
+        everything = self.everything.items()
+        return [self.entry(path, name) for path, each in everything for name in located_in(each)]
+
+    def numbers_in(self, table: Table) -> dict[range, str]:
+        """The addresses of the located numbers that take several registers, each with its name."""
+        return {
+            range(place.first.address, place.first.address + place.type.size): place.label
+            for _, place, _, _ in self.located()
+            if place and place.first.table is table
+            if place.type.size > 1 and not isinstance(place.type, STRING)
+        }
+
+
+def member_names(owner: Logic) -> list[str]:
+    """Pins, located variables and public attributes."""
+    own = (name for name in getattr(owner, "__dict__", ()) if not name.startswith("_"))
+    kind: type = type(owner)
+    return [*getattr(owner, "_pins", ()), *located_in(owner), *_properties(kind), *own]
+
+
+def _holds_owners(value: object) -> bool:
+    if isinstance(value, list | tuple | dict) and value:
+        value = next(iter(value.values() if isinstance(value, dict) else value))
+    return isinstance(value, Logic)
+
+
+@cache
+def _properties(cls: type) -> list[str]:
+    """Only those of our own blocks: reading a user's might do anything."""
+    ours = (base for base in cls.__mro__ if base.__module__.startswith("softplc.blocks."))
+    return [name for base in ours for name, each in vars(base).items() if type(each) is property]
+
+
+def _blocks_within(owner: Logic, name: str) -> Iterator[tuple[str, Block]]:
+    """Every block below a program or block, in lists and dicts too, under its shortest name."""
+    seen = {id(owner)}
+    waiting: deque[tuple[str, object]] = deque([(name, owner)])
+    while waiting:
+        path, value = waiting.popleft()
+        inner: Iterable[tuple[str, object]]
+        if isinstance(value, Logic):
+            inner = ((f".{key}", item) for key, item in getattr(value, "__dict__", {}).items())
+        elif isinstance(value, list | tuple | dict):
+            items = value.items() if isinstance(value, dict) else enumerate(value)
+            inner = ((f"[{key}]", item) for key, item in islice(items, 100_000))
+        for step, item in inner:
+            if isinstance(item, Block | list | tuple | dict) and id(item) not in seen:
+                seen.add(id(item))
+                waiting.append((path + step, item))
+                if isinstance(item, Block):
+                    yield path + step, item

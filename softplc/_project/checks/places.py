@@ -1,0 +1,123 @@
+"""Mistakes in where things lie: overlaps, two writers of one place, and missing ports."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+from softplc._language.globals import Globals
+from softplc._language.located import Located, located_in
+from softplc._language.program import Logic
+from softplc._language.source import Spot
+from softplc._memory.references import Reference, Table
+from softplc._memory.tables import Cell
+from softplc._memory.types import LREAL, REAL, STRING
+from softplc._project.checks.findings import Finding
+from softplc._project.checks.statements import PORT_PINS, PortGiven
+from softplc._runtime.plc import Plc
+from softplc._runtime.stock import StockBlock
+from softplc.blocks._polling.job import Job
+
+Writers = dict[tuple[type, str], list[tuple[Logic, Spot]]]
+
+_ELSEWHERE = "give each a place of its own"
+
+
+def missing_ports(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
+    """A block has the port that it was made with, unless the source gives it others."""
+    uses = [each for each in given if each.number is not None]
+    made_at = {each.block._plc_spot for each in given}
+    for block in plc.made:
+        if isinstance(block, StockBlock) and block._plc_spot not in made_at:
+            pins = block._inputs & PORT_PINS
+            uses += [PortGiven(block, getattr(block, pin), block._plc_spot) for pin in pins]
+    have = " or ".join(map(str, plc.ports))
+    for block, number, spot in uses:
+        if number not in plc.ports:
+            text = f"{block._name} uses port {number}, but there is no [ports.{number}]"
+            yield Finding(spot, text, "add it" + f", or use port {have}" * bool(have))
+
+
+class Layout:
+    """Which located variables lie in each entry of the tables."""
+
+    def __init__(self, plc: Plc, owners: dict[str, Logic]) -> None:
+        self._owners = owners
+        self._classes: dict[Located[Any], set[type]] = defaultdict(set)
+        self._at: dict[tuple[int, int], list[Located[Any]]] = defaultdict(list)
+        self._jobs = [each for each in plc.made if isinstance(each, Job)]
+        for owner in {type(each): each for each in owners.values()}.values():
+            for located in located_in(owner).values():
+                if located not in self._classes:
+                    for cell in located.place.cells:
+                        self._at[cell[:2]].append(located)
+                self._classes[located].add(type(owner))
+
+    def overlaps(self) -> Iterator[Finding]:
+        pairs = (pair for sharing in self._at.values() for pair in combinations(sharing, 2))
+        for first, second in dict.fromkeys(pairs):
+            one, other = first.place, second.place
+            is_same = one.cells == other.cells
+            if one.bit is not None or other.bit is not None:
+                is_wrong = bool({one.type, other.type} & {REAL, LREAL})  # integers have bits
+            else:
+                forms = {
+                    (p.type in (REAL, LREAL), p.type.size > 1 and p.is_low_first)
+                    for p in (one, other)
+                }
+                is_wrong = not is_same or len(forms) > 1
+            is_twice = is_same and str(one.type) == str(other.type)
+            if is_wrong or (is_twice and self._classes[first] & self._classes[second]):
+                size = one.type.size
+                fix = f"a {one.type} takes {size} registers" if size > 1 else _ELSEWHERE
+                text = f"{other.label} ({other.type}) overlaps {one.label} ({one.type})"
+                yield Finding(second.spot, text, fix)
+
+    def torn_numbers(self) -> Iterator[Finding]:
+        for job in self._jobs:
+            first, count = job._transfer.area.first, len(job._transfer.area.array)
+            inside = range(first.address, first.address + count)
+            ends = (self._at.get((first.table, at), []) for at in (inside[0], inside[-1]))
+            for located in dict.fromkeys(each for end in ends for each in end):
+                place = located.place
+                if not isinstance(place.type, STRING) and any(
+                    c.address not in inside for c in place.cells
+                ):
+                    yield Finding(
+                        job._plc_spot,
+                        f"the {job._transfer} covers only a part of {place.label}",
+                        f"a {place.type} takes {place.type.size} registers; "
+                        f"give {located.name} in place of the reference and the count",
+                    )
+
+    def two_writers(self, assignments: Writers) -> Iterator[Finding]:
+        """Programs that share a variable of Globals have said that they mean to."""
+        claims: dict[tuple[int, int], list[tuple[Cell, str, Spot]]] = defaultdict(list)
+        told = set()
+        for cells, name, spot in self._writers(assignments):
+            for cell in cells:
+                for held, other, _ in claims[cell[:2]]:
+                    if other != name and cell.overlaps(held) and (name, other) not in told:
+                        told.add((name, other))
+                        where = f"{Reference(Table(cell.table), cell.address)}"
+                        yield Finding(spot, f"{name} and {other} both write {where}", _ELSEWHERE)
+                if len(claims[cell[:2]]) < 4:
+                    claims[cell[:2]].append((cell, name, spot))
+
+    def _writers(self, assignments: Writers) -> Iterator[tuple[list[Cell], str, Spot]]:
+        for job in self._jobs:
+            transfer = job._transfer
+            if transfer.is_enabled and not (transfer.writes or transfer.is_one_off):
+                first, count = transfer.area.first, len(transfer.area.array)
+                cells = [Cell(first.table, first.address + n, 0xFFFF) for n in range(count)]
+                where = f"unit {transfer.peer.unit}, line {job._plc_spot.line}"
+                yield cells, f"the {transfer} ({where})", job._plc_spot
+        for (cls, name), found in assignments.items():
+            cells = getattr(cls, name).place.cells
+            for writer, spot in found:
+                if issubclass(cls, Globals):
+                    yield cells, f"{cls.__name__}.{name}", spot
+                    continue
+                paths = [path for path, each in self._owners.items() if type(each) is type(writer)]
+                for path in paths[:2]:
+                    yield cells, path, spot

@@ -1,0 +1,161 @@
+"""Users' source as trees, and where it mentions each attribute."""
+
+import ast
+import linecache
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+from softplc._language.source import is_library, is_ours
+
+_REFLECTION = {"getattr", "setattr", "vars", "__dict__", "__getattr__", "__getattribute__"}
+
+
+class Mention(NamedTuple):
+    node: ast.Attribute
+    parent: ast.AST
+    file: str
+
+    @property
+    def is_store(self) -> bool:
+        return isinstance(self.node.ctx, ast.Store) and not isinstance(self.parent, ast.AugAssign)
+
+
+class Source:
+    def __init__(self, file: str, text: str) -> None:
+        self.file = file
+        tree = ast.parse(text)
+        self.parents = {kid: node for node in ast.walk(tree) for kid in ast.iter_child_nodes(node)}
+        self.functions: dict[tuple[int, str], ast.FunctionDef] = {}
+        self.classes: list[ast.ClassDef] = []
+        self.foreign: dict[str, list[Mention]] = defaultdict(
+            list
+        )  # on anything but a method's self
+        self.strings: set[str] = set()
+        own = set()
+        for node in self.parents:
+            if isinstance(node, ast.FunctionDef):
+                line = min([node.lineno, *(each.lineno for each in node.decorator_list)])
+                self.functions[line, node.name] = node
+                if isinstance(self.parents[node], ast.ClassDef):
+                    own |= set(attributes_of_self(node))
+            elif isinstance(node, ast.ClassDef):
+                self.classes.append(node)
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                self.strings.add(node.value)
+        for node, parent in self.parents.items():
+            if isinstance(node, ast.Attribute) and node not in own:
+                self.foreign[node.attr].append(Mention(node, parent, file))
+
+
+class Function(NamedTuple):
+    live: Any  # the function object
+    node: ast.FunctionDef
+    source: Source
+
+
+def source_of(file: str) -> Source | None:
+    linecache.checkcache(file)
+    return None if is_ours(file) else _parse(file, "".join(linecache.getlines(file)))
+
+
+@lru_cache(maxsize=64)
+def _parse(file: str, text: str) -> Source | None:
+    try:
+        return Source(file, text) if text else None
+    except (SyntaxError, ValueError, RecursionError):
+        return None
+
+
+def function_of(live: object) -> Function | None:
+    if not isinstance(live, FunctionType):
+        return None
+    code = live.__code__
+    source = source_of(code.co_filename)
+    node = source and source.functions.get((code.co_firstlineno, code.co_name))
+    return Function(live, node, source) if source and node else None
+
+
+def attributes_of_self(function: ast.FunctionDef) -> Iterator[ast.Attribute]:
+    first = [each.arg for each in (*function.args.posonlyargs, *function.args.args)][:1]
+    for node in ast.walk(function):
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in first:
+            yield node
+
+
+class ClassSource:
+    """The methods of a class and its bases. It `is_opaque` if they may use names unseen."""
+
+    def __init__(self, cls: type) -> None:
+        self.methods: list[Function] = []
+        self.own: dict[str, list[Mention]] = defaultdict(list)
+        self.is_opaque = hasattr(cls, "__getattr__")
+        for base in cls.__mro__[:-1]:
+            for member in vars(base).values():
+                for live in _functions_in(member):
+                    if found := function_of(live):
+                        self._add(found)
+                    elif not is_ours(live.__code__.co_filename):
+                        self.is_opaque = True
+
+    def _add(self, method: Function) -> None:
+        self.methods.append(method)
+        for node in attributes_of_self(method.node):
+            self.own[node.attr].append(
+                Mention(node, method.source.parents[node], method.source.file)
+            )
+        self.is_opaque |= any(
+            getattr(node, "id", None) in _REFLECTION or getattr(node, "attr", None) in _REFLECTION
+            for node in ast.walk(method.node)
+        )
+
+
+def _functions_in(member: object) -> Iterator[FunctionType]:
+    if isinstance(member, FunctionType):
+        yield from _functions_in(member.__wrapped__) if hasattr(member, "__wrapped__") else [member]
+    elif type(member) is property:
+        yield from (*_functions_in(member.fget), *_functions_in(member.fset))
+    elif type(member).__name__ == "cached_property":
+        yield from _functions_in(getattr(member, "func", None))
+
+
+class Survey:
+    """All the source of a PLC's programs and blocks, and of the functions that they name."""
+
+    def __init__(self, owners: list[object]) -> None:
+        self.classes = {cls: ClassSource(cls) for cls in dict.fromkeys(map(type, owners))}
+        methods = [method for each in self.classes.values() for method in each.methods]
+        files = {method.source.file for method in methods}
+        for names in {
+            id(each.live.__globals__): each.live.__globals__ for each in methods
+        }.values():
+            files |= _files_behind(names)
+        self._sources = [source for file in files if (source := source_of(file))]
+
+    def mentions(self, owner: object, name: str) -> list[Mention]:
+        """Those that may be of this object's attribute."""
+        known = self.classes.get(type(owner))
+        foreign = (each for source in self._sources for each in source.foreign.get(name, ()))
+        return [*(known.own.get(name, ()) if known else ()), *foreign]
+
+    def is_quoted(self, name: str) -> bool:
+        return any(name in source.strings for source in self._sources)
+
+    def is_opaque(self, owner: object) -> bool:
+        return type(owner) not in self.classes or self.classes[type(owner)].is_opaque
+
+
+def _files_behind(names: dict[str, object]) -> set[str]:
+    """Of the user's own modules, functions and classes that a module has imported."""
+    files = set()
+    for value in list(names.values()):
+        module = value if isinstance(value, ModuleType) else None
+        if isinstance(value, type | FunctionType):
+            module = sys.modules.get(value.__module__)
+        file = vars(module).get("__file__") if module else None
+        if file and file.endswith(".py") and not is_library(file):
+            files.add(file)
+    return files

@@ -1,0 +1,312 @@
+"""Mistakes in the statements of programs and blocks."""
+
+import ast
+import time
+from collections import deque
+from collections.abc import Iterator
+from inspect import getattr_static
+from types import FunctionType, MethodType
+from typing import Any, NamedTuple
+
+from softplc._language.block import Block
+from softplc._language.globals import Globals
+from softplc._language.located import USE_GLOBALS, Located, located_in
+from softplc._language.program import Logic
+from softplc._language.source import Spot, is_library, is_ours
+from softplc._project.checks.findings import Finding
+from softplc._project.checks.scope import UNKNOWN, Scope
+from softplc._project.checks.sources import Function, Survey, function_of
+from softplc._project.checks.typos import is_slip
+from softplc._runtime.stock import StockBlock
+from softplc._spelling import suggest
+
+PORT_PINS = {"Port", "PORT", "port"}
+
+_CYCLIC = "scan", "__call__", "safe_stop"
+_GUARDS = {"hasattr", "isinstance", "AttributeError"}
+
+
+class PortGiven(NamedTuple):
+    block: Block
+    number: object  # None if it is worked out in the scan
+    spot: Spot
+
+
+class Reading:
+    """Reads every method of the owners, and every function that a scan can be seen to reach.
+
+    `writers` gets the located variables that scans assign to. A `half_made` owner's `setup` failed.
+    """
+
+    def __init__(self, survey: Survey, owners: list[Logic], half_made: list[Logic]) -> None:
+        self.findings: list[Finding] = []
+        self.writers: dict[tuple[type, str], list[tuple[Logic, Spot]]] = {}
+        self.ports: list[PortGiven] = []
+        self.survey, self.half_made = survey, half_made
+        self._waiting: deque[tuple[Function, list[object], str]] = deque()
+        self._seen: set[tuple[object, ...]] = set()
+        firsts = list({type(each): each for each in reversed(owners)}.values())
+        for entry in (*_CYCLIC, ""):
+            for owner in firsts:
+                for method in survey.classes[type(owner)].methods:
+                    if not entry or method.live is getattr_static(type(owner), entry, None):
+                        self.follow(method, [owner], entry)
+            while self._waiting:
+                _Statements(self, *self._waiting.popleft()).read()
+
+    def follow(self, function: Function, arguments: list[object], entry: str) -> None:
+        if (key := (function.node, *map(type, arguments[:1]))) not in self._seen:
+            self._seen.add(key)
+            self._waiting.append((function, arguments, entry))
+
+
+class _Statements:
+    """Of one function. `entry` is the method of the cycle that reaches it, if any does."""
+
+    def __init__(
+        self, reading: Reading, function: Function, arguments: list[object], entry: str
+    ) -> None:
+        self._reading, self._function, self._entry = reading, function, entry
+        self._survey = reading.survey
+        self._self: Any = arguments[0] if arguments else UNKNOWN
+        self._value_of = Scope(reading.survey, function, arguments).value_of
+        self._is_guarded = any(getattr(n, "id", None) in _GUARDS for n in ast.walk(function.node))
+
+    def read(self) -> None:
+        for node in ast.walk(self._function.node):
+            if isinstance(node, ast.Attribute):
+                self._attribute(node)
+            elif isinstance(node, ast.Call):
+                self._call(node)
+            elif isinstance(node, ast.Expr) and isinstance(
+                self._value_of(node.value), Block | MethodType
+            ):
+                name = ast.unparse(node.value)
+                self._say(node, f"{name} is named, and not called", f"write {name}()")
+            for tested in self._tested_in(node):
+                self._truth(tested)
+
+    def _say(self, node: ast.expr | ast.stmt | ast.keyword, text: str, fix: str) -> None:
+        self._reading.findings.append(Finding(self._spot(node), text, fix))
+
+    def _spot(self, node: ast.expr | ast.stmt | ast.keyword) -> Spot:
+        return Spot(self._function.source.file, node.lineno)
+
+    # Attributes
+
+    def _attribute(self, node: ast.Attribute) -> None:
+        owner, name = self._value_of(node.value), node.attr
+        if isinstance(owner, type) and issubclass(owner, Globals):
+            self._through_the_class(node, owner)
+        elif isinstance(owner, type) and isinstance(self._value_of(node), Located):
+            if isinstance(node.ctx, ast.Store):
+                self._say(
+                    node, f"this replaces the declaration of {ast.unparse(node)}", USE_GLOBALS
+                )
+        elif isinstance(owner, Logic) and not name.startswith("__"):
+            parent = self._function.source.parents[node]
+            if isinstance(node.ctx, ast.Store):
+                self._store(node, owner)
+            if isinstance(node.ctx, ast.Load) or isinstance(parent, ast.AugAssign):
+                self._load(node, owner)
+
+    def _through_the_class(self, node: ast.Attribute, cls: type) -> None:
+        value = getattr_static(cls, node.attr, UNKNOWN)
+        is_plain = value is not UNKNOWN and not hasattr(value, "__get__")
+        is_variable = is_plain and node.attr[0] != "_" and not node.attr.isupper()
+        if isinstance(node.ctx, ast.Store) or (is_variable and self._entry):
+            self._say(
+                node,
+                f"{ast.unparse(node)} is only the first value, not the shared variable",
+                f"write self.shared = {cls.__name__}() in setup(), and use self.shared.{node.attr}",
+            )
+
+    def _load(self, node: ast.Attribute, owner: Logic) -> None:
+        name, survey = node.attr, self._survey
+        if self._has(owner, name) or self._is_guarded or survey.is_opaque(owner):
+            return
+        if _is_closed(owner) or not any(each.is_store for each in survey.mentions(owner, name)):
+            is_unfinished = any(owner is each for each in self._reading.half_made)
+            if not is_unfinished or any(is_slip(name, each) for each in self._names_of(owner)):
+                self._lacks(node, owner, suggest(name, self._names_of(owner)))
+
+    def _store(self, node: ast.Attribute, owner: Logic) -> None:
+        name, kind = node.attr, type(owner).__name__
+        member = getattr_static(type(owner), name, UNKNOWN)
+        if isinstance(member, Located):
+            if self._entry and self._entry != "safe_stop":
+                writer = self._self if isinstance(self._self, Logic) else owner
+                found = self._reading.writers.setdefault((type(owner), name), [])
+                found.append((writer, self._spot(node)))
+        elif isinstance(owner, Block) and name in owner._pins:
+            if self._entry:
+                self._note_port(
+                    owner, name, getattr(self._function.source.parents[node], "value", node)
+                )
+            is_preset = name in owner.retained and not self._entry
+            if name not in owner._inputs and owner is not self._self and not is_preset:
+                fix = "the block sets it; assign to an input, or keep a variable of your own"
+                self._say(node, f"{name} is an output of {kind}", fix)
+        elif isinstance(member, property) and member.fset is None:
+            self._say(node, f"{name} is an output of {kind}", "it can only be read")
+        elif member is UNKNOWN:
+            self._store_of_own(node, owner)
+
+    def _store_of_own(self, node: ast.Attribute, owner: Logic) -> None:
+        name, survey = node.attr, self._survey
+        exists = self._has(owner, name)
+        if not exists and _is_closed(owner):
+            if (
+                any(is_slip(name, each) for each in self._names_of(owner))
+                or owner is not self._self
+            ):
+                self._lacks(node, owner, suggest(name, self._names_of(owner)))
+            else:
+                self._lacks(node, owner, "give it its first value in setup()")
+            return
+        mentions = survey.mentions(owner, name)
+        is_read = survey.is_quoted(name) or not all(each.is_store for each in mentions)
+        declared = [*located_in(owner), *getattr(owner, "_pins", ())]
+        if exists or is_read:  # it may well be meant, so only a slip for a declared name is told
+            known = [] if exists and is_read else declared
+            known = [each for each in known if name[:-1] != each and each[:-1] != name]
+            known = [each for each in known if each.lower() != name.lower() or not is_read]
+        else:
+            known = self._names_of(owner)
+        if meant := next((each for each in known if is_slip(name, each)), None):
+            self._lacks(node, owner, f"did you mean {meant}?")
+
+    def _lacks(self, node: ast.Attribute, owner: Logic, fix: str) -> None:
+        self._say(node, f"{type(owner).__name__} has no {node.attr!r}", fix)
+
+    def _has(self, owner: Logic, name: str) -> bool:
+        return getattr_static(owner, name, UNKNOWN) is not UNKNOWN
+
+    def _names_of(self, owner: Logic) -> list[str]:
+        known = self._survey.classes.get(type(owner))
+        is_unfinished = known and any(owner is each for each in self._reading.half_made)
+        unmade = (
+            [n for n, m in known.own.items() if m[0].is_store] if known and is_unfinished else []
+        )
+        names = [*object.__dir__(owner), *unmade]
+        return sorted({n for n in names if n[0] != "_" or n in getattr(owner, "__dict__", ())})
+
+    # Calls
+
+    def _call(self, node: ast.Call) -> None:
+        callee = self._value_of(node.func)
+        if callee is time.sleep and self._entry:
+            self._say(node, "time.sleep() holds up every task", "use a timer, such as TON")
+        elif isinstance(callee, Block):
+            self._pins(node, type(callee), _takes_only_pins(type(callee), "__call__"))
+            for given in node.keywords:
+                self._note_port(callee, given.arg or "Port", given.value)
+        elif isinstance(callee, type) and issubclass(callee, Block):
+            self._pins(node, callee, _takes_only_pins(callee, "__init__"))
+            if self._entry and not self._is_in_a_nested_function(node):
+                self._say(node, f"a {callee.__name__} is made in a scan", "make it in setup()")
+        elif self._entry and not self._is_in_a_nested_function(node):
+            self._follow(node, callee)
+
+    def _note_port(self, block: Block, pin: str, value: ast.expr) -> None:
+        if pin in PORT_PINS and isinstance(block, StockBlock):
+            number = value.value if isinstance(value, ast.Constant) else None
+            self._reading.ports.append(PortGiven(block, number, self._spot(value)))
+
+    def _follow(self, node: ast.Call, callee: object) -> None:
+        bound: list[object] = []
+        if isinstance(callee, MethodType):
+            bound, callee = [callee.__self__], callee.__func__
+        elif isinstance(node.func, ast.Attribute) and ast.unparse(node.func.value) == "super()":
+            after = (vars(base).get(node.func.attr) for base in type(self._self).__mro__)
+            found = [each for each in after if each is not None]
+            is_next = self._function.live in found[:-1]
+            callee = found[found.index(self._function.live) + 1] if is_next else None
+            bound = [self._self]
+        if isinstance(callee, FunctionType):
+            is_of_logic = any(isinstance(each, Logic) for each in bound)
+            is_own = is_of_logic or not is_library(callee.__code__.co_filename)
+            if is_own and (function := function_of(callee)):
+                self._reading.follow(function, bound, self._entry)
+
+    def _is_in_a_nested_function(self, node: ast.AST) -> bool:
+        while not isinstance(node, ast.FunctionDef | ast.Lambda):
+            node = self._function.source.parents[node]
+        return node is not self._function.node
+
+    def _pins(self, node: ast.Call, cls: type[Block], takes_only_pins: bool) -> None:
+        if not takes_only_pins:
+            return
+        kind, inputs = cls.__name__, [name for name in cls._pins if name in cls._inputs]
+        is_made = isinstance(self._value_of(node.func), type)
+        if node.args and (is_made or cls._has_plain_call):
+            self._say(node, f"the pins of {kind} are given by name", f"name {' or '.join(inputs)}")
+        for given in node.keywords:
+            if given.arg is None:
+                continue
+            if given.arg not in cls._pins:
+                self._say(given, f"{kind} has no pin {given.arg!r}", suggest(given.arg, inputs))
+            elif given.arg not in inputs:
+                self._say(given, f"{given.arg} is an output of {kind}", "read it after the call")
+            elif isinstance(cls._pins[given.arg].default, int | float):
+                self._truth(given.value)
+
+    # Truth values
+
+    def _tested_in(self, node: ast.AST) -> Iterator[ast.expr]:
+        match node:
+            case ast.If(test) | ast.While(test) | ast.IfExp(test) | ast.Assert(test):
+                yield test
+            case ast.UnaryOp(operand=test) | ast.Call(func=ast.Name(id="bool"), args=[test]):
+                yield test
+            case ast.BoolOp(values=values):
+                is_choice = isinstance(self._value_of(values[-1]), Block) and isinstance(
+                    node.op, ast.Or
+                )
+                yield from values[:-1] if is_choice and not self._entry else values
+            case ast.comprehension(ifs=values):
+                yield from values
+            case ast.BinOp(left, _, right):
+                yield from (left, right)
+            case ast.Compare(left, [ast.Eq() | ast.NotEq()], [ast.Constant(value=int())]):
+                yield left
+            case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE()], [right]):
+                yield from (left, right)
+            case ast.Assign(targets=[ast.Attribute(value=holder, attr=name)], value=value):
+                owner = self._value_of(holder)
+                if (isinstance(owner, Logic) and name in located_in(owner)) or (
+                    isinstance(value, ast.Call) and self._entry
+                ):
+                    yield value
+
+    def _truth(self, node: ast.expr) -> None:
+        is_call = isinstance(node, ast.Call)
+        value = self._value_of(node.func if isinstance(node, ast.Call) else node)
+        if isinstance(value, Located) and not is_call:
+            self._say(node, f"{ast.unparse(node)} is a declaration, and has no value", USE_GLOBALS)
+        elif isinstance(value, Block):
+            cls = type(value)
+            name = ast.unparse(node.func if isinstance(node, ast.Call) else node)
+            outputs = [pin for pin in cls._pins if pin not in cls._inputs] or ["good"]
+            fix = f"use {name}.{outputs[0]}" if hasattr(cls, outputs[0]) else "use an attribute"
+            if is_call and _takes_only_pins(cls, "__call__"):
+                self._say(node, f"a call of {name} returns nothing", f"call it, and then {fix}")
+            elif not is_call and not _has_operators(cls):
+                self._say(node, f"{name} is a {cls.__name__}, which is neither true nor false", fix)
+
+
+def _is_closed(owner: Logic) -> bool:
+    """It gets no new names once it is set up."""
+    if isinstance(owner, Block):
+        return owner._is_set_up and (owner._is_guarded or not hasattr(owner, "__dict__"))
+    return isinstance(owner, Globals)
+
+
+def _takes_only_pins(cls: type, method: str) -> bool:
+    code = getattr(getattr_static(cls, method), "__code__", None)
+    return code is not None and is_ours(code.co_filename)
+
+
+def _has_operators(cls: type) -> bool:
+    own = (name for base in cls.__mro__ if base not in Block.__mro__ for name in vars(base))
+    return any(name in ("__bool__", "__eq__", "__lt__", "__add__", "__and__") for name in own)

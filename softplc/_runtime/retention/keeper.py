@@ -1,0 +1,122 @@
+"""When snapshots are taken."""
+
+from collections.abc import Callable
+
+from softplc._clock import MS, SECOND, Timer
+from softplc._memory.tables import without_forces
+from softplc._runtime.plc import Plc, State
+from softplc._runtime.retention.identity import PROGRAMS
+from softplc._runtime.retention.restoring import SOURCE, Restorer
+from softplc._runtime.retention.rows import Snapshot
+from softplc._runtime.task import Task
+
+LAST_FAULT = "(fault)"
+
+
+class Keeper:
+    """Hands `save` the rows that have changed, at most `interval` ms after a change.
+
+    They are always from between two scans, and never from a scan that a fault has cut in half.
+    """
+
+    def __init__(
+        self, plc: Plc, saved: Snapshot, save: Callable[[Snapshot], None], interval: float
+    ) -> None:
+        self.restorer = Restorer(plc.memory, plc.log, saved)
+        self._plc, self._save = plc, save
+        self._interval = int(interval * MS)
+        self._now: Snapshot = {}  # every row, as it was last seen
+        self._kept: Snapshot = {}  # every row, as it should come back
+        self._unsaved: Snapshot = {}  # restored, or given by setup(), and not yet offered
+        self._fault = saved.get(LAST_FAULT, b"")
+        self._is_idle = not self._fault
+        self._next_at = 0
+        self._timer = Timer(plc.clock, self._between_scans)
+        if self._fault:
+            plc.log.warning(SOURCE, f"the last run ended in a fault: {self._fault.decode()}")
+        plc.hooks.after_scan.append(self._after_scan)
+        plc.hooks.stopping.append(self._stopping)
+        plc.hooks.stopped.append(self._stopped)
+        plc.hooks.closing += self._closing, self._timer.cancel
+
+    def take_up(self) -> None:
+        """Call it when more has been restored."""
+        restorer = self.restorer
+        if restorer.variables.paths or restorer.ranges.areas:
+            self._is_idle = False
+            self._unsaved |= self._look() or {}
+            self._unsaved |= restorer.models | {PROGRAMS: restorer.identities.row()}
+            restorer.models.clear()
+
+    def _after_scan(self, task: Task) -> None:
+        """Waiting for the next scan might overshoot the interval, so this one has to do."""
+        if not self._is_idle:
+            now = self._plc.clock.now()
+            if now + task.period > self._next_at or self._plc.is_stepping:
+                self._next_at = now + self._interval
+                self._save_all()
+                self._timer.set(now + (self._interval or SECOND))
+
+    def _between_scans(self) -> None:
+        """Masters and people write too, however long the period is."""
+        if self._plc.state is State.RUNNING:
+            self._save_all()
+            self._timer.set(self._plc.clock.now() + (self._interval or SECOND))
+        elif self._plc.state is not State.STOPPING:
+            self._save_writes()
+            self._timer.set(self._plc.clock.now() + max(self._interval, SECOND))
+
+    def _stopping(self) -> None:
+        if not self._plc.fault:
+            self._save_all()
+        self._save_fault()
+
+    def _stopped(self) -> None:
+        self._save_fault()
+        if not self._is_idle:
+            self._look()  # what safe_stop() or half a scan wrote is seen, and not kept
+            self._timer.set(self._plc.clock.now() + max(self._interval, SECOND))
+
+    def _closing(self) -> None:
+        if self._plc.state in (State.STOPPED, State.FAULTED) and self._timer.is_set:
+            self._save_writes()
+
+    def _save_fault(self) -> None:
+        if self._plc.fault:
+            self._fault = self._plc.fault_text.encode(errors="replace")
+            self._save({LAST_FAULT: self._fault})
+
+    def _save_all(self) -> None:
+        if self._look() is not None:
+            news = {} if self._now == self._kept else self._now
+            self._offer(news | {LAST_FAULT: b""} if self._fault else news)
+            self._fault = b""
+
+    def _save_writes(self) -> None:
+        before, ranges = dict(self._now), self.restorer.ranges
+        news = self._look() or {}
+        for key in news.keys() & ranges.areas.keys():
+            kept = self._kept.get(key) or self._unsaved[key]
+            news[key] = ranges.merge(key, kept, before[key], news[key])
+        if news:
+            self._offer(news)
+
+    def _look(self) -> Snapshot | None:
+        """What has changed since the last look. None if there is something that cannot be saved."""
+        try:
+            with without_forces(self._plc.memory):
+                rows = self.restorer.variables.news() | self.restorer.ranges.rows()
+        except Exception as error:  # whatever a program has put in its variables
+            self._plc.raise_alarm("retained value", f"nothing is saved: {error}")
+            return None
+        self._plc.clear_alarm("retained value")
+        news = {key: data for key, data in rows.items() if self._now.get(key) != data}
+        self._now |= news
+        return news
+
+    def _offer(self, rows: Snapshot) -> None:
+        news = {key: data for key, data in rows.items() if self._kept.get(key) != data}
+        news, self._unsaved = self._unsaved | news, {}
+        if news:
+            self._kept |= {key: data for key, data in news.items() if key in self._now}
+            self._save(news)

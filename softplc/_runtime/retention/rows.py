@@ -1,0 +1,126 @@
+"""The rows of a snapshot, and finding quickly which of them have changed.
+
+A variable is JSON under its dotted name. Registers are big-endian words, and bits are packed, under
+the range that they cover. Both forms are part of the file format.
+"""
+
+import marshal
+from collections import deque
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from softplc._memory.references import Reference, parse_range
+from softplc._memory.tables import Area, Memory
+from softplc._runtime.retention.values import encode
+
+Snapshot = dict[str, bytes]
+
+_PIECE = 512  # entries: a change rewrites one piece of a long range, not all of it
+_GROUP = 100  # plain variables that are compared as one
+
+
+def _fingerprint(values: list[Any]) -> object:
+    """Equal only if they have not changed. None if that cannot be told without encoding them."""
+    first = values[0]
+    if isinstance(first, np.ndarray) and not first.dtype.hasobject:
+        values = [first.shape, first.dtype.str, first.tobytes(), *values[1:]]
+    elif isinstance(first, deque):
+        values = [first.maxlen, list(first), *values[1:]]
+    try:
+        return type(first), marshal.dumps(values, 2)  # version 2 ignores which objects are shared
+    except ValueError:
+        return None
+
+
+class _Group:
+    def __init__(self) -> None:
+        self.keys: list[str] = []
+        self.owners: list[object] = []
+        self.names: list[str] = []
+        self.seen: object = None
+
+
+class VariableRows:
+    def __init__(self) -> None:
+        self.paths: dict[str, str] = {}  # the variable's name in the PLC, by its row
+        self._groups: list[_Group] = []
+        self._open: _Group | None = None
+
+    def add(self, key: str, path: str, owner: object, name: str) -> None:
+        value = getattr(owner, name)
+        is_plain = isinstance(value, int | float | str) and not isinstance(value, Enum)
+        group = self._open if is_plain else None
+        if group is None or len(group.keys) >= _GROUP:
+            self._groups.append(group := _Group())
+            self._open = group if is_plain else self._open
+        self.paths[key], group.seen = path, None
+        group.keys.append(key)
+        group.owners.append(owner)
+        group.names.append(name)
+
+    def news(self) -> Snapshot:
+        """Those that may have changed since the last call that did not raise TypeError."""
+        rows, seen = {}, []
+        for group in self._groups:
+            values = list(map(getattr, group.owners, group.names))
+            now = _fingerprint(values)
+            if now is None or now != group.seen:
+                seen.append((group, now))
+                for key, value in zip(group.keys, values, strict=True):
+                    rows[key] = encode_as(self.paths[key], value)
+        for group, now in seen:
+            group.seen = now
+        return rows
+
+
+def encode_as(path: str, value: object) -> bytes:
+    try:
+        return encode(value)
+    except (TypeError, ValueError, RecursionError) as error:
+        raise TypeError(f"{path}: {error}") from None
+
+
+class RangeRows:
+    def __init__(self, memory: Memory, saved: Snapshot) -> None:
+        self._memory = memory
+        self.areas: dict[str, Area] = {}
+        self._saved: list[tuple[Reference, Any]] = []  # oldest first
+        rows = {key: data for key, data in saved.items() if key[0].isdigit() or key[0] == "%"}
+        scratch = Memory() if rows else memory
+        for key, data in rows.items():
+            area = Area(scratch, *parse_range(key))
+            area.unpack(data)
+            self._saved.append((area.first, area.array.copy()))
+
+    def was_saved(self, first: Reference, count: int) -> bool:
+        """Any part of it."""
+        return any(
+            at.table is first.table and -count < first.address - at.address < len(old)
+            for at, old in self._saved
+        )
+
+    def add(self, first: Reference, count: int) -> None:
+        """Restores whatever overlaps it, since ranges get edited."""
+        Area(self._memory, first, count)
+        for start in range(0, count, _PIECE):
+            piece, size = first.plus(start), min(_PIECE, count - start)
+            self.areas[f"{piece}-{piece.plus(size - 1)}"] = area = Area(self._memory, piece, size)
+            for at, old in self._saved:
+                low = max(at.address, piece.address)
+                high = min(at.address + len(old), piece.address + size)
+                if at.table is piece.table and low < high:
+                    overlap = old[low - at.address : high - at.address]
+                    area.array[low - piece.address : high - piece.address] = overlap
+
+    def rows(self) -> Snapshot:
+        return {key: area.pack() for key, area in self.areas.items()}
+
+    def merge(self, key: str, kept: bytes, before: bytes, now: bytes) -> bytes:
+        """`kept`, with those entries of `now` that differ from `before`."""
+        kind: Any = np.uint8 if self.areas[key].array.itemsize == 1 else np.uint16
+        old, was, new = (np.frombuffer(each, kind) for each in (kept, before, now))
+        mask = was ^ new if kind is np.uint8 else np.where(was != new, 0xFFFF, 0).astype(kind)
+        merged: bytes = (old & ~mask | new & mask).tobytes()
+        return merged
