@@ -80,11 +80,16 @@ class EventLog(Ring[Event]):
     def change(self, level: int, source: str, text: str, subject: str = "") -> None:
         """Log a change of state. If it changes too often, its latest state is logged late."""
         self._begin_minute(None)
-        key, is_repeat = (source, subject), self._latest.get(source) == (subject, text)
-        self._latest[source] = subject, text
-        if is_repeat:
+        if self._latest.get(source) == (subject, text):
             self._left_out += 1
-            return
+        else:
+            self._latest[source] = subject, text
+            self.happening(level, source, text, subject)
+
+    def happening(self, level: int, source: str, text: str, subject: str) -> None:
+        """The same, for what is news even if it is said twice."""
+        self._begin_minute(None)
+        key = source, subject
         self._left_out += self._held.pop(key, None) is not None
         self._changes[key] += 1
         if self._changes[key] <= _CHANGES_PER_MINUTE:

@@ -145,6 +145,8 @@ class Service:
             raise ValueError(f"{forced[0]} is forced; release it first")
         before = show(self._variables.read(variable))
         variable.write(self._plc.memory, parsed)
+        for hook in self._plc.hooks.written:
+            hook(variable)
         self._log("write", f"{variable.name} = {show(parsed)!r}, was {before!r}, by {by}")
         return self._read(name)
 

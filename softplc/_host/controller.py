@@ -132,9 +132,9 @@ class Controller(ExitStack):
     def _log_for_a_program(self, record: logging.LogRecord) -> None:
         entry = program_log.entry_of(record)
         if threading.current_thread() is threading.main_thread():
-            self.plc.log.change(*entry)
+            self.plc.log.happening(*entry)
         else:
-            self._clock.post(lambda: self.plc.log.change(*entry))
+            self._clock.post(lambda: self.plc.log.happening(*entry))
 
     def _tell_of_retention(self, restorer: Restorer, file: Path) -> None:
         is_warm = any(each.verdict != "dropped" for each in restorer.outcomes)

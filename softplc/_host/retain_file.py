@@ -17,7 +17,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from softplc._runtime.retention.rows import Snapshot
+from softplc._runtime.retention.rows import Snapshot, is_range
 
 FORMAT = 2
 
@@ -83,6 +83,8 @@ class RetainFile:
             return {}
         except OSError as error:
             raise Unusable(f"cannot read {self.path}: {error.strerror}") from None
+        # Where ranges overlap the latest row counts, so each is written anew once.
+        self._doubtful = {name for name in self._stored if is_range(name)}
         return dict(self._stored)
 
     def _load(self) -> None:
@@ -167,7 +169,9 @@ class RetainFile:
         changed = [
             (name, data)
             for name, data in everything.items()
-            if is_new or name in self._doubtful or self._stored.get(name) != data
+            if is_new
+            or (name in self._doubtful and name in wanted)
+            or self._stored.get(name) != data
         ]
         if not changed:
             return
@@ -192,7 +196,7 @@ class RetainFile:
             target.rename(self.path)
             _sync(self.path.parent)
         self._stored, self._format = everything, FORMAT
-        self._doubtful.clear()
+        self._doubtful -= wanted.keys()
 
     def _keep_a_copy(self) -> None:
         """For a return to the release that wrote it."""

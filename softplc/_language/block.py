@@ -83,15 +83,24 @@ class _BlockType(type):
         body["_pins"] = pins = inherited | own
         body["_inputs"] = frozenset(key for key, pin in pins.items() if pin.is_input)
         cls: Any = super().__new__(mcs, name, bases, body)
-        calls = [vars(base)["__call__"] for base in cls.__mro__ if "__call__" in vars(base)]
+        callers = [base for base in cls.__mro__ if "__call__" in vars(base)]
+        by_hand = [base for base in callers if not hasattr(base.__call__, "is_generated")]
+        # A generated call ends the chain, so it must not come before one that is written by hand.
+        for base in callers[: callers.index(by_hand[-1])] if by_hand else ():
+            if base not in by_hand:
+                del base.__call__
         cls._is_guarded = cls.__setattr__ is _refuse_new_names
-        cls._has_plain_call = all(hasattr(call, "is_generated") for call in calls)
+        cls._has_plain_call = not by_hand
         if cls._has_plain_call:
             cls.__call__ = generate_call(
                 (key for key in pins if key in cls._inputs), cls._is_guarded
             )
             cls.__call__.is_generated = True
         return cast(_BlockType, cls)
+
+    def __subclasses__(cls: T) -> list[T]:
+        found: list[Any] = type.__subclasses__(cast(Any, cls))
+        return [each for each in found if "_plc_is_twin" not in vars(each)]
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)

@@ -2,15 +2,16 @@
 
 A block that may have variables of its own refuses new names in a ``__setattr__``, which makes each
 assignment ten times dearer. So for the length of a call it is an instance of a twin class without
-that guard, and its variables are counted afterwards. A block whose code could tell, or which
-assigns to a name that it lacks, keeps its guard.
+that guard, and its variables are counted afterwards. A block keeps its guard if it assigns to a
+name that it lacks, or if it uses ``self`` for more than attributes, and so might show the twin.
 """
 
 import dis
 import keyword
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from types import CodeType
+from itertools import pairwise
+from types import CodeType, FunctionType
 from typing import Any
 
 from softplc._language.source import is_ours
@@ -44,7 +45,8 @@ _NAMES = {
     "_len_": len,
     "_become_": vars(object)["__class__"].__set__,
 }
-_TELLTALES = {"type", "__class__", "setattr", "__setattr__"}
+_TELLTALES = {"__class__", "__dict__", "__setattr__"}
+_ON_AN_ATTRIBUTE = {"LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR", "COPY", "EXTENDED_ARG"}
 
 
 def generate_call(inputs: Iterable[str], is_guarded: bool) -> Callable[..., None]:
@@ -71,34 +73,48 @@ def twin_for(block: object) -> type:
 @cache
 def _study(cls: type) -> tuple[type, set[str]]:
     """The twin, and the names that the methods assign to on ``self``."""
-    members = [each for base in cls.__mro__[:-1] for each in vars(base).values()]
-    codes = [code for each in members for code in _code_of(each)]
-    if any(isinstance(each, classmethod) for each in members) or any(
-        _TELLTALES.intersection(code.co_names) for code in codes
-    ):
-        return cls, set()
-    assigned = set()
-    for code in codes:
-        on = None
-        for step in dis.get_instructions(code):
-            if step.opname == "STORE_ATTR" and on == "self":
-                assigned.add(step.argval)
-            on = step.argval[-1] if isinstance(step.argval, tuple) and step.argval else step.argval
+    bases = (base for base in cls.__mro__[:-1] if not base.__module__.startswith("softplc._"))
+    assigned: set[str] = set()
+    for member in (each for base in bases for each in vars(base).values()):
+        for method in (member.fget, member.fset) if type(member) is property else [member]:
+            if not _keeps_to_itself(method, assigned):
+                return cls, set()
     body = {
         "__slots__": (),
         "__setattr__": object.__setattr__,
         "__module__": cls.__module__,
         "__qualname__": cls.__qualname__,
         "__doc__": cls.__doc__,
+        "_plc_is_twin": True,
     }
     return type.__new__(type(cls), cls.__name__, (cls,), body), assigned
 
 
-def _code_of(member: object) -> Iterator[CodeType]:
-    if isinstance(member, property):
-        yield from (*_code_of(member.fget), *_code_of(member.fset))
-    code = getattr(member, "__code__", member)
-    if isinstance(code, CodeType) and not is_ours(code.co_filename):
-        yield code
-        for constant in code.co_consts:
-            yield from _code_of(constant)
+def _keeps_to_itself(member: object, assigned: set[str]) -> bool:
+    """Adds to `assigned`."""
+    if not isinstance(member, FunctionType):
+        may_get_self = callable(member) or hasattr(member, "func") or type(member) is classmethod
+        return isinstance(member, type | staticmethod) or not may_get_self
+    if is_ours(member.__code__.co_filename):
+        return True
+    if not member.__code__.co_argcount:  # a decorator's wrapper
+        return False
+    self_ = member.__code__.co_varnames[0]
+    for code in _code_within(member.__code__):
+        if _TELLTALES.intersection(code.co_names):
+            return False
+        for step, after in pairwise(dis.get_instructions(code)):
+            names = step.argval if isinstance(step.argval, tuple) else (step.argval,)
+            if ("LOAD_FAST" in step.opname or step.opname == "LOAD_DEREF") and self_ in names:
+                if names[-1] != self_ or after.opname not in _ON_AN_ATTRIBUTE:
+                    return False
+                if after.opname == "STORE_ATTR":
+                    assigned.add(after.argval)
+    return True
+
+
+def _code_within(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _code_within(constant)

@@ -26,6 +26,7 @@ class Globals(Logic, metaclass=_GlobalsType):
     Calling the class in any `setup` gives this PLC's one instance. Its own `setup` runs once.
     """
 
+    _plc_file: ClassVar[str]
     _plc_key: ClassVar[object]
 
     def __new__(cls) -> Self:
@@ -33,9 +34,11 @@ class Globals(Logic, metaclass=_GlobalsType):
 
     def __init_subclass__(cls) -> None:
         # A file that is imported under two names defines it twice, and must still share one.
-        file, line = calling_spot()
+        cls._plc_file, line = calling_spot()
         is_local = "<locals>" in cls.__qualname__
-        cls._plc_key = cls if is_local else (os.path.realpath(file), line, cls.__qualname__)
+        cls._plc_key = (
+            cls if is_local else (os.path.realpath(cls._plc_file), line, cls.__qualname__)
+        )
         if hook := next((name for name in ("__init__", "scan") if name in vars(cls)), None):
             raise TypeError(f"{cls.__name__} holds variables, so it has a setup() but no {hook}()")
 

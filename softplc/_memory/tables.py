@@ -38,7 +38,15 @@ class Memory:
     rules, so arithmetic on their items wraps around; ``memory["400001"]`` gives a plain int.
     """
 
-    __slots__ = ("_arrays", "_cells", "_forces", "_unforced", "_is_being_made_safe", *LARGEST)
+    __slots__ = (
+        "_arrays",
+        "_cells",
+        "_forces",
+        "_unforced",
+        "_written",
+        "_is_being_made_safe",
+        *LARGEST,
+    )
 
     coils: Bits
     discrete_inputs: Bits
@@ -65,6 +73,7 @@ class Memory:
         self._cells = [array.data for array in (*self._arrays, *signed)]
         self._forces: dict[Cell, int] = {}
         self._unforced: dict[Cell, int] = {}  # what each held before it was forced
+        self._written: set[Cell] | None = None  # noted while the PLC is stopped
         self._is_being_made_safe = False  # meanwhile, no master may write
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -157,6 +166,9 @@ class Area:
             self.array[:] = np.unpackbits(packed, count=len(self.array), bitorder="little")
         else:
             self.array[:] = np.frombuffer(data, ">u2")
+        if (written := self._memory._written) is not None:
+            table, start = self.first
+            written.update(Cell(table, start + n, 0xFFFF) for n in range(len(self.array)))
         hold_forces(self._memory)
 
     def clear(self) -> None:
@@ -231,6 +243,8 @@ class Place(Generic[T]):
         for entry in self.encode(value):
             cells[address] = entry | others
             address += 1
+        if memory._written is not None:
+            memory._written.update(self.cells)
         if memory._forces:
             hold_forces(memory)
 

@@ -4,7 +4,8 @@ import os
 import select
 from collections import deque
 from collections.abc import Callable
-from time import monotonic_ns
+from time import monotonic_ns, sleep
+from typing import Any
 
 from softplc._clock import MS, NEVER, US, Clock
 
@@ -43,6 +44,18 @@ class Watchlist:
         self._epoll.close()
 
 
+def _select_by_poll(fds: list[int], _: object, __: object, timeout: float) -> tuple[list[int]]:
+    """For descriptors that are too high for select. poll counts in whole milliseconds."""
+    poller = select.poll()
+    for fd in fds:
+        poller.register(fd, select.POLLIN)
+    ready = poller.poll(int(timeout * 1000))
+    if not ready and timeout < 0.001:
+        sleep(timeout)
+        ready = poller.poll(0)
+    return ([fd for fd, _ in ready],)
+
+
 class RealClock(Clock):
     """Monotonic: setting the system time does not move it.
 
@@ -60,6 +73,7 @@ class RealClock(Clock):
         self.ports.add(self._bell, self._run_posted)
         # epoll rounds time-outs up to a millisecond. select on epoll's own descriptor does not.
         self._descriptors = [self.ports.fd, self.clients.fd]
+        self._select: Any = select.select if max(self._descriptors) < 1024 else _select_by_poll
         self._put_off_at = self._left_at = NEVER
         self._has_served = False  # since work was last put off, so that none waits twice
 
@@ -85,7 +99,7 @@ class RealClock(Clock):
         while not self._interrupted:
             wake = min(deadline, *armed.values()) if armed else deadline
             timeout = (wake - now) / 1e9 if wake > now else 0
-            ready = select.select(watched, (), (), timeout if timeout < 60 else 60)[0]
+            ready = self._select(watched, (), (), timeout if timeout < 60 else 60)[0]
             now = monotonic_ns() - origin
             if now > watched_from:
                 self.unwatched_since = NEVER

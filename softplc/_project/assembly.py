@@ -72,8 +72,9 @@ class Assembly:
         self._half_made: list[Logic] = []
         self._origins: Counter[tuple[str, str, str]] = Counter()
         self._names: Counter[str] = Counter()
-        self._restored: set[int] = set()  # instances of Globals
+        self._restored: set[str] = set()  # instances of Globals
         self._is_warm = False  # in what all programs share
+        self._root: Path | None = None
         self._told: set[Finding] = set()
 
     def retain(self, saved: Snapshot, save: Callable[[Snapshot], None]) -> None:
@@ -116,7 +117,11 @@ class Assembly:
             self.keeper.take_up()
 
     def new_mistakes(self, in_ports: bool = True) -> list[Finding]:
-        found = find_mistakes(self.plc, self._half_made, in_ports)
+        try:
+            found = find_mistakes(self.plc, self._half_made, in_ports)
+        except Exception as error:  # a fault of ours must not keep a plant from starting
+            self.plc.log.warning("check", f"the programs could not be checked: {error!r}")
+            return []
         found = [each for each in found if each not in self._told]
         self._told.update(found)
         return found
@@ -132,7 +137,7 @@ class Assembly:
     def _import(self, source: ProgramFile | type[Program], task: Task) -> list[Wanted]:
         if not isinstance(source, ProgramFile):
             return [Wanted(source, task)]
-        root = self._config.folder or source.path.absolute().parent
+        self._root = root = self._config.folder or source.path.absolute().parent
         found = programs_in(source.path, root)
         if not found:
             advice = "write `class Main(softplc.Program):`"
@@ -153,11 +158,16 @@ class Assembly:
 
     def _identify(self, cls: type, file: str = "", task: str = "") -> tuple[str, Origin]:
         module = getattr(sys.modules.get(cls.__module__), "__file__", None) or cls.__module__
-        key = cls.__name__, file or os.path.basename(module), task
+        key = cls.__name__, file or self._in_project(getattr(cls, "_plc_file", module)), task
         self._origins[key] += 1
         self._names[cls.__name__] += 1
         count = self._names[cls.__name__]
         return cls.__name__ + f"_{count}" * (count > 1), Origin(*key, self._origins[key] - 1)
+
+    def _in_project(self, file: str) -> str:
+        if self._root is None:
+            return os.path.basename(file)
+        return os.path.relpath(os.path.realpath(file), self._root.resolve())
 
     def _will_be_warm(self, cls: type[Program], prefix: str) -> bool:
         if not (self.keeper and self._config.retain):
@@ -166,7 +176,9 @@ class Assembly:
         if cls.retained:
             return restorer.has_saved(cls, prefix)
         ranges = self._config.retain.ranges
-        return self._is_warm or any(restorer.ranges.was_saved(*each) for each in ranges)
+        return restorer.identities.knows_globals() or any(
+            restorer.ranges.was_saved(*each) for each in ranges
+        )
 
     def _set_warm(self, program: Program, is_warm: bool) -> None:
         (self.plc.warm.add if is_warm else self.plc.warm.discard)(id(program))
@@ -180,12 +192,13 @@ class Assembly:
         restorer = self.keeper.restorer
         if with_ranges:
             self.keep_ranges()
-        for name, shared in roots.items():
-            if name not in self.plc.programs and id(shared) not in self._restored:
-                self._restored.add(id(shared))
-                (prefix,) = restorer.identities.claim([self._identify(type(shared))])
-                with self._guard():
-                    self._is_warm |= restorer.keep(shared, name, prefix)
+        shared = [n for n in roots if n not in self.plc.programs and n not in self._restored]
+        shared = [name for name in shared if roots[name].retained]
+        self._restored.update(shared)
+        prefixes = restorer.identities.claim([self._identify(type(roots[n])) for n in shared])
+        for name, prefix in zip(shared, prefixes, strict=True):
+            with self._guard():
+                self._is_warm |= restorer.keep(roots[name], name, prefix)
         for name, (program, prefix) in loaded.items():
             with self._guard():
                 is_warm = restorer.keep(program, name, prefix)

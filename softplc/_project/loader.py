@@ -5,6 +5,7 @@ import importlib
 import linecache
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 
@@ -18,30 +19,47 @@ class _Imports:
     """What a project has added to the process. Tests load many projects, each with a main.py."""
 
     def __init__(self) -> None:
-        self.root: Path | None = None
-        self.folders: list[str] = []
-        self.modules: dict[str, tuple[str, _Stamp]] = {}
+        self._root: Path | None = None
+        self._folders: list[str] = []
+        self._before: set[str] = set()
+        self._stamps: dict[str, _Stamp] = {}
 
-    def begin(self, root: Path) -> None:
-        if root != self.root or any(_stamp(file) != was for file, was in self.modules.values()):
-            for name in self.modules:
-                sys.modules.pop(name, None)
-            sys.path[:] = [each for each in sys.path if each not in self.folders]
-            importlib.invalidate_caches()
-            self.root, self.folders, self.modules = root, [], {}
+    def begin(self, folder: Path, root: Path) -> None:
+        """Before a program in that folder is imported."""
+        is_edited = any(_stamp(file) != was for file, was in self._stamps.items())
+        if root != self._root or is_edited:
+            self._forget(self._modules())
+            self._search([])
+            self._root, self._before, self._stamps = root, set(sys.modules), {}
+        # Its own neighbour comes before one of the same name beside another program.
+        self._forget(
+            name
+            for name, file in self._modules().items()
+            if (own := folder / f"{name}.py").is_file() and file != str(own)
+        )
+        self._search(list(dict.fromkeys([str(folder), str(root), *self._folders])))
 
-    def add_folder(self, folder: Path) -> None:
-        if str(folder) not in sys.path:
-            sys.path.append(str(folder))
-            self.folders.append(str(folder))
+    def end(self) -> None:
+        self._stamps |= {file: _stamp(file) for file in self._modules().values()}
 
-    def note(self, names: set[str]) -> None:
-        folders = tuple(f"{each}{os.sep}" for each in self.folders)
-        for name in names:
+    def _search(self, folders: list[str]) -> None:
+        sys.path[:] = [each for each in sys.path if each not in self._folders]
+        self._folders = [each for each in folders if each not in sys.path]
+        sys.path += self._folders
+        importlib.invalidate_caches()
+
+    def _modules(self) -> dict[str, str]:
+        folders, found = tuple(f"{each}{os.sep}" for each in self._folders), {}
+        for name in sys.modules.keys() - self._before if folders else ():
             own = getattr(sys.modules.get(name), "__dict__", {})
             file = own.get("__file__") or next(iter(own.get("__path__") or ()), "")
             if file.startswith(folders) and "site-packages" not in file:
-                self.modules[name] = file, _stamp(file)
+                found[name] = file
+        return found
+
+    def _forget(self, names: Iterable[str]) -> None:
+        for name in list(names):
+            del sys.modules[name]
 
 
 def _stamp(file: str) -> _Stamp:
@@ -57,14 +75,11 @@ def programs_in(path: Path, root: Path) -> list[type[Program]]:
     It can import its neighbours, as with ``python FILE``, and what lies in the project's `root`.
     """
     path = path.resolve()
-    _imports.begin(root.resolve())
-    for folder in path.parent, root.resolve():
-        _imports.add_folder(folder)
-    before = set(sys.modules)
+    _imports.begin(path.parent, root.resolve())
     try:
         module = _module_of(path)
     finally:
-        _imports.note(sys.modules.keys() - before)
+        _imports.end()
     found = (
         value
         for value in vars(module).values()

@@ -11,7 +11,7 @@ from softplc._language.context import setting_up
 from softplc._language.globals import Globals, make_globals, seal
 from softplc._language.located import check_located
 from softplc._language.program import Program
-from softplc._language.variables import VariableTable
+from softplc._language.variables import Variable, VariableTable
 from softplc._memory.tables import Memory, hold_forces
 from softplc._ports.port import Port
 from softplc._protocols.bus.write import Write
@@ -40,6 +40,7 @@ class Hooks:
         self.stopping: list[Callable[[], object]] = []  # before the safe-stop scans
         self.releasing: list[Callable[[], None]] = []  # the ports, after them or at a power cut
         self.stopped: list[Callable[[], None]] = []
+        self.written: list[Callable[[Variable], None]] = []  # by a person
         self.closing: list[Callable[[], None]] = []
 
 

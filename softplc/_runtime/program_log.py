@@ -33,7 +33,11 @@ class _Tap:
     def _tapped(self, *args: Any, **options: Any) -> logging.LogRecord:
         assert self._make
         record = self._make(*args, **options)
-        if self.listener and record.name not in (None, "softplc"):
+        if (
+            self.listener
+            and record.name not in (None, "softplc")
+            and record.levelno >= logging.INFO
+        ):
             self.listener(record)
         return record
 
@@ -48,7 +52,7 @@ def hear_info() -> None:
 
 
 def entry_of(record: logging.LogRecord) -> tuple[int, str, str, str]:
-    """The arguments of `EventLog.change`."""
+    """The arguments of `EventLog.happening`."""
     text = str(record.msg)
     with contextlib.suppress(Exception):  # a bad format must not stop the PLC
         text = record.getMessage()
@@ -63,4 +67,4 @@ def entry_of(record: logging.LogRecord) -> tuple[int, str, str, str]:
 
 
 def into(log: EventLog) -> Listener:
-    return lambda record: log.change(*entry_of(record))
+    return lambda record: log.happening(*entry_of(record))

@@ -1,8 +1,6 @@
 """A PLC on a virtual clock."""
 
-import logging
 import os
-import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
@@ -252,9 +250,7 @@ class Sim:
 
     def _load(self, wanted: list[Wanted], is_power_up: bool) -> list[Any]:
         __tracebackhide__ = True
-        modules = (sys.modules.get(getattr(each.cls, "__module__", "")) for each in wanted)
-        if any(getattr(module, "logging", None) is logging for module in modules):
-            program_log.hear_info()
+        program_log.hear_info()
         before = program_log.listen(self._listener)
         try:
             loaded = self._assembly.load(wanted, with_ranges=is_power_up)
@@ -268,9 +264,8 @@ class Sim:
     def _save(self, snapshot: Snapshot) -> None:
         """As in the retain file, what changes moves to the end."""
         for name, data in snapshot.items():
-            if self._saved.get(name) != data:
-                self._saved.pop(name, None)
-                self._saved[name] = data
+            self._saved.pop(name, None)
+            self._saved[name] = data
 
     def _advance(self, until: int) -> None:
         __tracebackhide__ = True

@@ -87,8 +87,10 @@ def test_a_warm_start_restores_what_is_retained_and_a_cold_one_nothing(sim):
     assert (plant.setpoint, plant.starts.CV, plant.warm_start) == (1.0, 0, False)
 
 
-def test_a_file_of_format_1_opens_whole(sim, tmp_path):
-    with closing(RetainFile(Path(shutil.copy(FORMAT_1, tmp_path)), print)) as file:
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_file_of_each_format_opens_whole(sim, tmp_path, number):
+    fixture = FORMAT_1.with_name(f"retain-format-{number}.db")
+    with closing(RetainFile(Path(shutil.copy(fixture, tmp_path)), print)) as file:
         sim._saved.update(file.load())
     sim.power_cycle(Plant)[0].check()
 

@@ -13,6 +13,7 @@ from softplc._project.checks.sources import Mention, Survey, function_of, source
 from softplc._project.checks.typos import is_slip
 
 _HOOKS = "setup", "scan", "retained", "safe_stop"
+_BASES = Block, Program, Logic
 _OTHER_WORDS = {"retain": "retained", "retains": "retained", "retentive": "retained"}
 
 
@@ -20,7 +21,7 @@ def misspelt_hooks(survey: Survey, owner: Logic) -> Iterator[Finding]:
     kind = type(owner).__name__
     if "retained" in getattr(owner, "__dict__", ()):
         return  # it has been given in setup(), which works too
-    for base in type(owner).__mro__[:-1]:
+    for base in (each for each in type(owner).__mro__[:-1] if each not in _BASES):
         for name, value in vars(base).items():
             meant = _OTHER_WORDS.get(name.lower()) or next(
                 (hook for hook in _HOOKS if is_slip(name, hook)), name

@@ -9,7 +9,7 @@ from types import FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any
 
 from softplc._language.located import Located
-from softplc._project.checks.sources import Function, Survey
+from softplc._project.checks.sources import Function, Survey, nodes_in
 
 UNKNOWN: Any = object()
 
@@ -25,8 +25,9 @@ class Scope:
         self._given = dict(zip(parameters, arguments, strict=False))
         self._stores: Counter[str] = Counter()
         self._bound: dict[str, list[tuple[ast.expr, bool]]] = {}  # to a value, or to its items
+        self._imported: dict[str, object] = {}
         self._following: set[str] = set()
-        for node in ast.walk(function.node):
+        for node in nodes_in(function.node):
             self._note(node)
 
     def value_of(self, node: ast.AST) -> Any:
@@ -35,6 +36,8 @@ class Scope:
                 return self._named(name)
             case ast.Attribute(value=inner, attr=name):
                 return self._member(self.value_of(inner), name)
+            case ast.Tuple(elts=items) | ast.List(elts=items):
+                return [self.value_of(each) for each in items]
             case ast.Subscript(value=inner, slice=index) if not isinstance(index, ast.Slice):
                 values = self.value_of(inner)
                 if isinstance(index, ast.Constant) and type(values) in (list, tuple, dict):
@@ -47,6 +50,10 @@ class Scope:
         match node:
             case ast.Name(id=name, ctx=ast.Store()) | ast.arg(arg=name):
                 self._stores[name] += 1
+            case ast.ImportFrom(module=str(module), names=aliases) if module in sys.modules:
+                known = vars(sys.modules[module])
+                for each in aliases:
+                    self._imported[each.asname or each.name] = known.get(each.name, UNKNOWN)
             case ast.Assign(targets=[target], value=value):
                 self._bind(target, value, False)
             case ast.For(target=target, iter=items) | ast.comprehension(target=target, iter=items):
@@ -58,8 +65,8 @@ class Scope:
                 self._bind(target, ast.Subscript(inner, ast.Name("")), False)
             case ast.Name(id=name), _, _:
                 self._bound.setdefault(name, []).append((value, is_item))
-            case ast.Tuple(elts=[_, last]), ast.Call(func=ast.Name(id="enumerate")), True:
-                self._bind(last, value.args[0], True)
+            case ast.Tuple(elts=[_, last]), ast.Call(ast.Name("enumerate"), [items, *_]), True:
+                self._bind(last, items, True)
             case ast.Tuple(elts=[_, last]), ast.Call(func=ast.Attribute(inner, "items")), True:
                 self._bind(last, ast.Subscript(inner, ast.Name("")), False)
             case ast.Tuple(elts=names), ast.Call(func=ast.Name(id="zip"), args=parts), True:
@@ -77,7 +84,7 @@ class Scope:
             with contextlib.suppress(ValueError):
                 return self._live.__closure__[code.co_freevars.index(name)].cell_contents
         if name in code.co_varnames:  # imported in the function
-            return sys.modules.get(name, UNKNOWN)
+            return self._imported.get(name, sys.modules.get(name, UNKNOWN))
         return self._live.__globals__.get(name, UNKNOWN)
 
     def _local(self, name: str) -> Any:
@@ -100,6 +107,8 @@ class Scope:
         found = getattr_static(owner, name, UNKNOWN)
         if isinstance(owner, ModuleType):
             return found
+        if isinstance(found, staticmethod):
+            return found.__func__
         if isinstance(owner, type):
             return found if isinstance(found, Located | FunctionType) else UNKNOWN
         if isinstance(found, MemberDescriptorType):

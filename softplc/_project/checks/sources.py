@@ -58,8 +58,10 @@ class Function(NamedTuple):
 
 
 def source_of(file: str) -> Source | None:
+    if is_ours(file):
+        return None
     linecache.checkcache(file)
-    return None if is_ours(file) else _parse(file, "".join(linecache.getlines(file)))
+    return _parse(file, "".join(linecache.getlines(file)))
 
 
 @lru_cache(maxsize=64)
@@ -71,6 +73,8 @@ def _parse(file: str, text: str) -> Source | None:
 
 
 def function_of(live: object) -> Function | None:
+    while isinstance(live, FunctionType | staticmethod) and hasattr(live, "__wrapped__"):
+        live = live.__wrapped__
     if not isinstance(live, FunctionType):
         return None
     code = live.__code__
@@ -79,9 +83,14 @@ def function_of(live: object) -> Function | None:
     return Function(live, node, source) if source and node else None
 
 
+@lru_cache(maxsize=1000)
+def nodes_in(function: ast.FunctionDef) -> list[ast.AST]:
+    return [node for node in ast.walk(function) if not isinstance(node, ast.expr_context)]
+
+
 def attributes_of_self(function: ast.FunctionDef) -> Iterator[ast.Attribute]:
     first = [each.arg for each in (*function.args.posonlyargs, *function.args.args)][:1]
-    for node in ast.walk(function):
+    for node in nodes_in(function):
         if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in first:
             yield node
 
@@ -93,8 +102,13 @@ class ClassSource:
         self.methods: list[Function] = []
         self.own: dict[str, list[Mention]] = defaultdict(list)
         self.is_opaque = hasattr(cls, "__getattr__")
+        self._passed_on: set[str] = set()  # as in super().scan()
+        overridden: set[str] = set()
         for base in cls.__mro__[:-1]:
-            for member in vars(base).values():
+            for name, member in vars(base).items():
+                if name in overridden and name not in self._passed_on:
+                    continue
+                overridden.add(name)
                 for live in _functions_in(member):
                     if found := function_of(live):
                         self._add(found)
@@ -107,15 +121,16 @@ class ClassSource:
             self.own[node.attr].append(
                 Mention(node, method.source.parents[node], method.source.file)
             )
-        self.is_opaque |= any(
-            getattr(node, "id", None) in _REFLECTION or getattr(node, "attr", None) in _REFLECTION
-            for node in ast.walk(method.node)
-        )
+        own = set(attributes_of_self(method.node))
+        for each in nodes_in(method.node):
+            self.is_opaque |= getattr(each, "id", getattr(each, "attr", None)) in _REFLECTION
+            if isinstance(each, ast.Attribute) and each not in own:
+                self._passed_on.add(each.attr)
 
 
 def _functions_in(member: object) -> Iterator[FunctionType]:
     if isinstance(member, FunctionType):
-        yield from _functions_in(member.__wrapped__) if hasattr(member, "__wrapped__") else [member]
+        yield member
     elif type(member) is property:
         yield from (*_functions_in(member.fget), *_functions_in(member.fset))
     elif type(member).__name__ == "cached_property":

@@ -15,7 +15,7 @@ from softplc._language.program import Logic
 from softplc._language.source import Spot, is_library, is_ours
 from softplc._project.checks.findings import Finding
 from softplc._project.checks.scope import UNKNOWN, Scope
-from softplc._project.checks.sources import Function, Survey, function_of
+from softplc._project.checks.sources import Function, Survey, function_of, nodes_in
 from softplc._project.checks.typos import is_slip
 from softplc._runtime.stock import StockBlock
 from softplc._spelling import suggest
@@ -48,8 +48,9 @@ class Reading:
         firsts = list({type(each): each for each in reversed(owners)}.values())
         for entry in (*_CYCLIC, ""):
             for owner in firsts:
-                for method in survey.classes[type(owner)].methods:
-                    if not entry or method.live is getattr_static(type(owner), entry, None):
+                start = function_of(getattr_static(type(owner), entry, None))
+                for method in [start] if entry else survey.classes[type(owner)].methods:
+                    if method:
                         self.follow(method, [owner], entry)
             while self._waiting:
                 _Statements(self, *self._waiting.popleft()).read()
@@ -70,10 +71,10 @@ class _Statements:
         self._survey = reading.survey
         self._self: Any = arguments[0] if arguments else UNKNOWN
         self._value_of = Scope(reading.survey, function, arguments).value_of
-        self._is_guarded = any(getattr(n, "id", None) in _GUARDS for n in ast.walk(function.node))
+        self._is_guarded = any(getattr(n, "id", None) in _GUARDS for n in nodes_in(function.node))
 
     def read(self) -> None:
-        for node in ast.walk(self._function.node):
+        for node in nodes_in(self._function.node):
             if isinstance(node, ast.Attribute):
                 self._attribute(node)
             elif isinstance(node, ast.Call):
@@ -112,7 +113,7 @@ class _Statements:
 
     def _through_the_class(self, node: ast.Attribute, cls: type) -> None:
         value = getattr_static(cls, node.attr, UNKNOWN)
-        is_plain = value is not UNKNOWN and not hasattr(value, "__get__")
+        is_plain = value is not UNKNOWN and not (hasattr(value, "__get__") or callable(value))
         is_variable = is_plain and node.attr[0] != "_" and not node.attr.isupper()
         if isinstance(node.ctx, ast.Store) or (is_variable and self._entry):
             self._say(
@@ -123,12 +124,24 @@ class _Statements:
 
     def _load(self, node: ast.Attribute, owner: Logic) -> None:
         name, survey = node.attr, self._survey
-        if self._has(owner, name) or self._is_guarded or survey.is_opaque(owner):
+        if self._has(owner, name) or any(each.is_store for each in survey.mentions(owner, name)):
             return
-        if _is_closed(owner) or not any(each.is_store for each in survey.mentions(owner, name)):
-            is_unfinished = any(owner is each for each in self._reading.half_made)
-            if not is_unfinished or any(is_slip(name, each) for each in self._names_of(owner)):
-                self._lacks(node, owner, suggest(name, self._names_of(owner)))
+        is_unfinished = any(owner is each for each in self._reading.half_made)
+        if is_unfinished or self._is_guarded or survey.is_opaque(owner):  # it may be made unseen
+            is_typo = any(is_slip(name, each) for each in self._names_of(owner))
+            if not is_typo or survey.is_quoted(name) or hasattr(type(owner), "__getattr__"):
+                return
+        self._lacks(node, owner, suggest(name, self._names_of(owner)))
+
+    def _is_made_in_setup(self, owner: Logic, name: str) -> bool:
+        """If only for some pins' values."""
+        known = self._survey.classes.get(type(owner))
+        return (owner is self._self and not self._entry) or any(
+            each.is_store and each.node in nodes_in(method.node)
+            for method in (known.methods if known else ())
+            if method.node.name in ("setup", "__init__")
+            for each in self._survey.mentions(owner, name)
+        )
 
     def _store(self, node: ast.Attribute, owner: Logic) -> None:
         name, kind = node.attr, type(owner).__name__
@@ -155,7 +168,7 @@ class _Statements:
     def _store_of_own(self, node: ast.Attribute, owner: Logic) -> None:
         name, survey = node.attr, self._survey
         exists = self._has(owner, name)
-        if not exists and _is_closed(owner):
+        if not exists and _is_closed(owner) and not self._is_made_in_setup(owner, name):
             if (
                 any(is_slip(name, each) for each in self._names_of(owner))
                 or owner is not self._self
@@ -173,7 +186,9 @@ class _Statements:
             known = [each for each in known if each.lower() != name.lower() or not is_read]
         else:
             known = self._names_of(owner)
-        if meant := next((each for each in known if is_slip(name, each)), None):
+        is_lost = not (exists or is_read)
+        slips = (each for each in known if is_slip(name, each, is_lost and each in declared))
+        if meant := next(slips, None):
             self._lacks(node, owner, f"did you mean {meant}?")
 
     def _lacks(self, node: ast.Attribute, owner: Logic, fix: str) -> None:
@@ -189,7 +204,8 @@ class _Statements:
             [n for n, m in known.own.items() if m[0].is_store] if known and is_unfinished else []
         )
         names = [*object.__dir__(owner), *unmade]
-        return sorted({n for n in names if n[0] != "_" or n in getattr(owner, "__dict__", ())})
+        own = {name for name in getattr(owner, "__dict__", ()) if not name.startswith("_plc")}
+        return sorted({name for name in names if name[0] != "_" or name in own})
 
     # Calls
 
@@ -260,15 +276,16 @@ class _Statements:
             case ast.UnaryOp(operand=test) | ast.Call(func=ast.Name(id="bool"), args=[test]):
                 yield test
             case ast.BoolOp(values=values):
-                is_choice = isinstance(self._value_of(values[-1]), Block) and isinstance(
-                    node.op, ast.Or
-                )
-                yield from values[:-1] if is_choice and not self._entry else values
+                yield from values[:-1]
+            case ast.Call(ast.Name("any" | "all"), [ast.List(values) | ast.Tuple(values)]):
+                yield from values
             case ast.comprehension(ifs=values):
                 yield from values
             case ast.BinOp(left, _, right):
                 yield from (left, right)
-            case ast.Compare(left, [ast.Eq() | ast.NotEq()], [ast.Constant(value=int())]):
+            case ast.Compare(
+                left, [ast.Eq() | ast.NotEq() | ast.Is() | ast.IsNot()], [ast.Constant(value=int())]
+            ):
                 yield left
             case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE()], [right]):
                 yield from (left, right)
@@ -280,10 +297,15 @@ class _Statements:
                     yield value
 
     def _truth(self, node: ast.expr) -> None:
+        while isinstance(node, ast.BoolOp):  # the others are tested wherever it stands
+            node = node.values[-1]
         is_call = isinstance(node, ast.Call)
         value = self._value_of(node.func if isinstance(node, ast.Call) else node)
         if isinstance(value, Located) and not is_call:
             self._say(node, f"{ast.unparse(node)} is a declaration, and has no value", USE_GLOBALS)
+        elif isinstance(value, MethodType) and not is_call:
+            name = ast.unparse(node)
+            self._say(node, f"{name} is named, and not called", f"write {name}()")
         elif isinstance(value, Block):
             cls = type(value)
             name = ast.unparse(node.func if isinstance(node, ast.Call) else node)
@@ -308,5 +330,6 @@ def _takes_only_pins(cls: type, method: str) -> bool:
 
 
 def _has_operators(cls: type) -> bool:
-    own = (name for base in cls.__mro__ if base not in Block.__mro__ for name in vars(base))
+    bases = (base for base in cls.__mro__[:-1] if not base.__module__.startswith("softplc."))
+    own = (name for base in bases for name in vars(base))
     return any(name in ("__bool__", "__eq__", "__lt__", "__add__", "__and__") for name in own)

@@ -5,13 +5,14 @@ Where the model is still the same, there was no edit, and the value comes back e
 the program had made of it. Only what an edit changed is changed. Format 1 had no models.
 """
 
+import copy
 from collections import deque
 from enum import Enum
 from typing import Any
 
 import numpy as np
 
-from softplc._runtime.retention.values import Record, encode, member
+from softplc._runtime.retention.values import MUTABLE, Record, encode, member
 
 Model = Any  # JSON: the name of a type, or a list that starts with one
 
@@ -19,15 +20,13 @@ _NUMBERS = bool, int, float
 
 
 def model_of(value: Any) -> Model:
-    if isinstance(value, np.generic):
-        value = value.item()
     if isinstance(value, np.ndarray):
-        return ["array", value.dtype.str, list(value.shape)]
+        return ["array", str(value.dtype), list(value.shape)]
     if isinstance(value, dict):
         return ["dict", {_key(key): model_of(item) for key, item in value.items()}]
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
         return ["record", [[key, model_of(item)] for key, item in value._asdict().items()]]
-    if isinstance(value, list | tuple | deque):
+    if isinstance(value, list | tuple | deque | bytearray):
         items = [model_of(item) for item in value]
         items = items[:1] if all(item == items[0] for item in items) else items
         return [type(value).__name__, len(value), items, getattr(value, "maxlen", None)]
@@ -59,7 +58,7 @@ class Fitting:
             return self._dict(value, model[1] if model[0] == "dict" else {}, default)
         if hasattr(default, "_asdict") and hasattr(value, "_asdict"):
             return self._record(value._asdict(), model, default)
-        sequences = list, tuple, deque, np.ndarray
+        sequences = list, tuple, deque, bytearray, np.ndarray
         if isinstance(default, sequences) and isinstance(value, sequences):
             return self._sequence(value, model, default)
         return _scalar(value, default)
@@ -127,8 +126,8 @@ class Fitting:
         had, was = model[1:3] if len(model) == 4 and isinstance(model, list) else (len(items), [])
         defaults, wanted = list(default), len(default)
         if had == len(items) > wanted > 0:
-            self.losses.append(f"the last {had - wanted} of its {had} items have no place now")
-            del items[wanted:]
+            self.losses.append(f"{had - wanted} of its {had} items have no place now")
+            items = items[-wanted:] if isinstance(default, deque) else items[:wanted]
         for n, item in enumerate(items[:wanted]):
             before = was[min(n, len(was) - 1)] if was and n < had else None
             items[n] = self._part(f"item {n}", item, before, defaults[n])
@@ -161,7 +160,9 @@ def _array(value: Any, default: Any) -> Any:
 
 def _scalar(value: Any, default: Any) -> Any:
     """The same value in the new type."""
-    kind = type(default.item() if isinstance(default, np.generic) else default)
+    kind, value = type(default), value.item() if isinstance(value, np.generic) else value
+    if isinstance(default, np.generic):
+        return _array(_scalar(value, default.item()), np.asarray(default))[()]
     if isinstance(default, Enum):
         return member(kind, value.name) if isinstance(value, Enum) else kind(value)
     if type(value) is kind:
@@ -172,9 +173,11 @@ def _scalar(value: Any, default: Any) -> Any:
     raise ValueError(f"it is now a {kind.__name__}")
 
 
-def put_back(owner: object, name: str, value: Any) -> None:
-    """Containers are filled in place where they can be, since blocks may already hold them."""
+def put_back(owner: object, name: str, value: Any, is_replaced: bool) -> None:
+    """A container is filled in place, since blocks may hold it, unless the program replaced it."""
     now = getattr(owner, name)
+    if is_replaced and isinstance(now, MUTABLE):
+        setattr(owner, name, now := copy.copy(now))
     if not isinstance(now, type(value)):
         setattr(owner, name, value)
     elif isinstance(now, np.ndarray) and (now.shape, now.dtype) == (value.shape, value.dtype):

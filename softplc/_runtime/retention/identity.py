@@ -11,18 +11,22 @@ PROGRAMS = "(programs)"  # the row: JSON, from the prefix of each program's rows
 class Origin(NamedTuple):
     name: str
     file: str
-    task: str
+    task: str  # empty for a class of Globals
     copy: int = 0  # counts the same class in the same task
 
 
 class Identities:
     def __init__(self, row: bytes | None, warn: Callable[[str], None]) -> None:
         self._known = {key: Origin(*each) for key, each in json.loads(row or b"{}").items()}
+        self._knew_globals = any(not each.task for each in self._known.values())
         self._taken: set[str] = set()
         self._warn = warn
 
     def row(self) -> bytes:
         return json.dumps(self._known).encode()
+
+    def knows_globals(self) -> bool:
+        return self._knew_globals
 
     def claim(self, wanted: Sequence[tuple[str, Origin]]) -> list[str]:
         """The prefix of each program, given its name in the PLC and its origin.

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from softplc._clock import MS, SECOND, Timer
+from softplc._language.variables import Variable
 from softplc._memory.tables import without_forces
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.retention.identity import PROGRAMS
@@ -30,6 +31,7 @@ class Keeper:
         self._unsaved: Snapshot = {}  # restored, or given by setup(), and not yet offered
         self._fault = saved.get(LAST_FAULT, b"")
         self._is_idle = not self._fault
+        self._assigned: set[tuple[int, str]] = set()  # while stopped: the owner's id, the name
         self._next_at = 0
         self._timer = Timer(plc.clock, self._between_scans)
         if self._fault:
@@ -37,7 +39,9 @@ class Keeper:
         plc.hooks.after_scan.append(self._after_scan)
         plc.hooks.stopping.append(self._stopping)
         plc.hooks.stopped.append(self._stopped)
-        plc.hooks.closing += self._closing, self._timer.cancel
+        plc.hooks.closing += self._closing, self._timer.cancel, self._stop_noting
+        plc.hooks.starting.append(self._stop_noting)
+        plc.hooks.written.append(self._note_write)
 
     def take_up(self) -> None:
         """Call it when more has been restored."""
@@ -75,6 +79,7 @@ class Keeper:
         self._save_fault()
         if not self._is_idle:
             self._look()  # what safe_stop() or half a scan wrote is seen, and not kept
+            self._plc.memory._written = set()
             self._timer.set(self._plc.clock.now() + max(self._interval, SECOND))
 
     def _closing(self) -> None:
@@ -92,12 +97,28 @@ class Keeper:
             self._offer(news | {LAST_FAULT: b""} if self._fault else news)
             self._fault = b""
 
+    def _note_write(self, variable: Variable) -> None:
+        if self._plc.memory._written is not None:
+            self._assigned.add((id(variable.owner), variable.attribute))
+
+    def _stop_noting(self) -> None:
+        self._plc.memory._written = None
+
     def _save_writes(self) -> None:
-        before, ranges = dict(self._now), self.restorer.ranges
-        news = self._look() or {}
-        for key in news.keys() & ranges.areas.keys():
+        """A write counts even if it leaves the very value that the safe stop had left."""
+        before, restorer = dict(self._now), self.restorer
+        if (news := self._look()) is None:
+            return
+        cells, self._plc.memory._written = self._plc.memory._written or set(), set()
+        news |= {key: self._now[key] for key in restorer.variables.among(self._assigned, cells)}
+        self._assigned.clear()
+        for key in restorer.ranges.areas:
             kept = self._kept.get(key) or self._unsaved[key]
-            news[key] = ranges.merge(key, kept, before[key], news[key])
+            news.pop(key, None)
+            if (
+                merged := restorer.ranges.merge(key, kept, before[key], self._now[key], cells)
+            ) != kept:
+                news[key] = merged
         if news:
             self._offer(news)
 

@@ -1,7 +1,8 @@
 """Taking up what programs list as `retained`, and giving it its saved values."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable
+from enum import Enum
 from typing import NamedTuple
 
 from softplc._events import EventLog
@@ -14,7 +15,7 @@ from softplc._protocols.modbus.slave import Ranges
 from softplc._runtime.retention.fitting import Fitting, model_of, put_back
 from softplc._runtime.retention.identity import PROGRAMS, Identities
 from softplc._runtime.retention.rows import RangeRows, Snapshot, VariableRows, encode_as
-from softplc._runtime.retention.values import decode
+from softplc._runtime.retention.values import REPLACED, decode
 from softplc._spelling import suggest
 
 SOURCE = "retain"
@@ -33,7 +34,7 @@ class Restorer:
         self.identities = Identities(saved.get(PROGRAMS), lambda text: log.warning(SOURCE, text))
         self.outcomes: list[Outcome] = []
         self.models: Snapshot = {}  # they are saved with the first snapshot
-        self._log, self._saved = log, saved
+        self._log, self._saved = log, dict(saved)
 
     def has_saved(self, cls: type[Logic], prefix: str) -> bool:
         """Can be asked before `setup`."""
@@ -70,18 +71,35 @@ class Restorer:
                 raise ValueError(
                     f"{path} retains {name!r}, which it lacks; {suggest(name, member_names(owner))}"
                 )
-            elif blocks := list(_blocks_in(getattr(owner, name), f".{name}")):
-                for step, block in blocks:
-                    if not block.retained:
-                        kind = type(block).__name__
-                        raise TypeError(f"{path}{step} is a {kind}, which retains nothing")
-                    is_warm |= self.keep(block, path + step, prefix + step)
+            elif any(isinstance(each, Block) for _, each in _items_of(getattr(owner, name))):
+                is_warm |= self._keep_blocks(
+                    getattr(owner, name), f"{path}.{name}", f"{prefix}.{name}"
+                )
             else:
                 is_warm |= self._keep_variable(owner, name, f"{path}.{name}", f"{prefix}.{name}")
         return is_warm
 
     def unclaimed(self) -> list[str]:
         return [key for key in self._saved if key[0].isalpha() and key not in self.variables.paths]
+
+    def _keep_blocks(self, held: object, path: str, prefix: str) -> bool:
+        is_warm = False
+        for key, block in _items_of(held):
+            step = "" if block is held else f"[{key.name if isinstance(key, Enum) else key}]"
+            if isinstance(key, Enum) and PROGRAMS not in self._saved:  # format 1 named it otherwise
+                old = f"{prefix}[{key}]"
+                for row in [each for each in self._saved if each.startswith(old)]:
+                    self._saved[prefix + step + row.removeprefix(old)] = self._saved.pop(row)
+            if not isinstance(block, Block):
+                if block is not None:
+                    self._log.warning(
+                        SOURCE, f"{path}{step} lies among blocks, and is not retained"
+                    )
+            elif block.retained:
+                is_warm |= self.keep(block, path + step, prefix + step)
+            else:
+                raise TypeError(f"{path}{step} is a {type(block).__name__}, which retains nothing")
+        return is_warm
 
     def _keep_variable(self, owner: Logic, name: str, path: str, key: str) -> bool:
         default = getattr(owner, name)
@@ -92,7 +110,8 @@ class Restorer:
             return False
         fitting, model = Fitting(), json.loads(self._saved.get(_MODEL + key, b"null"))
         try:
-            put_back(owner, name, fitting.fit(decode(self._saved[key], default), model, default))
+            value = fitting.fit(decode(self._saved[key], default), model, default)
+            put_back(owner, name, value, self._saved[key].startswith(REPLACED[:-3]))
         except Exception as error:  # no saved value may keep the PLC from starting
             detail = f"was {self._saved[key][:200].decode(errors='replace')}, but starts afresh"
             self._log.warning(SOURCE, f"{path} {detail}: {error}")
@@ -108,10 +127,7 @@ class Restorer:
         return True
 
 
-def _blocks_in(value: object, path: str) -> Iterator[tuple[str, Block]]:
-    if isinstance(value, Block):
-        yield path, value
-    elif isinstance(value, list | tuple | dict):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            if isinstance(item, Block):
-                yield f"{path}[{key}]", item
+def _items_of(value: object) -> Iterable[tuple[object, object]]:
+    if isinstance(value, dict):
+        return value.items()
+    return enumerate(value) if isinstance(value, list | tuple) else [(None, value)]

@@ -6,19 +6,24 @@ the range that they cover. Both forms are part of the file format.
 
 import marshal
 from collections import deque
-from enum import Enum
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from softplc._language.located import located_in
 from softplc._memory.references import Reference, parse_range
-from softplc._memory.tables import Area, Memory
-from softplc._runtime.retention.values import encode
+from softplc._memory.tables import Area, Cell, Memory
+from softplc._runtime.retention.values import MUTABLE, REPLACED, encode
 
 Snapshot = dict[str, bytes]
 
 _PIECE = 512  # entries: a change rewrites one piece of a long range, not all of it
 _GROUP = 100  # plain variables that are compared as one
+
+
+def is_range(key: str) -> bool:
+    return key[0].isdigit() or key[0] == "%"
 
 
 def _fingerprint(values: list[Any]) -> object:
@@ -40,6 +45,7 @@ class _Group:
         self.owners: list[object] = []
         self.names: list[str] = []
         self.seen: object = None
+        self.default: object = None  # of a container, which is alone in its group
 
 
 class VariableRows:
@@ -50,7 +56,7 @@ class VariableRows:
 
     def add(self, key: str, path: str, owner: object, name: str) -> None:
         value = getattr(owner, name)
-        is_plain = isinstance(value, int | float | str) and not isinstance(value, Enum)
+        is_plain = type(value) in (bool, int, float, str)
         group = self._open if is_plain else None
         if group is None or len(group.keys) >= _GROUP:
             self._groups.append(group := _Group())
@@ -59,17 +65,33 @@ class VariableRows:
         group.keys.append(key)
         group.owners.append(owner)
         group.names.append(name)
+        if isinstance(value, MUTABLE):
+            group.default = value
+
+    def among(self, assigned: set[tuple[int, str]], cells: set[Cell]) -> Iterator[str]:
+        """The rows of those attributes, and of the located variables in those cells."""
+        entries = {cell[:2] for cell in cells}
+        for group in self._groups if assigned or cells else ():
+            for key, owner, name in zip(group.keys, group.owners, group.names, strict=True):
+                located = located_in(owner).get(name)
+                own = (
+                    [] if located is None else [c for c in located.place.cells if c[:2] in entries]
+                )
+                if (id(owner), name) in assigned or any(a.overlaps(b) for a in own for b in cells):
+                    yield key
 
     def news(self) -> Snapshot:
         """Those that may have changed since the last call that did not raise TypeError."""
         rows, seen = {}, []
         for group in self._groups:
             values = list(map(getattr, group.owners, group.names))
-            now = _fingerprint(values)
-            if now is None or now != group.seen:
+            is_replaced = group.default is not None and values[0] is not group.default
+            now = _fingerprint(values), is_replaced
+            if now[0] is None or now != group.seen:
                 seen.append((group, now))
                 for key, value in zip(group.keys, values, strict=True):
-                    rows[key] = encode_as(self.paths[key], value)
+                    data = encode_as(self.paths[key], value)
+                    rows[key] = REPLACED % data if is_replaced else data
         for group, now in seen:
             group.seen = now
         return rows
@@ -87,7 +109,7 @@ class RangeRows:
         self._memory = memory
         self.areas: dict[str, Area] = {}
         self._saved: list[tuple[Reference, Any]] = []  # oldest first
-        rows = {key: data for key, data in saved.items() if key[0].isdigit() or key[0] == "%"}
+        rows = {key: data for key, data in saved.items() if is_range(key)}
         scratch = Memory() if rows else memory
         for key, data in rows.items():
             area = Area(scratch, *parse_range(key))
@@ -117,10 +139,24 @@ class RangeRows:
     def rows(self) -> Snapshot:
         return {key: area.pack() for key, area in self.areas.items()}
 
-    def merge(self, key: str, kept: bytes, before: bytes, now: bytes) -> bytes:
-        """`kept`, with those entries of `now` that differ from `before`."""
-        kind: Any = np.uint8 if self.areas[key].array.itemsize == 1 else np.uint16
-        old, was, new = (np.frombuffer(each, kind) for each in (kept, before, now))
-        mask = was ^ new if kind is np.uint8 else np.where(was != new, 0xFFFF, 0).astype(kind)
-        merged: bytes = (old & ~mask | new & mask).tobytes()
-        return merged
+    def merge(self, key: str, kept: bytes, before: bytes, now: bytes, written: set[Cell]) -> bytes:
+        """`kept`, with those entries of `now` that were written, or differ from `before`."""
+        area = self.areas[key]
+        is_bits = area.array.itemsize == 1
+        old, was, new = (
+            np.unpackbits(np.frombuffer(each, np.uint8), bitorder="little")
+            if is_bits
+            else np.frombuffer(each, ">u2")
+            for each in (kept, before, now)
+        )
+        mask = np.where(was != new, 0xFFFF, 0)
+        exact = np.zeros_like(mask)
+        for table, address, bits in written:
+            if table == area.first.table and 0 <= (at := address - area.first.address) < len(
+                area.array
+            ):
+                exact[at] |= bits
+        mask = np.where(exact, exact | (was ^ new), mask)
+        merged: Any = old & ~mask | new & mask
+        packed = np.packbits(merged, bitorder="little") if is_bits else merged.astype(">u2")
+        return bytes(packed.tobytes())

@@ -3,6 +3,7 @@
 What JSON has no form for is an object with one key, which names its kind.
 """
 
+import ast
 import json
 import operator
 from collections import deque
@@ -13,6 +14,10 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.lib.format import descr_to_dtype
+
+MUTABLE = list, dict, set, deque, bytearray, np.ndarray
+REPLACED = b'{"new": %s}'  # the variable no longer holds the container that setup() gave it
 
 _SCALARS = {bool, int, float, str, type(None)}
 _INNER = list, dict, bytes, tuple, set
@@ -27,13 +32,16 @@ def plain(value: Any, is_inner: bool = False) -> object:
     if kind in _SCALARS:
         return value
     if isinstance(value, Enum):
-        return {"enum": [kind.__module__, kind.__name__, value.name or value.value]}
+        return {"enum": [kind.__module__, kind.__qualname__, value.name or value.value]}
     if isinstance(value, np.generic):
-        return plain(value.item(), True)
+        item = plain(value.item(), True)
+        return {"scalar": [value.dtype.str, item]} if value.dtype.kind in "biuf" else item
     if isinstance(value, int | float | str):
         return value
     if is_inner and kind not in _INNER:
         raise TypeError(f"a {kind.__name__} inside another value cannot be retained")
+    if isinstance(value, np.ndarray) and value.dtype.names and not value.dtype.hasobject:
+        return {"struct": [repr(value.dtype.descr), value.shape, value.tobytes().hex()]}
     if isinstance(value, np.ndarray):
         return {"array": [value.dtype.str, value.shape, value.tolist()]}
     if isinstance(value, bytes | bytearray):
@@ -43,7 +51,7 @@ def plain(value: Any, is_inner: bool = False) -> object:
     if isinstance(value, deque):
         return {"deque": [value.maxlen, _items(value)]}
     if isinstance(value, tuple) and (fields := getattr(value, "_fields", None)):
-        return {"record": [kind.__module__, kind.__name__, fields, _items(value)]}
+        return {"record": [kind.__module__, kind.__qualname__, fields, _items(value)]}
     if isinstance(value, tuple | set):
         return {"tuple" if isinstance(value, tuple) else "set": _items(value)}
     if isinstance(value, list):
@@ -79,6 +87,13 @@ def decode(data: bytes, default: object) -> Any:
                 return cls._make(items) if fits else Record(zip(fields, items, strict=True))
             case "array":
                 return np.array(content[2], content[0]).reshape(content[1])
+            case "struct":
+                kind = descr_to_dtype(ast.literal_eval(content[0]))
+                return np.frombuffer(bytearray.fromhex(content[2]), kind).reshape(content[1])
+            case "scalar":
+                return np.dtype(content[0]).type(content[1])
+            case "new":
+                return content
             case "deque":
                 return deque(content[1], content[0])
             case "bytes" | "bytearray":
@@ -105,13 +120,15 @@ def member(cls: Any, name: str | int) -> Any:
 
 
 def _find(base: type, module: str, name: str, default: object) -> Any:
-    for cls in _types_in(default):
-        if cls.__name__ == name and issubclass(cls, base):
-            return cls
-    named = [cls for cls in _descendants(base) if cls.__name__ == name]
-    if here := [cls for cls in named if cls.__module__ == module]:
-        return here[-1]
-    return named[0] if len(named) == 1 else None
+    given = [cls for cls in dict.fromkeys(_types_in(default)) if issubclass(cls, base)]
+    for known in given, list(dict.fromkeys(_descendants(base))):
+        named = [cls for cls in known if cls.__qualname__ == name]
+        if here := [cls for cls in named if cls.__module__ == module]:
+            return here[-1]  # the latest, if its file has been run again
+        if len(named) == 1:
+            return named[0]
+    moved = [cls for cls in given if cls.__name__ == name.rpartition(".")[2]]
+    return moved[0] if len(moved) == 1 else None
 
 
 def _types_in(value: object) -> Iterator[type]:
