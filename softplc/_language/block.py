@@ -98,7 +98,7 @@ class _BlockType(type):
             cls.__call__.is_generated = True
         return cast(_BlockType, cls)
 
-    def __subclasses__(cls: T) -> list[T]:
+    def __subclasses__(cls) -> list[Any]:
         found: list[Any] = type.__subclasses__(cast(Any, cls))
         return [each for each in found if "_plc_is_twin" not in vars(each)]
 

@@ -1,5 +1,6 @@
 """Variables that all the programs of one PLC share."""
 
+import contextlib
 import copy
 import os
 from typing import Any, ClassVar, Self, cast
@@ -50,7 +51,9 @@ def make_globals(cls: type[Globals], plc: Runtime) -> Globals:
     members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
     for name, value in members.items():
         if not (name.startswith("_") or name == "retained" or hasattr(value, "__get__")):
-            vars(made)[name] = copy.deepcopy(value)
+            vars(made)[name] = value
+            with contextlib.suppress(TypeError):  # a lock or a file is shared as it is
+                vars(made)[name] = copy.deepcopy(value)
     return made
 
 

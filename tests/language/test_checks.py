@@ -24,7 +24,11 @@ def test_each_seeded_mistake_is_reported_once_with_its_line_and_fix():
     result = check(SEEDED.with_name("plc.toml"))
     found = re.findall(r"warning: (.*)\n  \S*seeded\.py:(\d+): .*  <- (.*)", result.output)
     lines = enumerate(SEEDED.read_text().splitlines(), 1)
-    wanted = {n: line.partition("# check: ")[2] for n, line in lines if "# check: " in line}
+    wanted = {
+        n: line.partition("# check: ")[2].partition("  #")[0]
+        for n, line in lines
+        if "# check: " in line
+    }
     assert sorted(int(line) for _, line, _ in found) == sorted(wanted)
     for text, line, fix in found:
         assert wanted[int(line)] in f"{text} {fix}"
@@ -102,6 +106,13 @@ CORRECT = {
                 self.sump_level = self.low_alarm = 0
                 (self.spare or self.pump)()
                 self.drive()
+    """,
+    "a substitute for a bad reading": """
+        class Main(Program):
+            flow = at("300001", REAL)
+            def setup(self): self.job = PollList().station(1).read("400001", into=Main.flow)
+            def scan(self):
+                if not self.job.good: self.flow = 0.0
     """,
     "a handshake through Globals": """
         class Plant(Globals):

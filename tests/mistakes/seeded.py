@@ -99,6 +99,7 @@ class Places(Program):
 
     def scan(self) -> None:
         self.speed = 0  # check: both write 300021
+        flow = 0.0  # check: write self.flow  # noqa: F841
         self.lamp = True
 
 

@@ -23,6 +23,7 @@ from softplc._spelling import suggest
 PORT_PINS = {"Port", "PORT", "port"}
 
 _CYCLIC = "scan", "__call__", "safe_stop"
+_HEALTH = {"good", "online", "age", "fault", "enabled"}
 _GUARDS = {"hasattr", "isinstance", "AttributeError"}
 
 
@@ -74,6 +75,7 @@ class _Statements:
         self._is_guarded = any(getattr(n, "id", None) in _GUARDS for n in nodes_in(function.node))
 
     def read(self) -> None:
+        self._lost_locals()
         for node in nodes_in(self._function.node):
             if isinstance(node, ast.Attribute):
                 self._attribute(node)
@@ -104,6 +106,8 @@ class _Statements:
                 self._say(
                     node, f"this replaces the declaration of {ast.unparse(node)}", USE_GLOBALS
                 )
+        elif not isinstance(owner, Logic) and name in located_in(owner):
+            self._say(node, f"{type(owner).__name__} belongs to no PLC", USE_GLOBALS)
         elif isinstance(owner, Logic) and not name.startswith("__"):
             parent = self._function.source.parents[node]
             if isinstance(node.ctx, ast.Store):
@@ -147,7 +151,7 @@ class _Statements:
         name, kind = node.attr, type(owner).__name__
         member = getattr_static(type(owner), name, UNKNOWN)
         if isinstance(member, Located):
-            if self._entry and self._entry != "safe_stop":
+            if self._entry and self._entry != "safe_stop" and not self._is_a_substitute(node):
                 writer = self._self if isinstance(self._self, Logic) else owner
                 found = self._reading.writers.setdefault((type(owner), name), [])
                 found.append((writer, self._spot(node)))
@@ -164,6 +168,25 @@ class _Statements:
             self._say(node, f"{name} is an output of {kind}", "it can only be read")
         elif member is UNKNOWN:
             self._store_of_own(node, owner)
+
+    def _is_a_substitute(self, node: ast.AST) -> bool:
+        """As in ``if not self.reading.good: self.level = 0``."""
+        while node is not self._function.node:
+            node = self._function.source.parents[node]
+            tested = ast.walk(node.test) if isinstance(node, ast.If) else ()
+            if any(getattr(each, "attr", None) in _HEALTH for each in tested):
+                return True
+        return False
+
+    def _lost_locals(self) -> None:
+        """``pump = False``, for ``self.pump = False``."""
+        names = [each for each in nodes_in(self._function.node) if isinstance(each, ast.Name)]
+        read = {each.id for each in names if not isinstance(each.ctx, ast.Store)}
+        declared = {*located_in(self._self), *getattr(self._self, "_pins", ())}
+        for name in names:
+            is_assigned = isinstance(self._function.source.parents[name], ast.Assign)
+            if is_assigned and name.id in declared and name.id not in read:
+                self._say(name, f"{name.id} is a local variable here", f"write self.{name.id}")
 
     def _store_of_own(self, node: ast.Attribute, owner: Logic) -> None:
         name, survey = node.attr, self._survey
