@@ -1,5 +1,6 @@
 """The ``softplc`` command."""
 
+import gc
 from importlib import import_module
 
 import click
@@ -27,9 +28,12 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = getattr(
-            import_module(f"softplc._cli.{_COMMANDS[cmd_name]}"), cmd_name
-        )
+        gc.disable()  # imports make no garbage, and looking for some takes a tenth of their time
+        try:
+            module = import_module(f"softplc._cli.{_COMMANDS[cmd_name]}")
+        finally:
+            gc.enable()
+        command: click.Command = getattr(module, cmd_name)
         return command
 
 
