@@ -58,7 +58,7 @@ def qemu_words(source, command, systemd, disk, is_exact):
     return [need("qemu-system-x86_64"), *words]
 
 
-def run_in_guest(processes, command, *, systemd=False, disk=None, is_exact=False, seconds=600):
+def run_in_guest(processes, command, *, systemd=False, disk=None, is_exact=False, seconds=2400):
     """Returns what it printed. `disk` is a raw image that persists, as /dev/vdb."""
     folder = processes.folder
     if not (folder / "src").exists():

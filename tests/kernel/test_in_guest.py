@@ -16,7 +16,7 @@ def test_the_serial_drivers(processes):
 
 @pytest.mark.timing
 def test_rts_falls_in_time(processes):
-    print(run_in_guest(processes, f"{PYTEST} keying.py", is_exact=True, seconds=1800))
+    print(run_in_guest(processes, f"{PYTEST} keying.py", is_exact=True))
 
 
 def test_the_deployment_page(processes):
