@@ -36,15 +36,44 @@ class Station(StockBlock):
     max_registers: int = Input(125)
     single_writes: bool = Input(True)
 
+    def setup(self) -> None:
+        if self.unit not in range(256):
+            raise ValueError(f"a unit is 1 to 255, or 0 to broadcast, not {self.unit!r}")
+        if self.on_loss not in get_args(OnLoss):
+            raise ValueError(f'on_loss is "hold" or "zero", not {self.on_loss!r}')
+        if self.max_registers not in range(1, 126):
+            raise ValueError(f"max_registers is 1 to 125, not {self.max_registers}")
+        self._transfers: list[Transfer] = []
+        self._subscription: Subscription | None = None
+        self._port = 0
+        self._given_online: tuple[object, bool] | None = None
+        self._given_fault: tuple[object, Status] = None, Status.OK
+        self._remote = Remote(int(self.unit), 1, self._plc.log, lambda: self._name)
+        self._remote.largest = int(self.max_registers)
+        self._remote.zeroes_on_loss = self.on_loss == "zero"
+
     @property
     def online(self) -> bool:
         """It answers, if only with an exception or to some of its jobs."""
+        if self._given_online and self._given_online[0] == self._news():
+            return self._given_online[1]
         return self._remote.contact is Contact.ONLINE
+
+    @online.setter
+    def online(self, value: bool) -> None:
+        """It stands until the next answer or failure."""
+        self._given_online = self._news(), value
 
     @property
     def last_fault(self) -> Status:
         """The latest of any of its jobs. It stays after the station recovers."""
-        return status_of(self._remote.failure) if self._remote.failure else Status.OK
+        failure, (known, given) = self._remote.failure, self._given_fault
+        return status_of(failure) if failure and failure is not known else given
+
+    @last_fault.setter
+    def last_fault(self, value: Status) -> None:
+        """So that a program can clear it. It stands until the next failure."""
+        self._given_fault = self._remote.failure, value
 
     @property
     def age(self) -> float:
@@ -89,19 +118,11 @@ class Station(StockBlock):
         period = period or None if on_change else period
         return self._add(Write(self._remote, *place, period, bool(on_change)))
 
-    def setup(self) -> None:
-        if self.unit not in range(256):
-            raise ValueError(f"a unit is 1 to 255, or 0 to broadcast, not {self.unit!r}")
-        if self.on_loss not in get_args(OnLoss):
-            raise ValueError(f'on_loss is "hold" or "zero", not {self.on_loss!r}')
-        if self.max_registers not in range(1, 126):
-            raise ValueError(f"max_registers is 1 to 125, not {self.max_registers}")
-        self._transfers: list[Transfer] = []
-        self._subscription: Subscription | None = None
-        self._port = 0
-        self._remote = Remote(int(self.unit), 1, self._plc.log, lambda: self._name)
-        self._remote.largest = int(self.max_registers)
-        self._remote.zeroes_on_loss = self.on_loss == "zero"
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, online={self.online}, last_fault={self.last_fault!r})"
+
+    def _news(self) -> object:
+        return self._remote.failure, [job.done_at for job in self._transfers]
 
     def _join(self, subscription: Subscription, port: int, retries: int) -> None:
         self._subscription, self._port = subscription, port
@@ -109,7 +130,8 @@ class Station(StockBlock):
 
     def _trouble(self) -> str:
         if self._remote.contact is Contact.LOST:
-            return fault_text(self.last_fault, self._remote.failure)
+            failure = self._remote.failure
+            return fault_text(status_of(failure) if failure else Status.OK, failure)
         now = time_of(self._plc)
         states = ((job, _trouble_of(job, now)) for job in self._transfers if job.is_enabled)
         found = [f"{job}: {trouble}" for job, trouble in states if trouble]
