@@ -1,0 +1,5 @@
+"""Turns a vendor's register table into the source of a `Station` class.
+
+`rows` splits the file, `columns` or `modpoll` says what each cell is, `points` reads each row with
+the help of `addresses`, `datatypes` and `scaling`, and `source` writes the class.
+"""
