@@ -7,30 +7,38 @@ from softplc._language.program import Program
 from softplc._memory.references import wire
 from softplc._memory.tables import Memory
 from softplc._memory.types import (
+    BCD,
     BOOL,
     DINT,
+    HALF,
     INT,
     LINT,
     LREAL,
     REAL,
+    SINT,
     STRING,
     UDINT,
     UINT,
     ULINT,
+    USINT,
     WORD,
 )
 
 __all__ = [
+    "BCD",
     "BOOL",
     "DINT",
+    "HALF",
     "INT",
     "LINT",
     "LREAL",
     "REAL",
+    "SINT",
     "STRING",
     "UDINT",
     "UINT",
     "ULINT",
+    "USINT",
     "WORD",
     "Block",
     "Globals",

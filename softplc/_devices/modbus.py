@@ -1,6 +1,9 @@
 """A simulated Modbus slave."""
 
+from typing import Any
+
 from softplc._clock import MS
+from softplc._devices.points import DevicePoints
 from softplc._memory.references import Table, parse_range
 from softplc._memory.tables import Memory
 from softplc._protocols.device import Device
@@ -87,7 +90,8 @@ def _span(addresses: str) -> tuple[Table, range]:
 class ModbusDevice(SlaveDevice):
     """Answers every function that the PLC's own slave role does, from a memory of its own.
 
-    It speaks RTU at 8 data bits and ASCII at 7, and replies after `delay` ms.
+    It speaks RTU at 8 data bits and ASCII at 7, and replies after `delay` ms. Given the `points`
+    of a station or of its class, it has only those, and ``device["volts"]`` is the value of one.
     """
 
     def __init__(
@@ -97,9 +101,36 @@ class ModbusDevice(SlaveDevice):
         memory: Memory | None = None,
         line: str | Line | None = None,
         delay: float = 0,
+        points: object = None,
     ) -> None:
         if not isinstance(memory, Memory | None):
             raise TypeError(
                 'memory takes a softplc.Memory; for values, set device.memory["400001"]'
             )
         super().__init__(Slave(memory or Memory(), unit), line, delay)
+        self._points: DevicePoints | None = None
+        if points is not None:
+            self._add_points(points, is_all=True)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._get_points().get(name)
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        """None stands for the point's mark for no value."""
+        self._get_points().set(name, value)
+
+    def _add_points(self, station: object, is_all: bool) -> DevicePoints:
+        points = DevicePoints(station, self.memory)
+        self._points = points if is_all else None
+        return points
+
+    def _get_points(self) -> DevicePoints:
+        if self._points is None:
+            raise TypeError('this device has no points; give it points=, or use .memory["400001"]')
+        return self._points
+
+    def _admits(self, pdu: bytes) -> bool:
+        is_admitted = super()._admits(pdu)
+        if is_admitted and self._points:
+            self._points.check(pdu)
+        return is_admitted

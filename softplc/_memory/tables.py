@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from softplc._memory.references import RECORDS_PER_FILE, Reference, Table, parse_reference
-from softplc._memory.types import BOOL, INT, STRING, UINT, WORD, DataType, WordOrder
+from softplc._memory.types import BCD, BOOL, INT, STRING, UINT, WORD, DataType, WordOrder
 from softplc._spelling import suggest
 
 T = TypeVar("T")
@@ -75,6 +75,11 @@ class Memory:
         self._unforced: dict[Cell, int] = {}  # what each held before it was forced
         self._written: set[Cell] | None = None  # noted while the PLC is stopped
         self._is_being_made_safe = False  # meanwhile, no master may write
+
+    @classmethod
+    def _of_only(cls, **sizes: int) -> "Memory":
+        """The other tables are empty."""
+        return cls(**dict.fromkeys(LARGEST, 0) | sizes)
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in LARGEST and value is not getattr(self, name):
@@ -200,6 +205,8 @@ class Place(Generic[T]):
             raise TypeError(
                 f"{type!r} is not a PLC data type; use INT, REAL, STRING(20) or the like"
             )
+        if isinstance(self.type, BCD):  # a master could stop the plant by writing 0x000A there
+            raise TypeError("BCD is for the points of a station, where a bad digit is a quality")
         if bits != (self.type is BOOL):
             kind = "a bit" if bits else "a register"
             raise ValueError(f"{self.label} is {kind}, so it cannot hold a {self.type}")

@@ -69,6 +69,38 @@ class _Integer(_Number[int]):
         return self._words.unpack(self._value.pack(number))
 
 
+class _Byte(_Integer):
+    """It lies in the low byte. A signed one is written with its sign in the high byte too."""
+
+    def __init__(self, name: str, code: str) -> None:
+        super().__init__(name, code)
+        self._range = range(-128, 128) if code.islower() else range(256)
+
+    def _decode(self, entries: Sequence[int]) -> int:
+        return (entries[0] - self._range.start) % 256 + self._range.start
+
+
+class BCD(DataType[int]):
+    """For points: a whole number of up to `digits` decimal digits, four to a register."""
+
+    def __init__(self, digits: int) -> None:
+        if digits not in range(1, 17):
+            raise ValueError(f"a BCD has 1 to 16 digits, not {digits!r}")
+        super().__init__(f"BCD({digits})", (digits + 3) // 4)
+        self._digits = digits
+
+    def _decode(self, entries: Sequence[int]) -> int:
+        digits = "".join(f"{entry:04X}" for entry in entries)[-self._digits :]
+        if not digits.isdecimal():
+            raise ValueError(f"0x{digits} is not BCD")
+        return int(digits)
+
+    def _encode(self, value: Any) -> Sequence[int]:
+        if not 0 <= value < 10**self._digits:
+            raise ValueError(f"{value} is out of range: {self} holds 0 to {10**self._digits - 1}")
+        return struct.unpack(f">{self.size}H", bytes.fromhex(f"{value:0{4 * self.size}}"))
+
+
 class _Real(_Number[float]):
     def _encode(self, value: Any) -> Sequence[int]:
         if not hasattr(value, "__float__"):
@@ -113,11 +145,16 @@ def line_bytes(text: str | bytes) -> bytes:
 
 BOOL: DataType[bool] = _Bool("BOOL", 1)
 WORD: DataType[int] = _Integer("WORD", "H")
+SINT: DataType[int] = _Byte("SINT", "h")
+USINT: DataType[int] = _Byte("USINT", "H")
 INT: DataType[int] = _Integer("INT", "h")
 UINT: DataType[int] = _Integer("UINT", "H")
 DINT: DataType[int] = _Integer("DINT", "i")
 UDINT: DataType[int] = _Integer("UDINT", "I")
 LINT: DataType[int] = _Integer("LINT", "q")
 ULINT: DataType[int] = _Integer("ULINT", "Q")
+HALF: DataType[float] = _Real("HALF", "e")
 REAL: DataType[float] = _Real("REAL", "f")
 LREAL: DataType[float] = _Real("LREAL", "d")
+
+FLOATS = HALF, REAL, LREAL

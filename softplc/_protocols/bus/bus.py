@@ -19,6 +19,7 @@ from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import Exchange, Master, Policy
 from softplc._protocols.modbus.requests import BROADCAST, Request
 
+_WRITES = {*requests.WRITES, requests.MASK_WRITE}
 _LONGEST_WAIT = 5 * SECOND  # for a late reply, on a single request's account
 
 
@@ -56,14 +57,14 @@ class Bus:
             self._timeouts[job.peer.unit] = max(
                 self._timeouts.get(job.peer.unit, 0), policy.timeout
             )
-            if job.on_change:
+            if job.is_watched:
                 self._watch = None
             self.review_soon(job)
             if isinstance(job, Write):
                 self._writes[job.peer.unit][job] = None
             if self._scheduler.is_stopping:
                 job.begin_stop(self._safe_values)
-        self._scheduler.add(jobs, self._link.now())
+        self._scheduler.add([job for job in jobs if not job.is_withheld], self._link.now())
         self._polling_changed()
 
     def detach(self, jobs: Sequence[Transfer], reason: str) -> None:
@@ -71,7 +72,7 @@ class Bus:
             job.abort(reason)
             job.is_polled = False
             del self.polled[job]
-            if job.on_change:
+            if job.is_watched:
                 self._watch = None
             self._to_review.pop(job, None)
             if isinstance(job, Write):
@@ -142,7 +143,7 @@ class Bus:
         self._safe_values = safe_values
         for single in self._singles.values():
             single.has_had_a_turn = False
-        if self._turn and len(getattr(self._turn[0], "pieces", ())) > 1:
+        if self._turn and self._turn[0].has_pieces:
             self._is_withdrawn = True  # the rest of it may be out of date
         self.give_way()
         now = self._link.now()
@@ -151,6 +152,8 @@ class Bus:
                 job.abort("the PLC is stopping")
                 self._remove(job)
                 self._scheduler.add([job], now)
+            if job.is_withheld:
+                self._remove(job)
             job.begin_stop(safe_values)
         self._scheduler.begin_stop(now)
         self.wake()
@@ -232,7 +235,7 @@ class Bus:
             scheduler.put_off(2 * clear_at - began if is_the_cause else clear_at, began)
             return
         exchange = Exchange(self._master, request, job.policy, may_repeat=not job.is_one_off)
-        if job.sending() and request.pdu[0] in requests.WRITES:
+        if job.sending() and request.pdu[0] in _WRITES:
             self._tell_other_writers(job, request)
         if self._watch and job.on_change:
             self._watch.sent[cast(Transfer, job)] = None

@@ -48,6 +48,8 @@ class Transfer(Work):
     """`done_at` is a time before the station gave, or took, the oldest part of the data."""
 
     peer: Remote
+    is_watched = False  # the bus looks for changes in its area
+    is_withheld = False  # this stop must not send it
 
     def __init__(
         self, peer: Remote, function: int, remote: Reference, area: Area, every: int | None
@@ -95,6 +97,10 @@ class Transfer(Work):
         ]
         self._requests = self.plan()
         return torn
+
+    @property
+    def has_pieces(self) -> bool:
+        return len(self._requests) > 1
 
     def plan(self) -> list[Request]:
         """A write samples its source now."""

@@ -32,7 +32,7 @@ class Watch:
     def __init__(self, jobs: Iterable[Transfer]) -> None:
         by_table = defaultdict(list)
         for job in jobs:
-            if job.on_change:
+            if job.is_watched:
                 by_table[id(job.area.table)].append(job)
         self._tables = [_Sources(each) for each in by_table.values()]
         # A source can change and change back between two looks, and be sent meanwhile.

@@ -12,6 +12,10 @@ class Work(Job, ABC):
     policy: Policy
     failure: Failure | None = None  # of its latest run
 
+    @property
+    def has_pieces(self) -> bool:
+        return False
+
     @abstractmethod
     def request(self) -> Request:
         """For the next turn. It is the same object for as long as any reply to it would do."""

@@ -1,9 +1,11 @@
 """A write that is kept up or triggered, and what is known of the value that its station holds."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from softplc._clock import NEVER
 from softplc._memory.references import Reference, Table
@@ -32,6 +34,7 @@ class Write(Transfer):
     """Values are compared as the bytes of its source."""
 
     writes = True
+    is_declared_safe = False  # it has a safe value that takes no program to give
 
     def __init__(
         self,
@@ -42,7 +45,7 @@ class Write(Transfer):
         every: int | None,
         on_change: bool,
     ) -> None:
-        self.on_change = on_change
+        self.on_change = self.is_watched = on_change
         self.runs = self._runs_ended = self._runs_awaited = 0
         self._sample: bytes | None = None  # what `_requests` carry
         self._sent: bytes | None = None
@@ -79,9 +82,16 @@ class Write(Transfer):
     @property
     def is_outstanding(self) -> bool:
         """It has a value for its station that has not been acknowledged."""
+        if self.is_withheld:
+            return False
         if self.is_one_off:
             return self.is_pending or bool(self._stop and self._stop.triggered and self.failure)
         return self.is_enabled and not (self.is_written or self.is_overruled)
+
+    @property
+    def is_left_out(self) -> bool:
+        """It has been in use, but is disabled, and its station may hold something else."""
+        return bool(self.runs) and not (self.is_enabled or self.is_one_off or self.is_written)
 
     @property
     def has_a_safe_value(self) -> bool:
@@ -181,18 +191,19 @@ class Write(Transfer):
         return self._held is None or self.is_one_off
 
     def overwritten(
-        self, by: Work, table: Table, addresses: range, values: Callable[[], list[int]]
+        self, by: Work, table: Table, addresses: range, values: Callable[[], tuple[list[int], int]]
     ) -> None:
         """Another job or block is writing to its station."""
         first, array = self.remote.address, self.area.array
         start, stop = max(first, addresses.start), min(first + len(array), addresses.stop)
         if start >= stop or table is not self.remote.table or self.is_one_off:
             return
-        theirs = values()[start - addresses.start : stop - addresses.start]
+        words, mask = values()
+        theirs = np.array(words[start - addresses.start : stop - addresses.start])
 
         def differs(value: bytes) -> bool:
-            ours = np.frombuffer(value, array.dtype)[start - first : stop - first]
-            return bool(ours.tolist() != theirs)
+            ours, masks = (each[start - first : stop - first] for each in self._stores(value))
+            return bool(((ours ^ theirs) & masks & mask).any())
 
         if self._stop and differs(self.value) and self._gives_way_to(by):
             self._stop.overruled = self.value
@@ -218,6 +229,11 @@ class Write(Transfer):
         self._runs_ended, self._changed_at = self.runs, NEVER
         if self._stop:
             self._stop.tried = self._stop.sent
+
+    def _stores(self, value: bytes) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The entries of a value, and which bits of each it is for."""
+        entries = np.frombuffer(value, self.area.array.dtype)
+        return entries, np.full(len(entries), 0xFFFF)
 
     def _gives_way_to(self, other: Work) -> bool:
         """What the stop writes is not undone with a running value, nor a command with any."""

@@ -14,6 +14,7 @@ READS = {1: Table.COILS, 2: Table.DISCRETE_INPUTS, 3: Table.HOLDING, 4: Table.IN
 WRITES = {5: Table.COILS, 6: Table.HOLDING, 15: Table.COILS, 16: Table.HOLDING}
 LARGEST_COUNT = {1: 2000, 2: 2000, 3: 125, 4: 125, 5: 1, 6: 1, 15: 1968, 16: 123, 20: 124, 21: 122}
 
+MASK_WRITE = 22
 LISTEN_ONLY = 4
 FILE_REFERENCE = 6
 
@@ -65,14 +66,23 @@ def read(unit: int, function: int, address: int, count: int) -> Request:
 
 def write(unit: int, function: int, address: int, source: Area) -> Request:
     """Samples the source now."""
-    data = source.pack()
+    return write_data(unit, function, address, len(source.array), source.pack())
+
+
+def write_data(unit: int, function: int, address: int, count: int, data: bytes) -> Request:
     if function == 5:
         data = b"\xff\x00" if data[0] else b"\x00\x00"
     if function in (5, 6):
         pdu = struct.pack(">BH", function, address) + data
         return Request(unit, pdu, pdu)
-    head = struct.pack(">BHH", function, address, len(source.array))
+    head = struct.pack(">BHH", function, address, count)
     return Request(unit, head + bytes((len(data),)) + data, head)
+
+
+def write_masked(unit: int, address: int, mask: int, bits: int) -> Request:
+    """The station changes the bits that are in `mask`, and keeps the others."""
+    pdu = struct.pack(">BHHH", MASK_WRITE, address, mask ^ 0xFFFF, bits)
+    return Request(unit, pdu, pdu)
 
 
 def transfer(unit: int, function: int, address: int, local: Area) -> Request:
@@ -113,10 +123,12 @@ def touched(pdu: bytes) -> list[tuple[Table, range]]:
     return [(table, range(fields[at], fields[at] + fields[at + 1])) for at in starts]
 
 
-def values_written(pdu: bytes) -> list[int]:
-    """What a request with one of the functions in `WRITES` would store."""
+def values_written(pdu: bytes) -> tuple[list[int], int]:
+    """What a mask write, or one with a function in `WRITES`, would store, and in which bits."""
+    if pdu[0] == MASK_WRITE:
+        return [int.from_bytes(pdu[5:7])], int.from_bytes(pdu[3:5]) ^ 0xFFFF
     data = pdu[3:5] if pdu[0] in (5, 6) else pdu[6:]
     if WRITES[pdu[0]] is Table.HOLDING:
-        return list(struct.unpack(f">{len(data) // 2}H", data))
+        return list(struct.unpack(f">{len(data) // 2}H", data)), 0xFFFF
     count = 1 if pdu[0] == 5 else int.from_bytes(pdu[3:5])
-    return [data[at // 8] >> at % 8 & 1 for at in range(count)]
+    return [data[at // 8] >> at % 8 & 1 for at in range(count)], 1

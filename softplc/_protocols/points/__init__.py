@@ -1,0 +1,1 @@
+"""Points: their declaration, their values on the wire, and the plan for reading them."""

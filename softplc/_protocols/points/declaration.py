@@ -1,0 +1,161 @@
+"""The declaration of a point: where a value lies in a device, and what it stands for."""
+
+import math
+from collections.abc import Collection
+from enum import Enum
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args, overload
+
+import attrs
+
+from softplc._memory.references import Reference, Table
+from softplc._memory.types import BCD, BOOL, FLOATS, SINT, STRING, USINT, DataType
+from softplc._protocols.modbus.requests import READS, WRITES
+
+T = TypeVar("T")
+
+Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+
+
+def check_order(order: object) -> None:
+    if order not in get_args(Order):
+        raise ValueError(f'an order is "ABCD", "CDAB", "BADC" or "DCBA", not {order!r}')
+
+
+@attrs.define(eq=False, repr=False, kw_only=True)
+class Point(Generic[T]):
+    """From `point`. Since it has no ``__get__``, a read finds the value in the station itself."""
+
+    first: Reference
+    type: DataType[Any]
+    bits: range | None
+    is_flag: bool
+    enum: "type[Enum] | None"  # type: ignore[valid-type]
+    order: Order | None
+    scale: float
+    offset: float
+    factor: "Point[Any] | None"
+    exponent: "Point[Any] | None"
+    invalid: Collection[float]
+    units: str
+    limits: tuple[float, float] | None
+    every: float | None
+    is_read: bool
+    is_written: bool
+    safe: Any
+    name: str = ""
+
+    def __attrs_post_init__(self) -> None:
+        self._check_place()
+        self._check_meaning()
+        self._check_use()
+
+    def __set_name__(self, owner: object, name: str) -> None:
+        self.name = self.name or name
+
+    def __set__(self, station: Any, value: T) -> None:
+        station._plc_channels[self.name].assign(value)
+
+    if TYPE_CHECKING:
+
+        @overload
+        def __get__(self, station: None, _: object) -> Self: ...
+        @overload
+        def __get__(self, station: object, _: object) -> T: ...
+        def __get__(self, station: object, _: object) -> T | Self: ...
+
+    def __repr__(self) -> str:
+        return f"<the declaration of the point {self.name} at {self.reference}, not its value>"
+
+    def __bool__(self) -> bool:
+        raise TypeError(f"{self.name} is a declaration; read it from the station, not its class")
+
+    @property
+    def reference(self) -> str:
+        if self.bits is None:
+            return str(self.first)
+        return f"{self.first}.{self.bits[0]}" + f"-{self.bits[-1]}" * (len(self.bits) > 1)
+
+    @property
+    def span(self) -> range:
+        return range(self.first.address, self.first.address + self.type.size)
+
+    @property
+    def width(self) -> int:
+        """In bits."""
+        if self.bits is not None:
+            return len(self.bits)
+        return 8 if self.type in (SINT, USINT) else 16 * self.type.size
+
+    @property
+    def is_number(self) -> bool:
+        return not (self.is_flag or self.enum or isinstance(self.type, STRING))
+
+    @property
+    def factors(self) -> "list[Point[Any]]":
+        return [each for each in (self.factor, self.exponent) if each is not None]
+
+    def _check_place(self) -> None:
+        table = self.first.table
+        if table not in READS.values():
+            raise ValueError(f"{self.first} lies in {table.name.lower()}, which no device has")
+        if table.holds_bits and (self.type is not BOOL or self.bits):
+            raise ValueError(f"{self.first} is a bit itself, so it takes no type, bit or bits")
+        if self.type is BOOL and not (table.holds_bits or len(self.bits or ()) == 1):
+            raise ValueError(f"{self.first} is a register; say which bit with bit=")
+        if self.span.stop > 65_536:
+            raise ValueError(f"a {self.type} at {self.first} runs past the last register")
+        if self.bits and (self.type in FLOATS or isinstance(self.type, STRING | BCD)):
+            raise ValueError(f"a {self.type} has no bits to pick; use a whole-number type")
+        if self.order is not None:
+            check_order(self.order)
+
+    def _check_meaning(self) -> None:
+        for name, value in ("scale", self.scale), ("offset", self.offset):
+            if isinstance(value, Point):
+                raise TypeError(f"{name} takes a number; for another point, use factor=")
+            if not (isinstance(value, Real) and math.isfinite(value)):
+                raise ValueError(f"{name} takes a number, not {value!r}")
+        if not self.scale:
+            raise ValueError("a scale of 0 would make every value the same")
+        is_scaled = (self.scale, self.offset) != (1, 0) or self.factors or self.limits
+        if is_scaled and not self.is_number:
+            raise ValueError("only a number can have a scale, an offset, a factor or limits")
+        for other in self.factors:
+            if not (isinstance(other, Point) and other.is_number and other.is_read):
+                raise TypeError("a factor or an exponent is a point that is read, and is a number")
+            if other.factors:
+                raise ValueError("a point that is a factor cannot have one itself")
+        if self.limits is not None and not (
+            len(self.limits) == 2
+            and all(isinstance(each, Real) for each in self.limits)
+            and self.limits[0] <= self.limits[1]
+        ):
+            raise ValueError(f"limits are (lowest, highest), not {self.limits!r}")
+        if self.enum is not None:
+            members: Any = self.enum
+            is_enum = isinstance(members, type) and issubclass(members, Enum) and len(members)
+            if not (is_enum and all(isinstance(each.value, int) for each in members)):
+                raise TypeError(f"enum takes an Enum class of whole numbers, not {members!r}")
+            if self.type in FLOATS or self.is_flag or isinstance(self.type, STRING):
+                raise ValueError(
+                    "an enum lies in a whole number, not in a float, a string or one bit"
+                )
+        if not isinstance(self.units, str):
+            raise TypeError(f'units are text, such as "V", not {self.units!r}')
+
+    def _check_use(self) -> None:
+        if self.is_written and self.first.table not in WRITES.values():
+            kind = "a discrete input" if self.first.table is Table.DISCRETE_INPUTS else "an input"
+            raise ValueError(f"{self.first} is {kind}, which cannot be written")
+        if not (self.is_read or self.is_written):
+            raise ValueError("a point is read, or written, or both")
+        if self.safe is not None and not self.is_written:
+            raise ValueError("a safe value is written at a stop, so it needs write=True")
+        if self.safe is not None and self.factors and self.safe != self.offset:
+            raise ValueError(
+                "the factor may be unknown at a stop, so the only safe value is "
+                f"{self.offset}, which needs none"
+            )
+        if self.every is not None and not 0 <= self.every < math.inf:
+            raise ValueError(f"every is a time in milliseconds, and cannot be {self.every}")
