@@ -3,6 +3,7 @@
 from softplc._protocols.checksums import Checksum
 from softplc.blocks._dupline import Dupline
 from softplc.blocks._iec import CTD, CTU, CTUD, F_TRIG, R_TRIG, RS, SR, TOF, TON, TP
+from softplc.blocks._points.declaring import point
 from softplc.blocks._polling.job import Job
 from softplc.blocks._polling.poll_list import PollList
 from softplc.blocks._polling.rack import COM_REQ
@@ -61,6 +62,7 @@ __all__ = [
     "Status",
     "diagnostics",
     "from_text",
+    "point",
     "put_text",
     "read_coils",
     "read_discrete_inputs",

@@ -54,7 +54,7 @@ class Dupline(StockBlock):
         self._write = Write(module, 16, first, outputs, every=0, on_change=True)
         self._write.is_enabled = False
         self._subscription = Subscription(self._plc, parse_line(self.line) if self.line else None)
-        self._subscription.jobs += self._read, self._write
+        self._subscription.add([self._read, self._write])
         self._joined = self.port, self.timeout
         self._failure: Exception | None = None
         self._invalid_at = self._free_at = 0

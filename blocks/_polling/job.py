@@ -4,6 +4,7 @@ import math
 
 from softplc._clock import MS
 from softplc._protocols.bus.transfers import Transfer
+from softplc._protocols.bus.write import Write
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._polling.subscription import Subscription
@@ -17,6 +18,14 @@ def time_of(plc: Plc) -> int:
 
 def age_of(transfer: Transfer, now: int) -> float:
     return math.inf if transfer.done_at < 0 else max(now // MS - transfer.done_at // MS, 0)
+
+
+def trouble_of(job: Transfer, now: int) -> str:
+    if job.failure:
+        return str(job.failure)
+    if isinstance(job, Write) and job.is_polled and job.is_overwritten:
+        return "overwritten by another write"
+    return "overdue" if job.is_overdue(now) else ""
 
 
 class Job(StockBlock):

@@ -1,22 +1,34 @@
-"""A station of a poll list, and the declaration of its reads and writes."""
+"""A Modbus device as a program sees it: its points, and its reads and writes of memory."""
 
 import math
 import operator
-from typing import Any, Literal, get_args
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from softplc._clock import MS
 from softplc._language.block import Input
 from softplc._language.context import owner_of_new
 from softplc._language.located import Located
+from softplc._language.variables import Channel
 from softplc._memory.references import Reference, Table, parse_reference
 from softplc._memory.tables import Area
+from softplc._memory.types import DataType
+from softplc._ports.port import Port
+from softplc._protocols.bus.demand import estimate
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.transfers import Read, Remote, Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus import requests
+from softplc._protocols.points.codec import Description
+from softplc._protocols.points.declaration import Order, Point
 from softplc._runtime.stock import StockBlock
-from softplc.blocks._polling.job import Job, age_of, time_of
-from softplc.blocks._polling.subscription import Subscription
+from softplc._spelling import suggest
+from softplc.blocks._points.declaring import describe, points_of
+from softplc.blocks._points.live import LivePoint
+from softplc.blocks._points.mirror import Mirror
+from softplc.blocks._points.points import Points
+from softplc.blocks._polling.job import Job, age_of, time_of, trouble_of
+from softplc.blocks._polling.polling import Polling
 from softplc.blocks._status import Status, fault_text, status_of
 
 OnLoss = Literal["hold", "zero"]
@@ -27,30 +39,96 @@ _TROUBLES_SHOWN = 5
 
 
 class Station(StockBlock):
-    """From `PollList.station`. References count from 1, and `every` is in milliseconds."""
+    """A Modbus device. Subclass it with a `point` for each value, or get one from a `PollList`.
+
+    Make it in ``setup()``; it needs no calls. A subclass can give any pin a default of its own.
+    """
 
     _is_fixed = True
 
+    port: int = Input(1)
     unit: int = Input(1)
+    every: float = Input(500)  # for the points that have no period of their own
+    line: str | None = Input(None)  # the port's own settings, unless given
+    timeout: int = Input(500)
+    retries: int = Input(1)
     on_loss: OnLoss = Input("hold")
+    order: Order = Input("ABCD")
     max_registers: int = Input(125)
+    max_bits: int = Input(2000)
+    bridge: bool = Input(True)
     single_writes: bool = Input(True)
+    mask_writes: bool = Input(False)
 
-    def setup(self) -> None:
-        if self.unit not in range(256):
-            raise ValueError(f"a unit is 1 to 255, or 0 to broadcast, not {self.unit!r}")
-        if self.on_loss not in get_args(OnLoss):
-            raise ValueError(f'on_loss is "hold" or "zero", not {self.on_loss!r}')
-        if self.max_registers not in range(1, 126):
-            raise ValueError(f"max_registers is 1 to 125, not {self.max_registers}")
+    if TYPE_CHECKING:  # they would take these for pins
+        _declared = dict[str, Point[Any]]()
+        _description = Description({}, 0, 0, True)
+    else:
+        _declared = {}
+
+    def __init_subclass__(cls, order: Order | None = None) -> None:
+        if order is not None:
+            cls._pins["order"] = cls._pins["order"]._replace(default=order)
+        if "_plc_is_twin" not in vars(cls):
+            cls._declared = points_of(cls, Station)
+            cls._description = describe(cls.__name__, cls._declared, lambda n: cls._pins[n].default)
+
+    def _plc_prepare(self) -> None:
+        self._check_pins()
         self._transfers: list[Transfer] = []
-        self._subscription: Subscription | None = None
-        self._port = 0
+        self._polling: Polling | None = None
+        self._points: Points | None = None
+        self._mirrors: list[Mirror] = []
+        self._plc_channels: dict[str, Channel] = {}
         self._given_online: tuple[object, bool] | None = None
         self._given_fault: tuple[object, Status] = None, Status.OK
-        self._remote = Remote(int(self.unit), 1, self._plc.log, lambda: self._name)
+        attempts = 1 + int(self.retries)
+        self._remote = Remote(int(self.unit), attempts, self._plc.log, lambda: self._name)
         self._remote.largest = int(self.max_registers)
         self._remote.zeroes_on_loss = self.on_loss == "zero"
+        pin = partial(getattr, self)
+        self._description = describe(type(self).__name__, self._declared, pin)
+        if self._declared:
+            polling = self._get_polling()
+            self._points = Points(
+                self._plc, polling.subscription, self._remote, self._description, vars(self), pin
+            )
+            self._plc_channels.update(self._points.by_name)
+            polling.subscription.remotes.append(self._remote)
+            polling.preparing.append(self._points.reader.prepare)
+
+    def good(self, *names: str) -> bool:
+        """These points can be trusted. With no name: all that is read, or else it is `online`."""
+        if names:
+            return all(self._point(name).is_good() for name in names)
+        now, points = time_of(self._plc), self._points
+        jobs = [job for job in self._transfers if job.is_enabled]
+        reads = [job for job in jobs if not (job.writes or job.is_one_off)]
+        if not (reads or (points and points.has_reads)):
+            return self.online
+        return all(job.is_good(now) for job in reads) and (not points or points.are_good)
+
+    def age_of(self, name: str) -> float:
+        """Milliseconds since the device gave, or took, this point's value, or infinity."""
+        return self._point(name).age()
+
+    def trouble_of(self, name: str) -> str:
+        """Why this point is not good, in words."""
+        point = self._point(name)
+        return point.quality() or "its new value is on its way" * (not point.is_good())
+
+    def mirror(
+        self,
+        name: str,
+        *,
+        into: Local,
+        type: DataType[Any] | None = None,
+        scale: float = 1,
+        good: Local | None = None,
+    ) -> None:
+        """Keep `into` a copy of a point, times `scale`, and `good` a copy of its quality."""
+        owner_of_new("A mirror")
+        self._mirrors.append(Mirror(self._plc, self._point(name), into, type, scale, good))
 
     @property
     def online(self) -> bool:
@@ -78,8 +156,8 @@ class Station(StockBlock):
     @property
     def age(self) -> float:
         """Milliseconds since its oldest data was read. Infinite until all of it has been."""
-        kept_up = [job for job in self._transfers if job.is_enabled and not job.is_one_off]
-        reads = [job for job in self._transfers if not job.writes]
+        kept_up = [job for job in self._jobs() if job.is_enabled and not job.is_one_off]
+        reads = [job for job in self._jobs() if not job.writes]
         jobs = [job for job in kept_up if not job.writes] or reads or kept_up
         now = time_of(self._plc)
         return max((age_of(job, now) for job in jobs), default=math.inf)
@@ -87,7 +165,10 @@ class Station(StockBlock):
     @property
     def written(self) -> bool:
         """Its writes have been acknowledged with the values that their sources hold now."""
-        return not any(isinstance(job, Write) and job.is_outstanding for job in self._transfers)
+        points = self._points
+        writes = [*self._transfers, *points.writes] if points else self._transfers
+        is_owed = any(isinstance(job, Write) and job.is_outstanding for job in writes)
+        return not is_owed and (not points or points.are_handed_over)
 
     def read(
         self, start: str, count: int | None = None, *, into: Local, every: float | None = 0
@@ -119,27 +200,75 @@ class Station(StockBlock):
         return self._add(Write(self._remote, *place, period, bool(on_change)))
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}, online={self.online}, last_fault={self.last_fault!r})"
+        points = "".join(f"{name}={getattr(self, name)!r}, " for name in list(self._declared)[:20])
+        health = f"online={self.online}, last_fault={self.last_fault!r}"
+        return f"{type(self).__name__}(port={self.port}, unit={self.unit}, {points}{health})"
+
+    def __bool__(self) -> bool:
+        raise TypeError("a station is neither true nor false; test .good() or .online")
 
     def _news(self) -> object:
-        return self._remote.failure, [job.done_at for job in self._transfers]
+        return self._remote.failure, [job.done_at for job in self._jobs()]
 
-    def _join(self, subscription: Subscription, port: int, retries: int) -> None:
-        self._subscription, self._port = subscription, port
-        self._remote.attempts = 1 + int(retries)
+    def _check_pins(self) -> None:
+        if self.unit not in range(256):
+            raise ValueError(f"a unit is 1 to 255, or 0 to broadcast, not {self.unit!r}")
+        if self.on_loss not in get_args(OnLoss):
+            raise ValueError(f'on_loss is "hold" or "zero", not {self.on_loss!r}')
+        if not self.timeout > 0 or self.retries < 0:
+            raise ValueError("a station needs a timeout above 0, and 0 or more retries")
+        if _period(self.every) is None:
+            raise ValueError("every is a time in milliseconds, and cannot be None")
+        if self.unit == requests.BROADCAST and not self._is_on_tcp():
+            for name, each in self._declared.items():
+                if each.is_read or (each.bits and not self.mask_writes):
+                    raise ValueError(f"{name} takes a read, and unit 0 is a broadcast")
+
+    def _get_polling(self) -> Polling:
+        self._polling = self._polling or Polling(self, self.port, self.line, self.timeout)
+        return self._polling
+
+    def _plan_for(self, port: Port) -> list[Transfer]:
+        """Its jobs as they would begin on that port, each with its cost."""
+        if self._points:
+            self._points.reader.prepare(port)
+        for job in self._jobs():
+            job.policy = self._get_polling().subscription.policy_on(port, self.timeout)
+            estimate(job, port.link)
+        return self._jobs()
+
+    def _jobs(self) -> list[Transfer]:
+        points = self._points
+        return (
+            [*self._transfers, *points.reader.reads(), *points.writes]
+            if points
+            else self._transfers
+        )
+
+    def _point(self, name: str) -> LivePoint:
+        points = self._points.by_name if self._points else {}
+        if not isinstance(name, str):
+            raise TypeError(f'name the point in quotes, as in "volts", since {name!r} is its value')
+        if name not in points:
+            raise ValueError(
+                f"{type(self).__name__} has no point {name!r}; {suggest(name, points)}"
+            )
+        return points[name]
 
     def _trouble(self) -> str:
         if self._remote.contact is Contact.LOST:
             failure = self._remote.failure
             return fault_text(status_of(failure) if failure else Status.OK, failure)
         now = time_of(self._plc)
-        states = ((job, _trouble_of(job, now)) for job in self._transfers if job.is_enabled)
+        states = ((job, trouble_of(job, now)) for job in self._jobs() if job.is_enabled)
         found = [f"{job}: {trouble}" for job, trouble in states if trouble]
+        if points := self._points:
+            found += [f"{each.name}: {each.trouble()}" for each in points.troubled | points.waiting]
         more = len(found) - _TROUBLES_SHOWN
         return "; ".join(found[:_TROUBLES_SHOWN]) + f"; and {more} more" * (more > 0)
 
     def _is_on_tcp(self) -> bool:
-        port = self._plc.ports.get(self._port)
+        port = self._plc.ports.get(self.port)
         return port is not None and port.link.mbap
 
     def _place(
@@ -160,21 +289,13 @@ class Station(StockBlock):
         return function, remote, Area(self.memory, first, count)
 
     def _add(self, transfer: Transfer) -> Job:
-        if self._subscription is None:
-            raise TypeError("make a station with PollList(...).station(unit)")
+        polling = self._get_polling()
+        polling.has_sources |= transfer.is_watched
         self._transfers.append(transfer)
-        self._subscription.jobs.append(transfer)
+        polling.subscription.add([transfer])
         job = Job()
-        job._stand_for(transfer, self._subscription)
+        job._stand_for(transfer, polling.subscription)
         return job
-
-
-def _trouble_of(job: Transfer, now: int) -> str:
-    if job.failure:
-        return str(job.failure)
-    if isinstance(job, Write) and job.is_polled and job.is_overwritten:
-        return "overwritten by another write"
-    return "overdue" if job.is_overdue(now) else ""
 
 
 def _local(given: Local, count: int | None) -> tuple[Reference, int]:

@@ -1,6 +1,6 @@
 """A block's reads and writes on the bus of a port."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from softplc._clock import MS
 from softplc._ports.port import Port
@@ -17,7 +17,8 @@ class Subscription:
     """While it has a `port`, those of its `jobs` that are enabled take turns there."""
 
     def __init__(self, plc: Plc, line: Line | None) -> None:
-        self.jobs: list[Transfer] = []
+        self.jobs: dict[Transfer, None] = {}
+        self.remotes: list[Remote] = []  # even those that have no job yet
         self.port: Port | None = None
         self._plc, self._line = plc, line
         self._is_answerable = False
@@ -30,9 +31,24 @@ class Subscription:
             self._is_answerable = True
             self._plc.remote_writes += [job for job in self.jobs if isinstance(job, Write)]
 
+    def add(self, jobs: Sequence[Transfer]) -> None:
+        self.jobs.update(dict.fromkeys(jobs))
+        if self.port:
+            self.port.bus.attach([job for job in jobs if job.is_enabled], self._policy)
+
+    def drop(self, job: Transfer) -> None:
+        del self.jobs[job]
+        if self.port and job.is_polled:
+            self.port.bus.detach([job], "it is no longer needed")
+
+    def line_on(self, port: Port) -> Line:
+        return self._line or port.link.options.line
+
+    def policy_on(self, port: Port, timeout: float) -> Policy:
+        return Policy(Mode(self.line_on(port), Traffic.MODBUS), int(timeout * MS), is_polling=True)
+
     def join(self, port: Port, timeout: float) -> None:
-        mode = Mode(self._line or port.link.options.line, Traffic.MODBUS)
-        self.port, self._policy = port, Policy(mode, int(timeout * MS), is_polling=True)
+        self.port, self._policy = port, self.policy_on(port, timeout)
         for remote in self._remotes():
             remote.reset()
         for job in self.jobs:
@@ -52,6 +68,17 @@ class Subscription:
             elif self.port:
                 self.port.bus.detach([job], "it was disabled")
 
+    def offer(self, write: Write) -> None:
+        """Its source may have changed."""
+        self.enable(write, True)
+        if self.port:
+            self.port.bus.review_soon(write)
+
+    def hurry(self, read: Transfer) -> None:
+        if self.port and read.is_polled:
+            read.is_triggered = True
+            self.port.bus.review_soon(read)
+
     def review(self) -> None:
         if self.port:
             self.port.bus.review()
@@ -65,7 +92,7 @@ class Subscription:
                 job.fail(fault)
 
     def _remotes(self) -> Iterable[Remote]:
-        return dict.fromkeys(job.peer for job in self.jobs)
+        return dict.fromkeys([*self.remotes, *(job.peer for job in self.jobs)])
 
     def _release(self) -> None:
         self._is_answerable = False

@@ -139,7 +139,10 @@ class Publisher:
             name = reading["name"]
             if "error" not in reading:
                 topic = "values/" + re.sub(r"[/+#\x00-\x1f]", "_", name)
-                self._backlog.add(topic, {"value": reading["value"], "forced": reading["forced"]})
+                content = {key: reading[key] for key in ("value", "forced")}
+                if "quality" in reading:
+                    content |= {"units": reading["units"], "good": not reading["quality"]}
+                self._backlog.add(topic, content)
             elif name not in self._unknown:
                 self._unknown.add(name)
                 self._report(f"not published: {self._plc.with_advice(reading['error'])}", None)

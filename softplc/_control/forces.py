@@ -1,9 +1,10 @@
-"""Forces: places in memory that keep a value, whatever programs and masters write there."""
+"""Forces: points and places that keep a value, whatever programs and masters write there."""
 
 import logging
 from typing import Any
 
-from softplc._language.variables import Variable
+from softplc._control.showing import show
+from softplc._language.variables import Channel, Variable
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Cell, hold_forces
 from softplc._runtime.plc import Plc
@@ -17,6 +18,7 @@ class Forces:
     def __init__(self, plc: Plc) -> None:
         self._plc = plc
         self._held: dict[str, tuple[Any, dict[Cell, int]]] = {}
+        self._channels: dict[str, Channel] = {}
         plc.hooks.stopping.append(lambda: self.release(None, "the stop"))
 
     def active(self) -> list[tuple[str, Any, list[str]]]:
@@ -27,6 +29,8 @@ class Forces:
         ]
 
     def covering(self, variable: Variable) -> list[str]:
+        if variable.channel:
+            return [name for name, each in self._channels.items() if each is variable.channel]
         cells = variable.place.cells if variable.place and self._held else []
         return [
             name
@@ -44,6 +48,18 @@ class Forces:
         ]
 
     def force(self, variable: Variable, value: Any, by: str) -> None:
+        if variable.channel:
+            try:
+                variable.channel.force(value)
+            except ValueError as error:
+                raise ValueError(f"{variable.name}: {error}") from None
+            self._held[variable.name] = show(value), {}
+            self._channels[variable.name] = variable.channel
+        else:
+            self._force_place(variable, value)
+        self._plc.log.record(logging.WARNING, "force", f"{variable.name} = {value!r}, by {by}")
+
+    def _force_place(self, variable: Variable, value: Any) -> None:
         place = variable.place
         if place is None:
             raise ValueError(
@@ -61,7 +77,6 @@ class Forces:
             memory._unforced.setdefault(cell, memory._cells[cell.table][cell.address] & cell.mask)
         memory._forces |= cells
         hold_forces(memory)
-        self._plc.log.record(logging.WARNING, "force", f"{variable.name} = {value!r}, by {by}")
 
     def release(self, variable: Variable | None, by: str) -> list[str]:
         """With no variable, all of them. Each place keeps its value until it is next written."""
@@ -71,6 +86,8 @@ class Forces:
         return names
 
     def _release(self, name: str, by: str) -> None:
+        if name in self._channels:
+            self._channels.pop(name).release()
         for cell in self._held.pop(name)[1]:
             del self._plc.memory._forces[cell], self._plc.memory._unforced[cell]
         self._plc.log.record(logging.WARNING, "force", f"{name} is released, by {by}")

@@ -144,11 +144,14 @@ class Service:
         if forced := self._forces.stand_in_the_way_of(variable):
             raise ValueError(f"{forced[0]} is forced; release it first")
         before = show(self._variables.read(variable))
-        variable.write(self._plc.memory, parsed)
+        try:
+            elsewhere = variable.write(self._plc.memory, parsed)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}" if variable.channel else error) from None
         for hook in self._plc.hooks.written:
             hook(variable)
         self._log("write", f"{variable.name} = {show(parsed)!r}, was {before!r}, by {by}")
-        return self._read(name)
+        return self._read(name) | ({"value": show(parsed), "words": elsewhere} if elsewhere else {})
 
     def force(self, name: str, value: str, by: str) -> Json:
         variable = self._to_change(name)
@@ -198,7 +201,15 @@ class Service:
             return {"name": name, "error": str(error)}
         value = self._variables.read(variable)
         is_forced = bool(self._forces.covering(variable))
-        return {"name": name, "value": show(value), "words": in_words(value), "forced": is_forced}
+        reading = {
+            "name": name,
+            "value": show(value),
+            "words": in_words(value),
+            "forced": is_forced,
+        }
+        if variable.channel:
+            reading |= {"units": variable.units, "quality": variable.quality()}
+        return reading
 
     def _log(self, source: str, text: str) -> None:
         self._plc.log.record(logging.INFO, source, text)

@@ -2,7 +2,7 @@
 
 import re
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,26 +12,37 @@ from softplc._memory.tables import Place
 from softplc._memory.types import (
     BOOL,
     DINT,
+    HALF,
     INT,
     LINT,
     LREAL,
     REAL,
+    SINT,
     STRING,
     UDINT,
     UINT,
     ULINT,
+    USINT,
     WORD,
 )
 from softplc._runtime.plc import Plc
 
-_TYPES = {
-    str(kind): kind for kind in (BOOL, WORD, INT, UINT, DINT, UDINT, LINT, ULINT, REAL, LREAL)
-}
+_KINDS = BOOL, WORD, SINT, USINT, INT, UINT, DINT, UDINT, LINT, ULINT, HALF, REAL, LREAL
+_TYPES = {str(kind): kind for kind in _KINDS}
 _TYPED = re.compile(r"(.*?):([A-Z]+)(?:\(([0-9]{1,3})\))?(:LOW-FIRST)?")
 _DECIMAL = re.compile(r"[-+]?[0-9.]{1,40}(e[-+]?[0-9]{1,2})?")
 _LONGEST_NAME = 200
 UNKNOWN = "there is no variable "  # looking for a similar name takes too long for the scan thread
 _FLAGS = {"1": True, "true": True, "on": True, "0": False, "false": False, "off": False}
+
+
+class Row(NamedTuple):
+    name: str
+    value: Shown
+    words: str
+    reference: str
+    units: str
+    quality: str  # why it cannot be trusted
 
 
 class Variables:
@@ -53,43 +64,52 @@ class Variables:
             return found
         raise ValueError(UNKNOWN + name)
 
-    def rows_of(self, path: str, start: int, limit: int) -> list[tuple[str, Shown, str, str]]:
-        """For each variable: its name, its value, the value in words, and its reference."""
+    def rows_of(self, path: str, start: int, limit: int) -> list[Row]:
         rows = []
         for name in self._table.names_of(path)[start : start + limit]:
             variable = self._table.entry(path, name)
-            value, where = self.read(variable), variable.place.reference if variable.place else ""
-            rows.append((name, show(value), in_words(value), where))
+            value, source = self.read(variable), variable.place or variable.channel
+            where = source.reference if source else ""
+            rows.append(
+                Row(name, show(value), in_words(value), where, variable.units, variable.quality())
+            )
         return rows
 
     def read(self, variable: Variable) -> Any:
         value = variable.read(self._memory)
         # A REAL holds 0.10000000149 for 0.1. People want the shortest number that it stands for.
-        is_real = variable.place and variable.place.type is REAL
+        place, channel = variable.place, variable.channel
+        is_real = (
+            place.type is REAL if place else channel and channel.is_single and abs(value) < 1e38
+        )
         return float(str(np.float32(value))) if is_real else value
 
     def parse(self, variable: Variable, text: str) -> Any:
-        """A value of the kind that the variable holds now."""
-        now, typed = self.read(variable), text.strip().lower()
-        try:
-            if isinstance(now, Enum):
-                wanted = f"one of {', '.join(type(now).__members__)}"
-                named = {name.lower(): each for name, each in type(now).__members__.items()}
-                return named[typed] if typed in named else type(now)(_whole(typed))
-            if isinstance(now, bool | np.bool_):
-                wanted = "true or false"
-                return _FLAGS[typed]
-            if isinstance(now, int | np.integer):
-                wanted = "a whole number"
-                return _whole(typed)
-            if isinstance(now, float | np.floating):
-                wanted = "a number"
-                return float(typed if _DECIMAL.fullmatch(typed) else _whole(typed))
-        except (KeyError, ValueError, OverflowError):
-            raise ValueError(f"{variable.name} takes {wanted}, not {text[:40]!r}") from None
-        if not isinstance(now, str):
-            raise ValueError(f"{variable.name} holds no number, flag or text, so it cannot be set")
-        return text
+        return parse_like(self.read(variable), text, variable.name)
+
+
+def parse_like(now: object, text: str, name: str) -> Any:
+    """A value of the kind that a variable holds now."""
+    typed = text.strip().lower()
+    try:
+        if isinstance(now, Enum):
+            wanted = f"one of {', '.join(type(now).__members__)}"
+            named = {key.lower(): each for key, each in type(now).__members__.items()}
+            return named[typed] if typed in named else type(now)(_whole(typed))
+        if isinstance(now, bool | np.bool_):
+            wanted = "true or false"
+            return _FLAGS[typed]
+        if isinstance(now, int | np.integer):
+            wanted = "a whole number"
+            return _whole(typed)
+        if isinstance(now, float | np.floating):
+            wanted = "a number"
+            return float(typed if _DECIMAL.fullmatch(typed) else _whole(typed))
+    except (KeyError, ValueError, OverflowError):
+        raise ValueError(f"{name} takes {wanted}, not {text[:40]!r}") from None
+    if not isinstance(now, str):
+        raise ValueError(f"{name} holds no number, flag or text, so it cannot be set")
+    return text
 
 
 def _whole(typed: str) -> int:

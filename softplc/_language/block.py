@@ -69,7 +69,9 @@ class _BlockType(type):
     A class without ``__slots__`` of its own may add variables until its `setup` has run.
     """
 
-    def __new__(mcs, name: str, bases: tuple[type, ...], body: dict[str, Any]) -> "_BlockType":
+    def __new__(
+        mcs, name: str, bases: tuple[type, ...], body: dict[str, Any], **keywords: Any
+    ) -> "_BlockType":
         own = {key: body.pop(key) for key, value in list(body.items()) if isinstance(value, _Pin)}
         inherited = {key: pin for base in bases for key, pin in getattr(base, "_pins", {}).items()}
         # `PT = 500` in a subclass is a new default for the pin, not a class attribute.
@@ -82,7 +84,7 @@ class _BlockType(type):
         body["__slots__"] = (*body.get("__slots__", ()), *slots)
         body["_pins"] = pins = inherited | own
         body["_inputs"] = frozenset(key for key, pin in pins.items() if pin.is_input)
-        cls: Any = super().__new__(mcs, name, bases, body)
+        cls: Any = super().__new__(mcs, name, bases, body, **keywords)
         callers = [base for base in cls.__mro__ if "__call__" in vars(base)]
         by_hand = [base for base in callers if not hasattr(base.__call__, "is_generated")]
         # A generated call ends the chain, so it must not come before one that is written by hand.
@@ -138,6 +140,7 @@ class Block(Logic, metaclass=_BlockType):
 
     def __init__(self, **pins: Any) -> None:
         self._give(pins)
+        self._plc_prepare()
         self.setup()
         check_located(self)
         self._is_set_up = True
@@ -158,6 +161,9 @@ class Block(Logic, metaclass=_BlockType):
     def __bool__(self) -> bool:
         outputs = " or ".join(f".{name}" for name in self._pins if name not in self._inputs)
         raise TypeError(f"a {type(self).__name__} is neither true nor false; test {outputs}")
+
+    def _plc_prepare(self) -> None:
+        """For our own blocks that users subclass, whose `setup` is then theirs."""
 
     def _trouble(self) -> str:
         """What is wrong, in words, for a person who looks less often than the block is called."""

@@ -14,6 +14,30 @@ from softplc._memory.tables import Memory, Place
 from softplc._memory.types import STRING
 
 
+class Channel:
+    """What one of our blocks knows of an attribute. It lists these in `_plc_channels`, by name."""
+
+    __slots__ = ()
+
+    reference = units = ""
+    limits: tuple[float, float] | None = None
+    is_single = False  # a float that came with no more digits than a REAL has
+
+    def quality(self) -> str:
+        """Why the value cannot be trusted, or nothing if it can."""
+        return ""
+
+    def write(self, value: Any) -> str:
+        """For a person. Raises ValueError. Returns where it went, if not into the variable."""
+        raise NotImplementedError
+
+    def force(self, value: Any) -> None:
+        raise ValueError("it cannot be forced")
+
+    def release(self) -> None:
+        """End a force."""
+
+
 class Variable(NamedTuple):
     """It lies at a `place`, or else is the attribute of an `owner`."""
 
@@ -21,11 +45,22 @@ class Variable(NamedTuple):
     place: Place[Any] | None
     owner: Logic | None = None
     attribute: str = ""
+    channel: Channel | None = None
+
+    @property
+    def units(self) -> str:
+        return self.channel.units if self.channel else ""
+
+    def quality(self) -> str:
+        return self.channel.quality() if self.channel else ""
 
     def read(self, memory: Memory) -> Any:
         return self.place.read(memory) if self.place else getattr(self.owner, self.attribute)
 
-    def write(self, memory: Memory, value: Any) -> None:
+    def write(self, memory: Memory, value: Any) -> str:
+        """Returns where it went, if not into the variable."""
+        if self.channel:
+            return self.channel.write(value)
         if self.place:
             self.place.write(memory, value)
         elif isinstance(getattr(type(self.owner), self.attribute, None), property):
@@ -34,6 +69,7 @@ class Variable(NamedTuple):
             raise ValueError(f"{self.name} is fixed when the program is set up")
         else:
             setattr(self.owner, self.attribute, value)
+        return ""
 
 
 class VariableTable:
@@ -68,7 +104,7 @@ class VariableTable:
 
     def find(self, name: str) -> Variable | None:
         path, _, attribute = name.rpartition(".")
-        if path not in self.owners or attribute not in self.names_of(path):
+        if path not in self.owners or not _is_variable_of(self.owners[path], attribute):
             return None
         return self.entry(path, attribute)
 
@@ -76,7 +112,9 @@ class VariableTable:
         owner = self.everything[path]
         located = located_in(owner).get(attribute)
         place = None if located is None else located.place
-        return Variable(f"{path}.{attribute}", place, owner, attribute)
+        return Variable(
+            f"{path}.{attribute}", place, owner, attribute, _channels(owner).get(attribute)
+        )
 
     def located(self) -> list[Variable]:
         everything = self.everything.items()
@@ -86,17 +124,35 @@ class VariableTable:
         """The addresses of the located numbers that take several registers, each with its name."""
         return {
             range(place.first.address, place.first.address + place.type.size): place.label
-            for _, place, _, _ in self.located()
+            for place in (each.place for each in self.located())
             if place and place.first.table is table
             if place.type.size > 1 and not isinstance(place.type, STRING)
         }
 
 
 def member_names(owner: Logic) -> list[str]:
-    """Pins, located variables and public attributes."""
+    """Points, pins, located variables and public attributes."""
     own = (name for name in getattr(owner, "__dict__", ()) if not name.startswith("_"))
     kind: type = type(owner)
-    return [*getattr(owner, "_pins", ()), *located_in(owner), *_properties(kind), *own]
+    declared = *_channels(owner), *getattr(owner, "_pins", ()), *located_in(owner)
+    return list(dict.fromkeys([*declared, *_properties(kind), *own]))
+
+
+def _channels(owner: Logic) -> dict[str, Channel]:
+    channels: dict[str, Channel] = getattr(owner, "__dict__", {}).get("_plc_channels", {})
+    return channels
+
+
+def _is_variable_of(owner: Logic, name: str) -> bool:
+    own = getattr(owner, "__dict__", {})
+    if name in own:
+        return not (name.startswith("_") or _holds_owners(own[name]))
+    kind: type = type(owner)
+    return (
+        name in getattr(owner, "_pins", ())
+        or name in located_in(owner)
+        or name in _properties(kind)
+    )
 
 
 def _holds_owners(value: object) -> bool:

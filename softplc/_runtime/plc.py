@@ -38,7 +38,8 @@ class Hooks:
         self.starting: list[Callable[[], None]] = []
         self.after_scan: list[Callable[[Task], None]] = []
         self.stopping: list[Callable[[], object]] = []  # before the safe-stop scans
-        self.releasing: list[Callable[[], None]] = []  # the ports, after them or at a power cut
+        self.made_safe: list[Callable[[], None]] = []  # after them, while writes still go out
+        self.releasing: list[Callable[[], None]] = []  # the ports, after that or at a power cut
         self.stopped: list[Callable[[], None]] = []
         self.written: list[Callable[[Variable], None]] = []  # by a person
         self.closing: list[Callable[[], None]] = []
@@ -248,7 +249,11 @@ class Plc:
     def _make_safe(self) -> None:
         trouble = "the safe stop was cut short; remote outputs may not be safe"
         stop = SafeStop(
-            self.surroundings, self.ports.values(), self._run_safe_stop, self._note_fault
+            self.surroundings,
+            self.ports.values(),
+            self._run_safe_stop,
+            lambda: self._take(self.hooks.made_safe),
+            self._note_fault,
         )
         try:
             trouble = stop.run(self.programs, self.remote_writes, self.stop_scans, bool(self.fault))

@@ -20,22 +20,23 @@ def has_safe_values(programs: dict[str, Program]) -> bool:
 
 
 class SafeStop:
-    """`scan` runs one program's `safe_stop` at a time of the clock."""
+    """`scan` runs one program's `safe_stop` at a time of the clock. `finish` follows the last."""
 
     def __init__(
         self,
         surroundings: Surroundings,
         ports: Iterable[Port],
         scan: Callable[[Program, int], bool],
+        finish: Callable[[], None],
         note_fault: Callable[[BaseException, str], None],
     ) -> None:
         self._clock, self._log = surroundings.clock, surroundings.log
         self._buses = [port.bus for port in ports]
-        self._scan, self._note_fault = scan, note_fault
+        self._scan, self._finish, self._note_fault = scan, finish, note_fault
         self._broken: list[str] = []
 
     def run(
-        self, programs: dict[str, Program], all_writes: list[Write], limit: int, has_fault: bool
+        self, programs: dict[str, Program], writes: list[Write], limit: int, has_fault: bool
     ) -> str:
         """Returns what is not safe, in words.
 
@@ -44,22 +45,26 @@ class SafeStop:
         """
         buses = self._buses
         # What a broken scan has left in memory is not sent, unless a program may put it right.
-        writes = all_writes if has_safe_values(programs) or not has_fault else []
-        self._on_each_bus(lambda bus: bus.begin_stop(all_writes))
+        is_trusted = has_safe_values(programs) or not has_fault
+        for write in writes:
+            write.is_withheld = not (is_trusted or write.is_declared_safe)
+        self._on_each_bus(lambda bus: bus.begin_stop(writes))
         unsafe, is_scanning, scans = dict(programs), True, 0
         for count in range(1, limit + _LONGEST_OVERTIME):
             if is_scanning:
                 now, scans = self._clock.now(), count
                 unsafe = {name: p for name, p in unsafe.items() if not self._is_safe(name, p, now)}
+            is_scanning &= count < limit or any(bus.has_untried(True) for bus in buses)
+            if not (unsafe and is_scanning):
+                self._finish()
             if not unsafe and not any(write.is_outstanding for write in writes):
                 break
             self._on_each_bus(Bus.review)
-            is_scanning &= count < limit or any(bus.has_untried(True) for bus in buses)
             self._wait()
             if not is_scanning and not any(bus.has_untried(False) for bus in buses):
                 break
         for write in writes:
-            if not (write.is_enabled or write.is_one_off or write.is_written) and write.runs:
+            if write.is_left_out and not write.is_withheld:
                 text = f"{write} is disabled, so the stop did not send it"
                 self._log.warning(write.peer.name(), text)
         lost = [write for write in writes if write.is_outstanding]

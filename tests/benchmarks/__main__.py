@@ -8,6 +8,7 @@ GROUPS = (
     "cpu",
     "throughput",
     "bus",
+    "points",
     "tcp",
     "footprint",
     "retain",

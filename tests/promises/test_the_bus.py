@@ -9,7 +9,10 @@ from softplc._protocols.bus.bus import Bus
 from softplc._protocols.bus.transfers import Read, Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus.master import Master
+from softplc.blocks._points.live import LivePoint
+from softplc.blocks._points.points import Points
 from support.bus_model import Broken, hold_to_the_promises
+from support.points_model import PlantOfPoints
 
 SEEDS = 1000 if os.environ.get("PROPERTY_TESTS") == "deep" else 12
 
@@ -17,6 +20,11 @@ SEEDS = 1000 if os.environ.get("PROPERTY_TESTS") == "deep" else 12
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_the_promises_hold(seed):
     hold_to_the_promises(seed)
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 3))
+def test_they_hold_for_points(seed):
+    hold_to_the_promises(seed, kind=PlantOfPoints)
 
 
 def undone(cls, method, attribute):
@@ -80,3 +88,17 @@ def test_they_break_without_each_safeguard(monkeypatch, safeguard):
             if str(broken).startswith(f"promise {promise}"):
                 return
     pytest.fail(f"promise {promise} still holds")
+
+
+@pytest.mark.parametrize(
+    ("promise", "cls", "name", "replacement"),
+    [
+        (1, LivePoint, "quality", lambda _: ""),
+        (2, LivePoint, "settle", lambda _: None),
+        (3, Points, "_give_safe_values", lambda _: None),
+    ],
+)
+def test_they_break_for_points_too(monkeypatch, promise, cls, name, replacement):
+    monkeypatch.setattr(cls, name, replacement)
+    with pytest.raises(Broken, match=f"promise {promise}"):
+        [hold_to_the_promises(seed, kind=PlantOfPoints) for seed in range(20)]

@@ -32,7 +32,7 @@ def require(promise, condition, text):
 
 
 class Plant:
-    def __init__(self, seed, declare=None):
+    def __init__(self, seed):
         self.pick = pick = random.Random(seed)
         self.sim = Sim(PERIOD, seed=seed)
         self.timeout, self.retries = pick.choice((100, 200, 600)), pick.choice((0, 1, 1, 2))
@@ -47,15 +47,15 @@ class Plant:
             device.objections, device.delay = {}, pick.choice((0, 5, 20))
         self.ticker = Timer(self.sim._clock, self.tick)
         self.tick()
-        self.program = self.sim.load(self.make_program(declare or Plant.declare))
+        self.program = self.sim.load(self.make_program())
         self.service = Service(self.sim._plc)
 
-    def make_program(plant, declare):  # noqa: N805
+    def make_program(plant):  # noqa: N805
         class Main(Program):
             def setup(self):
                 self.bus = PollList(timeout=plant.timeout, retries=plant.retries)
                 for device in plant.devices:
-                    declare(plant, self.bus, device)
+                    plant.declare(self.bus, device)
                 self.other = XXMIT(Command=Command.MODBUS, MsgLen=5, Baudrate=57600)
                 self.other.RespTout = plant.timeout + 20
                 self.waits = plant.pick.random() < 0.5
@@ -70,8 +70,9 @@ class Plant:
                 if not plant.has_safe_values:  # once, so that nothing may undo them
                     plant.has_safe_values = True
                     for write in plant.writes:
-                        write.give(SAFE)
-                return self.bus.written or not self.waits
+                        if not getattr(write, "is_declared_safe", False):
+                            write.give(SAFE)
+                return all(each.station.written for each in plant.devices) or not self.waits
 
         return Main
 
@@ -242,8 +243,7 @@ class Plant:
         self.sim._clock.serve_until(self.sim._clock.now() + 500 * MS)
         self.service.start("the test")
 
-    def see_new_trouble_kept_apart(self):
-        """What can be reached recovers. Then more fails, and gets a bounded share of the line."""
+    def see_it_recover(self):
         for device in self.devices:
             device.delay = 0
         for write in self.writes:
@@ -251,9 +251,12 @@ class Plant:
         for _ in range(90):
             self.run(1000)
             if all(read.job.good for read in self.reads if self.is_reachable(read)):
-                break
-        else:
-            require(4, False, "a read that can be answered is still not good")
+                return
+        require(4, False, "a read that can be answered is still not good")
+
+    def see_new_trouble_kept_apart(self):
+        """What can be reached recovers. Then more fails, and gets a bounded share of the line."""
+        self.see_it_recover()
         unlucky = self.reads[0]
         unlucky.device.ignore(unlucky.start)
         unlucky.device.objections[unlucky.start] = "ignore"
@@ -293,8 +296,8 @@ class Plant:
         self.stop_and_start()
 
 
-def hold_to_the_promises(seed, events=16):
-    plant = Plant(seed)
+def hold_to_the_promises(seed, events=16, kind=Plant):
+    plant = kind(seed)
     try:
         plant.live(events)
     except Broken as broken:

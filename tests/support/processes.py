@@ -118,7 +118,9 @@ class Processes(contextlib.ExitStack):
         return CliRunner().invoke(main, arguments, env=self._own_sockets, catch_exceptions=False)
 
     def value(self, name):
-        return json.loads(self.control("read", name).stdout.partition(" = ")[2].split("  (")[0])
+        return json.JSONDecoder().raw_decode(self.control("read", name).stdout.partition(" = ")[2])[
+            0
+        ]
 
     def peer(self, library, framing, where):
         if library == "libmodbus":

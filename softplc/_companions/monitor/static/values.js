@@ -15,7 +15,7 @@ export function toggleTrend(name) {
   localStorage.trends = JSON.stringify(trends);
 }
 
-const forcedIn = (live) => new Set(live.forces.flatMap(([, , references]) => references));
+const forcedIn = (live) => new Set(live.forces.flatMap(([name, , references]) => [name, ...references]));
 
 export function showVariables(live) {
   const wanted = $("filter").value.trim().toLowerCase();
@@ -23,8 +23,10 @@ export function showVariables(live) {
   const owners = live.owners.map(({ path, kind, rows }) => ({
     path, kind, wanted, trouble: live.blocks[path] ?? "",
     cells: rows
-      .map(([label, value, words, where]) => (
-        { name: `${path}.${label}`, label, value, words, where, isForced: forced.has(where) }))
+      .map(([label, value, words, where, units, quality]) => ({
+        name: `${path}.${label}`, label, value, words: quality || words, where, units, quality,
+        isForced: forced.has(where) || forced.has(`${path}.${label}`),
+      }))
       .filter(({ name, where }) => `${name} ${where}`.toLowerCase().includes(wanted)),
   })).filter(({ cells }) => cells.length);
   keep($("owners"), owners.slice(0, OWNERS_SHOWN), ({ path }) => `${path} ${Boolean(wanted)}`, buildOwner);
@@ -55,7 +57,8 @@ function showCells(grid, cells) {
       node.classList.toggle("forced", cell.isForced);
       node.onclick = () => edit(cell);
       text.className = `value ${cell.value === true ? "on" : cell.value === false ? "off" : ""}`;
-      setText(text, brief(cell.value));
+      setText(text, `${brief(cell.value)} ${cell.units ?? ""}`.trim());
+      node.classList.toggle("stale", Boolean(cell.quality));
       setText(note, cell.words);
     }];
   });

@@ -1,0 +1,154 @@
+"""`point`, and gathering the points of a class."""
+
+from collections.abc import Callable, Collection
+from enum import Enum
+from typing import Any, TypedDict, TypeVar, Unpack, overload
+
+from softplc._memory.references import parse_reference
+from softplc._memory.types import BOOL, UINT, DataType
+from softplc._protocols.modbus.requests import LARGEST_COUNT
+from softplc._protocols.points.codec import Codec, Description
+from softplc._protocols.points.declaration import Order, Point, check_order
+
+T = TypeVar("T")
+E = TypeVar("E", bound=Enum)
+
+
+class _Use(TypedDict, total=False):
+    bits: tuple[int, int]
+    order: Order
+    invalid: float | Collection[float]
+    units: str
+    limits: tuple[float, float]
+    every: float
+    write: bool
+    read: bool
+    safe: Any
+
+
+@overload
+def point(reference: str, **use: Unpack[_Use]) -> Point[Any]: ...
+@overload
+def point(reference: str, type: DataType[T], **use: Unpack[_Use]) -> Point[T]: ...
+@overload
+def point(
+    reference: str, type: DataType[Any] = ..., *, bit: int, **use: Unpack[_Use]
+) -> Point[bool]: ...
+@overload
+def point(
+    reference: str, type: DataType[int] = ..., *, enum: type[E], **use: Unpack[_Use]
+) -> Point[E]: ...
+@overload
+def point(
+    reference: str,
+    type: DataType[int] | DataType[float] = ...,
+    *,
+    scale: float = ...,
+    offset: float = ...,
+    factor: Point[Any] = ...,
+    exponent: Point[Any] = ...,
+    **use: Unpack[_Use],
+) -> Point[float]: ...
+def point(
+    reference: str,
+    type: DataType[Any] | None = None,
+    *,
+    bit: int | None = None,
+    bits: tuple[int, int] | None = None,
+    enum: Any = None,
+    order: Order | None = None,
+    scale: float = 1,
+    offset: float = 0,
+    factor: Point[Any] | None = None,
+    exponent: Point[Any] | None = None,
+    invalid: float | Collection[float] = (),
+    units: str = "",
+    limits: tuple[float, float] | None = None,
+    every: float | None = None,
+    write: bool = False,
+    read: bool | None = None,
+    safe: Any = None,
+) -> Point[Any]:
+    """Declare, in the body of a `Station` subclass, a value that the device holds.
+
+    ``value = raw * scale * factor * 10 ** exponent + offset``. Bit 0 is the least significant.
+    A point with `write` is read as well only if `read` says so.
+    """
+    first = parse_reference(reference)
+    kind = type or (BOOL if first.table.holds_bits else UINT)
+    if not isinstance(kind, DataType):
+        advice = "enum=" if hasattr(kind, "__members__") else "INT, REAL, STRING(20) or the like"
+        raise TypeError(f"{kind!r} is not a PLC data type; use {advice}")
+    return Point(
+        first=first,
+        type=kind,
+        bits=_field(bit, bits, 16 * kind.size),
+        is_flag=bit is not None or kind is BOOL,
+        enum=enum,
+        order=order,
+        scale=scale,
+        offset=offset,
+        factor=factor,
+        exponent=exponent,
+        invalid=invalid if isinstance(invalid, Collection) else (invalid,),
+        units=units,
+        limits=limits,
+        every=every,
+        is_read=not write if read is None else bool(read),
+        is_written=bool(write),
+        safe=safe,
+    )
+
+
+def _field(bit: int | None, bits: tuple[int, int] | None, width: int) -> range | None:
+    if bit is not None and bits is not None:
+        raise TypeError("give bit or bits, not both")
+    ends = bits if bit is None else (bit, bit)
+    if ends is None:
+        return None
+    is_pair = isinstance(ends, tuple | list) and len(ends) == 2
+    if not (is_pair and all(type(each) is int and 0 <= each < width for each in ends)):
+        what = "bits are a pair such as (4, 7), each" if bit is None else "a bit is"
+        raise ValueError(
+            f"{what} from 0, the least significant, to {width - 1}, "
+            f"not {bits if bit is None else bit!r}"
+        )
+    return range(min(ends), max(ends) + 1)
+
+
+def points_of(cls: Any, base: type) -> dict[str, Point[Any]]:
+    """Refuses a name that `base` needs for itself."""
+    members = {name: value for each in reversed(cls.__mro__) for name, value in vars(each).items()}
+    members |= {name: pin.default for name, pin in cls._pins.items()}
+    points = {name: value for name, value in members.items() if isinstance(value, Point)}
+    for name, each in points.items():
+        where = f"{cls.__name__}.{name}"
+        if hasattr(base, name) or name.startswith("_"):
+            raise TypeError(f"{where}: a station needs that name itself; call the point otherwise")
+        if each.name != name:
+            raise TypeError(f"{where} is the point {each.name} again; declare it with point()")
+        if name in cls.retained:
+            raise TypeError(f"{where} lies in the device; retain a variable of the program instead")
+        for other in each.factors:
+            found = points.get(other.name)
+            if found is None or found.factors or not (found.is_read and found.is_number):
+                raise TypeError(f"{where} has a factor that is no readable number of this class")
+    return points
+
+
+def describe(kind: str, points: dict[str, Point[Any]], pin: Callable[[str], Any]) -> Description:
+    check_order(pin("order"))
+    for name, most in ("max_registers", 125), ("max_bits", 2000):
+        if pin(name) not in range(1, most + 1):
+            raise ValueError(f"{name} is 1 to {most}, not {pin(name)!r}")
+    codecs = {}
+    for name, each in points.items():
+        most = min(pin("max_registers"), LARGEST_COUNT[16 if each.is_written else 3])
+        try:
+            if each.type.size > most:
+                raise ValueError(f"it takes {each.type.size} registers, and a request only {most}")
+            codecs[name] = Codec(each, pin("order"))
+        except ValueError as error:
+            raise ValueError(f"{kind}.{name}: {error}") from None
+    limits = int(pin("max_registers")), int(pin("max_bits"))
+    return Description(codecs, *limits, bool(pin("single_writes")))

@@ -1,0 +1,98 @@
+"""A point's copy in the PLC's own tables, for an HMI."""
+
+import math
+from enum import Enum
+from typing import Any
+
+from softplc._language.located import Located
+from softplc._language.source import calling_spot
+from softplc._memory.references import parse_reference
+from softplc._memory.tables import Place
+from softplc._memory.types import (
+    BCD,
+    BOOL,
+    DINT,
+    FLOATS,
+    INT,
+    LINT,
+    LREAL,
+    REAL,
+    STRING,
+    UINT,
+    DataType,
+)
+from softplc._runtime.plc import Plc
+from softplc.blocks._points.live import LivePoint
+
+
+class Mirror:
+    """It is renewed after each scan, so a master's write to it does not last."""
+
+    def __init__(
+        self,
+        plc: Plc,
+        point: LivePoint,
+        into: object,
+        kind: DataType[Any] | None,
+        scale: float,
+        good: object,
+    ) -> None:
+        if not (math.isfinite(scale) and scale) or (scale != 1 and not point.point.is_number):
+            raise ValueError(f"{point.name} cannot be mirrored with a scale of {scale}")
+        self.point, self.spot, self._plc, self._scale = point, calling_spot(), plc, scale
+        self._place = _place_of(into, kind, _type_for(point, scale))
+        self._flag = None if good is None else _place_of(good, None, UINT)
+        self.places = [self._place, *([self._flag] if self._flag else [])]
+        for place in self.places:
+            place.check(plc.memory)
+        is_text = isinstance(point.point.type, STRING)
+        is_too_small = self._place.type is BOOL and not point.point.is_flag
+        if is_text != isinstance(self._place.type, STRING) or is_too_small:
+            raise ValueError(
+                f"{self._place.label} is a {self._place.type}, and cannot hold {point.name}"
+            )
+        plc.hooks.after_scan.append(self._renew)
+        plc.hooks.stopped.append(self._renew)
+
+    def _renew(self, _: object = None) -> None:
+        memory, value = self._plc.memory, self.point.value
+        is_good = self._flag is not None and not self.point.quality()
+        try:
+            if not isinstance(value, str):
+                value = (value.value if isinstance(value, Enum) else value) * self._scale
+                value = value if self._place.type in FLOATS else round(value)
+            self._place.write(memory, value)
+        except (ValueError, OverflowError):
+            self._plc.log.warning(
+                self.point.station,
+                f"{self.point.name} does not fit its mirror at {self._place.label}",
+            )
+            is_good = False
+        if self._flag:
+            self._flag.write(memory, is_good)
+
+
+def _place_of(given: object, kind: DataType[Any] | None, usual: DataType[Any]) -> Place[Any]:
+    if isinstance(given, Located):
+        if kind is not None:
+            raise TypeError(f"{given.name} has a type of its own")
+        return given.place
+    if not isinstance(given, str):
+        raise TypeError(
+            f'give a reference such as "300001", or a located variable by its class, not {given!r}'
+        )
+    usual = BOOL if parse_reference(given).table.holds_bits else usual
+    return Place(given, kind or usual, "high-first")
+
+
+def _type_for(live: LivePoint, scale: float) -> DataType[Any]:
+    point = live.point
+    if point.is_flag:
+        return UINT
+    if point.is_number and (
+        isinstance(live.value, float) or (point.scale, point.offset, scale) != (1, 0, 1)
+    ):
+        return LREAL if point.width > 32 else REAL
+    return (
+        (INT, DINT, LINT, LINT)[point.type.size - 1] if isinstance(point.type, BCD) else point.type
+    )
