@@ -8,13 +8,14 @@ from pathlib import Path
 import click
 
 from softplc._cli.params import BadSetUp, config_file, reporting_errors
+from softplc._cli.plans import default_port, plan_lines, stations_by_port
 from softplc._clock import MS, VirtualClock
 from softplc._control.variables import Variables
 from softplc._host.companions import companion_settings
 from softplc._memory.tables import Memory
-from softplc._ports.simulated import SimulatedLine
 from softplc._project.assembly import Assembly, blaming_the_program, config_of
 from softplc._project.model import Config, ProgramError, RetainConfig
+from softplc._protocols.line import Line
 from softplc._protocols.link import Surroundings
 from softplc._runtime.plc import Plc
 from softplc._runtime.retention.restoring import Restorer
@@ -53,10 +54,7 @@ def check(file: Path, strict: bool, retain: Path | None) -> None:
         if config.retain:
             assembly.retain(_saved(config.retain), lambda _: None)
         for number, port in config.ports.items():  # a program may ask what kind its port is
-            line = SimulatedLine(
-                f"port {number}", port.options, plc.surroundings, "", None, port.is_tcp
-            )
-            assembly.add_port(number, line.near, port)
+            assembly.simulate_port(number, port)
         assembly.load(assembly.add_tasks())
     _describe(plc, config)
     if assembly.keeper and not errors:
@@ -94,9 +92,19 @@ def _describe(plc: Plc, config: Config) -> None:
     for task in plc.tasks:
         names = ", ".join(type(program).__name__ for program in task.programs)
         click.echo(f"task {task.name}, every {task.period / MS:.10g} ms: {names}")
+    stations = stations_by_port(plc)
     for number, port in config.ports.items():
         role = "" if port.slave is None else f", slave {str(port.slave).strip('()')}"
         click.echo(f"port {number}: {port.target}, {port.options.line}{role}")
+        if number in stations:
+            lines, share = plan_lines(plc.ports[number], stations[number])
+            click.echo("\n".join(lines))
+            if share > 1:
+                advice = "poll less often, or raise the rate"
+                click.echo(f"warning: port {number} cannot meet its periods; {advice}")
+    for number in stations if config.folder is None else ():
+        click.echo(f"port {number}, if it is run at {Line()}")
+        click.echo("\n".join(plan_lines(default_port(plc, number), stations[number])[0]))
 
 
 def _describe_retention(restorer: Restorer) -> None:

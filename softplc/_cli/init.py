@@ -27,7 +27,7 @@ def init(folder: Path) -> None:
         raise BadSetUp(f"cannot write {error.filename}: {error.strerror}") from None
     click.echo(
         "In that folder:\n"
-        "  pytest                                     tests it in virtual time\n"
-        "  softplc simulate modbus --link station &   gives it a device to talk to\n"
-        "  softplc run plc.toml                       runs it"
+        "  pytest                   tests it in virtual time\n"
+        "  softplc run --simulate   runs it with no hardware\n"
+        "  softplc run              runs it on the port that plc.toml names"
     )

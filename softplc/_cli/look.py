@@ -16,6 +16,7 @@ from softplc._clock import SECOND
 from softplc._companions.trace import copy_trace
 from softplc._control.client import Client, Refused, Unreachable
 from softplc._control.service import Json
+from softplc._control.variables import Row
 from softplc._host.controller import summary
 from softplc._memory.references import parse_range
 from softplc._protocols.modbus.replies import ECHO_ADVICE
@@ -116,11 +117,12 @@ def _range_lines(client: Client, span: str) -> Iterator[str]:
 
 
 def _lines_below(client: Client, path: str) -> Iterator[str]:
+    forced = {name for name, *_ in client.ask("state")["forces"]}
     for owner in client.variables():
         if not path or f"{owner['path']}.".startswith((f"{path}.", f"{path}[")):
-            for name, value, words, _ in owner["rows"]:
-                reading = {"value": value, "words": words, "forced": False}
-                yield reading_line(reading | {"name": f"{owner['path']}.{name}"})
+            for row in map(Row._make, owner["rows"]):
+                name = f"{owner['path']}.{row.name}"
+                yield reading_line(row._asdict() | {"name": name, "forced": name in forced})
 
 
 @remote_command

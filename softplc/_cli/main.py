@@ -15,6 +15,8 @@ _COMMANDS = {
     "simulate": "simulate",
     "ports": "ports",
     "probe": "probe",
+    "peek": "peek",
+    "map": "register_map",
     **dict.fromkeys(("status", "read", "watch", "trace"), "look"),
     **dict.fromkeys(("write", "force", "release", "stop", "start", "step"), "operate"),
     "monitor": "monitor",

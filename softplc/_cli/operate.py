@@ -23,7 +23,7 @@ def write(client: Client, name: str, value: str) -> None:
 @click.argument("name")
 @click.argument("value")
 def force(client: Client, name: str, value: str) -> None:
-    """Hold a register or a located variable at a value, until it is released."""
+    """Hold a point, a register or a located variable at a value, until it is released."""
     client.ask("force", name=name, value=value, by=_BY)
 
 

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import click
 
+from softplc._cli.asking import exchange, wait_until_open
 from softplc._cli.params import DURATION, BadSetUp, Parsed
 from softplc._clock import MS
 from softplc._ports.real_clock import RealClock
@@ -17,7 +18,7 @@ from softplc._protocols.failures import Cause, Fault, Refusal
 from softplc._protocols.line import Line, Mode, PortOptions, Traffic, parse_line
 from softplc._protocols.link import Link, Surroundings
 from softplc._protocols.modbus import requests
-from softplc._protocols.modbus.master import RETRIED, Exchange, Master, Policy
+from softplc._protocols.modbus.master import RETRIED, Master, Policy
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -72,7 +73,7 @@ def probe(
     link = open_link(device, device, options, Surroundings.on(clock))
     with contextlib.closing(link):
         prober = _Prober(link, int(timeout * MS))
-        prober.wait_until_open()
+        wait_until_open(link)
         if not link.paced and not device.lower().startswith("rfc2217:"):
             click.echo("This is no UART, so parity makes no difference on it.", err=True)
             formats = list({each.data_bits: each for each in reversed(formats)}.values())[::-1]
@@ -99,12 +100,6 @@ class _Prober:
         self.found: dict[int, Line] = {}
         self._link, self._master, self._timeout = link, Master(link), timeout
         self._garbled: set[Line] = set()
-
-    def wait_until_open(self) -> None:
-        while self._link.busy:
-            self._link.clock.serve_until(self._link.now() + MS)
-        if self._link.down:
-            raise BadSetUp(self._link.down)
 
     def search(self, tries: list[tuple[Line, int]]) -> Iterator[Line]:
         is_live = sys.stderr.isatty()
@@ -137,11 +132,8 @@ class _Prober:
 
     def _ask(self, line: Line, unit: int) -> str:
         """An exception is an answer too."""
-        link = self._link
         policy = Policy(Mode(line, Traffic.MODBUS), self._timeout + 20 * line.character_time)
-        dialogue = link.start(Exchange(self._master, requests.read(unit, 3, 0, 1), policy).run)
-        while not dialogue.done:
-            link.clock.serve_until(link.now() + 2 * MS)
+        dialogue = exchange(self._master, requests.read(unit, 3, 0, 1), policy)
         failure = dialogue.failure
         if failure is None:
             return f"400001 holds {int.from_bytes(dialogue.result)}"

@@ -46,9 +46,10 @@ def value_text(value: object) -> str:
 
 
 def reading_line(reading: Json) -> str:
-    notes = [reading["words"], "FORCED" * reading["forced"]]
-    line = f"{reading['name']} = {value_text(reading['value'])}"
-    return "  ".join([line, *(f"({note})" for note in notes if note)])
+    quality = reading.get("quality", "")
+    notes = [reading["words"], "FORCED" * reading["forced"], f"NOT GOOD: {quality}" * bool(quality)]
+    line = f"{reading['name']} = {value_text(reading['value'])} {reading.get('units', '')}".rstrip()
+    return printable("  ".join([line, *(f"({note})" for note in notes if note)]))
 
 
 def force_lines(state: Json) -> list[str]:

@@ -100,6 +100,11 @@ _LAST_SECONDS = 3  # for the programs' threads, and for output that nobody reads
     help="The longest that a scan may take, or off for a debugger.  [default: 2s]",
 )
 @click.option("--cold", is_flag=True, help="Start without the retained state. Its file is kept.")
+@click.option(
+    "--simulate",
+    is_flag=True,
+    help="Simulate every port and station. The project's retain file and broker are left alone.",
+)
 @click.option("--monitor", is_flag=True, help="Serve the web monitor.")
 @monitor_address
 @token_file
@@ -137,6 +142,7 @@ def run(file: Path, duration: float | None, cold: bool, **options: Any) -> None:
 
 def _with_options(
     config: Config,
+    simulate: bool,
     period: float | None,
     retain: Path | None,
     watchdog: float | None,
@@ -158,6 +164,9 @@ def _with_options(
         if len(config.tasks) > 1:
             raise click.UsageError("--period is for one task; with several, set it in plc.toml")
         config = attrs.evolve(config, tasks=(attrs.evolve(config.tasks[0], period=period),))
+    if simulate:  # simulated hours and values must not pass for the plant's
+        kept = config.retain if retain else None
+        config = attrs.evolve(config, is_simulated=True, mqtt=None, retain=kept)
     config = config.retaining_in(retain)
     if watchdog is not None:
         config = attrs.evolve(config, watchdog=watchdog)

@@ -79,6 +79,17 @@ def modbus(line: Line | None, units: tuple[int, ...]) -> list[Device]:
 
 
 @_device
+@click.argument("classes", nargs=-1, required=True, metavar="UNIT=FILE.py:CLASS...")
+@click.option("--set", "values", multiple=True, metavar="UNIT.POINT=VALUE", help="A first value.")
+@click.option("--ascii", is_flag=True, help="Speak Modbus ASCII on 8 data bits, not RTU.")
+def stations(line: Line | None, classes: tuple[str, ...], values: tuple[str, ...]) -> list[Device]:
+    """Modbus devices with the points of your own classes, as in 1=plant.py:Meter."""
+    from softplc._cli.stations import devices_of
+
+    return list(devices_of(classes, values, line))
+
+
+@_device
 @click.option("--unit", type=click.IntRange(1, 15), default=7, show_default=True)
 def dupline(line: Line | None, unit: int) -> Device:
     """A Dupline G34960005, with A7, G3 and J8 on, and 153 on AnaLink A4."""

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from softplc._clock import MS, NEVER, SECOND
 from softplc._control.server import ControlServer
@@ -22,11 +23,14 @@ from softplc._memory.tables import Memory
 from softplc._ports.real_clock import RealClock
 from softplc._ports.targets import open_link
 from softplc._project.assembly import Assembly, blaming_the_program
-from softplc._project.model import Config, ConfigError, ProgramError, RetainConfig
+from softplc._project.model import Config, ConfigError, PortConfig, ProgramError, RetainConfig
 from softplc._protocols.link import Surroundings
 from softplc._runtime import faults, program_log
 from softplc._runtime.plc import State
 from softplc._runtime.retention.restoring import Restorer
+
+if TYPE_CHECKING:
+    from softplc._ports.simulated import SimulatedLine
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
@@ -41,6 +45,7 @@ class Controller(ExitStack):
         self.plc = self._assembly.plc
         self._config, self._clock = config, clock
         self._restarts = restarts or Restarts(None)
+        self._lines: dict[int, SimulatedLine] = {}
         self._watchdog = Watchdog(self.plc, config.watchdog) if config.watchdog else None
 
     def set_up(self, cold: bool = False) -> None:
@@ -54,6 +59,8 @@ class Controller(ExitStack):
             self._open_retain_file(config.retain, cold)
         self._open_ports()
         assembly.load(assembly.add_tasks())
+        if config.is_simulated:
+            self._simulate_devices()
         if self.plc.fault:  # the watchdog's, which a program has swallowed
             raise ProgramError(faults.describe(self.plc.fault))
         keep_programs_off_stderr()
@@ -181,10 +188,21 @@ class Controller(ExitStack):
 
     def _open_ports(self) -> None:
         for number, port in self._config.ports.items():
+            if self._config.is_simulated:
+                self._lines[number] = self._assembly.simulate_port(number, port)
+                continue
             link = open_link(f"port {number}", port.target, port.options, self.plc.surroundings)
             self._assembly.add_port(number, link, port)
             self.callback(link.join, 0.5)
         self.callback(self.plc.close)
+
+    def _simulate_devices(self) -> None:
+        from softplc._project.simulation import Simulation, ports_in_use
+
+        if self._config.folder is None:  # a lone program needs no --port
+            for number in ports_in_use(self.plc) - self._lines.keys():
+                self._lines[number] = self._assembly.simulate_port(number, PortConfig(""))
+        Simulation(self.plc, self._lines)
 
     def _open_control_socket(self) -> Path | None:
         """Control goes on without one, unless it was asked for by name."""

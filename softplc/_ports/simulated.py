@@ -131,6 +131,10 @@ class SimulatedLine:
         self._far_surroundings = Surroundings.on(surroundings.clock)
         self._random = random.Random(seed)
 
+    @property
+    def has_devices(self) -> bool:
+        return bool(self._ends)
+
     def attach(self, device: Device) -> None:
         line, is_ascii = device.line or self.near.mode.line, self.near.options.ascii
         options = PortOptions(line=line, ascii=is_ascii, hold_rts=True)

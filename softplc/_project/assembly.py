@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from softplc._language.program import Logic, Program
 from softplc._memory.tables import Memory
@@ -31,6 +31,9 @@ from softplc._runtime.retention.rows import Snapshot
 from softplc._runtime.roles import give_role
 from softplc._runtime.task import Task
 from softplc._spelling import suggest
+
+if TYPE_CHECKING:
+    from softplc._ports.simulated import SimulatedLine
 
 Guard = Callable[[], AbstractContextManager[object]]
 
@@ -85,6 +88,14 @@ class Assembly:
         self.plc.add_port(number, link)
         if port.slave is not None:
             give_role(self.plc, number, port.slave, port.writable)
+
+    def simulate_port(self, number: int, port: PortConfig) -> "SimulatedLine":
+        from softplc._ports.simulated import SimulatedLine
+
+        name, surroundings = f"port {number}", self.plc.surroundings
+        line = SimulatedLine(name, port.options, surroundings, name, is_tcp=port.is_tcp)
+        self.add_port(number, line.near, port)
+        return line
 
     def add_tasks(self) -> list[Wanted]:
         """Those of the configuration. Returns their programs, imported."""

@@ -69,17 +69,19 @@ def _stamp(file: str) -> _Stamp:
 _imports = _Imports()
 
 
-def programs_in(path: Path, root: Path) -> list[type[Program]]:
-    """Run the file, and return the `Program` subclasses that it defines, in order.
-
-    It can import its neighbours, as with ``python FILE``, and what lies in the project's `root`.
-    """
+def import_file(path: Path, root: Path) -> ModuleType:
+    """It can import its neighbours, as with ``python FILE``, and what lies in the `root`."""
     path = path.resolve()
     _imports.begin(path.parent, root.resolve())
     try:
-        module = _module_of(path)
+        return _module_of(path)
     finally:
         _imports.end()
+
+
+def programs_in(path: Path, root: Path) -> list[type[Program]]:
+    """Run the file, and return the `Program` subclasses that it defines, in order."""
+    module = import_file(path, root)
     found = (
         value
         for value in vars(module).values()

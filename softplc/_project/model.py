@@ -115,6 +115,7 @@ class Config:
     trace: Path | None = None
     strict: bool = False
     on_fault: str = "exit"
+    is_simulated: bool = False  # no port is opened
     folder: Path | None = None  # of plc.toml
 
     def retaining_in(self, file: Path | None) -> "Config":

@@ -11,12 +11,14 @@ from softplc._language.program import Logic
 from softplc._language.source import Spot
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Cell
-from softplc._memory.types import LREAL, REAL, STRING
+from softplc._memory.types import FLOATS, STRING
 from softplc._project.checks.findings import Finding
 from softplc._project.checks.statements import PORT_PINS, PortGiven
 from softplc._runtime.plc import Plc
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._polling.job import Job
+from softplc.blocks._polling.poll_list import PollList
+from softplc.blocks._polling.station import Station
 
 Writers = dict[tuple[type, str], list[tuple[Logic, Spot]]]
 
@@ -26,9 +28,10 @@ _ELSEWHERE = "give each a place of its own"
 def missing_ports(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
     """A block has the port that it was made with, unless the source gives it others."""
     uses = [each for each in given if each.number is not None]
+    listed = {s for each in plc.made if isinstance(each, PollList) for s in each.stations}
     made_at = {each.block._plc_spot for each in given}
     for block in plc.made:
-        if isinstance(block, StockBlock) and block._plc_spot not in made_at:
+        if isinstance(block, StockBlock) and block._plc_spot not in made_at and block not in listed:
             pins = block._inputs & PORT_PINS
             uses += [PortGiven(block, getattr(block, pin), block._plc_spot) for pin in pins]
     have = " or ".join(map(str, plc.ports))
@@ -46,6 +49,9 @@ class Layout:
         self._classes: dict[Located[Any], set[type]] = defaultdict(set)
         self._at: dict[tuple[int, int], list[Located[Any]]] = defaultdict(list)
         self._jobs = [each for each in plc.made if isinstance(each, Job)]
+        self._stations = [
+            each for each in plc.made if isinstance(each, Station) and each._is_set_up
+        ]
         for owner in {type(each): each for each in owners.values()}.values():
             for located in located_in(owner).values():
                 if located not in self._classes:
@@ -59,11 +65,10 @@ class Layout:
             one, other = first.place, second.place
             is_same = one.cells == other.cells
             if one.bit is not None or other.bit is not None:
-                is_wrong = bool({one.type, other.type} & {REAL, LREAL})  # integers have bits
+                is_wrong = bool({one.type, other.type} & {*FLOATS})  # integers have bits
             else:
                 forms = {
-                    (p.type in (REAL, LREAL), p.type.size > 1 and p.is_low_first)
-                    for p in (one, other)
+                    (p.type in FLOATS, p.type.size > 1 and p.is_low_first) for p in (one, other)
                 }
                 is_wrong = not is_same or len(forms) > 1
             is_twice = is_same and str(one.type) == str(other.type)
@@ -112,6 +117,10 @@ class Layout:
                 cells = [Cell(first.table, first.address + n, 0xFFFF) for n in range(count)]
                 where = f"unit {transfer.peer.unit}, line {job._plc_spot.line}"
                 yield cells, f"the {transfer} ({where})", job._plc_spot
+        for mirror in (each for station in self._stations for each in station._mirrors):
+            for place, what in zip(mirror.places, ("mirror", "quality"), strict=False):
+                name = f"the {what} of {mirror.point.station}.{mirror.point.name}"
+                yield place.cells, name, mirror.spot
         for (cls, name), found in assignments.items():
             cells = getattr(cls, name).place.cells
             for writer, spot in found:

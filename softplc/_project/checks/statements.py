@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from inspect import getattr_static
 from types import FunctionType, MethodType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from softplc._language.block import Block
 from softplc._language.globals import Globals
@@ -19,11 +19,13 @@ from softplc._project.checks.sources import Function, Survey, function_of, nodes
 from softplc._project.checks.typos import is_slip
 from softplc._runtime.stock import StockBlock
 from softplc._spelling import suggest
+from softplc.blocks._polling.station import Station
 
 PORT_PINS = {"Port", "PORT", "port"}
 
 _CYCLIC = "scan", "__call__", "safe_stop"
 _HEALTH = {"good", "online", "age", "fault", "enabled"}
+_TAKE_POINTS = Station.good, Station.age_of, Station.trouble_of
 _GUARDS = {"hasattr", "isinstance", "AttributeError"}
 
 
@@ -155,6 +157,11 @@ class _Statements:
                 writer = self._self if isinstance(self._self, Logic) else owner
                 found = self._reading.writers.setdefault((type(owner), name), [])
                 found.append((writer, self._spot(node)))
+        elif isinstance(owner, Station) and name in owner._declared:
+            if not owner._declared[name].is_written:
+                self._say(node, f"{name} is only read from {kind}", "declare it with write=True")
+        elif isinstance(owner, Station) and name in owner._pins and owner._is_set_up:
+            self._say(node, f"{name} is fixed when a station is made", f"give it to {kind}(...)")
         elif isinstance(owner, Block) and name in owner._pins:
             if self._entry:
                 self._note_port(
@@ -236,6 +243,8 @@ class _Statements:
         callee = self._value_of(node.func)
         if callee is time.sleep and self._entry:
             self._say(node, "time.sleep() holds up every task", "use a timer, such as TON")
+        elif isinstance(callee, MethodType) and callee.__func__ in _TAKE_POINTS:
+            self._points_named(node, cast(Station, callee.__self__))
         elif isinstance(callee, Block):
             self._pins(node, type(callee), _takes_only_pins(type(callee), "__call__"))
             for given in node.keywords:
@@ -246,6 +255,14 @@ class _Statements:
                 self._say(node, f"a {callee.__name__} is made in a scan", "make it in setup()")
         elif self._entry and not self._is_in_a_nested_function(node):
             self._follow(node, callee)
+
+    def _points_named(self, node: ast.Call, station: Station) -> None:
+        for given in node.args:
+            if isinstance(given, ast.Constant) and given.value not in station._declared:
+                text = f"{type(station).__name__} has no point {given.value!r}"
+                self._say(given, text, suggest(str(given.value), station._declared))
+            elif isinstance(given, ast.Attribute) and self._value_of(given.value) is station:
+                self._say(given, f"{ast.unparse(given)} is a value", f'write "{given.attr}"')
 
     def _note_port(self, block: Block, pin: str, value: ast.expr) -> None:
         if pin in PORT_PINS and isinstance(block, StockBlock):

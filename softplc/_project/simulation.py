@@ -1,0 +1,80 @@
+"""A project with no hardware: a simulated device for each that its programs declare."""
+
+import logging
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+from softplc._devices.dupline import DuplineDevice
+from softplc._devices.modbus import ModbusDevice
+from softplc._language.variables import Channel, Variable
+from softplc._memory.tables import Area
+from softplc._ports.simulated import SimulatedLine
+from softplc._project.checks.statements import PORT_PINS
+from softplc._runtime.plc import Plc
+from softplc._runtime.stock import StockBlock
+from softplc.blocks import Dupline, Station
+
+
+def ports_in_use(plc: Plc) -> set[int]:
+    blocks = [each for each in plc.made if isinstance(each, StockBlock)]
+    return {getattr(each, pin) for each in blocks for pin in each._inputs & PORT_PINS}
+
+
+class _Power(Channel):
+    """Writing a station's `online` switches its device."""
+
+    def __init__(self, device: ModbusDevice) -> None:
+        self._device = device
+
+    def write(self, value: Any) -> str:
+        self._device.online = bool(value)
+        return "in the simulated device"
+
+
+class Simulation:
+    """What a person writes to a value that is read from a device goes into that device."""
+
+    def __init__(self, plc: Plc, lines: dict[int, SimulatedLine]) -> None:
+        self._plc = plc
+        self._devices: dict[Station, ModbusDevice] = {}
+        units: dict[tuple[int, int], list[Station]] = defaultdict(list)
+        for block in plc.made:
+            if isinstance(block, Station) and block.port in lines:
+                if block.unit or lines[block.port].is_tcp:
+                    units[block.port, block.unit or 255].append(block)
+            elif isinstance(block, Dupline) and block.port in lines:
+                lines[block.port].attach(DuplineDevice(block.unit))
+        for (port, unit), stations in units.items():
+            lines[port].attach(self._device_for(unit, stations))
+        for number, line in lines.items():
+            text = "is simulated" if line.has_devices else "is simulated, with no device on it"
+            plc.log.record(logging.WARNING, f"port {number}", text)
+        plc.hooks.written.append(self._pass_on)
+
+    def _device_for(self, unit: int, stations: list[Station]) -> ModbusDevice:
+        """One that only a single class describes has nothing but the points of that."""
+        device = ModbusDevice(unit)
+        for station in stations:
+            self._devices[station] = device
+            station._plc_channels["online"] = _Power(device)
+            if station._points:
+                view = device._add_points(
+                    station, is_all=len(stations) == 1 and not station._transfers
+                )
+                for name, point in station._points.by_name.items():
+                    point.simulate = partial(view.set, name)
+        return device
+
+    def _pass_on(self, variable: Variable) -> None:
+        if variable.place is None:
+            return
+        written = Area(self._plc.memory, variable.place.first, variable.place.type.size)
+        for station, device in self._devices.items():
+            for job in station._transfers:
+                if not job.writes and job.area.overlaps(written):
+                    start, count = job.area.first.address, len(job.area.array)
+                    low = max(written.first.address - start, 0)
+                    high = min(written.first.address + len(written.array) - start, count)
+                    remote = Area(device.memory, job.remote.plus(low), high - low)
+                    remote.array[:] = job.area.array[low:high]
