@@ -98,7 +98,7 @@ def test_the_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             heads = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [head.lower().replace(" ", "-") for head in heads]
+            assert anchor in [head.lower().replace(" ", "-").rstrip("?") for head in heads]
     assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
 
 
