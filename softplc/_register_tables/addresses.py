@@ -76,6 +76,7 @@ class Addresses:
         self._report, self._default = report, options.table
         title = sheet.titles["address"]
         self._section = table_of_heading(title)
+        self._heading: Record | None = None  # the last, once any has named a table
         cells = [(each, cell) for each in sheet.records if (cell := _split(each.get("address")))]
         self._is_hex = options.addresses == "hex" or "hex" in key(title)
         if not self._is_hex:
@@ -83,11 +84,13 @@ class Addresses:
         self.numbering = options.addresses or self._infer(key(title), cells)
         report.note(f"{_MEANINGS[self.numbering]} (--addresses).")
 
-    def start_section(self, heading: str) -> bool:
-        """Whether the heading names a table, which then holds for the rows below."""
-        table = table_of_heading(heading)
-        self._section = self._section if table is None else table
-        return table is not None
+    def start_section(self, heading: Record) -> None:
+        """A heading that names no table may still begin another, so it ends the one above."""
+        table = table_of_heading(heading.get("heading"))
+        if table is not None or self._heading:
+            self._section, self._heading = table, heading
+        if table is None:
+            raise Unusable("it is a heading or a remark")
 
     def place(self, record: Record) -> Place:
         text = record.get("address")
@@ -141,16 +144,19 @@ class Addresses:
             return table
         if text := record.get("table") or record.get("function"):
             raise Unusable(f"{quoted(text)} names no table (for function codes: --column function)")
-        if self._section is not None:
-            self._report.note("Headings give the table of the rows below them.")
-            return self._section
-        if self._default is None:
+        table = self._default if self._section is None else self._section
+        rows = "rows that name no table"
+        if self._heading:
+            rows = f"rows under {quoted(self._heading.get('heading'))} (line {self._heading.line})"
+        if table is None:
             raise TableError(
-                f"line {record.line}: which table holds {quoted(record.get('address'))}? "
-                "Give --table holding, input, coils or discrete"
+                f"line {record.line}: which table holds {quoted(record.get('address'))}? Give "
+                f"--table holding, input, coils or discrete for the {rows}, or put a heading "
+                "such as 'Input registers' right above them"
             )
-        self._report.note(f"Rows that name no table are in {self._default.name.lower()} (--table).")
-        return self._default
+        option = " (--table)" * (self._section is None)
+        self._report.note(f"The {rows} are in {table.name.lower()}{option}.")
+        return table
 
     def _bits(self, cell: _Cell, record: Record) -> tuple[int, int] | None:
         # A program that holds addresses as floats writes 40001.0 for a whole register.

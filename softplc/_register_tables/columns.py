@@ -13,20 +13,23 @@ from softplc._spelling import suggest
 ROLES = {
     "name": "name tagname tag pointname registername parametername variablename signalname title"
     " label parameter variable signal point item measurement bezeichnung nom nombre",
-    "address": "reference modbusreference address modbusaddress registeraddress regaddress addr"
-    " regaddr startaddress startingaddress startregister pduaddress wireaddress protocoladdress"
-    " dataaddress register modbusregister registernumber registerno regno reg adresse adr"
-    " direccion holdingregister inputregister addressoffset registeroffset ref dec hex id",
+    "address": "reference modbusreference modiconaddress address modbusaddress registeraddress"
+    " regaddress addr regaddr startaddress startingaddress startregister startreg pduaddress"
+    " wireaddress protocoladdress physicaladdress dataaddress register modbusregister"
+    " registernumber registerno regno reg adresse adr direccion holdingregister inputregister"
+    " addressoffset registeroffset ref dec hex id",
     "table": "table registertype regtype objecttype modbustable modbustype area registertable",
     "function": "functioncode functioncodes fc function functions func readfunction",
     "type": "datatype type dataformat format valuetype dtype datentyp typ sizeofvariable",
     "bit": "bit bits bitnumber bitno bitposition bitoffset",
-    "length": "length len size datalength datasize count quantity qty",
+    "length": "length len size datalength datasize count cnt quantity qty",
     "registers": "registers words regs numberofregisters noofregisters registercount wordcount",
     "bytes": "bytes bytecount numberofbytes",
     "factor": "scale scaling scalefactor scalingfactor factor gain ratio coefficient faktor sf",
-    "multiplier": "multiplier multiplicationfactor multiplyby resolution",
+    "multiplier": "multiplier multiplicationfactor multiplyby resolution res",
     "divisor": "divisor divider divisionfactor divideby",
+    "exponent": "exponent poweroften powerof10 conversionindex",
+    "decimals": "decimals decimalplaces",
     "offset": "valueoffset offset",
     "units": "units unit uom engineeringunits engineeringunit engunits einheit unite unidad",
     "access": "access rw readwrite accesstype accessmode mode permission permissions zugriff",
@@ -34,7 +37,7 @@ ROLES = {
     "min": "min minimum minvalue minimumvalue lowlimit lowerlimit",
     "max": "max maximum maxvalue maximumvalue highlimit upperlimit",
     "order": "byteorder wordorder endianness endian",
-    "description": "description desc info comment comments notes note remarks beschreibung",
+    "description": "description desc info comment comments notes note remarks details beschreibung",
 }
 _ROLE_OF = by_spelling(ROLES)
 _RANK = {title: rank for rank, title in enumerate(_ROLE_OF)}
@@ -129,6 +132,8 @@ def _add_titles(titles: dict[str, str], header: Row, places: dict[str, int]) -> 
 
 def _is_heading(row: Row, address: int) -> bool:
     filled = [place for place, cell in enumerate(row.cells) if cell]
+    if len(filled) == 2 and _heads_a_table(row):  # as in "Table 2", "Holding registers"
+        return address not in filled or not row.cells[address][0].isdigit()
     return len(filled) == 1 and not (filled == [address] and row.cells[address][:2].isdigit())
 
 
@@ -181,6 +186,12 @@ def _by_content(spelling: str, cells: list[str]) -> str:
                 return role
     if spelling == "function" and 2 * sum(len(cell) > 12 for cell in cells) > len(cells):
         return "description"
+    if spelling == "quantity" and 2 * sum(cell[0].isalpha() for cell in cells) > len(cells):
+        return "name"
+    if spelling == "format" and any(re.fullmatch(r"FIX\d", cell) for cell in cells):
+        return "decimals"
+    if _ROLE_OF[spelling] == "factor" and any(cell.endswith("_SF") for cell in cells):
+        return "exponent"  # SunSpec
     return _ROLE_OF[spelling]
 
 

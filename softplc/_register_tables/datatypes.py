@@ -13,7 +13,7 @@ from softplc._register_tables.model import (
     Unusable,
     quoted,
 )
-from softplc._register_tables.words import by_spelling, key
+from softplc._register_tables.words import by_spelling, key, split_order
 
 # Each family's types by their bits. The first is meant where nothing gives a size.
 _FAMILIES = {
@@ -37,7 +37,7 @@ _FIXED = by_spelling(
         "BOOL": "bool boolean bit coil binary digital discrete",
         "SINT": "sint sbyte signedchar signedbyte",
         "USINT": "usint byte ubyte uchar unsignedchar unsignedbyte",
-        "INT": "short signedshort signedword sword",
+        "INT": "short signedshort signedword sword sunssf",
         "UINT": "ushort unsignedshort unsignedword uword",
         "WORD": "word",
         "DINT": "dint long signedlong slong",
@@ -57,6 +57,7 @@ _LENGTHS = {"registers": 1, "bytes": 2, "bits": 16}  # how many make a register
 @lru_cache(maxsize=1024)
 def _parse(spelling: str) -> str | None:
     """A type, or a family if the spelling gives no size."""
+    spelling = split_order(spelling)[0]
     word = re.sub("ieee(754)?", "", key(spelling)) or "float" * ("ieee" in key(spelling))
     if text := _TEXT.fullmatch(word):
         return f"STRING({int(text[1])})" if text[1] else "STRING"
@@ -126,6 +127,8 @@ class Types:
         found = family.get(16 * registers) if registers else next(iter(family.values()))
         if not found or (not spelling and not self._given and found != "UINT"):
             raise Unusable(f"no type is known for {registers} register(s) (--type)")
+        if found == "HALF":  # far rarer than a length that counts values
+            raise Unusable("its length is 1 register, but REAL takes 2 (--type, --column length=)")
         if not spelling:
             self._report.note(f"A row with no type is {found} (--type).")
         elif not registers and spelling.upper() != found and found != "REAL":
@@ -139,7 +142,7 @@ class Types:
     def _registers(self, record: Record) -> int | None:
         return -(-self._length(record) // _LENGTHS[self._unit]) if self._unit else None
 
-    def _unit_of_length(self, sheet: Sheet) -> str | None:
+    def _unit_of_length(self, sheet: Sheet) -> str:
         """From the title, or else from the rows whose type has a known size."""
         title = key(sheet.titles[self._role]).replace("word", "reg")
         if self._role != "length":
@@ -164,7 +167,7 @@ class Types:
                     f"line {record.line}: is the length {self._length(record)} in registers or "
                     f"bytes? Give --column registers={quoted(sheet.titles['length'])}, or bytes="
                 )
-        return None
+        return "registers"
 
     def _refuse_codes(self, sheet: Sheet) -> None:
         """A bare number may be bits, bytes, registers or the vendor's own code."""

@@ -1,9 +1,9 @@
 """What the steps hand to each other."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from softplc._memory.references import Table
+from softplc._memory.references import Reference, Table
 
 
 class TableError(Exception):
@@ -46,6 +46,19 @@ class Record(NamedTuple):
 class Sheet(NamedTuple):
     titles: dict[str, str]  # by role
     records: list[Record]
+
+
+class Point(NamedTuple):
+    line: int
+    name: str
+    reference: Reference
+    is_reference: bool  # in the table, and so in the class
+    size: int  # in registers
+    type: str | None
+    arguments: dict[str, Any]
+    exponent: str  # another point: its title, until `link_exponents` puts its name
+    title: str
+    description: str
 
 
 class Report:

@@ -1,7 +1,7 @@
 """Makes a point of each row that can be one."""
 
 from functools import lru_cache
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import softplc
 from softplc._memory.references import Reference
@@ -11,6 +11,7 @@ from softplc._register_tables.columns import read_sheet
 from softplc._register_tables.datatypes import Types
 from softplc._register_tables.model import (
     Options,
+    Point,
     Record,
     Report,
     Sheet,
@@ -20,22 +21,14 @@ from softplc._register_tables.model import (
 )
 from softplc._register_tables.modpoll import is_modpoll, read_modpoll
 from softplc._register_tables.names import Names
+from softplc._register_tables.relations import link_exponents, note_overlaps
 from softplc._register_tables.rows import MAX_ROWS, TOO_MANY_ROWS, read_rows
-from softplc._register_tables.scaling import Scaling
-from softplc._register_tables.words import ACCESS, ORDERS, WRITABLE, functions, key
+from softplc._register_tables.scaling import Scaling, exponent_point
+from softplc._register_tables.words import ACCESS, ORDERS, WRITABLE, functions, key, split_order
 from softplc.blocks import point
 
 _FILLERS = {"reserved", "spare", "unused", "notused"}
-
-
-class Point(NamedTuple):
-    name: str
-    reference: Reference
-    is_reference: bool  # in the table, and so in the class
-    type: str | None
-    arguments: dict[str, Any]
-    title: str
-    description: str
+_ANY_POINT = point("40001")
 
 
 def read_points(file: BinaryIO, options: Options, report: Report) -> list[Point]:
@@ -52,11 +45,15 @@ def read_points(file: BinaryIO, options: Options, report: Report) -> list[Point]
     points = []
     for record in sheet.records:
         try:
-            if not reader.addresses.start_section(record.get("heading")):
+            if record.get("heading"):
+                reader.addresses.start_section(record)
+            else:
                 points.append(reader.read(record))
         except Unusable as reason:
             title = record.get("name") or record.get("heading") or record.get("description")
             report.skip(record.line, f"{quoted(title)}: {reason}" if title else str(reason))
+    points = link_exponents(points, report)
+    note_overlaps(points, report)
     report.skipped.sort()
     if not points:
         reasons = "".join(f"\n  line {line}: {reason}" for line, reason in report.skipped[:5])
@@ -73,8 +70,6 @@ class _Reader:
         self._order, self._report = options.order, report
 
     def read(self, record: Record) -> Point:
-        if record.get("heading"):
-            raise Unusable("it is a heading or a remark")
         title = record.get("name") or record.get("description")
         if key(title) in _FILLERS:
             raise Unusable("it is not in use")
@@ -94,23 +89,37 @@ class _Reader:
         elif kind == "BOOL":
             self._report.note("A boolean that fills a register is UINT (--type).")
             kind = "UINT"
+        exponent = ""
         if not is_bit and "bit" not in arguments:
+            exponent = exponent_point(record)
             arguments |= self._scaling.of(record)
         if not is_bit:
             arguments |= self._byte_order(record)
         arguments |= self._access(record)
         try:
-            _vet(reference, kind, arguments)
+            size = _vet(reference, kind, arguments | ({"exponent": _ANY_POINT} if exponent else {}))
         except (TypeError, ValueError) as error:
             raise Unusable(str(error)) from None
         name = self._names.take(title, f"{reference.table.name.lower()}_{reference.address}")
-        is_reference = self.addresses.numbering == "references"
-        description = record.get("description")
-        return Point(name, reference, is_reference, kind, arguments, title, description)
+        return Point(
+            line=record.line,
+            name=name,
+            reference=reference,
+            is_reference=self.addresses.numbering == "references",
+            size=size,
+            type=kind,
+            arguments=arguments,
+            exponent=exponent,
+            title=title,
+            description=record.get("description"),
+        )
 
     def _byte_order(self, record: Record) -> dict[str, str]:
         usual, text = self._order or "ABCD", record.get("order")
-        if order := ORDERS.get(key(text)):
+        of_column, of_type = ORDERS.get(key(text)), split_order(record.get("type"))[1]
+        if of_column and of_type and of_column != of_type:
+            raise Unusable("it gives two different byte orders (--column order=)")
+        if order := of_column or of_type:
             return {} if order == usual else {"order": order}
         if text and not self._order:
             raise TableError(
@@ -123,6 +132,8 @@ class _Reader:
     def _access(self, record: Record) -> dict[str, bool]:
         if text := record.get("access"):
             access = ACCESS.get(key(text))
+            if key(text) == "rwc":
+                self._report.note(f"{quoted(text)} is only read, as it is written by a command.")
         elif text := record.get("writable"):
             access = WRITABLE.get(key(text))
         elif not (access := functions(record.get("function"))[1]):
@@ -133,11 +144,12 @@ class _Reader:
         return {"r": {}, "w": {"write": True}, "rw": {"write": True, "read": True}}[access]
 
 
-def _vet(reference: Reference, kind: str | None, arguments: dict[str, Any]) -> None:
-    """Raises what a station with this point would."""
+def _vet(reference: Reference, kind: str | None, arguments: dict[str, Any]) -> int:
+    """The point's size. Raises what a station with this point would."""
     declared = point(str(reference), *([_type(kind)] if kind else []), **arguments)
     if declared.type.size > LARGEST_COUNT[16 if declared.is_written else 3]:
         raise ValueError("it is too long for one request")
+    return declared.type.size
 
 
 @lru_cache(maxsize=256)

@@ -4,6 +4,7 @@ import math
 import re
 from contextlib import suppress
 
+from softplc._register_tables.factors import Factor, read_factor
 from softplc._register_tables.model import (
     Options,
     Record,
@@ -13,13 +14,19 @@ from softplc._register_tables.model import (
     Unusable,
     quoted,
 )
-from softplc._register_tables.numbers import NUMBER, Numbers
+from softplc._register_tables.numbers import Numbers
 
 _DIRECTIONS = {"multiplier": "multiplies", "divisor": "divides", "factor": None}
-_UNITS = r"((?:[^\W\d]|[%°\u2103])[^\s=:]*)"
-_STEP = re.compile(rf"(?:[x\u00d7*] ?)?({NUMBER}) ?{_UNITS}?")  # 0.1, x10, 0.1 V
-_FRACTION = re.compile(rf"(1 ?/|/|÷) ?({NUMBER})")
-_POWER = re.compile(r"10 ?\^ ?\(?([-+]?\d\d?)\)?")
+_SIGNS = {"exponent": 1, "decimals": -1}
+_POWER = re.compile(r"(?:FIX)?([-+]?(?:10|\d))(?:[.,]0+)?")
+_LOOSE_NUMBER = re.compile(r"(?<![\w^])(?<![a-zA-Z]-)\d")  # but not that of m3, m^3 or min-1
+_HINT = re.compile(r"(?:\bx|[\u00d7*/]) ?(?:10+|0[.,]0*1)\b")
+
+
+def exponent_point(record: Record) -> str:
+    """The title of the row that holds this one's power of ten, if it names one."""
+    text = record.get("exponent")
+    return text if text[:1].isalpha() else ""
 
 
 def _tidy(number: float) -> float:
@@ -31,15 +38,36 @@ def _tidy(number: float) -> float:
     return float(f"{number:.15g}")
 
 
+def _is_step(factor: Factor) -> bool:
+    """Units of 0.5 K or 100 ms are what one count is worth; 24h and 9600 bps are not."""
+    if not 0 < factor.value < math.inf:
+        return False
+    return factor.value < 1 or factor.has_times or math.log10(factor.value).is_integer()
+
+
+def _powers_of_ten(record: Record) -> list[float]:
+    scales = []
+    for role, sign in _SIGNS.items():
+        text = record.get(role)
+        if power := _POWER.fullmatch(text.replace("\u2212", "-")):
+            scales.append(10.0 ** (sign * int(power[1])))
+        elif text and text != exponent_point(record):
+            raise Unusable(f"{quoted(text)} is not a whole number up to 10 (--column {role})")
+    return scales
+
+
 class Scaling:
     def __init__(self, sheet: Sheet, options: Options, report: Report) -> None:
         self._report, self._limits = report, options.limits
         self._numbers = Numbers(sheet, options.decimal, report)
-        self._directions = {}
+        self._direction, self._directions = options.factor, {}
         for role, usual in _DIRECTIONS.items():
             if any(role in record.cells for record in sheet.records):
                 direction = self._directions[role] = options.factor or usual or self._infer(sheet)
                 report.note(f"{quoted(sheet.titles[role])} {direction} the raw value (--factor).")
+        for role, verb in ("exponent", "multiplies"), ("decimals", "divides"):
+            if title := sheet.titles.get(role):
+                report.note(f"Ten to the power of {quoted(title)} {verb} (--column {role}).")
         if self._limits:
             report.note(f"Min and max are {self._limits} values, and 0 to 0 is none (--limits).")
         elif "min" in sheet.titles or "max" in sheet.titles:
@@ -65,44 +93,62 @@ class Scaling:
         for record in sheet.records:
             text = record.get("factor")
             with suppress(Unusable):
-                if text and not 0 <= self._factor(text, record)[0] <= 1:
+                if text and not 0 <= self._factor(text, record).value <= 1:
                     raise TableError(
                         f"line {record.line}: is the raw value multiplied or divided by "
-                        f"{quoted(text)}? Give --factor multiplies or --factor divides"
+                        f"{quoted(text)}? Give --factor multiplies or --factor divides, or for "
+                        f"a power of ten --column exponent={quoted(sheet.titles['factor'])}"
                     )
         return "multiplies"
 
-    def _factor(self, text: str, record: Record) -> tuple[float, str]:
-        """The number, and any units after it."""
-        if power := _POWER.fullmatch(text):
-            return 10.0 ** int(power[1]), ""
-        if fraction := _FRACTION.fullmatch(text):
-            divisor = self._numbers.read(fraction[2], record)
-            return divisor and 1 / divisor, ""
-        if len(text) < 40 and (step := _STEP.fullmatch(text)):
-            return self._numbers.read(step[1], record), step[2] or ""
-        raise Unusable(f"the factor {quoted(text)} is not a number")
+    def _factor(self, text: str, record: Record) -> Factor:
+        factor = read_factor(text, record, self._numbers)
+        if not factor:
+            raise Unusable(f"the factor {quoted(text)} is not a number")
+        if factor.units == "%" and factor.value > 1:
+            raise Unusable(f"the factor {quoted(text)} may be a share or a step; write a number")
+        return factor
+
+    def _of_units(self, record: Record) -> tuple[float, str]:
+        """The scale that the units give, and what is left of them."""
+        text = record.get("units")
+        factor = read_factor(text, record, self._numbers)
+        if factor and factor.value == 1:
+            return 1, factor.units
+        if not factor or not _is_step(factor):
+            if _LOOSE_NUMBER.search(text):
+                self._report.note(f"Line {record.line}: the units {quoted(text)} give no scale.")
+            return 1, text
+        scale, option = factor.value, "--column units"
+        if factor.has_times and scale > 1:
+            if not self._direction:
+                raise Unusable(f"the units {quoted(text)} may multiply or divide (--factor)")
+            scale, option = 1 / scale if self._direction == "divides" else scale, "--factor"
+        self._report.note(f"The units {quoted(text)} give a scale of {_tidy(scale)} ({option}).")
+        return scale, factor.units
 
     def _scale(self, record: Record) -> tuple[float, str]:
-        scales, units = [], record.get("units")
-        if len(units) < 40 and (step := _STEP.fullmatch(units)) and units[0].isdigit():
-            size = self._numbers.read(step[1], record)
-            if size not in (0, 1):
-                self._report.note("Units such as '0.1 V' give the scale (--column units).")
-                scales, units = [size], step[2] or ""
+        of_units, units = self._of_units(record)
+        scales = [of_units, *_powers_of_ten(record)]
         for role, direction in self._directions.items():
             if text := record.get(role):
-                factor, own_units = self._factor(text, record)
-                if not factor:
-                    raise Unusable("its factor is 0")
-                is_divisor = direction == "divides" and not _FRACTION.fullmatch(text)
-                scales.append(1 / factor if is_divisor else factor)
-                units = units or own_units
-            elif not scales:
+                factor = self._factor(text, record)
+                if not factor.value:
+                    raise Unusable("its factor is 0 (for powers of ten: --column exponent)")
+                if factor.value < 0:
+                    self._report.note("A negative factor changes the sign (--column exponent).")
+                is_divisor = direction == "divides" and not factor.is_fraction
+                scales.append(1 / factor.value if is_divisor else factor.value)
+                units = units or factor.units
+            elif scales == [1]:
                 self._report.note("A row that gives no factor is not scaled.")
         scale, *others = {_tidy(each) for each in scales if each != 1} or {1}
-        if others:
+        if others or (scale != 1 and exponent_point(record)):
             raise Unusable("it gives two different scales; leave one column out (--column ROLE=)")
+        if scale == 1 and (
+            hint := _HINT.search(f"{record.get('name')} {record.get('description')}")
+        ):
+            self._report.note(f"Line {record.line}: {quoted(hint[0])} is not taken for a scale.")
         return scale, units
 
     def _range(self, record: Record, scale: float, offset: float) -> tuple[float, ...] | None:
@@ -114,5 +160,10 @@ class Scaling:
         if ends[0] > ends[1]:
             raise Unusable("its min is above its max")
         if self._limits == "raw":
+            if exponent_point(record):
+                self._report.note(
+                    f"Line {record.line}: raw limits are left out, as its scale varies."
+                )
+                return None
             ends = sorted(each * scale + offset for each in ends)
         return tuple(map(_tidy, ends))

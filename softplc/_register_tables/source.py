@@ -5,8 +5,7 @@ import textwrap
 import unicodedata
 
 import softplc
-from softplc._register_tables.model import Report, quoted
-from softplc._register_tables.points import Point
+from softplc._register_tables.model import Point, Report, quoted
 from softplc._register_tables.words import key
 
 _WIDTH = 100
@@ -56,6 +55,7 @@ def _declaration(point: Point) -> list[str]:
         where = _literal(full[0] + full[2:] if address < 9999 else full)
     arguments = [where, point.type]
     arguments += [f"{name}={_literal(value)}" for name, value in point.arguments.items()]
+    arguments += [f"exponent={point.exponent}"] * bool(point.exponent)
     line = f"    {point.name} = point({', '.join(filter(None, arguments))})"
     # The title is repeated only where the name has lost some of it.
     texts = [point.title] * (key(point.title) != key(point.name))

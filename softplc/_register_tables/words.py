@@ -28,6 +28,9 @@ _TABLES = by_spelling(
         Table.HOLDING: "holding holdingregister holdingreg hold hr 4x",
     }
 )
+_HEADING = re.compile(
+    r"(?:table|section)?\d*(?:modbus)?(holding(?=reg|s?$)|inputregister|discreteinput|coils)"
+)
 _FUNCTIONS = {
     3: Table.HOLDING,
     4: Table.INPUT_REGISTERS,
@@ -40,7 +43,7 @@ _FUNCTIONS = {
 }
 ACCESS = by_spelling(
     {
-        "r": "r ro read readonly rd",
+        "r": "r ro read readonly rd rwc",
         "rw": "rw wr readwrite writeread readandwrite readwritable rdwr",
         "w": "w wo write writeonly",
     }
@@ -65,9 +68,23 @@ def table_named(text: str) -> Table | None:
 
 @lru_cache(maxsize=256)
 def table_of_heading(text: str) -> Table | None:
-    """The table that a row such as "4.2 Input registers (read only)" announces."""
-    found = re.match(r"\d*(?:modbus)?(holding|inputregister|discreteinput|coils)", key(text))
-    return table_named(found[1]) if found else None
+    """The one table that "4.2 Input registers", "Relays (coils)" or "Setup, FC03" announces."""
+    tables = set()
+    for part in re.split(r"[(\[:,;/&\N{EN DASH}\N{EM DASH}]| - | and ", text[:200].lower()):
+        if found := _HEADING.match(key(part)):
+            tables.add(table_named(found[1]))
+        elif re.match(r" ?(?:fc|function(?: codes?)?) ?\d", part):
+            tables.add(functions(part)[0])
+    return tables.pop() if len(tables) == 1 else None
+
+
+@lru_cache(maxsize=256)
+def split_order(spelling: str) -> tuple[str, str | None]:
+    """The type and the byte order in a spelling such as "Float (CDAB)"."""
+    for gap in re.finditer("[ _(]", spelling[:80]):
+        if order := ORDERS.get(key(spelling[gap.end() :])):
+            return spelling[: gap.start()], order
+    return spelling, None
 
 
 @lru_cache(maxsize=256)

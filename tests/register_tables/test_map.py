@@ -141,6 +141,25 @@ def test_addresses(cell, options, expected):
         ("Unit", "0.1 V", "", 'UINT, scale=0.1, units="V"'),
         ("Unit;Scale", "0.1V;0.1", "", 'UINT, scale=0.1, units="V"'),
         ("Unit", "1/min", "", 'UINT, units="1/min"'),
+        ("Unit", "24h", "", 'UINT, units="24h"'),
+        ("Unit", "9600 bps", "", 'UINT, units="9600 bps"'),
+        ("Unit", "100ms", "", 'UINT, scale=100, units="ms"'),
+        ("Unit", "1/10 °C", "", 'UINT, scale=0.1, units="°C"'),
+        ("Unit", "10^-1 V", "", 'UINT, scale=0.1, units="V"'),
+        ("Unit", "1/1000", "", "UINT, scale=0.001"),
+        ("Unit", "Hz/100", "", 'UINT, scale=0.01, units="Hz"'),
+        ("Unit", "kWh (x0.1)", "", 'UINT, scale=0.1, units="kWh"'),
+        ("Unit", "V x 10", "--factor divides", 'UINT, scale=0.1, units="V"'),
+        ("Scale", "10²", "--factor multiplies", "UINT, scale=100"),
+        ("Scale", "10⁻²", "", "UINT, scale=0.01"),
+        ("Scale", "2", "--column exponent=Scale", "UINT, scale=100"),
+        ("Conversion index", "-1", "", "UINT, scale=0.1"),
+        ("Decimals", "1", "", "UINT, scale=0.1"),
+        ("Type;Format", "S32;FIX2", "", "DINT, scale=0.01"),
+        ("Res.", "0,01", "", "UINT, scale=0.01"),
+        ("Access", "R/WC", "", "UINT"),
+        ("Type", "Float (CDAB)", "", 'REAL, order="CDAB"'),
+        ("Type", "UINT32 (LSW first)", "", 'UDINT, order="CDAB"'),
         ("Scale;Min;Max", "0.1;3;500", "--limits raw", "UINT, scale=0.1, limits=(0.3, 50)"),
         ("Scale;Min;Max", "0.1;3;500", "--limits scaled", "UINT, scale=0.1, limits=(3, 500)"),
         ("Min;Max", "0;0", "--limits raw", "UINT"),
@@ -160,6 +179,68 @@ def test_a_range_gives_the_size():
 def test_headings_give_the_table_and_a_section_may_have_its_own_header():
     table = "Input registers\nName,Offset\nA,4\n2. Coils\nOffset,Name\n5,B"
     assert points(table) == {"a": "wire(input_registers=4), UINT", "b": "wire(coils=5)"}
+
+
+@pytest.mark.parametrize(
+    "heading", ["Table 2: Holding Registers", "Setup (holding registers)", "Setup (FC03/FC16)"]
+)
+def test_a_heading_may_name_its_table_after_other_words(heading):
+    table = f"Name,Address\nInput registers\nA,0\n{heading}\nB,0"
+    assert points(table)["b"] == "wire(holding=0), UINT"
+
+
+@pytest.mark.parametrize("heading", ["Settings", "Coils and holding registers", "Holding time"])
+def test_a_heading_that_names_no_one_table_ends_the_table_above(heading):
+    table = f"Name,Address\nInput registers\nA,0\n{heading}\nB,0"
+    assert f"rows under '{heading}' (line 4)" in refusal(table)
+    assert points(table, "--table holding")["b"] == "wire(holding=0), UINT"
+
+
+def test_points_that_overlap_are_noted_but_not_the_bits_of_a_word():
+    text = source("Name,Address,Type\nA,40001,f32\nB,40002,f32\nC,40004,u16\nD,40004.1,bool")
+    assert "Line 3: b overlaps a (line 2)" in text
+    assert text.count("overlaps") == 1
+
+
+def test_a_doubt_about_one_row_is_given_with_its_line():
+    text = source(
+        "Name,Address,Type,Size,Unit\nA,40001,u16,1,\nB,40002,u32,1,\nC,40003,int,1,24h\n"
+        "D (x10),40004,int,1,m3/h\nE,40005,int,1,V x 10"
+    )
+    assert "line 3: 'B': its length is 1 register(s), but UDINT takes 2" in text
+    assert "Line 4: the units '24h' give no scale" in text
+    assert "Line 5: 'x10' is not taken for a scale" in text
+    assert "line 6: 'E': the units 'V x 10' may multiply or divide (--factor)" in text
+
+
+def test_a_length_that_contradicts_every_type_is_not_passed_over():
+    assert "but REAL takes 2" in refusal("Name,Address,Type,Size\nA,40001,Float,1")
+
+
+def test_a_sunspec_factor_is_an_exponent_and_is_declared_first():
+    table = (
+        "Name,Address,Type,Scale Factor\nA,40001,u16,A_SF\nA_SF,40002,sunssf,\n"
+        "B,40003,u16,-2\nC,40004,u16,C_SF"
+    )
+    assert list(points(table).items()) == [
+        ("a_sf", '"40002", INT'),
+        ("a", '"40001", UINT, exponent=a_sf'),
+        ("b", '"40003", UINT, scale=0.01'),
+    ]
+    assert "line 5: 'C': its exponent 'C_SF' must be" in source(table)
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "expected"),
+    [
+        ("Start reg (Hex)", "5B00", "wire(holding=23296)"),
+        ("Modicon address", "300001", '"30001"'),
+        ("Physical address", "000Ch", "wire(holding=12)"),
+    ],
+)
+def test_titles_of_addresses_and_a_quantity_that_is_a_name(title, cell, expected):
+    table = f"Quantity,{title}\nVolts,{cell}"
+    assert points(table, "--table holding") == {"volts": f"{expected}, UINT"}
 
 
 def test_a_table_with_no_header_is_read_by_column_numbers():
@@ -187,6 +268,7 @@ def test_a_modpoll_file_needs_no_options():
         ("Name,Address\nA,000A\nB,0010", "'000A'", "--addresses hex"),
         ("Name,Address\nA,0x10", "'0x10'", "--table"),
         ("Name,Address,Factor\nA,40001,10", "'10'", "--factor"),
+        ("Name,Address,Factor\nA,40001,-2", "'-2'", "--column exponent='Factor'"),
         ("Name,Address,Divisor\nA,40001,1.000", "'1.000'", "--decimal"),
         ("Name,Address,Type\nA,40001,2", "'2'", "--type 2=TYPE"),
         ("Name,Address,Type,Length\nA,40001,text,8", "8", "--column registers"),
