@@ -6,12 +6,14 @@ The virtual clock is here. The real one waits on descriptors, so it lives with t
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from datetime import UTC, datetime, tzinfo
 
 US = 1_000
 MS = 1_000_000
 SECOND = 1_000_000_000
 NEVER = 1 << 100
 
+_YEAR_2020 = 1_577_836_800_000
 _UNITS = {"ms": 1, "s": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000, "d": 86_400_000}
 
 
@@ -51,6 +53,8 @@ class Timer:
 class Clock(ABC):
     """Counts from zero, and never goes back."""
 
+    zone: tzinfo | None = None  # the system's own, unless a test has given one
+
     def __init__(self) -> None:
         # A handful are armed at a time and most are moved before they fire: a dict beats a heap.
         self.armed: dict[Timer, int] = {}
@@ -59,6 +63,17 @@ class Clock(ABC):
 
     @abstractmethod
     def now(self) -> int: ...
+
+    @abstractmethod
+    def epoch(self) -> int:
+        """The date at its zero, in ms since 1970. It changes when the system's clock is set."""
+
+    def is_set(self, date: int) -> bool:
+        """This date, which it has given, is not one from which a clock starts by itself."""
+        return date >= _YEAR_2020
+
+    def is_synchronised(self) -> bool:
+        return self.is_set(self.epoch() + self.now() // MS)
 
     @abstractmethod
     def serve_until(self, deadline: int) -> bool:
@@ -75,9 +90,20 @@ class VirtualClock(Clock):
     def __init__(self) -> None:
         super().__init__()
         self._now = 0
+        self.set_date(datetime(2026, 1, 5, 12))
 
     def now(self) -> int:
         return self._now
+
+    def epoch(self) -> int:
+        return self._epoch
+
+    def set_date(self, date: datetime) -> None:
+        """One without a zone is in UTC."""
+        if not isinstance(date, datetime):
+            raise TypeError(f"give a datetime, not {date!r}")
+        self.zone = date.tzinfo or UTC
+        self._epoch = round(date.replace(tzinfo=self.zone).timestamp() * 1000) - self._now // MS
 
     def serve_until(self, deadline: int) -> bool:
         armed = self.armed

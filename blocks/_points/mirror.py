@@ -7,7 +7,7 @@ from typing import Any
 from softplc._language.located import Located
 from softplc._language.source import calling_spot
 from softplc._memory.references import parse_reference
-from softplc._memory.tables import Place
+from softplc._memory.tables import Area, Place
 from softplc._memory.types import (
     BCD,
     BOOL,
@@ -21,6 +21,7 @@ from softplc._memory.types import (
     UINT,
     DataType,
 )
+from softplc._protocols.points.codec import nearest
 from softplc._runtime.plc import Plc
 from softplc.blocks._points.live import LivePoint
 
@@ -43,8 +44,8 @@ class Mirror:
         self._place = _place_of(into, kind, _type_for(point, scale))
         self._flag = None if good is None else _place_of(good, None, UINT)
         self.places = [self._place, *([self._flag] if self._flag else [])]
-        for place in self.places:
-            place.check(plc.memory)
+        self._arrays = [Area(plc.memory, each.first, each.type.size).array for each in self.places]
+        self._last: object = None
         is_text = isinstance(point.point.type, STRING)
         is_too_small = self._place.type is BOOL and not point.point.is_flag
         if is_text != isinstance(self._place.type, STRING) or is_too_small:
@@ -56,11 +57,14 @@ class Mirror:
 
     def _renew(self, _: object = None) -> None:
         memory, value = self._plc.memory, self.point.value
-        is_good = self._flag is not None and not self.point.quality()
+        is_good = self._flag is not None and self.point.is_good()
+        state = value, is_good, self._held()
+        if state == self._last:
+            return
         try:
             if not isinstance(value, str):
                 value = (value.value if isinstance(value, Enum) else value) * self._scale
-                value = value if self._place.type in FLOATS else round(value)
+                value = value if self._place.type in FLOATS else nearest(value)[0]
             self._place.write(memory, value)
         except (ValueError, OverflowError):
             self._plc.log.warning(
@@ -70,6 +74,10 @@ class Mirror:
             is_good = False
         if self._flag:
             self._flag.write(memory, is_good)
+        self._last = *state[:2], self._held()
+
+    def _held(self) -> list[bytes]:
+        return [each.tobytes() for each in self._arrays]
 
 
 def _place_of(given: object, kind: DataType[Any] | None, usual: DataType[Any]) -> Place[Any]:

@@ -10,19 +10,19 @@ from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.transfers import Remote, Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.points.codec import Description
+from softplc._protocols.points.declaration import Point
 from softplc._protocols.points.writes import BitsWrite, PointWrite
 from softplc._runtime.plc import Plc, State
 from softplc.blocks._points.live import LivePoint
+from softplc.blocks._points.outbox import Outbox
+from softplc.blocks._points.outputs import Output, Setting
 from softplc.blocks._points.reader import Reader
 from softplc.blocks._polling.job import time_of, trouble_of
 from softplc.blocks._polling.subscription import Subscription
 
 
 class Points:
-    """What a scan assigns goes out only when that scan has ended, so half a scan sends nothing.
-
-    `values` are the station's attributes, and `pin` gives its pins.
-    """
+    """`values` are the station's attributes, and `pin` gives its pins."""
 
     def __init__(
         self,
@@ -36,11 +36,10 @@ class Points:
         self.plc, self.subscription, self.values = plc, subscription, values
         self.name, self._peer = peer.name, peer
         self.forces = 0
-        self.waiting: dict[LivePoint, None] = {}  # for a factor, to be written
         self.troubled: dict[LivePoint, None] = {}
-        self._changed: dict[LivePoint, None] = {}
+        self._answered: dict[PointWrite, None] = {}  # since the last scan
         self.by_name = {
-            name: LivePoint(self, codec, int(_or(codec.point.every, pin("every")) * MS))
+            name: _kind_of(codec.point)(self, codec, int(_or(codec.point.every, pin("every")) * MS))
             for name, codec in description.codecs.items()
         }
         points = self.by_name.values()
@@ -50,41 +49,40 @@ class Points:
                 other.dependants.append(each)
                 other.period = min(other.period, each.period)
         self._read = [each for each in points if each.point.is_read]
+        self.has_reads = bool(self._read)
         self.reader = Reader(plc, subscription, peer, self._read, description, pin("bridge"))
-        self._written = [each for each in points if each.point.is_written]
+        self._written = {each.name: each for each in points if isinstance(each, Output)}
+        self.outbox = Outbox(plc, peer, self.has_reads)
         self.writes = self._make_writes(description.single_writes, pin("mask_writes"))
+        for write in self.writes:
+            write.on_written = self._acknowledged
         subscription.add(self.writes)
-        plc.hooks.after_scan.append(self._settle)
+        plc.hooks.after_scan.append(self._after_scan)
         plc.hooks.stopping.append(self._stopping)
-        plc.hooks.made_safe.append(self._give_safe_values)
-
-    @property
-    def has_reads(self) -> bool:
-        return bool(self._read)
+        plc.hooks.making_safe.append(self._give_safe_values)
+        plc.hooks.stopped.append(self._stopped)
 
     @property
     def are_good(self) -> bool:
         """Those that are read."""
         if self.forces or self.troubled:
             return not any(each.quality() for each in self._read)
-        now, reads = time_of(self.plc), list(self.reader.reads())
-        return bool(reads or not self._read) and all(each.is_good(now) for each in reads)
+        now, is_good = time_of(self.plc), not self._read
+        for each in self.reader.reads:
+            if not (is_good := each.is_good(now)):
+                break
+        return is_good
 
     @property
     def are_handed_over(self) -> bool:
         """Each value that was assigned lies with a write."""
-        return not (self._changed or self.waiting or any(each.refusal for each in self.troubled))
+        troubled = (each for each in self.troubled if isinstance(each, Output))
+        return not (self.outbox or any(each.refusal or each.lacks_factor for each in troubled))
 
     # For the points
 
-    def changed(self, point: LivePoint) -> None:
-        if self.plc.busy_since is not None and self.plc.state is State.RUNNING:
-            self._changed[point] = None
-        else:
-            point.settle()
-
     def note(self, point: LivePoint) -> None:
-        if point.flaw or point.refusal:
+        if point.trouble():
             self.troubled[point] = None
         else:
             self.troubled.pop(point, None)
@@ -104,37 +102,51 @@ class Points:
 
     # The cycle
 
-    def _settle(self, _: object = None) -> None:
-        if self._changed:
-            changed, self._changed = self._changed, {}
-            for each in sorted(changed, key=lambda each: each.sender.number if each.sender else 0):
-                each.settle()
-        for each in list(self.waiting) if self.waiting else ():
-            each.send(each.settled)
+    def _acknowledged(self, write: PointWrite) -> None:
+        self._answered[write] = None
+        self.outbox.advance()
+
+    def _after_scan(self, _: object) -> None:
+        if self._answered:
+            for write in self._answered:
+                for name in write.names:
+                    self._written[name].acknowledged()
+            self._answered.clear()
+        if self.outbox:
+            self.outbox.settle()
+        if self.troubled:
+            for each in list(self.troubled):
+                if isinstance(each, Output) and each.lacks_factor:
+                    each.send()
 
     def _stopping(self) -> None:
-        if not self.plc.fault:
-            self._settle()
-        self._changed.clear()
-        for each in self.by_name.values() if self.forces else self._written:
+        self.outbox.begin_stop()
+        for each in self._written.values():
             each.begin_stop()
+        for point in self._read if self.forces else ():
+            point.release()
         for write in self.writes:
             write.was_given_in_a_stop = False
-        self._give_safe_values()
 
-    def _give_safe_values(self) -> None:
-        for each in self._written:
-            if each.point.safe is not None:
-                each.assign(each.point.safe)
-                each.settle()
+    def _give_safe_values(self, is_last: bool) -> None:
+        """A station to which a `safe_stop` assigns is left to that, until it has finished."""
+        if is_last or not self.outbox.was_used_in_the_stop:
+            for each in self._written.values():
+                if each.point.safe is not None:
+                    each.assign(each.point.safe)
+            self.outbox.was_used_in_the_stop = False
+
+    def _stopped(self) -> None:
+        for each in self._written.values():
+            each.end_stop()
 
     def _make_writes(self, has_single_writes: bool, may_mask: bool) -> list[PointWrite]:
         """The bits of one word share a write."""
-        size = sum(len(each.span) for each in self._written)
+        size = sum(len(each.span) for each in self._written.values())
         memory, used = Memory._of_only(coils=size, holding=size), 0
         writes: list[PointWrite] = []
         words: dict[range, BitsWrite] = {}
-        for each in self._written:
+        for each in self._written.values():
             first, mask, count = each.point.first, each.codec.mask, len(each.span)
             is_single = count == 1 and has_single_writes
             function = (15, 5)[is_single] if first.table is Table.COILS else (16, 6)[is_single]
@@ -154,6 +166,10 @@ class Points:
             word.every = min(filter(None, (word.every, refresh)), default=None)
             each.attach(word)
         return writes
+
+
+def _kind_of(point: Point[Any]) -> type[LivePoint]:
+    return LivePoint if not point.is_written else Setting if point.is_read else Output
 
 
 def _or(own: float | None, default: float) -> float:

@@ -10,7 +10,7 @@ So an absent point ends in a read of its own, and a split that was a mistake men
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import pairwise
 
 from softplc._clock import MS, NEVER, SECOND, Timer
@@ -48,12 +48,17 @@ class Reader:
         may_bridge: bool,
     ) -> None:
         self.peer = peer
+        self.reads: dict[PointRead, None] = {}
         self._plc, self._subscription = plc, subscription
         self._limits, self._may_bridge = limits, may_bridge
         self._scratch = Memory._of_only(coils=limits.max_bits, holding=limits.max_registers)
-        by_kind = defaultdict(list)
+        by_kind: dict[tuple[int, Table], dict[LivePoint, None]] = defaultdict(dict)
         for each in points:
-            by_kind[each.period, each.point.first.table].append(each)
+            table = each.point.first.table
+            near = [
+                f for f in each.factors if f.point.first.table is table and _fit(each, f, limits)
+            ]
+            by_kind[each.period, table].update(dict.fromkeys([each, *near]))
         self._groups = [
             Group(table, every, by_kind[every, table]) for every, table in sorted(by_kind)
         ]
@@ -64,10 +69,6 @@ class Reader:
         self._trial_at = self._silent_trials = 0
         self._timer = Timer(plc.clock, self._review)
         plc.hooks.releasing.append(self._timer.cancel)
-
-    def reads(self) -> Iterator[PointRead]:
-        for group in self._groups:
-            yield from group.reads.values()
 
     def prepare(self, port: Port) -> None:
         """Before it joins the bus. What has been learnt outlasts a stop."""
@@ -216,13 +217,14 @@ class Reader:
         ]
         old = list(old)
         for read in old:
-            del group.reads[read.atoms.start]
+            del group.reads[read.atoms.start], self.reads[read]
             self._suspects.pop(read, None)
         for read in new:
-            group.reads[read.atoms.start] = read
+            group.reads[read.atoms.start], self.reads[read] = read, None
             read.done_at = min((each.done_at for each in old), default=-NEVER)
             for each in read.points:
-                each.read = read
+                if each.period == group.every:  # a factor may be read in slower groups too
+                    each.read = read
         self._subscription.add(new)
         for read in old:
             self._subscription.drop(read)
@@ -237,3 +239,9 @@ class Reader:
         assert self._tariff
         most, overhead = self._most(group), self._tariff.overhead
         return plan(spans, most, overhead, group.table.holds_bits, set(walls), ties)
+
+
+def _fit(one: LivePoint, other: LivePoint, limits: Description) -> bool:
+    """In one request."""
+    ends = one.span.start, one.span.stop, other.span.start, other.span.stop
+    return max(ends) - min(ends) <= limits.max_registers

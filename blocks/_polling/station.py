@@ -100,8 +100,11 @@ class Station(StockBlock):
     def good(self, *names: str) -> bool:
         """These points can be trusted. With no name: all that is read, or else it is `online`."""
         if names:
-            return all(self._point(name).is_good() for name in names)
-        now, points = time_of(self._plc), self._points
+            return False not in [self._point(name).is_good() for name in names]
+        points = self._points
+        if points and points.has_reads and not self._transfers:
+            return points.are_good
+        now = time_of(self._plc)
         jobs = [job for job in self._transfers if job.is_enabled]
         reads = [job for job in jobs if not (job.writes or job.is_one_off)]
         if not (reads or (points and points.has_reads)):
@@ -240,9 +243,7 @@ class Station(StockBlock):
     def _jobs(self) -> list[Transfer]:
         points = self._points
         return (
-            [*self._transfers, *points.reader.reads(), *points.writes]
-            if points
-            else self._transfers
+            [*self._transfers, *points.reader.reads, *points.writes] if points else self._transfers
         )
 
     def _point(self, name: str) -> LivePoint:
@@ -263,7 +264,7 @@ class Station(StockBlock):
         states = ((job, trouble_of(job, now)) for job in self._jobs() if job.is_enabled)
         found = [f"{job}: {trouble}" for job, trouble in states if trouble]
         if points := self._points:
-            found += [f"{each.name}: {each.trouble()}" for each in points.troubled | points.waiting]
+            found += [f"{each.name}: {each.trouble()}" for each in points.troubled]
         more = len(found) - _TROUBLES_SHOWN
         return "; ".join(found[:_TROUBLES_SHOWN]) + f"; and {more} more" * (more > 0)
 

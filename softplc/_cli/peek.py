@@ -13,7 +13,7 @@ from softplc._cli.asking import exchange, wait_until_open
 from softplc._cli.params import DURATION, Parsed
 from softplc._cli.remote import printable
 from softplc._clock import MS
-from softplc._memory.references import Reference, parse_range
+from softplc._memory.references import Reference, parse_range, wire
 from softplc._memory.types import (
     BCD,
     DINT,
@@ -37,6 +37,7 @@ from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import Master, Policy
 from softplc._protocols.points.codec import Codec, Unfit
 from softplc._protocols.points.declaration import Order
+from softplc._spelling import suggest
 from softplc.blocks import point
 
 _MOST, _USUAL = 16, 2
@@ -53,10 +54,20 @@ _KINDS: tuple[DataType[Any], ...] = (
     LINT,
     LREAL,
 )
+_TABLES = [table.name.lower() for table in requests.READS.values()]
 _ORDERS: tuple[Order, ...] = get_args(Order)
 
 
 def _span(text: str) -> tuple[Reference, int]:
+    if wired := re.fullmatch(r"(?:wire\()?(\w+)=(\w+)(?:-(\w+))?\)?", text.replace(" ", "")):
+        if wired[1] not in _TABLES:
+            raise ValueError(f"there is no table {wired[1]!r}; {suggest(wired[1], _TABLES)}")
+        ends = (
+            int(each, 16 if each[:2].lower() == "0x" else 10) for each in wired.groups()[1:] if each
+        )
+        text = "-".join(wire(**{wired[1]: each}) for each in ends)
+    elif re.fullmatch(r"[0-9]{1,4}|0x[0-9a-f]{1,4}", text.lower()):
+        raise ValueError(f"{text} names no table; write holding={text} or input_registers={text}")
     first, count = parse_range(text)
     if first.table not in requests.READS.values():
         raise ValueError(f"{first} lies in {first.table.name.lower()}, which no device has")
@@ -85,7 +96,8 @@ def peek(
 ) -> None:
     """Read a few registers, and show them in every type and order. It only reads.
 
-    DEVICE is as for `run --port`. One reference stands for itself and the next.
+    DEVICE is as for `run --port`. REGISTERS are references, or addresses from 0 as in
+    holding=0x10-0x13. One stands for itself and the next.
     """
     if not (unit or device.is_tcp):
         raise click.UsageError("unit 0 is a broadcast, which cannot be read except over Modbus TCP")

@@ -1,6 +1,7 @@
 """A simulated Modbus slave."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 from softplc._clock import MS
 from softplc._devices.points import DevicePoints
@@ -113,24 +114,27 @@ class ModbusDevice(SlaveDevice):
             self._add_points(points, is_all=True)
 
     def __getitem__(self, name: str) -> Any:
-        return self._get_points().get(name)
+        return (self._points or _no_points()).get(name)
 
     def __setitem__(self, name: str, value: Any) -> None:
         """None stands for the point's mark for no value."""
-        self._get_points().set(name, value)
+        (self._points or _no_points()).set(name, value)
+
+    def _short_cut(self, unit: int) -> tuple[Callable[[bytes], bytes | None], int] | None:
+        is_there = self.online and unit == self._slave.unit
+        return (self._slave.answer, int(self.delay * MS)) if is_there else None
 
     def _add_points(self, station: object, is_all: bool) -> DevicePoints:
         points = DevicePoints(station, self.memory)
         self._points = points if is_all else None
         return points
 
-    def _get_points(self) -> DevicePoints:
-        if self._points is None:
-            raise TypeError('this device has no points; give it points=, or use .memory["400001"]')
-        return self._points
-
     def _admits(self, pdu: bytes) -> bool:
         is_admitted = super()._admits(pdu)
         if is_admitted and self._points:
             self._points.check(pdu)
         return is_admitted
+
+
+def _no_points() -> NoReturn:
+    raise TypeError('this device has no points; give it points=, or use .memory["400001"]')

@@ -1,7 +1,7 @@
 """The points of a simulated device."""
 
 import contextlib
-from typing import Any
+from typing import Any, NoReturn
 
 import attrs
 
@@ -19,11 +19,18 @@ class DevicePoints:
         description = getattr(station, "_description", None)
         if not isinstance(description, Description) or not description.codecs:
             raise TypeError(f"points takes a subclass of Station that has some, not {station!r}")
-        self._limits, self._memory = description, memory
-        self._codecs = {
-            name: Codec(attrs.evolve(each.point, limits=None), each.order)
+        self._limits = description
+        self._places = {
+            name: (
+                Codec(attrs.evolve(each.point, limits=None), each.order),
+                Area(memory, each.point.first, each.point.type.size),
+            )
             for name, each in description.codecs.items()
         }
+        # A master asks the same, and a plant model reads and sets the same, in scan after scan.
+        self._passed: dict[bytes, bytes] = {}
+        self._got: dict[str, tuple[bytes, Any]] = {}
+        self._put: dict[str, tuple[bytes, Any]] = {}
         points = [each.point for each in description.codecs.values()]
         self._present = {(each.first.table, at) for each in points for at in each.span}
         self._writable = {(p.first.table, at) for p in points if p.is_written for at in p.span}
@@ -32,6 +39,8 @@ class DevicePoints:
     def check(self, pdu: bytes) -> None:
         """Refuses a request that the real device could not take."""
         function, limits = pdu[0], self._limits
+        if pdu == self._passed.get(pdu[:3]):
+            return
         if function in (5, 6) and not limits.single_writes:
             raise Refusal(requests.ILLEGAL_FUNCTION)
         for n, (table, addresses) in enumerate(requests.touched(pdu)):
@@ -41,16 +50,23 @@ class DevicePoints:
             allowed = self._present if is_read else self._writable
             if not all((table, address) in allowed for address in addresses):
                 raise Refusal(requests.ILLEGAL_ADDRESS)
+        if function in requests.READS:
+            self._passed[pdu[:3]] = pdu
 
     def get(self, name: str) -> Any:
         """None if it holds no value."""
-        codec = self._codec(name)
-        with contextlib.suppress(Unfit, TypeError):
-            return codec.decode(self._area(codec).pack(), self._factors_of(codec))
-        return None
+        codec, area = self._places.get(name) or self._lack(name)
+        held, known = area.array.tobytes(), self._got.get(name)
+        if known is None or known[0] != held or codec.point.factors:
+            self._got[name] = known = held, None
+            with contextlib.suppress(Unfit, TypeError):
+                self._got[name] = known = held, codec.decode(area.pack(), self._factors_of(codec))
+        return known[1]
 
     def set(self, name: str, value: Any) -> None:
-        codec = self._codec(name)
+        codec, area = self._places.get(name) or self._lack(name)
+        if self._put.get(name) == (area.array.tobytes(), value) and not codec.point.factors:
+            return
         try:
             if value is None or value != value:
                 data = codec.no_value()
@@ -58,8 +74,8 @@ class DevicePoints:
                 data = codec.encode(codec.accept(value), self._factors_of(codec), is_device=True)
         except (Unfit, TypeError) as error:
             raise ValueError(f"{name} cannot be {value!r}: {error}") from None
-        area = self._area(codec)
-        area.unpack(codec.merged(data, area.pack()))
+        area.unpack(data if codec.mask is None else codec.merged(data, area.pack()))
+        self._put[name] = area.array.tobytes(), value
 
     def _give_first_values(self, codecs: dict[str, Codec]) -> None:
         """Where the device holds 0, and that is no sound value."""
@@ -68,7 +84,7 @@ class DevicePoints:
         }
         for name, codec in sorted(codecs.items(), key=lambda item: bool(item[1].point.factors)):
             point, value = codec.point, self.get(name)
-            if any(self._area(codec).array):
+            if any(self._places[name][1].array):
                 continue
             wanted = 1 if name in factors else codec.zero if point.enum else value
             if point.limits and wanted is not None:
@@ -77,13 +93,8 @@ class DevicePoints:
                 with contextlib.suppress(ValueError):
                     self.set(name, wanted)
 
-    def _codec(self, name: str) -> Codec:
-        if name not in self._codecs:
-            raise KeyError(f"the device has no point {name!r}; {suggest(str(name), self._codecs)}")
-        return self._codecs[name]
-
-    def _area(self, codec: Codec) -> Area:
-        return Area(self._memory, codec.point.first, codec.point.type.size)
+    def _lack(self, name: str) -> NoReturn:
+        raise KeyError(f"the device has no point {name!r}; {suggest(str(name), self._places)}")
 
     def _factors_of(self, codec: Codec) -> dict[str, Any]:
         return {each.name: self.get(each.name) for each in codec.point.factors}

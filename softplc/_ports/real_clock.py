@@ -4,7 +4,7 @@ import os
 import select
 from collections import deque
 from collections.abc import Callable
-from time import monotonic_ns, sleep
+from time import monotonic_ns, sleep, time_ns
 from typing import Any
 
 from softplc._clock import MS, NEVER, US, Clock
@@ -67,7 +67,7 @@ class RealClock(Clock):
         super().__init__()
         self.ports = Watchlist()
         self.clients = Watchlist()
-        self._origin = monotonic_ns()
+        self._origin, self._epoch = monotonic_ns(), time_ns() // MS
         self._posted: deque[Callable[[], object]] = deque()
         self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
         self.ports.add(self._bell, self._run_posted)
@@ -79,6 +79,24 @@ class RealClock(Clock):
 
     def now(self) -> int:
         return monotonic_ns() - self._origin
+
+    def epoch(self) -> int:
+        """A time server slews both clocks alike, so this changes only by steps."""
+        before, date, after = self.now(), time_ns(), self.now()
+        if after - before < MS and abs((epoch := (date - after) // MS) - self._epoch) > 2:
+            self._epoch = epoch
+        return self._epoch
+
+    def is_set(self, date: int) -> bool:
+        from softplc._ports import system_time
+
+        is_late_enough = super().is_set(date) and date >= system_time.installed_at()
+        return is_late_enough or self.is_synchronised()
+
+    def is_synchronised(self) -> bool:
+        from softplc._ports import system_time
+
+        return system_time.is_synchronised()
 
     def post(self, action: Callable[[], object]) -> None:
         """Run an action between scans. For other threads and for signal handlers."""

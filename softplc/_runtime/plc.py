@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from enum import Enum
+from functools import partial
 from typing import Any
 
 from softplc._clock import MS, NEVER, SECOND
@@ -17,6 +18,7 @@ from softplc._ports.port import Port
 from softplc._protocols.bus.write import Write
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
+from softplc._runtime.rows import Row
 from softplc._runtime.safe_stop import SafeStop
 from softplc._runtime.task import Task
 
@@ -38,7 +40,7 @@ class Hooks:
         self.starting: list[Callable[[], None]] = []
         self.after_scan: list[Callable[[Task], None]] = []
         self.stopping: list[Callable[[], object]] = []  # before the safe-stop scans
-        self.made_safe: list[Callable[[], None]] = []  # after them, while writes still go out
+        self.making_safe: list[Callable[[bool], None]] = []  # after each; is it the last?
         self.releasing: list[Callable[[], None]] = []  # the ports, after that or at a power cut
         self.stopped: list[Callable[[], None]] = []
         self.written: list[Callable[[Variable], None]] = []  # by a person
@@ -69,15 +71,28 @@ class Plc:
         self.fault_text = ""
         self.alarms: dict[str, str] = {}
         self.warm: set[int] = set()
-        self.now = 0
+        self.now = self.started_at = 0
+        self.add_row: Callable[[Row], None] = lambda row: None  # to a data log
         self.first_scan = True
         self.busy_since: int | None = None  # while users' code runs; the watchdog reads it
         self.stop_scans = stop_scans
         self.is_stepping = False  # running, but with no scan due until the next `resume`
         self.stays_after_fault = False  # `run_until` goes on serving, until it is asked to end
         self._stop_reason: str | None = None
+        self._date = -1, 0  # of the latest scan that asked for it
         self._is_ending = False
         self._stays_up = False
+
+    def time(self) -> int:
+        """As `now`, but it goes on between scans."""
+        return self.clock.now() // MS if self.busy_since is None else self.busy_since // MS
+
+    def clock_time(self) -> int:
+        """In ms since 1970. It holds still during a scan."""
+        now = self.time()
+        if self._date[0] != now or self.busy_since is None:
+            self._date = now if self.busy_since is not None else -1, self.clock.epoch() + now
+        return self._date[1]
 
     def add_task(self, task: Task) -> Task:
         self.tasks.append(task)
@@ -123,6 +138,7 @@ class Plc:
         self._stays_up = self._is_ending = self.is_stepping = False
         self.clear_alarm(UNSAFE)
         now = self.clock.now()
+        self.started_at = now // MS
         for task in self.tasks:
             task.due, task.is_fresh = now, True
         for hook in self.hooks.starting:
@@ -252,7 +268,7 @@ class Plc:
             self.surroundings,
             self.ports.values(),
             self._run_safe_stop,
-            lambda: self._take(self.hooks.made_safe),
+            lambda is_last: self._take(partial(hook, is_last) for hook in self.hooks.making_safe),
             self._note_fault,
         )
         try:

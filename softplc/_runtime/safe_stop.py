@@ -20,19 +20,19 @@ def has_safe_values(programs: dict[str, Program]) -> bool:
 
 
 class SafeStop:
-    """`scan` runs one program's `safe_stop` at a time of the clock. `finish` follows the last."""
+    """`scan` runs one program's `safe_stop` at a time of the clock. `follow` follows each round."""
 
     def __init__(
         self,
         surroundings: Surroundings,
         ports: Iterable[Port],
         scan: Callable[[Program, int], bool],
-        finish: Callable[[], None],
+        follow: Callable[[bool], None],
         note_fault: Callable[[BaseException, str], None],
     ) -> None:
         self._clock, self._log = surroundings.clock, surroundings.log
         self._buses = [port.bus for port in ports]
-        self._scan, self._finish, self._note_fault = scan, finish, note_fault
+        self._scan, self._follow, self._note_fault = scan, follow, note_fault
         self._broken: list[str] = []
 
     def run(
@@ -55,8 +55,7 @@ class SafeStop:
                 now, scans = self._clock.now(), count
                 unsafe = {name: p for name, p in unsafe.items() if not self._is_safe(name, p, now)}
             is_scanning &= count < limit or any(bus.has_untried(True) for bus in buses)
-            if not (unsafe and is_scanning):
-                self._finish()
+            self._follow(not (unsafe and is_scanning))
             if not unsafe and not any(write.is_outstanding for write in writes):
                 break
             self._on_each_bus(Bus.review)

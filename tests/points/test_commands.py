@@ -47,12 +47,19 @@ def test_check_finds_mistakes_with_points(processes):
             self.meter.amps = self.meter.vots
             self.meter.good("volt", self.meter.amps)
             self.meter.unit = 3
+            print(Meter.volts > 3)
     """
     source = PLANT.replace("PollList()", 'self.meter.mirror("amps", into="300001"); PollList()')
+    source = source.replace('"30005"', '"30002"').replace(
+        "; PollList()", "; self.twin = Drive(unit=2); PollList()"
+    )
     out = processes.control("check", str(processes.write(source + mistakes))).stdout
     for text in (
         "amps is only read from Meter",
         "Meter has no 'vots'",
+        "Meter.volts is a declaration",
+        "Meter.amps at 300002 (INT) overlaps volts at 300001 (REAL)",
+        "Main.twin.speed and Main.drive.speed both write 400001 of unit 2",
         "Meter has no point 'volt'",
         "self.meter.amps is a value",
         "unit is fixed when a station is made",
@@ -89,7 +96,9 @@ def test_peek_shows_which_type_is_right_on_a_pty_with_several_devices(processes)
     assert "300002 (wire 1)  0x4366" in out
     assert out.split("REAL")[1].split()[1] == "230.5"
     assert 'point("300001", REAL, order="CDAB")  # 230.5' in out
-    out = processes.control("peek", f"{pty},19200", "40001", "--unit", "2", "--expect", "50").stdout
+    out = processes.control(
+        "peek", f"{pty},19200", "holding=0x0", "--unit", "2", "--expect", "50"
+    ).stdout
     assert 'point("400001", UINT, scale=0.01)  # 50' in out
     refused = processes.control("peek", pty, "30001-30004")
     assert (refused.exit_code, "illegal data address" in refused.stderr) == (1, True)

@@ -9,6 +9,7 @@ from pymodbus.client.mixin import ModbusClientMixin as Pymodbus
 
 import softplc
 from softplc import BCD, DINT, HALF, INT, REAL, SINT, STRING, UDINT, UINT, USINT, at, wire
+from softplc._control.service import Service
 from softplc.blocks import Station, point
 from softplc.testing import ModbusDevice
 from support.blocks import logged
@@ -267,3 +268,32 @@ def test_the_simulated_device_has_only_its_points(sim):
         device["c"] = 1
     with pytest.raises(ValueError, match="a cannot be -1"):
         device["a"] = -1
+
+
+def test_a_factor_is_read_with_a_slow_point_as_well_as_with_a_quick_one(sim):
+    power = point("40002", INT)
+    kind = station_of(
+        power=power,
+        quick=point("40001", exponent=power),
+        slow=point("40003", exponent=power, every=130),
+    )
+    station, device = running(sim, kind, every=100)
+    for power in (0, 1) * 10:
+        device["power"], device["slow"] = power, 100
+        for _ in range(17):
+            sim.scan()
+            assert station.slow == 100 or not station.good("slow")
+
+
+def test_a_forced_factor_leaves_no_trace_after_a_stop(sim):
+    station, device = running(sim, Inverter, every=100)
+    service, device["power"] = Service(sim._plc), 100
+    with pytest.raises(ValueError, match="does not fit"):
+        service.force("Main.device.power_sf", "70000", "me")
+    service.force("Main.device.power_sf", "2", "me")
+    sim.run(300)
+    service.stop("me")
+    sim.run(100)
+    service.start("me")
+    sim.run(300)
+    assert (station.power, station.good("power")) == (100, True)

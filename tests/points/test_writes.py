@@ -278,3 +278,101 @@ def test_a_mirror_gives_an_hmi_the_value_and_its_quality(sim):
     assert "hertz does not fit its mirror at 400001" in logged(sim)
     sim.stop()
     assert not memory["100001"]
+
+
+class Dosing(Station):
+    power = point("40009", INT)
+    amount = point("40001", exponent=power, write=True)
+    go = point("40002", write=True, safe=0)
+
+
+@pytest.mark.parametrize("trouble", ["no factor yet", "busy", "off"])
+def test_an_order_does_not_overtake_its_set_point(sim, trouble):
+    station, device = running(sim, Dosing, every=100, timeout=50)
+    sim.run(0 if trouble == "no factor yet" else 300)
+    device.be_busy(15 * (trouble == "busy"))
+    device.online, station.go, station.amount = trouble != "off", 0, 5
+    station.go = 1
+    for scan in range(400):
+        device.online |= scan == 100
+        sim.scan()
+        assert device["amount"] == 5 or not device["go"]
+    assert device["go"]
+
+
+def test_a_refused_point_holds_up_no_other(sim):
+    station, device = running(sim, Dosing)
+    device.refuse("40001")
+    station.amount, station.go = 5, 1
+    sim.run(200)
+    assert (device["go"], station.good("go"), station.good("amount")) == (1, True, False)
+
+
+def test_a_safe_value_is_sent_though_it_was_acknowledged_long_ago(sim):
+    _, device = running(sim, Drive, scan=lambda drive: setattr(drive, "speed", 0))
+    sim.run(300)
+    device["speed"] = 30  # at its keypad
+    sim.stop()
+    assert device["speed"] == 0
+
+
+def test_a_ramp_down_begins_at_the_running_value_with_the_motor_on(sim):
+    seen = []
+
+    def safe_stop(drive):
+        drive.speed -= 1
+        seen.append((drive.speed, device["run"]))
+        return drive.speed <= 20
+
+    _, device = running(sim, Drive, scan=start, safe_stop=safe_stop)
+    sim.run(300)
+    sim.stop()
+    assert (seen[0], seen[-1], device["speed"], device["run"]) == ((39, True), (20, True), 0, False)
+
+
+def test_a_force_that_a_stop_ended_is_not_sent_at_the_next_start(sim):
+    drive, device = running(sim, Drive, setup=lambda drive: setattr(drive, "trim", 1))
+    service = Service(sim._plc)
+    service.force("Main.device.trim", "99", "me")
+    service.force("Main.device.preset", "77", "me")
+    sim.run(300)
+    service.stop("me")
+    sim.run(100)
+    device["preset"] = 5
+    service.start("me")
+    sim.run(600)
+    assert (device["trim"], drive.trim, device["preset"], drive.preset) == (1, 1, 5, 5)
+
+
+def test_a_forced_setting_is_held_and_an_output_with_no_value_is_released_to_safety(sim):
+    _, device = running(sim, Drive, every=100)
+    service = Service(sim._plc)
+    service.force("Main.device.preset", "7", "me")
+    service.force("Main.device.speed", "7", "me")
+    sim.run(300)
+    device["preset"] = 3
+    service.release("Main.device.speed", "me")
+    sim.run(300)
+    assert (device["preset"], device["speed"]) == (7, 0)
+
+
+def test_a_setting_in_a_word_is_written_once_and_again_when_it_is_asked_for(sim):
+    kind = station_of(
+        jog=point("40001", bit=0, write=True, read=True), run=point("40001", bit=1, write=True)
+    )
+    station, device = running(sim, kind, every=1000)
+    station.jog = True
+    sim.run(200)
+    device["jog"], station.run = False, True  # the device has cleared it, which no read has seen
+    sim.run(200)
+    assert device.memory["40001"] == 2
+    station.jog = True
+    sim.run_until(lambda: device["jog"], 1500)
+
+
+@pytest.mark.parametrize(("scale", "value", "raw"), [(10, 14.6, 1), (0.01, 1.005, 101)])
+def test_a_value_is_rounded_once_and_as_it_was_typed(sim, scale, value, raw):
+    station, device = running(sim, station_of(a=point("40001", scale=scale, write=True)))
+    station.a = value
+    sim.run(100)
+    assert device.memory["40001"] == raw

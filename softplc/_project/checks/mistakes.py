@@ -4,6 +4,7 @@ from softplc._language.program import Logic
 from softplc._project.checks.findings import Finding
 from softplc._project.checks.members import misspelt_hooks, uncalled_blocks
 from softplc._project.checks.places import Layout, missing_ports
+from softplc._project.checks.points import mistakes_in_points
 from softplc._project.checks.sources import Survey
 from softplc._project.checks.statements import Reading
 from softplc._runtime.plc import Plc
@@ -23,6 +24,7 @@ def find_mistakes(plc: Plc, half_made: list[Logic], in_ports: bool) -> list[Find
         *uncalled_blocks(survey, plc.variables.everything),
         *layout.overlaps(),
         *layout.torn_numbers(),
+        *mistakes_in_points(plc),
         *layout.two_writers(reading.writers),
     ]
     return sorted(dict.fromkeys(found), key=lambda each: each.spot)

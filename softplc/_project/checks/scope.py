@@ -10,6 +10,7 @@ from typing import Any
 
 from softplc._language.located import Located
 from softplc._project.checks.sources import Function, Survey, nodes_in
+from softplc._protocols.points.declaration import Point
 
 UNKNOWN: Any = object()
 
@@ -110,8 +111,8 @@ class Scope:
         if isinstance(found, staticmethod):
             return found.__func__
         if isinstance(owner, type):
-            return found if isinstance(found, Located | FunctionType) else UNKNOWN
-        if isinstance(found, MemberDescriptorType):
+            return found if isinstance(found, Located | FunctionType | Point) else UNKNOWN
+        if isinstance(found, MemberDescriptorType | Point):
             return UNKNOWN  # a pin, which may be given anything
         if isinstance(found, FunctionType) and name not in getattr(owner, "__dict__", ()):
             return MethodType(found, owner)

@@ -17,15 +17,18 @@ from softplc._project.checks.findings import Finding
 from softplc._project.checks.scope import UNKNOWN, Scope
 from softplc._project.checks.sources import Function, Survey, function_of, nodes_in
 from softplc._project.checks.typos import is_slip
+from softplc._protocols.points.declaration import Point
 from softplc._runtime.stock import StockBlock
 from softplc._spelling import suggest
 from softplc.blocks._polling.station import Station
+from softplc.blocks._process.sequence import Sequence
 
 PORT_PINS = {"Port", "PORT", "port"}
 
 _CYCLIC = "scan", "__call__", "safe_stop"
 _HEALTH = {"good", "online", "age", "fault", "enabled"}
 _TAKE_POINTS = Station.good, Station.age_of, Station.trouble_of
+_TAKE_STEPS = Sequence.move, Sequence.at, Sequence.entered, Sequence.left
 _GUARDS = {"hasattr", "isinstance", "AttributeError"}
 
 
@@ -235,6 +238,7 @@ class _Statements:
         )
         names = [*object.__dir__(owner), *unmade]
         own = {name for name in getattr(owner, "__dict__", ()) if not name.startswith("_plc")}
+        own = set() if isinstance(owner, StockBlock) else own
         return sorted({name for name in names if name[0] != "_" or name in own})
 
     # Calls
@@ -245,6 +249,8 @@ class _Statements:
             self._say(node, "time.sleep() holds up every task", "use a timer, such as TON")
         elif isinstance(callee, MethodType) and callee.__func__ in _TAKE_POINTS:
             self._points_named(node, cast(Station, callee.__self__))
+        elif isinstance(callee, MethodType) and callee.__func__ in _TAKE_STEPS:
+            self._steps_named(node.args[:2] if callee.__name__ == "move" else node.args, callee)
         elif isinstance(callee, Block):
             self._pins(node, type(callee), _takes_only_pins(type(callee), "__call__"))
             for given in node.keywords:
@@ -263,6 +269,12 @@ class _Statements:
                 self._say(given, text, suggest(str(given.value), station._declared))
             elif isinstance(given, ast.Attribute) and self._value_of(given.value) is station:
                 self._say(given, f"{ast.unparse(given)} is a value", f'write "{given.attr}"')
+
+    def _steps_named(self, given: list[ast.expr], method: MethodType) -> None:
+        steps = cast(Sequence, method.__self__).steps
+        for each in (inner for node in given for inner in getattr(node, "elts", [node])):
+            if isinstance(each, ast.Constant) and each.value not in steps:
+                self._say(each, f"there is no step {each.value!r}", suggest(str(each.value), steps))
 
     def _note_port(self, block: Block, pin: str, value: ast.expr) -> None:
         if pin in PORT_PINS and isinstance(block, StockBlock):
@@ -343,14 +355,17 @@ class _Statements:
         value = self._value_of(node.func if isinstance(node, ast.Call) else node)
         if isinstance(value, Located) and not is_call:
             self._say(node, f"{ast.unparse(node)} is a declaration, and has no value", USE_GLOBALS)
+        elif isinstance(value, Point) and not is_call:
+            self._say(node, f"{ast.unparse(node)} is a declaration", "read it from the station")
         elif isinstance(value, MethodType) and not is_call:
             name = ast.unparse(node)
             self._say(node, f"{name} is named, and not called", f"write {name}()")
         elif isinstance(value, Block):
             cls = type(value)
             name = ast.unparse(node.func if isinstance(node, ast.Call) else node)
-            outputs = [pin for pin in cls._pins if pin not in cls._inputs] or ["good"]
+            outputs = [pin for pin in cls._pins if pin not in {*cls._inputs, "trouble"}] or ["good"]
             fix = f"use {name}.{outputs[0]}" if hasattr(cls, outputs[0]) else "use an attribute"
+            fix += "()" * isinstance(value, Station)
             if is_call and _takes_only_pins(cls, "__call__"):
                 self._say(node, f"a call of {name} returns nothing", f"call it, and then {fix}")
             elif not is_call and not _has_operators(cls):

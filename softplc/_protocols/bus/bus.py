@@ -265,8 +265,10 @@ class Bus:
         elif job in self.polled and not job.is_wanted and job.wants_a_turn():
             self._hurry(job)
         if self.polled:
-            self._release_triggers()
-            await self._keep_the_silence()
+            if self._held_back:
+                self._release_triggers()
+            if link.silent_at() > now:
+                await self._keep_the_silence()
 
     def _clear_at(self, job: Work, request: Request) -> int:
         """A reply can take as long as the most patient of a unit's users expects."""

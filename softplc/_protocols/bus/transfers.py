@@ -134,7 +134,12 @@ class Transfer(Work):
         return not self.is_overdue(now)
 
     def is_overdue(self, now: int) -> bool:
-        if not self.is_polled or self.every is None or self.done_at < 0:
+        if (
+            now - self.done_at <= SECOND
+            or not self.is_polled
+            or self.every is None
+            or self.done_at < 0
+        ):
             return False
         period = self.every or self.round
         return now - self.done_at > period + max(period, self.allowance) + self.cost

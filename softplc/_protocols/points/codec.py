@@ -9,6 +9,7 @@ from enum import Flag
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from softplc._memory.types import BCD, DINT, FLOATS, INT, LINT, SINT, STRING
@@ -36,7 +37,8 @@ class Codec:
     def __init__(self, point: Point[Any], order: Order) -> None:
         self.point, self.order, kind = point, order, point.type
         self._order: Order = "ABCD" if point.first.table.holds_bits else point.order or order
-        if isinstance(kind, STRING):  # its words are never turned round
+        self._is_text = isinstance(kind, STRING)
+        if self._is_text:  # its words are never turned round
             self._order = "BADC" if self._order in ("BADC", "DCBA") else "ABCD"
         self.size = 1 if point.first.table.holds_bits else 2 * kind.size
         self._words = struct.Struct(f">{kind.size}H")
@@ -51,6 +53,7 @@ class Codec:
         # The bits that it takes up, in the wire's order.
         self.mask = int.from_bytes(self._to_wire(self._ones)) if point.bits else None
         self.zero = self._zero()
+        self._step, self._sure = self._plain_range()
         if point.safe is not None:
             try:
                 self.encode(self.accept(point.safe), None)
@@ -77,27 +80,33 @@ class Codec:
 
     def accept(self, value: Any) -> Any:
         """In the point's own type, and within its limits. TypeError is for the wrong kind."""
-        point = self.point
-        if isinstance(point.type, STRING):
+        point, number = self.point, value
+        if self._is_text:
             if not isinstance(value, str):
                 raise TypeError(f"it holds text, not {value!r}")
             return value
-        if point.enum and isinstance(value, point.enum):
-            return value
-        if value is None:
-            if point.is_flag:  # as from `a and b`
-                return False
-            raise Unfit("None is not a number")
-        if not isinstance(value, Real | Decimal | np.bool_):
-            raise TypeError(f"it holds {'a flag' if point.is_flag else 'a number'}, not {value!r}")
-        number = int(value) if isinstance(value, Integral) else float(value)
+        if type(value) not in (float, int):
+            if point.enum and isinstance(value, point.enum):
+                return value
+            if value is None:
+                if point.is_flag:  # as from `a and b`
+                    return False
+                raise Unfit("None is not a number")
+            if not isinstance(value, int | Real | Decimal | np.bool_):
+                raise TypeError(
+                    f"it holds {'a flag' if point.is_flag else 'a number'}, not {value!r}"
+                )
+            number = int(value) if isinstance(value, int | Integral) else float(value)
         if not -math.inf < number < math.inf:
             raise Unfit(f"{number} is not a number")
         try:
             if not point.is_number:
                 return point.enum(number) if point.enum else bool(number)
-            self.check_limits(number)
-            return float(number) if self._is_float else self._whole_within_limits(number)
+            if point.limits:
+                self.check_limits(number)
+            if self._is_float:
+                return float(number)
+            return self._whole_within_limits(number) if point.scale == 1 else number
         except (ValueError, OverflowError) as error:
             raise Unfit(str(error)) from None
 
@@ -106,9 +115,17 @@ class Codec:
             low, high = self.point.limits or (0, 0)
             raise Unfit(f"{value:.10g} is outside its limits, {low:.10g} to {high:.10g}")
 
+    def check_range(self, value: Any) -> None:
+        """The device could hold it, whatever the limits."""
+        Codec(attrs.evolve(self.point, limits=None), self.order).encode(value, None, is_device=True)
+
     def encode(self, value: Any, known: Mapping[str, Any] | None, is_device: bool = False) -> bytes:
         """Of a value from `accept`. With no `known`, each factor is taken as 1."""
         point = self.point
+        if self._step and -1e15 < value < 1e15:  # the common case, with no call
+            pattern = (value - point.offset) * self._step + 0.500000001
+            if self._sure[0] < pattern < self._sure[1] and int(pattern) not in self._invalid:
+                return int(pattern).to_bytes(2)
         try:
             if point.is_number:
                 raw = self._unscaled(
@@ -141,6 +158,16 @@ class Codec:
             return data
         bits = int.from_bytes(data) & self.mask | int.from_bytes(before) & ~self.mask
         return bits.to_bytes(self.size)
+
+    def _plain_range(self) -> tuple[float, tuple[float, float]]:
+        """For a plain word: raw units to one of the value, and where no limit is near."""
+        point = self.point
+        is_word = self._is_whole and point.width == 16 == 8 * self.size and self._order == "ABCD"
+        if not (is_word and point.is_number) or point.factors:
+            return 0, (0, 0)
+        step = self._ratio[1] / self._ratio[0]
+        low, high = sorted((each - point.offset) * step for each in point.limits or (-1e99, 1e99))
+        return step, (max(low + 1, 0), min(high, self._lowest + self._ones + 1))
 
     def _zero(self) -> Any:
         point, members = self.point, self.point.enum
@@ -203,13 +230,13 @@ class Codec:
         raw = (value - point.offset) * ratio[1] / ratio[0] if value != point.offset else 0.0
         if point.type in FLOATS:
             return raw
-        for whole in _nearest(raw):  # rounding must not take it past a limit
+        for whole in nearest(raw):  # rounding must not take it past a limit
             if not self._is_beyond_limits(self._scaled(whole, ratio)):
                 return whole
         raise ValueError("the nearest that the device can hold is outside its limits")
 
     def _whole_within_limits(self, number: float) -> int:
-        near = (number,) if isinstance(number, int) else _nearest(number)
+        near = (number,) if isinstance(number, int) else nearest(number)
         return next((each for each in near if not self._is_beyond_limits(each)), near[0])
 
     def _is_beyond_limits(self, value: float) -> bool:
@@ -217,6 +244,8 @@ class Codec:
         if self.point.limits is None:
             return False
         low, high = self.point.limits
+        if low <= value <= high:
+            return False
         slack = abs(value) * (1e-7 if self.point.type in FLOATS else 1e-13) if self._is_float else 0
         return not low - slack <= value <= high + slack
 
@@ -227,11 +256,12 @@ def _ratio(scale: float) -> tuple[float, float]:
     return (1, inverse) if inverse and 1 / inverse == scale else (scale, 1)
 
 
-def _nearest(number: float) -> tuple[int, int]:
+def nearest(number: float) -> tuple[int, int]:
     """The whole numbers on both sides, the nearer first. A half goes away from 0."""
     inner = int(number)
     outer = inner + (1 if number > 0 else -1)
-    return (outer, inner) if abs(number - inner) >= 0.5 else (inner, outer)
+    is_nearer = abs(number - inner) > 0.499999999  # 1.005 * 100 is 100.49999999999999
+    return (outer, inner) if is_nearer else (inner, outer)
 
 
 class Description(NamedTuple):

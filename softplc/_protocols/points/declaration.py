@@ -44,9 +44,14 @@ class Point(Generic[T]):
     is_written: bool
     safe: Any
     name: str = ""
+    is_number: bool = attrs.field(init=False)
+    factors: "list[Point[Any]]" = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
+        self.is_number = not (self.is_flag or self.enum or isinstance(self.type, STRING))
+        self.factors = [each for each in (self.factor, self.exponent) if each is not None]
         self._check_place()
+        self._check_scaling()
         self._check_meaning()
         self._check_use()
 
@@ -87,14 +92,6 @@ class Point(Generic[T]):
             return len(self.bits)
         return 8 if self.type in (SINT, USINT) else 16 * self.type.size
 
-    @property
-    def is_number(self) -> bool:
-        return not (self.is_flag or self.enum or isinstance(self.type, STRING))
-
-    @property
-    def factors(self) -> "list[Point[Any]]":
-        return [each for each in (self.factor, self.exponent) if each is not None]
-
     def _check_place(self) -> None:
         table = self.first.table
         if table not in READS.values():
@@ -110,7 +107,7 @@ class Point(Generic[T]):
         if self.order is not None:
             check_order(self.order)
 
-    def _check_meaning(self) -> None:
+    def _check_scaling(self) -> None:
         for name, value in ("scale", self.scale), ("offset", self.offset):
             if isinstance(value, Point):
                 raise TypeError(f"{name} takes a number; for another point, use factor=")
@@ -122,10 +119,14 @@ class Point(Generic[T]):
         if is_scaled and not self.is_number:
             raise ValueError("only a number can have a scale, an offset, a factor or limits")
         for other in self.factors:
+            if isinstance(other, str):
+                raise TypeError(f"give the point itself, without quotes: declare {other} first")
             if not (isinstance(other, Point) and other.is_number and other.is_read):
                 raise TypeError("a factor or an exponent is a point that is read, and is a number")
             if other.factors:
                 raise ValueError("a point that is a factor cannot have one itself")
+
+    def _check_meaning(self) -> None:
         if self.limits is not None and not (
             len(self.limits) == 2
             and all(isinstance(each, Real) for each in self.limits)

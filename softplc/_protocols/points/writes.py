@@ -23,7 +23,8 @@ class PointWrite(Write):
         self, peer: Remote, function: int, remote: Reference, area: Area, every: int | None
     ) -> None:
         self.names: list[str] = []
-        self.on_written: list[Callable[[], None]] = []
+        self.on_written: Callable[[PointWrite], None] = lambda write: None
+        self.version = self._version_sent = self.version_held = 0  # they count its values
         self.was_given_in_a_stop = False
         super().__init__(peer, function, remote, area, every, on_change=True)
         self.is_watched = self.is_enabled = False
@@ -41,6 +42,16 @@ class PointWrite(Write):
 
     def give(self, data: bytes, mask: int | None) -> None:
         self.area.unpack(data)
+        self.version += 1
+
+    def doubt(self) -> None:
+        """Its station may no longer hold what it acknowledged."""
+        self._sent = self._held = None
+
+    def sending(self) -> bool:
+        if not self._piece:
+            self._version_sent = self.version
+        return super().sending()
 
     def take_back(self, mask: int | None) -> bool:
         """The device is to keep what it has. True if nothing is left to write."""
@@ -48,8 +59,8 @@ class PointWrite(Write):
 
     def _finish(self) -> None:
         super()._finish()
-        for tell in self.on_written:
-            tell()
+        self.version_held = self._version_sent
+        self.on_written(self)
 
 
 class BitsWrite(PointWrite):
@@ -79,7 +90,7 @@ class BitsWrite(PointWrite):
         assert mask is not None
         bits = int.from_bytes(self.area.pack()) & ~mask | int.from_bytes(data) & mask
         self._mask |= mask
-        self.area.unpack(bits.to_bytes(self._size))
+        super().give(bits.to_bytes(self._size), None)
 
     def take_back(self, mask: int | None) -> bool:
         assert mask is not None

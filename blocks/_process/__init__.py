@@ -1,0 +1,1 @@
+"""The process blocks: control, alarms, sequences, the calendar and the data log."""

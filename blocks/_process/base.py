@@ -1,0 +1,118 @@
+"""What the process blocks share: real elapsed time, and pins that may hold anything."""
+
+import logging
+import math
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any, ClassVar, NamedTuple
+
+from softplc._language.block import Output
+from softplc._language.variables import Channel
+from softplc._runtime.stock import StockBlock
+
+
+class Rule(NamedTuple):
+    words: str
+    holds: Callable[[float], bool]
+
+
+NUMBER = Rule("a number", math.isfinite)
+NOT_NEGATIVE = Rule("0 or more", lambda value: 0 <= value < math.inf)
+POSITIVE = Rule("above 0", lambda value: 0 < value < math.inf)
+RATE = Rule("above 0", lambda value: value > 0)
+LIMIT = Rule("a number", lambda value: value == value)
+
+
+def number(value: Any) -> float:
+    """NaN for whatever is not a finite number."""
+    try:
+        return float(value) if -1e300 < value < 1e300 else math.nan
+    except (TypeError, ValueError):
+        return math.nan
+
+
+class ProcessBlock(StockBlock):
+    """A setting that will not do is an error in ``setup()``. Later, it is only a `trouble`."""
+
+    trouble: str = Output("")
+
+    _rules: ClassVar[dict[str, Rule]] = {}  # for the settings
+    _get_settings: ClassVar[Any] = staticmethod(lambda block: ())
+
+    def __init_subclass__(cls) -> None:
+        if cls._rules:
+            cls._get_settings = attrgetter(*cls._rules)
+
+    def _plc_prepare(self) -> None:
+        self._called_at = -1
+        self._settings: object = None
+        self._objection = ""
+        if objection := self._unfit():
+            raise ValueError(f"{type(self).__name__}: {objection}")
+        for name, pin in self._pins.items():  # so that an operator can write 2.5 over a 2
+            if type(pin.default) is float and type(getattr(self, name)) is int:
+                setattr(self, name, float(getattr(self, name)))
+        self._start()
+
+    def _start(self) -> None:
+        """Make its variables."""
+
+    def _elapsed(self) -> int:
+        """Since its last call. The time for which the PLC was stopped does not count."""
+        plc, before = self._plc, self._called_at
+        self._called_at = plc.now
+        return plc.now - before if before >= plc.started_at else 0
+
+    def _unfit(self) -> str:
+        """What is wrong with its settings."""
+        settings = self._get_settings(self)
+        if settings != self._settings:
+            self._settings, self._objection = settings, self._broken_rule() or self._conflict()
+        return self._objection
+
+    def _broken_rule(self) -> str:
+        for name, rule in self._rules.items():
+            value = getattr(self, name)
+            is_infinite = isinstance(value, float) and math.isinf(value)
+            if not rule.holds(value if is_infinite else number(value)):
+                return f"{name} must be {rule.words}"
+        return ""
+
+    def _conflict(self) -> str:
+        """Between settings that are each sound."""
+        return ""
+
+    def _say(self, trouble: str) -> None:
+        """That `valid` is off is not logged, since whatever turned it off has said why."""
+        if trouble != self.trouble:
+            was_logged = self.trouble not in ("", NOT_VALID)
+            self.trouble = trouble
+            if trouble not in ("", NOT_VALID):
+                self._plc.log.change(logging.WARNING, self._name, trouble)
+            elif was_logged:
+                self._plc.log.change(logging.INFO, self._name, trouble or "is sound again")
+
+    def _trouble(self) -> str:
+        return self.trouble
+
+
+NOT_VALID = "its input is not valid"
+
+
+def flaw_of(value: float, valid: object) -> str:
+    """Of a signal that has been through `number`."""
+    return NOT_VALID if not valid else "" if value == value else "its input is not a number"
+
+
+class Measured(Channel):
+    """A block's output, shown with its units and its trouble."""
+
+    def __init__(self, block: ProcessBlock, name: str, units: str) -> None:
+        self._block, self._name, self.units = block, name, units
+
+    def quality(self) -> str:
+        return self._block.trouble
+
+    def write(self, value: Any) -> str:
+        setattr(self._block, self._name, value)
+        return ""

@@ -1,0 +1,13 @@
+"""A row of a data log, on its way from a scan to a file or a test."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+Cell = bool | int | float | str | None
+
+
+class Row(NamedTuple):
+    log: str
+    max_size: int  # of all that log's files
+    time: datetime
+    values: dict[str, Cell]
