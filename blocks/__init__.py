@@ -10,6 +10,22 @@ from softplc.blocks._polling.rack import COM_REQ
 from softplc.blocks._polling.rtm705 import RTM705
 from softplc.blocks._polling.rtm705_01 import RTM705_01
 from softplc.blocks._polling.station import Station
+from softplc.blocks._process.alarm import Alarm, AlarmState
+from softplc.blocks._process.alarm_group import AlarmGroup
+from softplc.blocks._process.calendar import Calendar, Schedule
+from softplc.blocks._process.data_log import DataLog
+from softplc.blocks._process.duty import DutyStandby
+from softplc.blocks._process.meters import HourMeter, Totaliser
+from softplc.blocks._process.pid import PID
+from softplc.blocks._process.sequence import Sequence
+from softplc.blocks._process.signals import (
+    AnalogInput,
+    Blinker,
+    Hysteresis,
+    Lag,
+    MovingAverage,
+    Ramp,
+)
 from softplc.blocks._status import Status
 from softplc.blocks._transmit.buffers import from_text, put_text, to_text
 from softplc.blocks._transmit.command import Command
@@ -38,6 +54,7 @@ __all__ = [
     "CTU",
     "CTUD",
     "F_TRIG",
+    "PID",
     "RS",
     "RTM705",
     "RTM705_01",
@@ -51,15 +68,31 @@ __all__ = [
     "XMIT_CFG",
     "XMIT_SET",
     "XXMIT",
+    "Alarm",
+    "AlarmGroup",
+    "AlarmState",
+    "AnalogInput",
+    "Blinker",
+    "Calendar",
     "Checksum",
     "Command",
+    "DataLog",
     "Dupline",
+    "DutyStandby",
     "FrameReader",
+    "HourMeter",
+    "Hysteresis",
     "Job",
+    "Lag",
+    "MovingAverage",
     "PollList",
+    "Ramp",
     "RtxStatus",
+    "Schedule",
+    "Sequence",
     "Station",
     "Status",
+    "Totaliser",
     "diagnostics",
     "from_text",
     "point",

@@ -38,6 +38,12 @@ def _status_lines(status: Json) -> Iterator[str]:
     yield f"{status['state']}: {', '.join(status['programs'])} (process {status['pid']}, up {up})"
     yield from force_lines(status)
     yield from (f"ALARM: {text}" for text in filter(None, [status["fault"], *status["alarms"]]))
+    alarms = (
+        each for each in status["process_alarms"] if each["state"] not in ("normal", "suppressed")
+    )
+    yield from map(_alarm_line, sorted(alarms, key=lambda each: (each["priority"], -each["since"])))
+    for each in status["sequences"]:
+        yield f"{each['name']}: at {each['step']}" + ", held" * each["held"]
     yield from (f"{name}: {text}" for name, text in status["blocks"].items() if text)
     yield from (f"task {task['name']}: {summary(task)}" for task in status["tasks"])
     for port in status["ports"]:
@@ -52,6 +58,19 @@ def _status_lines(status: Json) -> Iterator[str]:
         load = f"load {port['load']:.0%}"
         load += f" (the periods need {port['demand']:.0%})" * bool(port["demand"])
         yield "  " + ", ".join([load, f"FIFO {port['fifo']} of {port['fifo_size']}", *counters])
+
+
+def _alarm_line(alarm: Json) -> str:
+    state = alarm["state"].replace("_", " ")
+    state += f" for {math.ceil(alarm['shelved_for'] / 60_000)} min more" * (state == "shelved")
+    notes = [alarm["name"], f"priority {alarm['priority']}", state]
+    if alarm["since"]:
+        notes.append(
+            "came " + time.strftime("%Y-%m-%d %H:%M:%S %Z", time.localtime(alarm["since"]))
+        )
+    notes += ["first out"] * alarm["first_out"]
+    kind = "ALARM" if alarm["active"] else "alarm, not active"
+    return f"{kind}: {alarm['text']} ({', '.join(notes)})"
 
 
 @remote_command

@@ -18,7 +18,8 @@ _COMMANDS = {
     "peek": "peek",
     "map": "register_map",
     **dict.fromkeys(("status", "read", "watch", "trace"), "look"),
-    **dict.fromkeys(("write", "force", "release", "stop", "start", "step"), "operate"),
+    **dict.fromkeys(("write", "force", "release", "acknowledge", "shelve"), "operate"),
+    **dict.fromkeys(("stop", "start", "step"), "operate"),
     "monitor": "monitor",
 }
 

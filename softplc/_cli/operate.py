@@ -1,10 +1,11 @@
-"""``softplc write``, ``force``, ``release``, ``stop``, ``start`` and ``step``"""
+"""The commands that change something in a running PLC."""
 
 import os
 import time
 
 import click
 
+from softplc._cli.params import DURATION
 from softplc._cli.remote import reading_line, remote_command
 from softplc._control.client import Client
 
@@ -37,6 +38,23 @@ def release(client: Client, name: str | None) -> None:
     """End one force, or with no name all of them."""
     released = client.ask("release", name=name, by=_BY)
     click.echo(f"released {', '.join(released)}" if released else "nothing is forced")
+
+
+@remote_command
+@click.argument("name", required=False)
+def acknowledge(client: Client, name: str | None) -> None:
+    """Acknowledge one of the programs' alarms, or with no name all that are shown."""
+    done = client.ask("acknowledge", name=name, by=_BY)
+    click.echo(f"acknowledged {', '.join(done)}" if done else "nothing to acknowledge")
+
+
+@remote_command
+@click.argument("name")
+@click.argument("duration", type=DURATION)
+def shelve(client: Client, name: str, duration: float) -> None:
+    """Hide an alarm for a while, as in 2h. 0 shows it again. Its interlocks go on working."""
+    ms = client.ask("shelve", name=name, ms=duration, by=_BY)
+    click.echo(f"{name} is shelved for {ms / 60_000:g} min" if ms else f"{name} is not shelved")
 
 
 @remote_command

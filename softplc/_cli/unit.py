@@ -90,7 +90,7 @@ def unit(file: Path, user: str, name: str) -> None:
                 (config.stop_scans * STOP_PERIOD + config.watchdog * MS) / SECOND
             )
             + 20,
-            mounts=" ".join(map(_quoted, dict.fromkeys([file.parent, *_retain_folders(config)]))),
+            mounts=" ".join(map(_quoted, dict.fromkeys([file.parent, *_written_folders(config)]))),
             extras="\n".join(_extras(config, name)),
         ),
         nl=False,
@@ -101,7 +101,7 @@ def _extras(config: Config, name: str) -> list[str]:
     lines = []
     if config.watchdog:  # after our own, which can still make the outputs safe
         lines.append(f"WatchdogSec={math.ceil((2 * config.watchdog * MS + GRACE) / SECOND) + 5}")
-    for folder in _retain_folders(config):
+    for folder in _written_folders(config):
         if folder != Path(f"/var/lib/softplc-{name}"):
             lines.append(f"ReadWritePaths={_quoted(folder)}")
     ports = config.listen and config.listen.port, config.monitor and config.monitor.address[1]
@@ -115,8 +115,12 @@ def _extras(config: Config, name: str) -> list[str]:
     return lines
 
 
-def _retain_folders(config: Config) -> list[Path]:
-    return [config.retain.file.resolve().parent] if config.retain else []
+def _written_folders(config: Config) -> list[Path]:
+    folders = [
+        config.retain and config.retain.file.resolve().parent,
+        config.data and config.data.resolve(),
+    ]
+    return list(dict.fromkeys(each for each in folders if each))
 
 
 def _escaped(path: Path | str) -> str:

@@ -138,14 +138,20 @@ class Publisher:
         for reading in readings:
             name = reading["name"]
             if "error" not in reading:
-                topic = "values/" + re.sub(r"[/+#\x00-\x1f]", "_", name)
                 content = {key: reading[key] for key in ("value", "forced")}
                 if "quality" in reading:
                     content |= {"units": reading["units"], "good": not reading["quality"]}
-                self._backlog.add(topic, content)
+                self._backlog.add(_topic("values", name), content)
             elif name not in self._unknown:
                 self._unknown.add(name)
                 self._report(f"not published: {self._plc.with_advice(reading['error'])}", None)
+        for alarm in status["process_alarms"]:
+            content = {
+                key: value for key, value in alarm.items() if key not in ("name", "shelved_for")
+            }
+            since = alarm["since"] and datetime.fromtimestamp(alarm["since"], UTC)
+            content["since"] = since.isoformat(timespec="milliseconds") if since else None
+            self._backlog.add(_topic("alarms", alarm["name"]), content)
         self._backlog.add("health", _health(status))
         return True
 
@@ -164,6 +170,10 @@ class Publisher:
         if sent.rc == paho.MQTT_ERR_SUCCESS:
             self._last_sent = sent
         return sent.rc != paho.MQTT_ERR_QUEUE_SIZE  # with no connection, paho keeps it for the next
+
+
+def _topic(kind: str, name: str) -> str:
+    return f"{kind}/" + re.sub(r"[/+#\x00-\x1f]", "_", name)
 
 
 def _health(status: Json) -> Json:

@@ -89,6 +89,8 @@ class Client:
             status["tasks"].append(task)
         status["ports"] = [self.ask("port", number=each) for each in status.pop("port_numbers")]
         status["blocks"] = dict(self._pages("troubles"))
+        status["process_alarms"] = list(self._pages("alarms"))
+        status["sequences"] = list(self._pages("sequences"))
         return status
 
     def variables(self) -> list[Json]:

@@ -2,10 +2,12 @@
 
 import logging
 import os
+from collections.abc import Callable
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 from softplc._clock import MS
+from softplc._control.alarms import Alarms
 from softplc._control.forces import Forces
 from softplc._control.showing import in_words, show
 from softplc._control.variables import Variables
@@ -15,8 +17,10 @@ from softplc._memory.references import parse_reference
 from softplc._memory.tables import Area
 from softplc._ports.port import Port
 from softplc._runtime.plc import UNSAFE, Plc, State
+from softplc.blocks._process.sequence import Sequence
 
 Json = dict[str, Any]
+T = TypeVar("T")
 
 NAMES_PER_READ, ENTRIES_PER_READ, LONGEST_REQUEST = 16, 500, 16_384
 _ROWS_PER_PAGE, _RECORDS_PER_PAGE, _EVENTS_PER_PAGE = 40, 50, 50
@@ -30,6 +34,8 @@ class Service:
         self._variables = Variables(plc)
         self._paths = list(plc.variables.owners)
         self._forces = Forces(plc)
+        self._alarms = Alarms(plc)
+        self._sequences = [each for each in plc.made if isinstance(each, Sequence)]
         self._fallible = [
             block
             for block in plc.variables.blocks().values()
@@ -44,6 +50,7 @@ class Service:
         return {
             "pid": os.getpid(),
             "now": plc.clock.now(),
+            "epoch": plc.clock.epoch(),
             "state": "stepping" if is_stepping else plc.state.value,
             "fault": plc.fault_text,
             "unsafe": plc.alarms.get(UNSAFE, ""),
@@ -88,12 +95,14 @@ class Service:
 
     def troubles(self, start: int = 0) -> Json:
         """A page of the blocks that can fail, each with what is wrong, if anything is."""
-        page = self._fallible[start : start + _ROWS_PER_PAGE]
-        more = start + len(page) < len(self._fallible)
-        return {
-            "items": [(block._name, block._trouble()) for block in page],
-            "next": {"start": start + len(page)} if more else None,
-        }
+        return _page(self._fallible, start, lambda block: (block._name, block._trouble()))
+
+    def alarms(self, start: int = 0) -> Json:
+        """A page of the programs' alarms."""
+        return _page(self._alarms.blocks, start, self._alarms.describe)
+
+    def sequences(self, start: int = 0) -> Json:
+        return _page(self._sequences, start, _describe_sequence)
 
     def variables(self, owner: int = 0, start: int = 0) -> Json:
         """A page of programs and blocks: the path, the class and the rows of each."""
@@ -164,6 +173,12 @@ class Service:
             raise ValueError(f"{name} is not forced")
         return released
 
+    def acknowledge(self, name: str | None, by: str) -> list[str]:
+        return self._alarms.acknowledge(name, by)
+
+    def shelve(self, name: str, ms: float, by: str) -> float:
+        return self._alarms.shelve(name, ms, by)
+
     def stop(self, by: str) -> None:
         if self._plc.state is State.STOPPED:
             self._forces.release(None, "the stop")
@@ -213,6 +228,26 @@ class Service:
 
     def _log(self, source: str, text: str) -> None:
         self._plc.log.record(logging.INFO, source, text)
+
+
+def _page(items: list[T], start: int, describe: Callable[[T], object]) -> Json:
+    end = start + _ROWS_PER_PAGE
+    return {
+        "items": [describe(each) for each in items[start:end]],
+        "next": {"start": end} if end < len(items) else None,
+    }
+
+
+def _describe_sequence(block: Sequence) -> Json:
+    flags = {"held": bool(block.hold), "timed_out": block.timed_out}
+    steps = list(islice(block._steps, 100))
+    return {
+        "name": block._name,
+        "step": block._step,
+        "steps": steps,
+        "elapsed": show(block.elapsed),
+        **flags,
+    }
 
 
 def _user_of(port: Port) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from datetime import datetime
 from enum import Enum, Flag
 from itertools import islice
 
@@ -42,6 +43,8 @@ def in_words(value: object) -> str:
 def _summary(value: object) -> str:
     if isinstance(value, Enum):
         return value.name
+    if type(value) is datetime:
+        return value.isoformat(" ", "seconds")
     if isinstance(value, bytes | bytearray):
         return show_text(bytes(value[:60]).rstrip(b"\0")) + "..." * any(value[60:62])
     if isinstance(value, np.ndarray):

@@ -28,8 +28,10 @@ from softplc._protocols.link import Surroundings
 from softplc._runtime import faults, program_log
 from softplc._runtime.plc import State
 from softplc._runtime.retention.restoring import Restorer
+from softplc._runtime.rows import Row
 
 if TYPE_CHECKING:
+    from softplc._host.csv_files import CsvFiles
     from softplc._ports.simulated import SimulatedLine
 
 _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
@@ -45,6 +47,8 @@ class Controller(ExitStack):
         self.plc = self._assembly.plc
         self._config, self._clock = config, clock
         self._restarts = restarts or Restarts(None)
+        self._data_folder = config.data_folder()
+        self._data_logs: CsvFiles | None = None
         self._lines: dict[int, SimulatedLine] = {}
         self._watchdog = Watchdog(self.plc, config.watchdog) if config.watchdog else None
 
@@ -57,6 +61,8 @@ class Controller(ExitStack):
             self.enter_context(self._watchdog)
         if config.retain:
             self._open_retain_file(config.retain, cold)
+        self.plc.add_row = self._add_row
+        self.callback(self._close_data_logs)
         self._open_ports()
         assembly.load(assembly.add_tasks())
         if config.is_simulated:
@@ -158,16 +164,8 @@ class Controller(ExitStack):
 
         plc = self.plc
 
-        def report(failure: str | None) -> None:
-            if failure:
-                plc.raise_alarm("retain file", failure)
-            else:
-                plc.clear_alarm("retain file")
-
         try:
-            file = RetainFile(
-                wanted.file, lambda failure: self._clock.post(lambda: report(failure))
-            )
+            file = RetainFile(wanted.file, partial(self._alarm, "retain file"))
             self.callback(self.plc.log.catch_up)
             self.callback(self._serve_until, 0)  # to hear how the last write went
             self.callback(file.close)
@@ -185,6 +183,25 @@ class Controller(ExitStack):
         except Unusable as error:
             raise ConfigError(str(error)) from None
         self._assembly.retain(saved, file.save)
+
+    def _add_row(self, row: Row) -> None:
+        if self._data_logs is None:
+            from softplc._host.csv_files import CsvFiles
+
+            self._data_logs = CsvFiles(
+                self._data_folder, lambda name, text: self._alarm(f"log {name}", text)
+            )
+        self._data_logs.add(row)
+
+    def _close_data_logs(self) -> None:
+        if self._data_logs:
+            self._data_logs.close()
+            self._serve_until(0)  # to hear how the last write went
+
+    def _alarm(self, name: str, text: str | None) -> None:
+        """From another thread. With no text, it is cleared."""
+        plc = self.plc
+        self._clock.post(lambda: plc.raise_alarm(name, text) if text else plc.clear_alarm(name))
 
     def _open_ports(self) -> None:
         for number, port in self._config.ports.items():
@@ -223,7 +240,7 @@ class Controller(ExitStack):
         from softplc._companions.supervisor import Supervisor
 
         def report(name: str, text: str) -> None:
-            self._clock.post(lambda: self.plc.raise_alarm(name, f"{name}: {text}"))
+            self._alarm(name, f"{name}: {text}")
 
         companions = [
             Supervisor(name, settings | {"control": str(control)}, partial(report, name))

@@ -45,6 +45,7 @@ _NAMES = {
     "_len_": len,
     "_become_": vars(object)["__class__"].__set__,
 }
+_STOCK = "softplc._", "softplc.blocks."
 _TELLTALES = {"__class__", "__dict__", "__setattr__"}
 _ON_AN_ATTRIBUTE = {"LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR", "COPY", "EXTENDED_ARG"}
 
@@ -73,7 +74,7 @@ def twin_for(block: object) -> type:
 @cache
 def _study(cls: type) -> tuple[type, set[str]]:
     """The twin, and the names that the methods assign to on ``self``."""
-    bases = (base for base in cls.__mro__[:-1] if not base.__module__.startswith("softplc._"))
+    bases = (base for base in cls.__mro__[:-1] if not base.__module__.startswith(_STOCK))
     assigned: set[str] = set()
     for member in (each for base in bases for each in vars(base).values()):
         for method in (member.fget, member.fset) if type(member) is property else [member]:

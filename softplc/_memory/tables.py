@@ -160,7 +160,8 @@ class Area:
         return Area(self._memory, self.first.plus(start), count)
 
     def pack(self) -> bytes:
-        hold_forces(self._memory)
+        if self._memory._forces:
+            hold_forces(self._memory)
         if self.array.itemsize == 1:
             return np.packbits(self.array, bitorder="little").tobytes()
         return self.array.astype(">u2").tobytes()
@@ -169,12 +170,15 @@ class Area:
         if self.array.itemsize == 1:
             packed = np.frombuffer(data, np.uint8)
             self.array[:] = np.unpackbits(packed, count=len(self.array), bitorder="little")
+        elif len(data) == 2 == self.array.nbytes:
+            self.array[0] = int.from_bytes(data)
         else:
             self.array[:] = np.frombuffer(data, ">u2")
         if (written := self._memory._written) is not None:
             table, start = self.first
             written.update(Cell(table, start + n, 0xFFFF) for n in range(len(self.array)))
-        hold_forces(self._memory)
+        if self._memory._forces:
+            hold_forces(self._memory)
 
     def clear(self) -> None:
         self.array.fill(0)

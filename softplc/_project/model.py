@@ -1,5 +1,6 @@
 """The configuration of a controller. Times are milliseconds."""
 
+import os
 from ipaddress import IPv4Network, IPv6Network
 from pathlib import Path
 
@@ -115,8 +116,15 @@ class Config:
     trace: Path | None = None
     strict: bool = False
     on_fault: str = "exit"
+    data: Path | None = None  # the folder for what the PLC writes, other than its retain file
     is_simulated: bool = False  # no port is opened
     folder: Path | None = None  # of plc.toml
+
+    def data_folder(self) -> Path:
+        """Under systemd, the service's own folder. A simulation keeps its data apart."""
+        service = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+        folder = self.data or (Path(service) if service else (self.folder or Path.cwd()) / "data")
+        return folder / "simulated" if self.is_simulated else folder
 
     def retaining_in(self, file: Path | None) -> "Config":
         if file is None:

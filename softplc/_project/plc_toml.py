@@ -58,7 +58,7 @@ def read_config(path: Path) -> Config:
     tasks = tuple(map(_task, root.sections("tasks", "main")))
     if not tasks:
         raise root.error("tasks", 'there is none; add [tasks.main] with programs = ["main.py"]')
-    plc = root.section("plc").allow("watchdog", "stop_scans", "strict", "on_fault")
+    plc = root.section("plc").allow("watchdog", "stop_scans", "strict", "on_fault", "data")
     return Config(
         tasks,
         _ports(root, memory),
@@ -73,6 +73,7 @@ def read_config(path: Path) -> Config:
             watchdog=lambda value: parse_watchdog(str(value)),
             stop_scans=whole(1, 6000),
             strict=flag,
+            data=plc.file,
             on_fault=one_of(("exit", "stay", "restart")),
         ),
     )

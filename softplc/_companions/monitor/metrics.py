@@ -53,6 +53,13 @@ def _samples(status: Json | None) -> Iterator[tuple[str, str, dict[str, str], fl
         yield "state", "1 for the present state", {"state": state}, state == status["state"]
     yield "alarms", "Alarms that stand", {}, len(status["alarms"])
     yield "forces", "Active forces", {}, len(status["forces"])
+    for alarm in status["process_alarms"]:
+        labels = {"alarm": alarm["name"], "priority": str(alarm["priority"])}
+        is_hidden = alarm["state"] in ("shelved", "out_of_service")
+        yield "alarm_active", "A program's alarm is active", labels, alarm["active"]
+        yield "alarm_unacknowledged", "It waits for an operator", labels, alarm["unacknowledged"]
+        yield "alarm_shelved", "It is shelved, or out of service", labels, is_hidden
+        yield "alarm_since_seconds", "When it last came, since 1970", labels, alarm["since"]
     for name, trouble in status["blocks"].items():
         yield "block_fault", "The block or station has a fault", {"block": name}, bool(trouble)
     for task in status["tasks"]:

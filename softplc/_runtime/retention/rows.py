@@ -7,6 +7,7 @@ the range that they cover. Both forms are part of the file format.
 import marshal
 from collections import deque
 from collections.abc import Iterator
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from softplc._runtime.retention.values import MUTABLE, REPLACED, encode
 
 Snapshot = dict[str, bytes]
 
+_PLAIN = bool, int, float, str
 _PIECE = 512  # entries: a change rewrites one piece of a long range, not all of it
 _GROUP = 100  # plain variables that are compared as one
 
@@ -31,6 +33,8 @@ def _fingerprint(values: list[Any]) -> object:
     first = values[0]
     if isinstance(first, np.ndarray) and not first.dtype.hasobject:
         values = [first.shape, first.dtype.str, first.tobytes(), *values[1:]]
+    elif isinstance(first, Enum):
+        values = [id(first), *values[1:]]  # a member lives as long as its class
     elif isinstance(first, deque):
         values = [first.maxlen, list(first), *values[1:]]
     try:
@@ -45,6 +49,7 @@ class _Group:
         self.owners: list[object] = []
         self.names: list[str] = []
         self.seen: object = None
+        self.values: list[object] = []  # as they were then
         self.default: object = None  # of a container, which is alone in its group
 
 
@@ -56,7 +61,7 @@ class VariableRows:
 
     def add(self, key: str, path: str, owner: object, name: str) -> None:
         value = getattr(owner, name)
-        is_plain = type(value) in (bool, int, float, str)
+        is_plain = type(value) in _PLAIN
         group = self._open if is_plain else None
         if group is None or len(group.keys) >= _GROUP:
             self._groups.append(group := _Group())
@@ -65,6 +70,7 @@ class VariableRows:
         group.keys.append(key)
         group.owners.append(owner)
         group.names.append(name)
+        group.values.append(None)
         if isinstance(value, MUTABLE):
             group.default = value
 
@@ -88,12 +94,13 @@ class VariableRows:
             is_replaced = group.default is not None and values[0] is not group.default
             now = _fingerprint(values), is_replaced
             if now[0] is None or now != group.seen:
-                seen.append((group, now))
-                for key, value in zip(group.keys, values, strict=True):
-                    data = encode_as(self.paths[key], value)
-                    rows[key] = REPLACED % data if is_replaced else data
-        for group, now in seen:
-            group.seen = now
+                seen.append((group, now, values))
+                for key, value, before in zip(group.keys, values, group.values, strict=True):
+                    if value is not before or type(value) not in _PLAIN:
+                        data = encode_as(self.paths[key], value)
+                        rows[key] = REPLACED % data if is_replaced else data
+        for group, now, values in seen:
+            group.seen, group.values = now, values
         return rows
 
 
