@@ -8,15 +8,17 @@ import textwrap
 from collections import deque
 from contextlib import closing, nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import click
 
 from softplc._cli.params import control_socket, monitor_address, reporting_errors, run_time
+from softplc._cli.scenes import RED, SCENES, Scene
 from softplc._clock import MS, SECOND, Timer
 from softplc._companions import http_url
-from softplc._devices.tank import TankPlant
 from softplc._host.controller import Controller, summary
 from softplc._host.output import LogHandler, Writer
+from softplc._language.program import Program
 from softplc._ports.pty_bridge import PtyBridge
 from softplc._ports.real_clock import RealClock
 from softplc._ports.simulated import SimulatedLine
@@ -25,41 +27,53 @@ from softplc._protocols.line import PortOptions
 from softplc._protocols.link import Surroundings
 from softplc._protocols.trace import Decoder, Entry
 from softplc._runtime.plc import Plc
-from softplc.programs.pump_station import PumpStation
 
 _HOME, _END_LINE, _END_SCREEN, _RESET = "\x1b[H", "\x1b[K\n", "\x1b[J", "\x1b[0m"
-_BOLD, _RED, _GREEN = "\x1b[1m", "\x1b[31m", "\x1b[32m"
+_BOLD = "\x1b[1m"
 
 
 @click.command()
+@click.argument("plant", type=click.Choice(list(SCENES)), default="tank")
 @run_time
 @click.option("--monitor", is_flag=True, help="Also serve the web monitor.")
 @monitor_address
 @control_socket
 def demo(
-    duration: float | None, monitor: bool, monitor_at: tuple[str, int] | None, control: Path | None
+    plant: str,
+    duration: float | None,
+    monitor: bool,
+    monitor_at: tuple[str, int] | None,
+    control: Path | None,
 ) -> None:
-    """Control a simulated tank over Modbus. Needs no hardware."""
+    """Control a simulated plant over Modbus. Needs no hardware.
+
+    The tank is run by two XXMIT blocks, and the booster by points and the process blocks.
+    """
     clock = RealClock()
     line = SimulatedLine("plant", PortOptions(), Surroundings.on(clock), seed="demo")
-    for device in TankPlant().devices:
+    scene = SCENES[plant](clock)
+    for device in scene.devices:
         line.attach(device)
     bridge = PtyBridge(clock, line)
     web = None
     if monitor or monitor_at:
         web = MonitorConfig(monitor_at or MONITOR_ADDRESS, token=secrets.token_urlsafe(16))
-    task = TaskConfig("main", (PumpStation,))
-    config = Config((task,), {1: PortConfig(bridge.path)}, monitor=web, control=control)
+    task, data = TaskConfig("main", (scene.program,), scene.period), TemporaryDirectory()
+    ports = {1: PortConfig(bridge.path, PortOptions(line="19200"))}
+    config = Config((task,), ports, monitor=web, control=control, data=Path(data.name))
+    if scene.program.retained:
+        config = config.retaining_in(Path(data.name, "retain.db"))
     live = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
     with (
         reporting_errors(),
+        data,
         closing(bridge),
         closing(Writer(1)) as out,
         nullcontext() if live else LogHandler(),
         Controller(config, clock) as controller,
     ):
         controller.set_up()
-        view = _View(controller.plc, bridge.path, web, out, live)
+        view = _View(controller.plc, scene, bridge.path, web, out, live)
         status = controller.run(duration)
         view.finish()
     sys.exit(status)
@@ -69,10 +83,10 @@ class _View:
     """A screen that is redrawn on a terminal, and plain lines anywhere else."""
 
     def __init__(
-        self, plc: Plc, path: str, web: MonitorConfig | None, out: Writer, live: bool
+        self, plc: Plc, scene: Scene, path: str, web: MonitorConfig | None, out: Writer, live: bool
     ) -> None:
-        self._plc, self._out, self._live = plc, out, live
-        self._title = f"softplc demo: a simulated level meter and pump drive on {path}"
+        self._plc, self._scene, self._out, self._live = plc, scene, out, live
+        self._title = f"softplc demo: {scene.title} on {path}"
         self._link = f"Monitor: {http_url(*web.address)}#token={web.token}" if web else ""
         self._decoder, self._seen = Decoder(), 0
         self._frames: deque[Entry] = deque(maxlen=8)
@@ -89,38 +103,33 @@ class _View:
         self._timer.set(now + (200 * MS if self._live else SECOND))
         records, self._seen = self._plc.surroundings.trace.since(self._seen, 1000)
         self._frames.extend(entry for entry in self._decoder.feed(records) if entry.raw)
-        station = self._plc.programs["PumpStation"]
-        assert isinstance(station, PumpStation)
+        (station,) = self._plc.programs.values()
         self._out.write(self._screen(station) if self._live else self._lines(station, now))
 
-    def _lines(self, station: PumpStation, now: int) -> str:
+    def _lines(self, station: Program, now: int) -> str:
         figures = self._plc.tasks[0].statistics()
         values = (
-            f"{now / SECOND:6.1f} s  level {station.level:4} mm  pump {station.speed:3} %  "
-            f"data {'STALE' if station.stale else 'fresh'} ({station.age} ms old)  "
+            f"{now / SECOND:6.1f} s  {self._scene.line(station)}  "
             f"scan {figures['scan_mean']:.3f} ms, {figures['overruns']} overruns"
         )
         return "".join(f"{line}\n" for line in (values, *list(self._frames)[-2:]))
 
-    def _screen(self, station: PumpStation) -> str:
-        filled = station.level * 40 // 2000
-        state = "STALE: the pump is held off" if station.stale else "fresh"
+    def _screen(self, station: Program) -> str:
         width, height = shutil.get_terminal_size()
-        frames = [(_RED * each.bad, part) for each in self._frames for part in _fitted(each, width)]
+        frames = [(RED * each.bad, part) for each in self._frames for part in _fitted(each, width)]
         events = (str(event) for event in list(self._plc.log.entries)[-2:])
+        rows = [(colour, f"  {text}") for colour, text in self._scene.rows(station)]
         lines = [
             (_BOLD, self._title),
-            ("", "The meter goes silent for 4 s in every 20. Ctrl-C stops."),
+            ("", f"{self._scene.hint} Ctrl-C stops."),
             ("", self._link),
-            ("", f"  Level  [{'#' * filled:.<40}] {station.level:4} mm"),
-            (_GREEN * bool(station.speed), f"  Pump   {'RUNNING' if station.speed else 'stopped'}"),
-            (_RED * station.stale, f"  Data   {station.age} ms old, {state}"),
+            *rows,
             *(
                 ("", f"  Scan   {part}")
                 for part in summary(self._plc.tasks[0].statistics()).split("; ")
             ),
             (_BOLD, "Line"),
-            *frames[-8:],
+            *frames[-max(min(height - len(rows) - 11, 8), 2) :],
             (_BOLD, "Events"),
             *(
                 ("", part)

@@ -82,6 +82,9 @@ class _End(Link):
     def _unsent(self) -> int:
         return len(self.stuck)
 
+    def short_cut(self, unit: int) -> tuple[Callable[[bytes], bytes | None], int] | None:
+        return self._line.short_cut(unit) if self._line.impairments.ideal else None
+
     def _discard_output(self) -> None:
         self.stuck.clear()
         if self is self._line.near:
@@ -98,11 +101,21 @@ class _End(Link):
 class Impairments:
     """The chances are for each write, which for Modbus is each frame."""
 
-    __slots__ = ("_stalled", "corrupt", "delay", "drop", "echo", "noise", "split", "two_wire")
+    __slots__ = (
+        "_stalled",
+        "corrupt",
+        "delay",
+        "drop",
+        "echo",
+        "ideal",
+        "noise",
+        "split",
+        "two_wire",
+    )
 
     def __init__(self) -> None:
         self.drop = self.corrupt = self.split = self.noise = self.delay = 0.0
-        self.echo = self._stalled = self.two_wire = False
+        self.echo = self._stalled = self.two_wire = self.ideal = False
 
 
 class SimulatedLine:
@@ -128,6 +141,7 @@ class SimulatedLine:
         self._own_wires: dict[_End | None, _Wire] = {}  # on two wires, nobody waits for another
         self._sent: list[_Transmission] = []  # the latest
         self._ends: list[_End] = []
+        self._devices: list[Device] = []
         self._far_surroundings = Surroundings.on(surroundings.clock)
         self._random = random.Random(seed)
 
@@ -143,6 +157,25 @@ class SimulatedLine:
         end.signals.cts, end.signals.dcd = self.near.signals.rts, self.near.signals.dtr
         self._ends.append(end)
         device._attach(end)
+        self._devices.append(device)
+
+    def short_cut(self, unit: int) -> tuple[Callable[[bytes], bytes | None], int] | None:
+        """Whatever could go wrong on the wire takes the wire."""
+        f, near = self.impairments, self.near
+        if (
+            f.drop
+            or f.corrupt
+            or f.split
+            or f.noise
+            or f.delay
+            or f.echo
+            or f._stalled
+            or near.down
+        ):
+            return None
+        found = [(way, each.line) for each in self._devices if (way := each._short_cut(unit))]
+        is_sound = len(found) == 1 and found[0][1] in (None, near.mode.line)
+        return found[0][0] if is_sound and not near.options.pause else None
 
     def close(self) -> None:
         for end in self.near, *self._ends:

@@ -1,6 +1,7 @@
 """What a simulated far end is to the line that carries it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from softplc._protocols.line import Line, parse_line
 from softplc._protocols.link import Link
@@ -18,6 +19,10 @@ class Device(ABC):
             raise ValueError(f"this {type(self).__name__} is already on a line; make another")
         self._link = link
         link.start(lambda: self._serve(link))
+
+    def _short_cut(self, unit: int) -> tuple[Callable[[bytes], bytes | None], int] | None:
+        """For an ideal line, if it is that unit: what answers a PDU, and after what delay."""
+        return None
 
     def _wake(self) -> None:
         """A test has changed something that `_serve` may be waiting for."""

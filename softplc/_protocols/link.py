@@ -119,6 +119,10 @@ class Link(ABC):
     async def _connect(self) -> None:  # noqa: B027
         """Make the connection that `is_connected` says is missing."""
 
+    def short_cut(self, unit: int) -> "tuple[Callable[[bytes], bytes | None], int] | None":
+        """On an ideal line: what answers a PDU for that unit, and after what delay."""
+        return None
+
     def renew_connection(self) -> None:  # noqa: B027
         """Where the link is a connection, drop it and make another."""
 

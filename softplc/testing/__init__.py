@@ -6,6 +6,7 @@ from softplc._devices.modbus import ModbusDevice
 from softplc._devices.modem import HayesModem
 from softplc._devices.ncmz import NcmzDevice
 from softplc._devices.printer import Printer
+from softplc._devices.response import Response
 from softplc._devices.scale import Scale
 from softplc.testing._far_end import FarEnd
 from softplc.testing._sim import Sim
@@ -19,6 +20,7 @@ __all__ = [
     "ModbusDevice",
     "NcmzDevice",
     "Printer",
+    "Response",
     "Scale",
     "Sim",
 ]

@@ -16,6 +16,7 @@ class FarEnd(Impairments):
 
     To make the line misbehave, set `drop`, `corrupt`, `split` or `noise` to the chance that a
     frame meets with it, `delay` to milliseconds, or `echo`, `stalled` or `two_wire` to True.
+    For a long test, set `ideal`: an exchange with a sound `ModbusDevice` then skips the wire.
     """
 
     __slots__ = ("_line", "_received")

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Callable, Iterable
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
 import attrs
 
-from softplc._clock import MS, Clock, VirtualClock
+from softplc._clock import MS, Clock, Timer, VirtualClock
 from softplc._events import Event
 from softplc._language.block import Block
 from softplc._language.program import Program
@@ -23,11 +24,13 @@ from softplc._runtime import program_log
 from softplc._runtime.plc import State
 from softplc._runtime.retention.rows import Snapshot
 from softplc._runtime.roles import Role, give_role
+from softplc._runtime.rows import Row
 from softplc._runtime.task import Task
 from softplc.testing._far_end import FarEnd
 
 P = TypeVar("P", bound=Program)
 B = TypeVar("B", bound=Block)
+M = TypeVar("M", bound=Callable[[float], object])
 
 _REPORT_LINES = 20
 
@@ -36,6 +39,7 @@ class Sim:
     """The real runtime, scanning every `period` ms of virtual time. `seed` fixes the line faults.
 
     `retain` lists ranges that survive `power_cycle`, `retain_interval` ms stale at most.
+    `start` is the date and time at which it begins.
     With `strict`, what ``softplc check`` would warn of is an error.
     A program's exception stops the PLC, as on a controller, and is then raised to the test.
     """
@@ -49,6 +53,7 @@ class Sim:
         retain: Iterable[str] = (),
         retain_interval: float = 0,
         strict: bool = False,
+        start: datetime | None = None,
     ) -> None:
         ranges = tuple(parse_range(each) for each in retain)
         self._config = Config(
@@ -57,9 +62,13 @@ class Sim:
             strict=strict,
         )
         self._clock = self._make_clock()
+        if start is not None:
+            self.set_clock(start)
+        self._rows: dict[str, list[dict[str, Any]]] = {}
         self._surroundings = Surroundings.on(self._clock)
         self._listener = program_log.into(self._surroundings.log)
         self._seed = seed
+        self._plant_error: Exception | None = None
         self._saved: Snapshot = {}
         self._ports: dict[int, PortConfig] = {}
         self._far: dict[int, FarEnd] = {}
@@ -67,11 +76,16 @@ class Sim:
 
     @classmethod
     def from_config(
-        cls, file: str | os.PathLike[str], *, seed: int = 0, strict: bool = False
+        cls,
+        file: str | os.PathLike[str],
+        *,
+        seed: int = 0,
+        strict: bool = False,
+        start: datetime | None = None,
     ) -> Self:
         """Load a project, with every port simulated. No device, socket or retain file is opened."""
         config = config_of(Path(file))
-        sim = cls(seed=seed)
+        sim = cls(seed=seed, start=start)
         sim._plc.close()
         sim._config = attrs.evolve(config, strict=strict or config.strict)
         wanted = sim._power_up(Memory(**config.memory))
@@ -103,6 +117,34 @@ class Sim:
     def events(self) -> list[Event]:
         """The event log. Each entry has `time`, `level`, `source` and `text`."""
         return list(self._plc.log.entries)
+
+    def rows(self, log: str = "log") -> list[dict[str, Any]]:
+        """What a `DataLog` of that name has written, each row with its `time`. No file is made."""
+        return list(self._rows.get(log, ()))
+
+    def set_clock(self, date: datetime) -> None:
+        """Set the date and time, as a person or a time server would. Without a zone, it is UTC."""
+        cast(VirtualClock, self._clock).set_date(date)
+
+    def plant(self, model: M) -> M:
+        """Call `model` before each scan, with the ms that have passed. It goes on through stops."""
+
+        last = self._clock.now()
+
+        def step() -> None:
+            nonlocal last
+            now, task = self._clock.now(), self._task
+            elapsed, last = now - last, now
+            timer.set(now + (task.due - now - 1) % task.period + 1)
+            try:
+                model(elapsed / MS)
+            except Exception as error:  # it is no fault of the PLC's
+                timer.cancel()
+                self._plant_error = error
+
+        timer = Timer(self._clock, step)
+        timer.set(0)
+        return model
 
     def port(
         self,
@@ -229,6 +271,7 @@ class Sim:
         """Returns the programs of the configuration."""
         self._assembly = assembly = Assembly(self._config, self._surroundings, memory)
         self._plc = assembly.plc
+        self._plc.add_row = self._add_row
         self._loaded: list[Wanted] = []
         self._has_unchecked_ports = False
         if self._config.retain:
@@ -261,6 +304,9 @@ class Sim:
         self._has_unchecked_ports = self._config.strict  # a test may add them after its programs
         return loaded
 
+    def _add_row(self, row: Row) -> None:
+        self._rows.setdefault(row.log, []).append({"time": row.time} | row.values)
+
     def _save(self, snapshot: Snapshot) -> None:
         """As in the retain file, what changes moves to the end."""
         for name, data in snapshot.items():
@@ -280,7 +326,7 @@ class Sim:
             plc.run_until(until)
         finally:
             program_log.listen(before)
-        if plc.fault:
-            raise plc.fault
+        if self._plant_error or plc.fault:
+            raise self._plant_error or cast(BaseException, plc.fault)
         while not self.running and not self._clock.serve_until(until):
             pass  # the slave role and the devices carry on

@@ -9,6 +9,7 @@ GROUPS = (
     "throughput",
     "bus",
     "points",
+    "booster",
     "tcp",
     "footprint",
     "retain",

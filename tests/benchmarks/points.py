@@ -1,5 +1,6 @@
 """Points: the quality and the cost of planning, and the cost of a point in a scan."""
 
+import gc
 import random
 import timeit
 
@@ -66,6 +67,7 @@ def planning(count):
     """From a class to its requests on the bus."""
     kind, sim = station_at(random_spans(random.Random(1), count, False)), Sim()
     sim.port(1)
+    gc.collect()  # of the last round
     return 1e3 * seconds_of(lambda: (running(sim, kind, ModbusDevice()), sim.scan()))
 
 

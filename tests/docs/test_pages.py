@@ -45,7 +45,8 @@ class Reader:
             return
         exec(text, self._names)
         for name in re.findall(r"^def (test_\w+)", text, re.M):
-            self._names[name](Sim())
+            test = self._names[name]
+            test(*[Sim()] * test.__code__.co_argcount)
 
     def toml(self, text):
         for name in "main.py", *re.findall(r'_file = "(.*?)"', text):
@@ -98,7 +99,9 @@ def test_the_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             heads = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [head.lower().replace(" ", "-").rstrip("?") for head in heads]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", head.lower()).replace(" ", "-") for head in heads
+            ]
     assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
 
 

@@ -1,5 +1,6 @@
 """The Modbus master: one request, its retries and its reply."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from softplc._clock import MS, NEVER, SECOND
@@ -182,7 +183,8 @@ class Exchange:
         is_old_connection = link.is_connected
         try:
             try:
-                pdu = await self._ask()
+                short_cut = link.short_cut(request.unit) if link.mode == self._policy.mode else None
+                pdu = await (self._ask_directly(*short_cut) if short_cut else self._ask())
             except _HungUp:
                 if not (is_old_connection and self._may_repeat):
                     raise
@@ -231,6 +233,23 @@ class Exchange:
             await link.sleep(self._turnaround())
             return b""
         return await self._reply(finder, is_repeated=earlier is not None)
+
+    async def _ask_directly(self, answer: Callable[[bytes], bytes | None], delay: int) -> bytes:
+        """It takes as long as on the wire, but in one step, and with no bytes to frame or trace."""
+        link, request = self._link, self._request
+        wait = max(link.silence, delay) + self._wire_time(request.reply_size)
+        is_plain = request.is_answered and self._policy.keying == UNKEYED and not link.is_engaged
+        if not is_plain or wait > self._timeout or link.silent_at() > link.now():
+            return await self._ask()
+        self.asked_at, self.is_on_the_line = link.now(), True
+        await link.sleep((self._wire_time(len(request.pdu)) + wait + link.silence) or 2 * MS)
+        link.counters["requests"] += 1
+        if pdu := answer(request.pdu):
+            link.counters["replies"] += 1
+            return pdu
+        await link.sleep(self._timeout)
+        link.counters["no_reply"] += 1
+        raise Fault(Cause.NO_REPLY, f"unit {request.unit} did not answer")
 
     async def _wait_for_silence(self, not_before: int) -> None:
         link = self._link

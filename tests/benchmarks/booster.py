@@ -1,0 +1,25 @@
+"""The booster station with its plant, in virtual time."""
+
+import math
+
+from benchmarks.rows import in_turn, row, seconds_of
+from support.booster import booster
+
+SECONDS = 600
+
+
+def times_real_time(ideal):
+    """The town's draw swings all the while, so that the drive's reference keeps changing."""
+    sim, plant, station = booster(ideal=ideal, retain_interval=10_000)
+    sim.plant(lambda _: setattr(plant, "draw", 0.5 + 0.3 * math.sin(sim.now / 60_000)))
+    sim.run(30_000)
+    took = seconds_of(lambda: sim.run(1000 * SECONDS))
+    assert abs(station.pressure.value - 4.5) < 0.1
+    return SECONDS / took
+
+
+def measure(_):
+    ideal, exact = in_turn(5, lambda: times_real_time(True), lambda: times_real_time(False))
+    work = "Virtual seconds of the booster and its plant, at 100 ms"
+    yield row(f"{work}, on the ideal line", ideal, "real time", 1, "/s", at_least=500)
+    yield row("The same on the exact line", exact, "real time", 1, "/s")

@@ -1,0 +1,160 @@
+"""The alarm's state table, and groups of alarms."""
+
+import pytest
+
+from softplc import Program
+from softplc._companions.monitor import metrics
+from softplc._control.client import Client
+from softplc._control.service import Service
+from softplc.blocks import Alarm, AlarmGroup
+from support.blocks import logged
+
+EVENTS = {
+    "+": lambda alarm: alarm(condition=True),
+    "-": lambda alarm: alarm(condition=False),
+    "a": lambda alarm: (alarm(acknowledge=True), alarm(acknowledge=False)),
+    "S": lambda alarm: alarm.shelve(1000),
+    "s": lambda alarm: alarm.shelve(0),
+    "D": lambda alarm: alarm(suppress=True),
+    "d": lambda alarm: alarm(suppress=False),
+    "O": lambda alarm: alarm(out_of_service=True),
+    "o": lambda alarm: alarm(out_of_service=False),
+}
+STATES = {
+    "N": "NORMAL",
+    "U": "UNACKNOWLEDGED",
+    "A": "ACKNOWLEDGED",
+    "R": "RETURNED",
+    "L": "LATCHED",
+    "S": "SHELVED",
+    "D": "SUPPRESSED",
+    "O": "OUT_OF_SERVICE",
+}
+# Whether it latches, and the events that lead to a state; then where each event leads from there.
+# A capital is a state in which it is active.
+TABLE = {
+    #                + - a S s D d O o
+    (False, ""):    "U n n s n d n o n",
+    (False, "+"):   "U r A S U d U O U",
+    (False, "+a"):  "A n A S A d A O A",
+    (False, "+-"):  "U r n s r d r o r",
+    (False, "S"):   "S s s s n s s o s",
+    (False, "+aS"): "S s S S U s S O S",
+    (False, "+-S"): "S s s s n s s o s",
+    (False, "D"):   "d d d s d d n o d",
+    (False, "+D"):  "d d d s d d U o d",
+    (False, "O"):   "O o o o o o o o n",
+    (False, "+aO"): "O o O O O o O O U",
+    (False, "SO"):  "O o o o o o o o s",
+    (True, "+"):    "U L A S U L U O U",
+    (True, "+a"):   "A n A S A d A O A",
+    (True, "+-"):   "U L n S L L L O L",
+    (True, "+-S"):  "S S s S L S S O S",
+    (True, "+-O"):  "O O o O O O O O L",
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("latch", "path"), TABLE)
+def test_every_transition(sim, latch, path):
+    class Main(Program):
+        def setup(self):
+            self.alarms = [Alarm(latch=latch) for _ in EVENTS]
+
+    for alarm, event, letter in zip(
+        sim.load(Main).alarms, EVENTS, TABLE[latch, path].split(), strict=True
+    ):
+        for each in "-" + path + event:
+            EVENTS[each](alarm)
+        outputs = alarm.state.name, alarm.active, alarm.unacknowledged
+        assert outputs == (STATES[letter.upper()], letter.isupper(), letter in "ULr"), event
+
+
+def test_a_change_counts_only_when_it_has_lasted_for_its_delay(sim):
+    alarm = sim.add(Alarm, on_delay=100, off_delay=200, text="Low")
+    for alarm.condition, ms, active in (
+        (1, 100, 0),
+        (0, 10, 0),
+        (1, 100, 0),
+        (1, 10, 1),
+        (0, 200, 1),
+        (0, 10, 0),
+    ):
+        sim.run(ms)
+        assert alarm.active == active
+    assert alarm.since == 1_767_614_400.21  # 210 ms after noon on 5 January 2026
+    assert "Low: ALARM, priority 2\nAlarm.block: Low: returned to normal" in logged(sim)
+
+
+def test_a_shelving_ends_by_itself_whatever_the_calendar_does(sim):
+    alarm = sim.add(Alarm, condition=True, longest_shelving=500)
+    alarm.shelve(10_000)
+    sim._clock._epoch += 86_400_000
+    sim.run(490)
+    assert not alarm.unacknowledged
+    sim.run(20)
+    assert alarm.unacknowledged
+
+
+def test_a_button_that_is_stuck_acknowledges_nothing(sim):
+    alarm = sim.add(Alarm, acknowledge=True, condition=True)
+    sim.run(100)
+    assert alarm.unacknowledged
+
+
+class Panel(Program):
+    retained = ("alarms",)
+
+    def setup(self):
+        self.alarms = [Alarm(text=f"No. {n}", latch=True, on_delay=20) for n in range(18)]
+        self.group = AlarmGroup(
+            alarms=self.alarms,
+            active_at="300001",
+            unacknowledged_at="100001",
+            acknowledge_at="400001",
+        )
+
+    def scan(self):
+        for each in self.alarms:
+            each()
+        self.group()
+
+
+def test_a_group_names_the_first_out_and_an_hmi_acknowledges_by_bits(sim):
+    panel = sim.load(Panel)
+    for n in 17, 2:
+        panel.alarms[n].condition = True
+        sim.run(50)
+    assert (panel.group.first, panel.alarms[17].first_out, panel.alarms[2].first_out) == (
+        "No. 17",
+        True,
+        False,
+    )
+    assert sim.memory.words("300001", 2).tolist() == [4, 2]
+    sim.memory["400002"] = 2
+    sim.scan()
+    assert (sim.memory["100018"], sim.memory["100003"], sim.memory["400002"]) == (False, True, 0)
+    panel.alarms[17].condition = panel.alarms[2].condition = False
+    panel.group.acknowledge = True
+    sim.scan()
+    assert (panel.group.first, panel.group.active, panel.group.unacknowledged) == ("", False, False)
+
+
+def test_an_acknowledged_alarm_stays_active_through_a_power_cut(sim):
+    panel = sim.load(Panel)
+    panel.alarms[0].condition = True
+    sim.run(50)
+    Service(sim._plc).acknowledge(None, "me")
+    sim.scan()
+    (panel,) = sim.power_cycle()
+    panel.alarms[0].condition = True
+    sim.scan()
+    assert (panel.alarms[0].active, panel.alarms[0].unacknowledged) == (True, False)
+
+
+def test_alarms_are_in_the_metrics(sim):
+    sim.add(Alarm, condition=True, priority=1)
+    sim.scan()
+    client, service = Client(None), Service(sim._plc)
+    client.ask = lambda operation, **arguments: getattr(service, operation)(**arguments)
+    text = metrics.render(client.status()).decode()
+    assert 'softplc_alarm_unacknowledged{alarm="Alarm.block",priority="1"} 1.0' in text
