@@ -55,8 +55,12 @@ class BoosterStation(Program):
         self.no_pressure = Alarm(text="No pressure after a start", priority=1, latch=True)
         self.blind = Alarm(text="Pressure or level unknown", priority=1, on_delay=2000)
         self.trips = [Alarm(text=f"Pump {n} is tripped or silent", on_delay=2000) for n in (1, 2)]
+        self.stalls = [
+            Alarm(text=f"Pump {n} does not run", on_delay=5000, latch=True) for n in (1, 2)
+        ]
+        self.low = Alarm(text="The main has no pressure", priority=1, on_delay=45_000)
         self.alarms = AlarmGroup(
-            alarms=[self.dry, self.no_pressure, self.blind, *self.trips],
+            alarms=[self.dry, self.no_pressure, self.blind, self.low, *self.trips, *self.stalls],
             active_at="300005",
             unacknowledged_at="300006",
             acknowledge_at="400005",
@@ -78,10 +82,14 @@ class BoosterStation(Program):
         self.dry(condition=self.level.good and self.level.value < 0.3)
         self.no_pressure(condition=self.chart.timed_out)
         self.blind(condition=not is_known)
-        fit = [drive.good() and not drive.tripped for drive in self.drives]
+        self.low(condition=bar < 1.5)
+        fit = []
         for n, drive in enumerate(self.drives):
-            self.trips[n](condition=not fit[n])
-            self.hours[n](running=fit[n] and drive.running)
+            is_sound = drive.good() and not drive.tripped
+            self.trips[n](condition=not is_sound)
+            self.stalls[n](condition=drive.run and not drive.running)
+            self.hours[n](running=is_sound and drive.running)
+            fit.append(is_sound and not self.stalls[n].active)
         self.alarms()
 
         may_run = is_known and any(fit) and not (self.dry.active or self.no_pressure.active)
@@ -92,7 +100,7 @@ class BoosterStation(Program):
 
         wanted = self.night_bar if self.night.active else self.day_bar
         self.setpoint(target=min(max(wanted, 2), 6), reset=is_by_hand, start=bar)
-        self.loop.manual_value = 30 if is_on else 0  # the pipe is filled at a fixed speed
+        self.loop.manual_value = 28 + self.chart.elapsed / 1000 if is_on else 0  # to fill the pipe
         self.loop(setpoint=self.setpoint.output, measured=bar, manual=is_by_hand)
         self.duty(demand=is_on, available=fit, hours=[each.hours for each in self.hours])
         for drive, run in zip(self.drives, self.duty.run, strict=True):

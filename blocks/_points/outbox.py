@@ -5,6 +5,7 @@ go one after another, so that the order to start cannot overtake its speed. A sa
 nothing, and nothing waits for a write that the device refuses or ignores.
 """
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from softplc._protocols.bus.jobs import Contact
@@ -12,6 +13,7 @@ from softplc._protocols.bus.transfers import Remote
 from softplc._protocols.modbus.requests import ACKNOWLEDGE, SLAVE_BUSY
 from softplc._protocols.points.writes import PointWrite
 from softplc._runtime.plc import Plc, State
+from softplc.blocks._polling.job import time_of
 
 if TYPE_CHECKING:
     from softplc.blocks._points.outputs import Output
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 
 class Outbox:
     def __init__(self, plc: Plc, peer: Remote, has_reads: bool) -> None:
-        self.queue: dict[Output, None] = {}
+        self.queue: dict[Output, bool] = {}  # has it been put back?
         self.was_used_in_the_stop = False
         self._plc, self._peer, self._has_reads = plc, peer, has_reads
         self._of_this_scan: dict[Output, None] = {}
@@ -46,7 +48,17 @@ class Outbox:
                 self.queue.pop(each, None)
                 each.send()
             else:
-                self.queue[each] = None
+                # One that is waiting goes behind those of this scan: once only, or it may starve.
+                is_deferred = each in self.queue
+                if not self.queue.get(each):
+                    self.queue.pop(each, None)
+                    self.queue[each] = is_deferred
+        self.advance()
+
+    def line_up(self, points: "Iterable[Output]") -> None:
+        """They must all be sent again, and so in order."""
+        waiting, self._ahead = self.queue, None
+        self.queue = {each: False for each in points if each.take_back() or each in waiting}
         self.advance()
 
     def advance(self) -> None:
@@ -75,14 +87,16 @@ class Outbox:
         if write.version_held >= version or not write.is_enabled or write.is_written:
             self._ahead = None
             return False
-        if self._peer.contact is Contact.LOST:  # with no reads, only a write can find it again
-            return self._has_reads
+        if self._peer.contact is Contact.LOST:  # or else it may only be ignoring this write
+            return self._has_reads or write.done_at >= 0
         return not write.failures or write.code in (ACKNOWLEDGE, SLAVE_BUSY)
 
     def _awaits_a_factor(self, point: "Output") -> bool:
-        """For its first reading."""
-        reads = (each.read for each in point.factors)
-        return any(each is None or (each.done_at < 0 and not each.failures) for each in reads)
+        """One that has yet to be read, and has not been refused."""
+        if not point.factors:
+            return False
+        now, reads = time_of(self._plc), (each.read for each in point.factors)
+        return any(each is None or not (each.is_good(now) or each.failures) for each in reads)
 
 
 def _number(point: "Output") -> int:

@@ -77,6 +77,13 @@ class Output(LivePoint):
         if self not in self._owner.outbox.queue:
             self.send()
 
+    def take_back(self) -> bool:
+        """From its write, to be sent in its turn. A safe value and a force need no turn."""
+        if self.settled is NOTHING or self.forced is not NOTHING or self.settled == self.point.safe:
+            return False
+        self._clear_sender()
+        return True
+
     def acknowledged(self) -> None:
         """Its write has been, since the last scan."""
 
@@ -165,6 +172,9 @@ class Output(LivePoint):
 
     def _withdraw(self) -> None:
         self.given = self.settled = NOTHING
+        self._clear_sender()
+
+    def _clear_sender(self) -> None:
         self.lacks_factor, self._data = False, b""
         self._owner.note(self)
         if self.sender.take_back(self.codec.mask):

@@ -8,16 +8,15 @@ from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Area, Memory
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.transfers import Remote, Transfer
-from softplc._protocols.bus.write import Write
 from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
 from softplc._protocols.points.writes import BitsWrite, PointWrite
-from softplc._runtime.plc import Plc, State
+from softplc._runtime.plc import Plc
 from softplc.blocks._points.live import LivePoint
 from softplc.blocks._points.outbox import Outbox
 from softplc.blocks._points.outputs import Output, Setting
 from softplc.blocks._points.reader import Reader
-from softplc.blocks._polling.job import time_of, trouble_of
+from softplc.blocks._polling.job import time_of, why_not_good
 from softplc.blocks._polling.subscription import Subscription
 
 
@@ -35,7 +34,7 @@ class Points:
     ) -> None:
         self.plc, self.subscription, self.values = plc, subscription, values
         self.name, self._peer = peer.name, peer
-        self.forces = 0
+        self.forces, self._was_lost = 0, False
         self.troubled: dict[LivePoint, None] = {}
         self._answered: dict[PointWrite, None] = {}  # since the last scan
         self.by_name = {
@@ -60,6 +59,7 @@ class Points:
         plc.hooks.after_scan.append(self._after_scan)
         plc.hooks.stopping.append(self._stopping)
         plc.hooks.making_safe.append(self._give_safe_values)
+        plc.hooks.starting.append(self._line_up)
         plc.hooks.stopped.append(self._stopped)
 
     @property
@@ -91,14 +91,7 @@ class Points:
         self.plc.log.change(level, self.name(), text, subject)
 
     def why_not(self, job: Transfer | None) -> str:
-        """It is not good."""
-        if self._peer.contact is Contact.LOST:
-            return f"its station is lost: {self._peer.failure}"
-        if job and (trouble := trouble_of(job, time_of(self.plc))):
-            return trouble
-        if self.plc.state in (State.STOPPED, State.FAULTED):
-            return "the PLC is stopped"
-        return f"it has not been {'written' if isinstance(job, Write) else 'read'} yet"
+        return why_not_good(self.plc, self._peer, job)
 
     # The cycle
 
@@ -112,12 +105,19 @@ class Points:
                 for name in write.names:
                     self._written[name].acknowledged()
             self._answered.clear()
+        if self._was_lost is not (self._peer.contact is Contact.LOST):
+            self._was_lost = not self._was_lost
+            if self._was_lost:
+                self._line_up()
         if self.outbox:
             self.outbox.settle()
         if self.troubled:
             for each in list(self.troubled):
                 if isinstance(each, Output) and each.lacks_factor:
                     each.send()
+
+    def _line_up(self) -> None:
+        self.outbox.line_up(self._written.values())
 
     def _stopping(self) -> None:
         self.outbox.begin_stop()

@@ -3,6 +3,7 @@
 import math
 
 from softplc._clock import MS
+from softplc._protocols.bus.jobs import Contact, Peer
 from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.bus.write import Write
 from softplc._runtime.plc import Plc, State
@@ -26,6 +27,16 @@ def trouble_of(job: Transfer, now: int) -> str:
     if isinstance(job, Write) and job.is_polled and job.is_overwritten:
         return "overwritten by another write"
     return "overdue" if job.is_overdue(now) else ""
+
+
+def why_not_good(plc: Plc, peer: Peer, job: Transfer | None) -> str:
+    if peer.contact is Contact.LOST:
+        return f"its station is lost: {peer.failure}"
+    if job and (trouble := trouble_of(job, time_of(plc))):
+        return trouble
+    if plc.state in (State.STOPPED, State.FAULTED):
+        return "the PLC is stopped"
+    return f"it has not been {'written' if isinstance(job, Write) else 'read'} yet"
 
 
 class Job(StockBlock):

@@ -68,7 +68,7 @@ _WORDS = {
 class Alarm(ProcessBlock):
     """Call it in every scan. With `latch` it stays `active` until it is acknowledged, too."""
 
-    retained: ClassVar[tuple[str, ...]] = ("_beneath", "active", "since", "out_of_service")
+    retained: ClassVar[tuple[str, ...]] = ("_beneath", "_is_hidden", "active", "since", "first_out")
 
     condition: bool = Input(False)
     acknowledge: bool = Input(False)  # its rising edge
@@ -93,7 +93,7 @@ class Alarm(ProcessBlock):
     }
 
     def _start(self) -> None:
-        self._beneath = self._shown = S.NORMAL
+        self._beneath, self._shown = S.NORMAL, (S.NORMAL, S.NORMAL)
         self._at_rest_with: object = None
         self._differs_for: int | None = None  # the condition, from what the state says of it
         self._was_acknowledging = True  # a button that is stuck at the start acknowledges nothing
@@ -171,14 +171,16 @@ class Alarm(ProcessBlock):
         elif self.suppress and state is S.NORMAL:
             state = S.SUPPRESSED
         self.state = state
-        if state is not self._shown:
-            before, self._shown = self._shown, state
-            if {before, state} != {S.NORMAL, S.SUPPRESSED}:
+        if (state, self._beneath) != self._shown:
+            before, self._shown = self._shown[0], (state, self._beneath)
+            if before is state:
+                self._log(self._beneath, f"{cause}, while {_WORDS[state]}")
+            elif {before, state} != {S.NORMAL, S.SUPPRESSED}:
                 self._log(state, cause)
 
     def _log(self, state: AlarmState, cause: str) -> None:
         level = logging.ERROR if self.priority == 1 else logging.WARNING
-        is_news = state is S.UNACKNOWLEDGED
+        is_news = state is S.UNACKNOWLEDGED and not self._is_hidden
         text = f"{self.text or self._name}: {_WORDS[state]}{cause}"
         text += f", priority {self.priority}" + ", first out" * self.first_out if is_news else ""
         self._plc.log.happening(level if is_news else logging.INFO, self._name, text, "state")

@@ -39,11 +39,21 @@ class AlarmGroup(ProcessBlock):
             self._places(each)
             for each in (self.active_at, self.unacknowledged_at, self.acknowledge_at)
         )
+        places = [
+            place.first for _, place in (*self._active, *self._unacknowledged, *self._requests)
+        ]
+        if len(set(places)) < len(places):
+            raise ValueError(
+                f"the references of an AlarmGroup overlap: {len(alarms)} alarms need more room"
+            )
         for each in alarms:
             each._groups.append(self._one_came)
 
     def scan(self) -> None:
         alarms, memory = self._alarms, self.memory
+        if self.first_scan:  # the first out may have been retained
+            for each in (each for each in alarms if each.first_out):
+                self._first, self.first = each, each.text or each._name
         if self.acknowledge and not self._was_acknowledging:
             self._take_acknowledgements(-1, "the program")
         self._was_acknowledging = bool(self.acknowledge)
@@ -57,7 +67,7 @@ class AlarmGroup(ProcessBlock):
                 active |= (each.active and not each._is_hidden) << n
                 unacknowledged |= each.unacknowledged << n
         self.active, self.unacknowledged = bool(active), bool(unacknowledged)
-        if self._first is not None and not (unacknowledged or any(each.active for each in alarms)):
+        if self._first is not None and not (unacknowledged or active):
             self._first.first_out, self._first, self.first = False, None, ""
         for places, bits in (self._active, active), (self._unacknowledged, unacknowledged):
             for shift, place in places:
@@ -66,14 +76,15 @@ class AlarmGroup(ProcessBlock):
                     place.write(memory, value)
 
     def _take_acknowledgements(self, bits: int, by: str) -> None:
-        """One that has come in this very scan cannot have been seen."""
+        """One that is hidden, or has come in this very scan, cannot have been seen."""
         for n, each in enumerate(self._alarms):
-            if bits >> n & 1 and each._came_at != self.now:
+            if bits >> n & 1 and each.unacknowledged and each._came_at != self.now:
                 each._acknowledge(by)
 
     def _one_came(self, alarm: Alarm) -> None:
-        others = (each for each in self._alarms if each is not alarm)
-        if self._first is None and not any(each.active for each in others):
+        others = (each for each in self._alarms if each is not alarm and not each._is_hidden)
+        is_shown = not (alarm._is_hidden or alarm.out_of_service)
+        if self._first is None and is_shown and not any(each.active for each in others):
             self._first, self.first, alarm.first_out = alarm, alarm.text or alarm._name, True
 
     def _places(self, reference: str | None) -> list[tuple[int, Place[Any]]]:

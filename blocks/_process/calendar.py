@@ -16,6 +16,9 @@ class _Zoned(StockBlock):
     def _plc_prepare(self) -> None:
         self._zone_name, self._zone = self.zone, zone_named(self.zone)
         self._zone_trouble = ""
+        self._plc.clock.is_set(
+            self._plc.clock_time()
+        )  # the first answer takes long, so not in a scan
 
     @property
     def valid(self) -> bool:
@@ -66,13 +69,14 @@ class Schedule(_Zoned):
     A period belongs to the day on which it begins. It needs no calls.
     """
 
-    retained: ClassVar[tuple[str, ...]] = ("times",)
+    retained: ClassVar[tuple[str, ...]] = ("times", "_sound_times")
 
     times: str = Input("")
 
     def _plc_prepare(self) -> None:
         super()._plc_prepare()
         self._times, self._week, self._times_trouble = self.times, parse_week(self.times), ""
+        self._sound_times = self.times
         self._known: tuple[object, float, float, bool] = None, 0, 0, False
 
     @property
@@ -98,7 +102,9 @@ class Schedule(_Zoned):
             self._times = self.times
             try:
                 self._week, self._times_trouble = parse_week(self.times), ""
+                self._sound_times = self.times
             except ValueError as error:
+                self._week = parse_week(self._sound_times)
                 self._times_trouble = f"{error}; the times before it stand"
                 self._plc.log.warning(self._name, self._times_trouble)
         return self._week

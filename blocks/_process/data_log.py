@@ -37,6 +37,7 @@ class DataLog(ProcessBlock):
         if any(each.name == self.name for each in others):
             raise ValueError(f"there is a log named {self.name!r} already; give this one a name=")
         self._file, self._zone = (self.name, int(self.max_size)), zone_named(self.zone)
+        self._plc.prepare_log()
         self._slot: tuple[float, float, float] | None = None  # `every`, and from when to when
 
     def write(self, /, **values: object) -> bool:
@@ -72,8 +73,9 @@ class DataLog(ProcessBlock):
         since = now - (now + self._offset(now)) % every
         if every <= _HOUR:
             return since, since + every
-        until = since + every + self._offset(now) - self._offset(since + every)
-        return since - _HOUR, until if until > now else since + every
+        offset = self._offset(since + every)
+        until = since + every + self._offset(now) - offset
+        return since - _HOUR, until if self._offset(until) == offset else since + every
 
     def _offset(self, ms: float) -> float:
         offset = self._local(ms).utcoffset()

@@ -15,6 +15,8 @@ from softplc.blocks._process.base import (
     number,
 )
 
+_BALANCE = 5000  # ms in which, without an integral, what a transfer has left fades
+
 
 class PID(ProcessBlock):
     """``output = kp * (e + integral of e / ti + td * de/dt) + feed_forward``, with times in ms.
@@ -23,7 +25,7 @@ class PID(ProcessBlock):
     The derivative is that of the measurement alone, so a new set point gives no kick.
     """
 
-    retained: ClassVar[tuple[str, ...]] = ("output",)
+    retained: ClassVar[tuple[str, ...]] = ("output", "manual_value", "_has_run")
 
     setpoint: float = Input(0.0)
     measured: float = Input(0.0)
@@ -60,18 +62,21 @@ class PID(ProcessBlock):
         self._error = self._measured = self._slope = 0.0
         self._gains: tuple[float, float] | None = None  # None until it has controlled
         self._must_track = False  # the output has been set by something else
+        self._has_run = False  # in this life or, if it is retained, an earlier one
+        self._clamped_for: object = None
 
     def scan(self) -> None:
         elapsed = self._elapsed()
         if self.output != self._output and (given := number(self.output)) == given:
             self._output, self._must_track = given, True  # it was retained, or written
+        self._must_track |= self._has_run and self._gains is None
         if self.manual:
             trouble = self._follow(number(self.manual_value), elapsed)
         else:
             trouble = self._unfit() or self._control(elapsed)
             self.manual_value = self._output
         if trouble:
-            self._must_track |= self._gains is not None
+            self._must_track |= self._has_run
             if self._has_limits():
                 self._output = min(max(self._output, self.low), self.high)
         self.output, self.holding = self._output, bool(trouble)
@@ -117,6 +122,8 @@ class PID(ProcessBlock):
             if self.ti:  # a pause in the calls counts for one ti at most
                 span = min(elapsed, max(self.ti, 2e-6 * self._task.period))
                 step = gain * (error + self._error) / 2 * span / self.ti
+            else:
+                integral *= math.exp(-elapsed / _BALANCE)
         others = gain * (error - td * slope) + forward
         if not -1e300 < others + integral + step < 1e300:
             return "its numbers are too large"
@@ -126,7 +133,8 @@ class PID(ProcessBlock):
             integral = max(integral, min(integral + step, highest - others))
         elif step < 0:
             integral = min(integral, max(integral + step, lowest - others))
-        if self.ti:
+        if self._settings is not self._clamped_for:  # new limits or gains may have left it beyond
+            self._clamped_for = self._settings
             integral = min(integral, self.high - min(others, forward))
             integral = max(integral, self.low - max(others, forward))
         self._put(others + integral, lowest, highest)
@@ -145,4 +153,4 @@ class PID(ProcessBlock):
 
     def _put(self, wanted: float, lowest: float, highest: float) -> None:
         self._output = float(min(max(wanted, lowest), highest))
-        self.limited = not lowest < wanted < highest
+        self.limited, self._has_run = not lowest < wanted < highest, True

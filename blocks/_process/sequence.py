@@ -61,7 +61,9 @@ class Sequence(ProcessBlock):
             self.elapsed = 0
         elif wanted is not None and (not self.hold or self.step != self._step):
             self._enter(wanted)
-        elif not self.hold:
+        elif self.hold:
+            self._next = wanted
+        else:
             self.elapsed += elapsed
         self.step = self._step
         self.timed_out = self.elapsed >= number(self.timeouts.get(self._step))

@@ -182,7 +182,8 @@ class Hysteresis(ProcessBlock):
     _rules: ClassVar[dict[str, Rule]] = {"on": NUMBER, "off": NUMBER}
 
     def _start(self) -> None:
-        self._is_high: bool | None = None
+        is_given = (self.on, self.off) != (1, 0)
+        self._is_high = self.on > self.off if is_given else None
 
     def scan(self) -> None:
         value = number(self.input)
@@ -190,7 +191,7 @@ class Hysteresis(ProcessBlock):
         if not trouble:
             is_high = self.on > self.off
             if self._is_high in (None, is_high):
-                self._is_high, sign = is_high, 1 if is_high else -1
+                sign = 1 if is_high else -1
                 if sign * value >= sign * self.on or sign * value <= sign * self.off:
                     self.output = sign * value >= sign * self.on
             else:  # an operator's slip must not turn a fill into a drain

@@ -15,6 +15,7 @@ from softplc._spreadsheet import as_cell
 
 _FILES = 10  # that share a log's size
 _BACKLOG = 10_000  # rows of one log, while they cannot be written
+_LAST_SECONDS = 5
 _PAUSE = 1  # second, between two writes to the disk
 
 
@@ -43,7 +44,12 @@ class CsvFiles:
         self._is_ending.set()
         self._has_rows.set()
         if self._thread.ident is not None:
-            self._thread.join(2)
+            self._thread.join(_LAST_SECONDS)
+        for name, log in self._logs.items():
+            if lost := len(log.waiting) + log.lost:
+                self._report(
+                    name, f"the log {name} has lost {lost} rows, which could not be written"
+                )
 
     def _work(self) -> None:
         os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
@@ -58,7 +64,6 @@ class CsvFiles:
                     trouble = (
                         f"the log {name} cannot be written in {self._folder}: {error.strerror}"
                     )
-                    trouble += f"; {len(log.waiting)} rows are lost" * is_last
                     self._has_rows.set()
                 if log.lost and not trouble:
                     self._report(name, f"the log {name} has lost {log.lost} rows")
@@ -71,31 +76,34 @@ class CsvFiles:
 
 
 class _Log:
-    """Its files are numbered. A new one begins when the last is full, or the columns change."""
+    """Its files are numbered. A new one begins when the last is full, or a column is new."""
 
     def __init__(self, folder: Path, name: str) -> None:
         self.waiting: deque[Row] = deque()
         self.lost = 0
+        self._columns: dict[str, None] = {}
         self._folder, self._name = folder, name
 
     def flush(self) -> None:
         """The folder is looked at afresh each time, since people take files away."""
         while self.waiting:
-            first = self.waiting[0]
-            header, share = _line(["time", *first.values]), first.max_size // _FILES
+            first, rows = (
+                self.waiting[0],
+                [self.waiting[n] for n in range(min(len(self.waiting), 1000))],
+            )
+            self._columns |= {name: None for row in rows for name in row.values}
+            header, share = _line(["time", *self._columns]), first.max_size // _FILES
             self._folder.mkdir(parents=True, exist_ok=True)
             files = self._files()
             number = max(files, default=0)
             size = _mend(files[number], header) if files else None
-            if size is None or (size > len(header) and size + len(_line_of(first)) > share):
+            if size is None or (size > len(header) and size + len(self._line_of(first)) > share):
                 number, size = number + 1, 0
             data, count = bytearray(b"" if size else header), 0
-            while count < len(self.waiting) and [*(row := self.waiting[count]).values] == [
-                *first.values
-            ]:
-                if count and size + len(data) + len(_line_of(row)) > share:
+            for line in map(self._line_of, rows):
+                if count and size + len(data) + len(line) > share:
                     break
-                data += _line_of(row)
+                data += line
                 count += 1
             self._make_room(
                 [path for n, path in files.items() if n != number],
@@ -104,6 +112,13 @@ class _Log:
             _append(self._folder / f"{self._name}-{number:06}.csv", data, size)
             for _ in range(count):
                 self.waiting.popleft()
+
+    def _line_of(self, row: Row) -> bytes:
+        values = map(row.values.get, self._columns)
+        cells = (
+            None if isinstance(each, float) and not math.isfinite(each) else each for each in values
+        )
+        return _line([row.time.isoformat(" ", "milliseconds"), *cells])
 
     def _files(self) -> dict[int, Path]:
         pattern = re.compile(rf"{re.escape(self._name)}-([0-9]{{6,}})\.csv")
@@ -146,15 +161,6 @@ def _append(path: Path, data: bytearray, size: int) -> None:
         raise
     finally:
         os.close(fd)
-
-
-def _line_of(row: Row) -> bytes:
-    time = row.time.isoformat(" ", "milliseconds")
-    values = (
-        None if isinstance(each, float) and not math.isfinite(each) else each
-        for each in row.values.values()
-    )
-    return _line([time, *values])
 
 
 def _line(cells: list[object]) -> bytes:

@@ -13,6 +13,7 @@ from softplc._language.globals import Globals, make_globals, seal
 from softplc._language.located import check_located
 from softplc._language.program import Program
 from softplc._language.variables import Variable, VariableTable
+from softplc._memory.references import Reference
 from softplc._memory.tables import Memory, hold_forces
 from softplc._ports.port import Port
 from softplc._protocols.bus.write import Write
@@ -39,6 +40,7 @@ class Hooks:
     def __init__(self) -> None:
         self.starting: list[Callable[[], None]] = []
         self.after_scan: list[Callable[[Task], None]] = []
+        self.faulted: list[Callable[[BaseException], None]] = []  # before anything is changed
         self.stopping: list[Callable[[], object]] = []  # before the safe-stop scans
         self.making_safe: list[Callable[[bool], None]] = []  # after each; is it the last?
         self.releasing: list[Callable[[], None]] = []  # the ports, after that or at a power cut
@@ -72,6 +74,10 @@ class Plc:
         self.alarms: dict[str, str] = {}
         self.warm: set[int] = set()
         self.now = self.started_at = 0
+        self.sources: dict[str, bytes] = {}  # the project's files, as they were loaded
+        self.failed_reads: dict[tuple[Reference, int], str] = {}  # of the transmit blocks
+        self.before_program: Callable[[Program], None] | None = None
+        self.prepare_log: Callable[[], None] = lambda: None  # a DataLog has been made
         self.add_row: Callable[[Row], None] = lambda row: None  # to a data log
         self.first_scan = True
         self.busy_since: int | None = None  # while users' code runs; the watchdog reads it
@@ -199,6 +205,8 @@ class Plc:
             hold_forces(self.memory)
         try:
             for program in task.programs:
+                if self.before_program:
+                    self.before_program(program)
                 program.scan()
         finally:
             self.busy_since = None
@@ -218,6 +226,7 @@ class Plc:
         self._note_fault(error, "")
         self._is_ending |= has_stopped  # it cannot even show why
         if not has_stopped:
+            self._take(partial(hook, error) for hook in self.hooks.faulted)
             self.stop()
 
     def raise_alarm(self, name: str, text: str) -> None:

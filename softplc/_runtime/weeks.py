@@ -20,7 +20,7 @@ def zone_named(name: str) -> tzinfo | None:
     import zoneinfo
 
     try:
-        return zoneinfo.ZoneInfo(name)
+        return zoneinfo.ZoneInfo(name[:64])
     except (KeyError, ValueError, OSError, TypeError):
         advice = 'write it as "Europe/Berlin"'
         raise ValueError(
@@ -69,7 +69,7 @@ def parse_week(text: str) -> Week:
         )
     periods = []
     for part in re.split(r"[;\n]", text.lower().replace("\N{EN DASH}", "-")):
-        if not (part := " ".join(part.split())):
+        if not (part := " ".join(part.split()).strip(" ,")):
             continue
         names = re.split("[0-9]", part)[0]
         days, times = _days(names), part.removeprefix(names)

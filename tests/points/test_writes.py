@@ -376,3 +376,24 @@ def test_a_value_is_rounded_once_and_as_it_was_typed(sim, scale, value, raw):
     station.a = value
     sim.run(100)
     assert device.memory["40001"] == raw
+
+
+@pytest.mark.parametrize("outage", range(400, 4000, 700))
+def test_a_station_that_returns_gets_its_values_in_order(sim, outage):
+    station, device = running(sim, Dosing, every=100, timeout=50)
+    station.amount, station.go = 5, 1
+    sim.run(300)
+    device.online, device["amount"], device["go"] = False, 50, 0
+    sim.run_until(lambda: not station.online)
+    sim.run(outage)
+    device.online = True
+    sim.run_until(lambda: device["go"])
+    assert device["amount"] == 5
+
+
+def test_outputs_that_change_in_every_scan_all_get_their_turns(sim):
+    kind = station_of(**{name: point(f"4000{n}", write=True) for n, name in enumerate("abcd", 1)})
+    _, device = running(sim, kind, scan=lambda s: [setattr(s, name, s.now) for name in "abcd"])
+    device.delay = 10
+    sim.run(1000)
+    assert min(device[name] for name in "abcd") > 800

@@ -4,10 +4,10 @@ import pytest
 
 from softplc import Program
 from softplc._companions.monitor import metrics
-from softplc._control.client import Client
 from softplc._control.service import Service
 from softplc.blocks import Alarm, AlarmGroup
 from support.blocks import logged
+from support.control import client_of
 
 EVENTS = {
     "+": lambda alarm: alarm(condition=True),
@@ -154,7 +154,31 @@ def test_an_acknowledged_alarm_stays_active_through_a_power_cut(sim):
 def test_alarms_are_in_the_metrics(sim):
     sim.add(Alarm, condition=True, priority=1)
     sim.scan()
-    client, service = Client(None), Service(sim._plc)
-    client.ask = lambda operation, **arguments: getattr(service, operation)(**arguments)
-    text = metrics.render(client.status()).decode()
+    text = metrics.render(client_of(sim).status()).decode()
     assert 'softplc_alarm_unacknowledged{alarm="Alarm.block",priority="1"} 1.0' in text
+
+
+def test_a_hidden_alarm_is_logged_and_is_neither_first_out_nor_released_by_the_button(sim):
+    panel = sim.load(Panel)
+    panel.alarms[0].shelve(60_000)
+    for n, condition in (0, True), (1, True), (0, False):
+        panel.alarms[n].condition = condition
+        sim.run(50)
+    (panel,) = sim.power_cycle()
+    panel.alarms[0].shelve(60_000)
+    sim.scan()
+    assert panel.group.first == "No. 1"
+    panel.group.acknowledge = True
+    sim.scan()
+    assert (panel.alarms[0].active, "No. 0: latched, while shelved" in logged(sim)) == (True, True)
+
+
+def test_references_of_a_group_that_overlap_are_refused(sim):
+    class Main(Program):
+        def setup(self):
+            AlarmGroup(
+                alarms=[Alarm() for _ in range(17)], active_at="400001", acknowledge_at="400002"
+            )
+
+    with pytest.raises(ValueError, match="overlap"):
+        sim.load(Main)

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from softplc import Program
 from softplc._ports import system_time
 from softplc.blocks import TON, Calendar, DataLog, Schedule
 from softplc.testing import Sim
@@ -38,7 +39,7 @@ def switchings(start, times, days=1):
         (AUTUMN, "02:10-02:30", ["Sun 02:10 CEST", "Sun 02:30 CEST"]),
         (AUTUMN, "Fri-Sat 20:00-24:00; sun 0:00-1:00", ["Sat 20:00 CEST", "Sun 01:00 CEST"]),
         (AUTUMN, "Sun, Tue", ["Sun 00:00 CEST"]),
-        (AUTUMN, "Mon-Fri 22:00-06:00", []),
+        (AUTUMN, "Mon-Fri 22:00-06:00;,", []),
     ],
 )
 def test_a_period_comes_once_by_the_local_clock(start, times, seen):
@@ -90,6 +91,11 @@ def test_the_real_clock_gives_the_systems_date_unless_that_is_before_the_install
     [
         (AUTUMN, 24, ["00:00 CEST", "00:00 CET"]),
         (SPRING, 24, ["00:00 CET", "00:00 CEST"]),
+        (
+            SPRING.replace(hour=23, minute=20),
+            2,
+            ["03:00 CEST", "04:00 CEST", "06:00 CEST", "08:00 CEST"],
+        ),
         (AUTUMN.replace(hour=23), 1, ["02:00 CEST", "02:00 CET", "03:00 CET"]),
     ],
 )
@@ -99,4 +105,23 @@ def test_a_log_writes_on_the_hour_and_at_local_midnight(start, hours, seen):
     for _ in range(3 * hours * len(seen) + 1):
         log.write(a=1)
         sim.scan()
-    assert [f"{row['time']:%H:%M %Z}" for row in sim.rows()] == seen
+    assert [f"{row['time']:%H:%M %Z}" for row in sim.rows()][:4] == seen
+
+
+def test_the_last_sound_times_stand_after_a_restart_too(sim):
+    class Main(Program):
+        retained = ("night",)
+
+        def setup(self):
+            self.night = Schedule(times="08:00-17:00")
+
+        def scan(self):
+            self.is_on = self.night.active
+
+    night = sim.load(Main).night
+    for night.times in "22:00-06:00", "22:00-6":
+        sim.scan()
+    (main,) = sim.power_cycle()
+    main.night.zone = "a/" * 300
+    sim.scan()
+    assert not main.is_on

@@ -58,10 +58,11 @@ def test_half_a_row_is_cut_off_and_new_columns_begin_a_new_file(tmp_path):
     write(tmp_path, {"a": 1})
     with (tmp_path / "log-000001.csv").open("ab") as file:
         file.write(b"2026-01-05 12:0" + bytes(5000))
-    write(tmp_path, {"a": 2}, {"b": 3})
+    write(tmp_path, {"a": 2})
+    write(tmp_path, {"b": 3, "c": 2}, {"c": 4}, {"b": 5})
     assert [[row[1] for row in table] for table in tables(tmp_path)] == [
         ["a", "1", "2"],
-        ["b", "3"],
+        ["b", "3", "", "5"],
     ]
 
 
@@ -102,6 +103,7 @@ def test_a_killed_plc_leaves_whole_rows_and_one_that_cannot_write_has_an_alarm(
         wait_for(
             lambda: "ALARM: the log log cannot be written" in processes.control("status").stdout
         )
+        assert "rows, which could not be written" in plc.stop().err
         return
     wait_for(lambda: tables(folder) and len(tables(folder)[0]) > 1)
     plc.kill()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from softplc import Program
 from softplc.blocks import PID
 from softplc.testing import Response, Sim
 
@@ -148,3 +149,39 @@ def test_a_stop_of_the_plc_adds_nothing_to_the_integral(sim):
 def test_a_bad_setting_is_refused_in_setup(sim):
     with pytest.raises(ValueError, match="PID: kp must be 0 or more"):
         sim.add(PID, kp=-1)
+
+
+def test_without_an_integral_it_comes_back_to_its_formula(sim):
+    loop = sim.add(PID, kp=10, setpoint=60)
+    for loop.valid in True, False, True:
+        sim.scan()
+    loop.measured = 55
+    sim._task.period *= 100
+    sim.run(60_000)
+    assert loop.output == pytest.approx(50, abs=0.01)
+
+
+def test_a_pulse_of_feed_forward_leaves_the_integral(sim):
+    loop = sim.add(PID, ti=1000, manual=True, manual_value=50)
+    for loop.manual, loop.feed_forward in (True, 0), (False, 0), (False, 100), (False, 0):
+        sim.scan()
+    assert loop.output == 50
+
+
+@pytest.mark.parametrize(("manual", "output"), [(True, 59), (False, 59), (False, 0)])
+def test_a_retained_loop_resumes_where_it_was(sim, manual, output):
+    class Main(Program):
+        retained = ("loop",)
+
+        def setup(self):
+            self.loop = PID(ti=100_000, setpoint=60, manual=manual)
+
+        def scan(self):
+            self.loop()
+
+    loop = sim.load(Main).loop
+    loop.manual, loop.manual_value = True, output
+    sim.scan()
+    (main,) = sim.power_cycle()
+    sim.scan(3)
+    assert main.loop.output == pytest.approx(output, abs=0.1)
