@@ -53,6 +53,7 @@ class EventLog(Ring[Event]):
 
     def __init__(self, clock: Clock) -> None:
         super().__init__(500)
+        self.dates: Ring[int] = Ring(500)  # of the entries, in ms since 1970
         self._clock = clock
         self._repeats: dict[tuple[str, str], int] = {}
         self._left_out = 0
@@ -65,7 +66,8 @@ class EventLog(Ring[Event]):
     def record(self, level: int, source: str, text: str) -> None:
         """Log an event however often it comes: for what people do, and for the end of a run."""
         name = logging.getLevelName(level).lower()
-        self.add(Event(self._clock.now() // MS, name, source, text))
+        self.add(Event(now := self._clock.now() // MS, name, source, text))
+        self.dates.add(self._clock.epoch() + now)
         _logger.log(level, "%s: %s", source, text)
 
     def info(self, source: str, text: str) -> None:

@@ -12,6 +12,7 @@ polled, a Modbus request holds nothing, and takes its turn.
 from collections.abc import Callable
 from enum import Enum, auto
 
+from softplc._memory.references import Reference
 from softplc._protocols.failures import Failure
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._status import Rejected, Status, fault_text, status_of
@@ -20,6 +21,7 @@ from softplc.blocks._transmit.operations import OPERATIONS, ModbusOperation, Ope
 from softplc.blocks._transmit.order import Method, Order, Settings, interpret, rates_on
 from softplc.blocks._transmit.tenancy import Tenant
 
+_MOST_FAILED_READS = 256
 _FIFO = int(Command.FIFO)
 _OUTPUTS = int(Command.STRING_OUTPUT | Command.MODBUS)
 _INPUTS = int(Command.TERMINATED_INPUT | Command.SIMPLE_INPUT)
@@ -52,6 +54,7 @@ class Engine(Tenant):
         self.operation: Operation | None = None
         self._order, self._report, self._largest = order, report, largest
         self._command = 0
+        self._fills: tuple[Reference, int] | None = None
         self._parked = False
         self._evicted = False
         self._method: tuple[Settings, int, Method] | None = None
@@ -77,6 +80,8 @@ class Engine(Tenant):
         self.diagnosis = str(failure)
         self.status = self._report(status_of(failure), self.diagnosis)
         self.trouble = fault_text(self.status, self.diagnosis)
+        if self._fills and len(self.plc.failed_reads) < _MOST_FAILED_READS:
+            self.plc.failed_reads[self._fills] = self.trouble
         self._end()
         return Outcome.ERROR
 
@@ -132,6 +137,8 @@ class Engine(Tenant):
                 self.keep_reply()
             self._end()
             self.trouble = ""
+            if self._fills:
+                self.plc.failed_reads.pop(self._fills, None)
             return Outcome.DONE
         if operation or not self._has_last_words(command):
             self._check_fifo()
@@ -168,12 +175,13 @@ class Engine(Tenant):
             )
 
     def _begin(self) -> None:
-        self.status, self.diagnosis, self.retry = Status.OK, "", 0
+        self.status, self.diagnosis, self.retry, self._fills = Status.OK, "", 0, None
         order = self._order()
         method = order.method
         port = self.plc.ports.get(order.port)
         is_tcp = port is not None and port.link.mbap
         operation = OPERATIONS[method.function](order, self.plc.memory, is_tcp)
+        self._fills = operation.fills
         if port is None:
             status = Status.PORT_TAKEN if order.port in (1, 2) else Status.INVALID_PORT
             raise Rejected(

@@ -30,6 +30,7 @@ class Operation:
 
     retry = 0
     count = 0
+    fills: tuple[Reference, int] | None = None  # the memory that it reads into
     dialogue: Dialogue[Any] | None = None
 
     def __init__(self, order: Order, memory: Memory, is_tcp: bool) -> None:
@@ -95,6 +96,7 @@ class ModbusOperation(Operation):
         else:
             self._request = requests.transfer(unit, function, remote - 1, area)
         self._destination = area
+        self.fills = (area.first, count) if function in requests.READS else None
 
     @property
     def has_ended(self) -> bool:

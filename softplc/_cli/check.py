@@ -10,6 +10,7 @@ import click
 from softplc._cli.params import BadSetUp, config_file, reporting_errors
 from softplc._cli.plans import default_port, plan_lines, stations_by_port
 from softplc._clock import MS, VirtualClock
+from softplc._control.sampler import is_numeric
 from softplc._control.variables import Variables
 from softplc._host.companions import companion_settings
 from softplc._memory.tables import Memory
@@ -124,8 +125,18 @@ def _warn(plc: Plc, config: Config, has_errors: bool) -> None:
         # A lone program is given its retain file when it is run.
         if event.level != "info" and (config.folder or config.retain or event.source != "retain"):
             click.echo(f"warning: {event.text}")
-    for name in config.mqtt.variables if config.mqtt and not has_errors else ():
-        try:
-            Variables(plc).find(name)
-        except (ValueError, TypeError) as error:
-            click.echo(f"warning: mqtt.variables: {error}")
+    named = {
+        "mqtt.variables": config.mqtt.variables if config.mqtt else (),
+        "monitor.overview": config.monitor.overview if config.monitor else (),
+        "history.variables": config.history.variables if config.history else (),
+    }
+    variables = Variables(plc)
+    for key, names in named.items():
+        for name in () if has_errors else names:
+            try:
+                value = variables.read(variables.find(name))
+            except (ValueError, TypeError) as error:
+                click.echo(f"warning: {key}: {error}")
+            else:
+                if key == "history.variables" and not is_numeric(value):
+                    click.echo(f"warning: {key}: {name} is not a number or a flag")

@@ -10,6 +10,7 @@ from contextlib import closing, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import attrs
 import click
 
 from softplc._cli.params import control_socket, monitor_address, reporting_errors, run_time
@@ -22,7 +23,14 @@ from softplc._language.program import Program
 from softplc._ports.pty_bridge import PtyBridge
 from softplc._ports.real_clock import RealClock
 from softplc._ports.simulated import SimulatedLine
-from softplc._project.model import MONITOR_ADDRESS, Config, MonitorConfig, PortConfig, TaskConfig
+from softplc._project.model import (
+    MONITOR_ADDRESS,
+    Config,
+    HistoryConfig,
+    MonitorConfig,
+    PortConfig,
+    TaskConfig,
+)
 from softplc._protocols.line import PortOptions
 from softplc._protocols.link import Surroundings
 from softplc._protocols.trace import Decoder, Entry
@@ -57,10 +65,17 @@ def demo(
     bridge = PtyBridge(clock, line)
     web = None
     if monitor or monitor_at:
-        web = MonitorConfig(monitor_at or MONITOR_ADDRESS, token=secrets.token_urlsafe(16))
+        web = MonitorConfig(
+            monitor_at or MONITOR_ADDRESS,
+            token=secrets.token_urlsafe(16),
+            overview=scene.overview,
+            source=True,
+        )
     task, data = TaskConfig("main", (scene.program,), scene.period), TemporaryDirectory()
     ports = {1: PortConfig(bridge.path, PortOptions(line="19200"))}
     config = Config((task,), ports, monitor=web, control=control, data=Path(data.name))
+    if web:
+        config = attrs.evolve(config, history=HistoryConfig(scene.overview, max_size=20_000_000))
     if scene.program.retained:
         config = config.retaining_in(Path(data.name, "retain.db"))
     live = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"

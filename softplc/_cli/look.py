@@ -36,6 +36,8 @@ def status(client: Client, as_json: bool) -> None:
 def _status_lines(status: Json) -> Iterator[str]:
     up = timedelta(seconds=status["now"] // SECOND)
     yield f"{status['state']}: {', '.join(status['programs'])} (process {status['pid']}, up {up})"
+    if changed := status["changed_files"]:
+        yield f"CHANGED on disk, and not what is running: {', '.join(changed)}"
     yield from force_lines(status)
     yield from (f"ALARM: {text}" for text in filter(None, [status["fault"], *status["alarms"]]))
     alarms = (

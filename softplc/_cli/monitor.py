@@ -24,6 +24,6 @@ def monitor(client: Client, monitor_at: tuple[str, int] | None, token_file: Path
     from softplc._companions.monitor.server import serve
 
     try:
-        serve(client, settings, click.echo, until=None)
+        serve(client, settings, click.echo, lambda _: True)
     except OSError as error:
         raise BadSetUp(str(error)) from None

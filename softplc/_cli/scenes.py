@@ -15,6 +15,7 @@ class Scene(Protocol):
     title: str
     hint: str
     period: float
+    overview: tuple[str, ...]
     program: type[Program]
     devices: list[Device]
 
@@ -33,6 +34,7 @@ class Tank:
     title = "a simulated level meter and pump drive"
     hint = "The meter goes silent for 4 s in every 20."
     period = 10.0
+    overview: tuple[str, ...] = ("PumpStation.level", "PumpStation.speed", "PumpStation.stale")
     program: type[Program] = PumpStation
 
     def __init__(self, _: Clock) -> None:
@@ -57,6 +59,17 @@ class Booster:
     title = "a simulated booster station"
     hint = "Every 2 min, a pump trips and the tank runs dry. Then try `softplc acknowledge`."
     period = 100.0
+    overview = tuple(
+        f"BoosterStation.{name}"
+        for name in (
+            "pressure.value",
+            "level.value",
+            "drives[0].speed",
+            "drives[1].speed",
+            "meter.power",
+            "day_bar",
+        )
+    )
 
     def __init__(self, clock: Clock) -> None:
         from softplc.programs.booster_plant import BoosterPlant

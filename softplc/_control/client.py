@@ -8,6 +8,7 @@ from typing import Any
 
 from softplc._clock import NEVER
 from softplc._control import address
+from softplc._control.files import changed_files
 from softplc._control.service import LONGEST_REQUEST, NAMES_PER_READ, Json
 from softplc._control.variables import UNKNOWN
 from softplc._protocols.link import Record
@@ -88,21 +89,25 @@ class Client:
             self._scans_seen[index] = task["scans"]
             status["tasks"].append(task)
         status["ports"] = [self.ask("port", number=each) for each in status.pop("port_numbers")]
-        status["blocks"] = dict(self._pages("troubles"))
-        status["process_alarms"] = list(self._pages("alarms"))
-        status["sequences"] = list(self._pages("sequences"))
+        status["blocks"] = dict(self.pages("troubles"))
+        status["process_alarms"] = list(self.pages("alarms"))
+        status["sequences"] = list(self.pages("sequences"))
+        status["stations"] = list(self.pages("stations"))
+        status["changed_files"] = changed_files(self.ask("about")["files"])
         return status
 
-    def variables(self) -> list[Json]:
-        """Every program and block, with its rows."""
+    def variables(self, only: str = "") -> list[Json]:
+        """Every program and block, or one, with its rows."""
         owners: dict[str, Json] = {}
-        for path, kind, rows in self._pages("variables"):
+        for path, kind, rows in self.pages("variables", only=only):
             owners.setdefault(path, {"path": path, "kind": kind, "rows": []})["rows"] += rows
         return list(owners.values())
 
-    def read(self, names: Sequence[str]) -> list[Json]:
+    def read(self, names: Sequence[str], whole: bool = False) -> list[Json]:
         batches = (names[at : at + NAMES_PER_READ] for at in range(0, len(names), NAMES_PER_READ))
-        return [reading for batch in batches for reading in self.ask("read", names=batch)]
+        return [
+            reading for batch in batches for reading in self.ask("read", names=batch, whole=whole)
+        ]
 
     def with_advice(self, error: str) -> str:
         """If the error is about an unknown name, add the nearest that is known."""
@@ -112,8 +117,8 @@ class Client:
         near = suggest(error.removeprefix(UNKNOWN), names)
         return f"{error}; {near if near.endswith('?') else '`softplc read` lists them'}"
 
-    def _pages(self, operation: str) -> Iterator[Any]:
-        cursor: Json | None = {}
+    def pages(self, operation: str, **first: Any) -> Iterator[Any]:
+        cursor: Json | None = first
         while cursor is not None:
             page = self.ask(operation, **cursor)
             yield from page["items"]

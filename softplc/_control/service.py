@@ -3,95 +3,77 @@
 import logging
 import os
 from collections.abc import Callable
-from itertools import islice
 from typing import Any, TypeVar
 
-from softplc._clock import MS
+from softplc._clock import SECOND
+from softplc._control import reports
 from softplc._control.alarms import Alarms
+from softplc._control.files import checksum
 from softplc._control.forces import Forces
-from softplc._control.showing import in_words, show
+from softplc._control.online import Online
+from softplc._control.outline import outline_of
+from softplc._control.sampler import Sampler, is_numeric
+from softplc._control.showing import in_full, in_words, show
 from softplc._control.variables import Variables
 from softplc._language.block import Block
 from softplc._language.variables import Variable
 from softplc._memory.references import parse_reference
 from softplc._memory.tables import Area
-from softplc._ports.port import Port
-from softplc._runtime.plc import UNSAFE, Plc, State
+from softplc._runtime.plc import Plc, State
+from softplc.blocks._polling.station import Station
 from softplc.blocks._process.sequence import Sequence
 
 Json = dict[str, Any]
 T = TypeVar("T")
 
 NAMES_PER_READ, ENTRIES_PER_READ, LONGEST_REQUEST = 16, 500, 16_384
-_ROWS_PER_PAGE, _RECORDS_PER_PAGE, _EVENTS_PER_PAGE = 40, 50, 50
+_ROWS_PER_PAGE, _RECORDS_PER_PAGE, _EVENTS_PER_PAGE = 25, 50, 50
+_LIVE, _MOST_TRENDED = (250, 2400), 24  # the period and the depth of a trend that has no history
 
 
 class Service:
     """Every public method is an operation. `by` says who asks for a change, for the log."""
 
-    def __init__(self, plc: Plc) -> None:
-        self._plc = plc
-        self._variables = Variables(plc)
-        self._paths = list(plc.variables.owners)
+    def __init__(self, plc: Plc, about: Json | None = None) -> None:
+        self._plc, self._version = plc, 0
+        self._about: Json = (about or {}) | {"run": os.urandom(8).hex()}
+        self._index()
         self._forces = Forces(plc)
-        self._alarms = Alarms(plc)
+        self._online = Online(plc, lambda: self._variables)
+        self._samplers = {"live": Sampler(plc, lambda: self._variables, *_LIVE)}
+        if history := self._about.get("history"):
+            depth = int((2 * history["interval"] + 120_000) / history["period"]) + 2
+            self._samplers["history"] = Sampler(
+                plc, lambda: self._variables, history["period"], depth
+            )
+            for name in history["variables"]:
+                self._samplers["history"].add(name)
+
+    def _index(self) -> None:
+        plc, self._version = self._plc, self._version + 1
+        self._variables, self._alarms = Variables(plc), Alarms(plc)
+        self._paths = list(plc.variables.paths.values())
         self._sequences = [each for each in plc.made if isinstance(each, Sequence)]
-        self._fallible = [
-            block
-            for block in plc.variables.blocks().values()
-            if type(block)._trouble is not Block._trouble
-        ]
+        self._stations = [each for each in plc.made if isinstance(each, Station)]
+        blocks = plc.variables.blocks().values()
+        self._fallible = [each for each in blocks if type(each)._trouble is not Block._trouble]
+        self._sums = {file: checksum(data) for file, data in plc.sources.items()}
 
     # Looking
 
+    def about(self) -> Json:
+        """What the project says of its monitor and its history, and the files that are running."""
+        return self._about | {"files": self._sums, "version": self._version}
+
     def state(self) -> Json:
-        plc = self._plc
-        is_stepping = plc.state is State.RUNNING and plc.is_stepping
-        return {
-            "pid": os.getpid(),
-            "now": plc.clock.now(),
-            "epoch": plc.clock.epoch(),
-            "state": "stepping" if is_stepping else plc.state.value,
-            "fault": plc.fault_text,
-            "unsafe": plc.alarms.get(UNSAFE, ""),
-            "alarms": list(plc.alarms.values()),
-            "forces": self._forces.active(),
-            "programs": list(plc.programs),
-            "task_count": len(plc.tasks),
-            "port_numbers": list(plc.ports),
-        }
+        more = {"forces": self._forces.active(), "fault_lines": self._online.fault_lines[-20:]}
+        return reports.of_plc(self._plc) | more
 
     def task(self, index: int, seen: int = 0) -> Json:
-        """Its statistics, and its worst scan time and lateness since `seen` scans."""
-        task = self._plc.tasks[index]
-        fresh = max(task.scans - seen, 0)
-        took, late = (
-            max(islice(reversed(times), fresh), default=0) / MS
-            for times in (task.durations, task.lateness)
-        )
-        return {"name": task.name, "scan_peak": took, "late_peak": late, **task.statistics()}
+        return reports.of_task(self._plc.tasks[index], seen)
 
     def port(self, number: int) -> Json:
-        port = self._plc.ports[number]
-        link, fifo = port.link, port.holder and port.holder.fifo
-        return {
-            "number": number,
-            "device": getattr(link, "target", "simulated"),
-            "line": "Modbus TCP" if link.mbap else str(link.mode.line),
-            "down": link.down,
-            "user": _user_of(port),
-            "signals": link.read_back() if link.has_handshake and not link.down else {},
-            "load": link.load.share(),
-            "demand": port.bus.demand.share,
-            "warning": port.bus.demand.warning,
-            "fifo": len(fifo.waiting) if fifo else 0,
-            "fifo_size": fifo.size if fifo else link.options.fifo,
-            "counters": {
-                **link.counters,
-                "uart_errors": link.uart_errors(),
-                **_slave_counters(port),
-            },
-        }
+        return reports.of_port(self._plc.ports[number])
 
     def troubles(self, start: int = 0) -> Json:
         """A page of the blocks that can fail, each with what is wrong, if anything is."""
@@ -102,25 +84,64 @@ class Service:
         return _page(self._alarms.blocks, start, self._alarms.describe)
 
     def sequences(self, start: int = 0) -> Json:
-        return _page(self._sequences, start, _describe_sequence)
+        return _page(self._sequences, start, reports.of_sequence)
 
-    def variables(self, owner: int = 0, start: int = 0) -> Json:
-        """A page of programs and blocks: the path, the class and the rows of each."""
-        items, room = [], _ROWS_PER_PAGE
-        while owner < len(self._paths) and room > 0:
-            path = self._paths[owner]
+    def stations(self, start: int = 0) -> Json:
+        return _page(self._stations, start, reports.of_station)
+
+    def variables(self, owner: int = 0, start: int = 0, only: str = "") -> Json:
+        """A page of programs and blocks, or of the one at `only`: its path, class and rows."""
+        items, room, paths = [], _ROWS_PER_PAGE, [only] if only else self._paths
+        while owner < len(paths) and room > 0:
+            path = paths[owner]
             rows = self._variables.rows_of(path, start, room)
             items.append((path, type(self._plc.variables.owners[path]).__name__, rows))
             owner, start = (owner, start + room) if len(rows) == room else (owner + 1, 0)
             room -= max(len(rows), 1)
-        more = owner < len(self._paths)
-        return {"items": items, "next": {"owner": owner, "start": start} if more else None}
+        after = {"owner": owner, "start": start, "only": only}
+        return {"items": items, "next": after if owner < len(paths) else None}
 
-    def read(self, names: list[str]) -> list[Json]:
-        """All from between the same two scans. One bad name does not spoil the rest."""
+    def read(self, names: list[str], whole: bool = False) -> list[Json]:
+        """All from between the same two scans. One bad name does not spoil the rest.
+
+        With `whole`, a list or a dict comes as JSON, and not as a short text.
+        """
         if len(names) > NAMES_PER_READ:
             raise ValueError(f"one read takes {NAMES_PER_READ} names at most")
-        return [self._read(name) for name in names]
+        return [self._read(name, whole) for name in names]
+
+    def qualities(self, first: str, count: int) -> list[str]:
+        start = parse_reference(first)
+        return [self._variables.feeds.quality(start.plus(n)) for n in range(min(count, 50))]
+
+    def source(self, file: str, start: int = 0) -> Json:
+        """A page of a program's file, as it was when it was loaded."""
+        if not file.endswith(".py") or file not in self._plc.sources:
+            raise ValueError("that is not one of the project's program files")
+        data, end = self._plc.sources[file], start + 16_384
+        after = {"file": file, "start": end} if end < len(data) else None
+        return {"items": [data[start:end].hex()], "next": after}
+
+    def outline(self, start: int = 0) -> Json:
+        return _page(self._paths, start, lambda path: outline_of(self._plc, path), 5)
+
+    def watch(self, view: str, names: list[str], start: int) -> None:
+        self._online.watch(view, names, start)
+
+    def watched(self, view: str, start: int = 0) -> Json | None:
+        return self._online.values(view, start)
+
+    def trend(self, name: str) -> None:
+        """Sample it for the next ten minutes."""
+        value, sampler = self._variables.read(self._variables.find(name)), self._samplers["live"]
+        if not is_numeric(value):
+            raise ValueError(f"{name} is not a number or a flag")
+        if name not in sampler.tracks and len(sampler.tracks) >= _MOST_TRENDED:
+            sampler.drop_the_least_wanted()
+        sampler.add(name, self._plc.clock.now() + 600 * SECOND)
+
+    def samples(self, kind: str, seen: int) -> Json:
+        return self._samplers[kind].since(seen)
 
     def entries(self, first: str, count: int) -> list[int]:
         """As many of them as the table has."""
@@ -132,8 +153,12 @@ class Service:
         return values
 
     def events(self, seen: int) -> Json:
+        """Each with its clock time last. `alarms` are those of their sources that are alarms."""
         found, upto = self._plc.log.since(seen, _EVENTS_PER_PAGE)
-        return {"items": found, "seen": upto}
+        dates = self._plc.log.dates.since(seen, _EVENTS_PER_PAGE)[0]
+        items = [(*each, date) for each, date in zip(found, dates, strict=True)]
+        alarms = list({each.source for each in found} & self._alarms.names)
+        return {"items": items, "seen": upto, "alarms": alarms}
 
     def trace(self, seen: int) -> Json:
         ring, items, size = self._plc.surroundings.trace, [], 0
@@ -209,58 +234,40 @@ class Service:
             raise ValueError("the PLC is making its outputs safe; try again when it has stopped")
         return self._variables.find(name)
 
-    def _read(self, name: str) -> Json:
+    def _read(self, name: str, whole: bool = False) -> Json:
         try:
             variable = self._variables.find(name)
         except (ValueError, TypeError) as error:
             return {"name": name, "error": str(error)}
         value = self._variables.read(variable)
         is_forced = bool(self._forces.covering(variable))
-        reading = {
+        reading: Json = {
             "name": name,
             "value": show(value),
             "words": in_words(value),
             "forced": is_forced,
         }
-        if variable.channel:
-            reading |= {"units": variable.units, "quality": variable.quality()}
-        return reading
+        if whole:
+            try:
+                reading["value"] = in_full(value)
+            except ValueError as error:
+                return {"name": name, "error": f"{name} {error}"}
+        quality = self._variables.quality(variable)
+        return reading | {
+            "reference": variable.reference,
+            "units": variable.units,
+            "quality": quality,
+        }
 
     def _log(self, source: str, text: str) -> None:
         self._plc.log.record(logging.INFO, source, text)
 
 
-def _page(items: list[T], start: int, describe: Callable[[T], object]) -> Json:
-    end = start + _ROWS_PER_PAGE
+def _page(
+    items: list[T], start: int, describe: Callable[[T], object], size: int = _ROWS_PER_PAGE
+) -> Json:
+    end = start + size
     return {
         "items": [describe(each) for each in items[start:end]],
         "next": {"start": end} if end < len(items) else None,
     }
-
-
-def _describe_sequence(block: Sequence) -> Json:
-    flags = {"held": bool(block.hold), "timed_out": block.timed_out}
-    steps = list(islice(block._steps, 100))
-    return {
-        "name": block._name,
-        "step": block._step,
-        "steps": steps,
-        "elapsed": show(block.elapsed),
-        **flags,
-    }
-
-
-def _user_of(port: Port) -> str:
-    if port.user:
-        return port.user
-    return f"slave {', '.join(str(each.unit) for each in port.slaves)}" if port.slaves else ""
-
-
-def _slave_counters(port: Port) -> dict[str, int]:
-    """Of all its units. What counts the whole bus is the same for each, and is taken once."""
-    counters: dict[str, int] = {}
-    for slave in port.slaves:
-        for name, count in slave.counters.items():
-            before = counters.get(key := f"slave_{name}", 0)
-            counters[key] = max(before, count) if name.startswith("bus_") else before + count
-    return counters

@@ -5,6 +5,7 @@ from collections import deque
 from datetime import datetime
 from enum import Enum, Flag
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from softplc._protocols.trace import show_text
 
 Shown = bool | int | float | str | None
 
-_ITEMS, _CHARACTERS = 10, 200
+_ITEMS, _CHARACTERS, _MOST_IN_FULL = 10, 200, 2000
 _LARGEST_EXACT = 2**53  # in a browser
 
 
@@ -29,6 +30,27 @@ def show(value: object) -> Shown:
     if isinstance(value, np.number | np.bool_):
         return show(value.item())
     return _summary(value)
+
+
+def in_full(value: object) -> object:
+    """As `show`, but lists and dicts are whole. ValueError if they hold too much."""
+    room = [_MOST_IN_FULL]
+
+    def convert(item: object, depth: int) -> object:
+        is_many = isinstance(item, dict | list | tuple | deque | set) or (
+            isinstance(item, np.ndarray) and item.ndim
+        )
+        if not is_many:
+            return item if isinstance(item, str) and len(item) <= 10_000 else show(item)
+        many: Any = item
+        room[0] -= len(many)
+        if room[0] < 0 or depth > 10:
+            raise ValueError(f"holds more than {_MOST_IN_FULL} items")
+        if isinstance(many, dict):
+            return {str(show(key)): convert(each, depth + 1) for key, each in many.items()}
+        return [convert(each, depth + 1) for each in many]
+
+    return convert(value, 0)
 
 
 def in_words(value: object) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from softplc._control.feeds import Feeds
 from softplc._control.showing import Shown, in_words, show
 from softplc._language.variables import Variable
 from softplc._memory.tables import Place
@@ -50,6 +51,7 @@ class Variables:
 
     def __init__(self, plc: Plc) -> None:
         self._memory, self._table = plc.memory, plc.variables
+        self.feeds = Feeds(plc)
 
     def find(self, name: str) -> Variable:
         """``Tank.low.PT``, ``400001``, ``400001.3``, or with a type ``%R1:DINT:low-first``."""
@@ -68,21 +70,24 @@ class Variables:
         rows = []
         for name in self._table.names_of(path)[start : start + limit]:
             variable = self._table.entry(path, name)
-            value, source = self.read(variable), variable.place or variable.channel
-            where = source.reference if source else ""
-            rows.append(
-                Row(name, show(value), in_words(value), where, variable.units, variable.quality())
-            )
+            value, more = self.read(variable), (variable.reference, variable.units)
+            rows.append(Row(name, show(value), in_words(value), *more, self.quality(variable)))
         return rows
 
     def read(self, variable: Variable) -> Any:
-        value = variable.read(self._memory)
-        # A REAL holds 0.10000000149 for 0.1. People want the shortest number that it stands for.
+        return self.rounded(variable, variable.read(self._memory))
+
+    def rounded(self, variable: Variable, value: Any) -> Any:
+        """A REAL holds 0.10000000149 for 0.1. People want the shortest number for it."""
         place, channel = variable.place, variable.channel
-        is_real = (
-            place.type is REAL if place else channel and channel.is_single and abs(value) < 1e38
-        )
-        return float(str(np.float32(value))) if is_real else value
+        is_real = place.type is REAL if place else channel and channel.is_single
+        return float(str(np.float32(value))) if is_real and abs(value) < 1e38 else value
+
+    def quality(self, variable: Variable) -> str:
+        """Why it cannot be trusted, or nothing."""
+        if variable.channel:
+            return variable.channel.quality()
+        return self.feeds.quality(variable.place.first) if variable.place else ""
 
     def parse(self, variable: Variable, text: str) -> Any:
         return parse_like(self.read(variable), text, variable.name)

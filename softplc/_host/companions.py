@@ -2,6 +2,7 @@
 
 import importlib.util
 import socket
+import zlib
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,9 @@ def companion_settings(config: Config) -> dict[str, dict[str, Any]]:
     if config.monitor:
         wanted["monitor"] = monitor_settings(config.monitor)
     if config.mqtt:
-        wanted["mqtt"] = _mqtt_settings(config.mqtt)
+        wanted["mqtt"] = _mqtt_settings(config.mqtt, config.folder)
+    if config.history:
+        wanted["history"] = {}
     if config.trace:
         try:
             config.trace.open("a").close()
@@ -27,6 +30,13 @@ def companion_settings(config: Config) -> dict[str, dict[str, Any]]:
             raise ConfigError(f"cannot write {config.trace}: {error.strerror}") from None
         wanted["trace"] = {"file": str(config.trace)}
     return wanted
+
+
+def about(config: Config) -> dict[str, Any]:
+    """What any monitor can ask of the PLC, even one that joins it later."""
+    monitor, file = config.monitor or MonitorConfig(), config.data_folder() / "history.db"
+    history = config.history and attrs.asdict(config.history) | {"file": str(file)}
+    return {"overview": monitor.overview, "shows_source": monitor.source, "history": history}
 
 
 def monitor_settings(config: MonitorConfig) -> dict[str, Any]:
@@ -48,14 +58,18 @@ def monitor_settings(config: MonitorConfig) -> dict[str, Any]:
     return {**address, "token": token, "hosts": config.hosts}
 
 
-def _mqtt_settings(config: MqttConfig) -> dict[str, Any]:
+def _mqtt_settings(config: MqttConfig, folder: Path | None) -> dict[str, Any]:
     _need_extra("mqtt", "paho")
     settings = {
         name: str(value) if isinstance(value, Path) else value
         for name, value in attrs.asdict(config).items()
     }
     settings["password"] = _secret(config.password_file) if config.password_file else None
-    return settings | {"topic": config.topic or f"softplc/{socket.gethostname()}"}
+    topic = config.topic or f"softplc/{socket.gethostname()}"
+    own = (
+        "" if config.topic else f"-{zlib.crc32(bytes(folder or Path.cwd())):08x}"
+    )  # of this project
+    return settings | {"topic": topic, "client_id": topic + own}
 
 
 def _need_extra(extra: str, *modules: str) -> None:

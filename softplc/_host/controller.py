@@ -15,7 +15,7 @@ from softplc._clock import MS, NEVER, SECOND
 from softplc._control.server import ControlServer
 from softplc._control.service import Json, Service
 from softplc._host import realtime
-from softplc._host.companions import companion_settings
+from softplc._host.companions import about, companion_settings
 from softplc._host.output import keep_programs_off_stderr
 from softplc._host.restarts import LIMIT, Restarts
 from softplc._host.watchdog import Watchdog
@@ -28,7 +28,6 @@ from softplc._protocols.link import Surroundings
 from softplc._runtime import faults, program_log
 from softplc._runtime.plc import State
 from softplc._runtime.retention.restoring import Restorer
-from softplc._runtime.rows import Row
 
 if TYPE_CHECKING:
     from softplc._host.csv_files import CsvFiles
@@ -61,7 +60,7 @@ class Controller(ExitStack):
             self.enter_context(self._watchdog)
         if config.retain:
             self._open_retain_file(config.retain, cold)
-        self.plc.add_row = self._add_row
+        self.plc.prepare_log = self._prepare_data_logs
         self.callback(self._close_data_logs)
         self._open_ports()
         assembly.load(assembly.add_tasks())
@@ -184,14 +183,15 @@ class Controller(ExitStack):
             raise ConfigError(str(error)) from None
         self._assembly.retain(saved, file.save)
 
-    def _add_row(self, row: Row) -> None:
-        if self._data_logs is None:
-            from softplc._host.csv_files import CsvFiles
+    def _prepare_data_logs(self) -> None:
+        if self._data_logs:
+            return
+        from softplc._host.csv_files import CsvFiles
 
-            self._data_logs = CsvFiles(
-                self._data_folder, lambda name, text: self._alarm(f"log {name}", text)
-            )
-        self._data_logs.add(row)
+        self._data_logs = CsvFiles(
+            self._data_folder, lambda name, text: self._alarm(f"log {name}", text)
+        )
+        self.plc.add_row = self._data_logs.add
 
     def _close_data_logs(self) -> None:
         if self._data_logs:
@@ -224,7 +224,9 @@ class Controller(ExitStack):
     def _open_control_socket(self) -> Path | None:
         """Control goes on without one, unless it was asked for by name."""
         try:
-            server = ControlServer(self._clock, Service(self.plc), self._config.control)
+            server = ControlServer(
+                self._clock, Service(self.plc, about(self._config)), self._config.control
+            )
         except OSError as error:
             reason = error.strerror or error
             if self._config.control:
@@ -261,7 +263,8 @@ class Controller(ExitStack):
     def _serve_until(self, deadline: int) -> None:
         """After the stop, when nothing that fails may keep the process from ending properly."""
         try:
-            self._clock.serve_until(deadline)
+            if not self._clock.serve_until(deadline):  # the stop's interruption was still pending
+                self._clock.serve_until(deadline)
         except Exception as error:
             self.plc.log.error("fault", f"while ending: {faults.describe(error)}")
 

@@ -51,8 +51,10 @@ class Variable(NamedTuple):
     def units(self) -> str:
         return self.channel.units if self.channel else ""
 
-    def quality(self) -> str:
-        return self.channel.quality() if self.channel else ""
+    @property
+    def reference(self) -> str:
+        source = self.place or self.channel
+        return source.reference if source else ""
 
     def read(self, memory: Memory) -> Any:
         return self.place.read(memory) if self.place else getattr(self.owner, self.attribute)
@@ -79,6 +81,8 @@ class VariableTable:
         self.roots: dict[str, Logic] = {}  # programs, and instances of Globals
         self.everything: dict[str, Logic] = {}  # those and all their blocks
         self.owners: dict[str, Logic] = {}  # the same, less what lies under a private name
+        self.paths: dict[int, str] = {}  # of those, by their ids
+        self._names: dict[str, tuple[int, list[str]]] = {}  # with how many attributes it had then
 
     def add(self, root: Logic) -> str:
         """Returns the name that it gets."""
@@ -87,10 +91,12 @@ class VariableTable:
             copies += 1
             name = f"{type(root).__name__}_{copies}"
         self.roots[name] = self.everything[name] = self.owners[name] = root
+        self.paths[id(root)] = name
         for path, block in _blocks_within(root, name):
             self.everything[path], block._name = block, path
             if "._" not in path:
                 self.owners[path] = block
+                self.paths.setdefault(id(block), path)  # one that is shared has several names
         return name
 
     def blocks(self) -> dict[str, Block]:
@@ -100,7 +106,10 @@ class VariableTable:
         """Blocks and Globals are left out, since each is an owner itself."""
         owner = self.owners[path]
         own = getattr(owner, "__dict__", {})
-        return [name for name in member_names(owner) if not _holds_owners(own.get(name))]
+        if self._names.get(path, (-1,))[0] != len(own):
+            names = [name for name in member_names(owner) if not _holds_owners(own.get(name))]
+            self._names[path] = len(own), names
+        return self._names[path][1]
 
     def find(self, name: str) -> Variable | None:
         path, _, attribute = name.rpartition(".")

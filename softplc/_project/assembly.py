@@ -13,7 +13,7 @@ from softplc._language.program import Logic, Program
 from softplc._memory.tables import Memory
 from softplc._project.checks.findings import Finding
 from softplc._project.checks.mistakes import find_mistakes
-from softplc._project.loader import programs_in
+from softplc._project.loader import programs_in, sources
 from softplc._project.model import (
     Config,
     ConfigError,
@@ -70,6 +70,7 @@ class Assembly:
         self, config: Config, surroundings: Surroundings, memory: Memory, guard: Guard = nullcontext
     ) -> None:
         self.plc = Plc(surroundings, memory, config.stop_scans)
+        self.plc.sources.update(config.documents)
         self.keeper: Keeper | None = None
         self._config, self._guard = config, guard
         self._half_made: list[Logic] = []
@@ -147,9 +148,12 @@ class Assembly:
 
     def _import(self, source: ProgramFile | type[Program], task: Task) -> list[Wanted]:
         if not isinstance(source, ProgramFile):
+            if file := getattr(sys.modules.get(source.__module__), "__file__", None):
+                self.plc.sources[file] = Path(file).read_bytes()
             return [Wanted(source, task)]
         self._root = root = self._config.folder or source.path.absolute().parent
         found = programs_in(source.path, root)
+        self.plc.sources |= sources()
         if not found:
             advice = "write `class Main(softplc.Program):`"
             raise ConfigError(f"{source.path} defines no program; {advice}")

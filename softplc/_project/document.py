@@ -43,7 +43,7 @@ def _decode(data: bytes) -> str:
     return re.sub(r"\r+\n|\r", "\n", data.decode(encoding, errors="replace")).rstrip("\x1a\0")
 
 
-def read_document(path: Path) -> "Section":
+def read_document(path: Path) -> tuple["Section", bytes]:
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST + 1)
@@ -57,7 +57,7 @@ def read_document(path: Path) -> "Section":
         if line.count(".") > _MOST_DOTS and _DEEP_KEY.search(line):
             raise ConfigError(f"{path}:{number}: a key has more than {_MOST_DOTS} parts")
     try:
-        return Section(path, lines, (), tomllib.loads(text))
+        return Section(path, lines, (), tomllib.loads(text)), data
     except RecursionError:
         raise ConfigError(f"{path} is nested too deeply") from None
     except ValueError as error:
@@ -176,6 +176,18 @@ def duration(lowest: float, highest: float = 86_400_000) -> Callable[[Any], floa
         if not lowest <= milliseconds <= highest:
             raise ValueError(f"must be from {lowest:g}ms to {highest / 1000:g}s, not {value}")
         return milliseconds
+
+    return read
+
+
+def size(lowest: int) -> Callable[[Any], int]:
+    def read(value: Any) -> int:
+        match = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]+)?) ?([kmg])b", str(value).strip().lower())
+        if not match:
+            raise ValueError(f'must be a size such as "200MB", not {value!r}')
+        if (count := int(float(match[1]) * 1000 ** (1 + "kmg".index(match[2])))) < lowest:
+            raise ValueError(f"must be {lowest / 1e6:g}MB at least, not {value}")
+        return count
 
     return read
 

@@ -1,6 +1,7 @@
 """Finding the programs in a user's file."""
 
 import codecs
+import contextlib
 import importlib
 import linecache
 import os
@@ -23,6 +24,7 @@ class _Imports:
         self._folders: list[str] = []
         self._before: set[str] = set()
         self._stamps: dict[str, _Stamp] = {}
+        self.sources: dict[str, bytes] = {}  # of the modules, as they were imported
 
     def begin(self, folder: Path, root: Path) -> None:
         """Before a program in that folder is imported."""
@@ -30,7 +32,7 @@ class _Imports:
         if root != self._root or is_edited:
             self._forget(self._modules())
             self._search([])
-            self._root, self._before, self._stamps = root, set(sys.modules), {}
+            self._root, self._before, self._stamps, self.sources = root, set(sys.modules), {}, {}
         # Its own neighbour comes before one of the same name beside another program.
         self._forget(
             name
@@ -40,7 +42,11 @@ class _Imports:
         self._search(list(dict.fromkeys([str(folder), str(root), *self._folders])))
 
     def end(self) -> None:
-        self._stamps |= {file: _stamp(file) for file in self._modules().values()}
+        for file in self._modules().values():
+            self._stamps[file] = _stamp(file)
+            if file not in self.sources and file.endswith(".py"):
+                with contextlib.suppress(OSError):
+                    self.sources[file] = Path(file).read_bytes()
 
     def _search(self, folders: list[str]) -> None:
         sys.path[:] = [each for each in sys.path if each not in self._folders]
@@ -79,6 +85,11 @@ def import_file(path: Path, root: Path) -> ModuleType:
         _imports.end()
 
 
+def sources() -> dict[str, bytes]:
+    """Of the project that was imported last."""
+    return dict(_imports.sources)
+
+
 def programs_in(path: Path, root: Path) -> list[type[Program]]:
     """Run the file, and return the `Program` subclasses that it defines, in order."""
     module = import_file(path, root)
@@ -114,6 +125,7 @@ def _source_of(path: Path) -> bytes:
         data = path.read_bytes()
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    _imports.sources[str(path)] = data
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = data.decode("utf-16", errors="replace").replace("\r\n", "\n")
         linecache.cache[str(path)] = len(text), None, text.splitlines(True), str(path)

@@ -60,6 +60,16 @@ class MonitorConfig:
     token_file: Path | None = None
     token: str | None = None  # the demo makes up its own
     hosts: tuple[str, ...] = ()
+    overview: tuple[str, ...] = ()
+    source: bool = False  # it may be seen without the token
+
+
+@attrs.frozen
+class HistoryConfig:
+    variables: tuple[str, ...] = ()
+    period: float = 1000
+    interval: float = 60_000
+    max_size: int = 200_000_000
 
 
 @attrs.frozen
@@ -113,12 +123,14 @@ class Config:
     control: Path | None = None
     monitor: MonitorConfig | None = None
     mqtt: MqttConfig | None = None
+    history: HistoryConfig | None = None
     trace: Path | None = None
     strict: bool = False
     on_fault: str = "exit"
     data: Path | None = None  # the folder for what the PLC writes, other than its retain file
     is_simulated: bool = False  # no port is opened
     folder: Path | None = None  # of plc.toml
+    documents: dict[str, bytes] = attrs.Factory(dict)  # plc.toml, as it was read
 
     def data_folder(self) -> Path:
         """Under systemd, the service's own folder. A simulation keeps its data apart."""

@@ -1,5 +1,6 @@
 """What each key of plc.toml means."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,13 @@ from softplc._project.document import (
     flag,
     one_of,
     read_document,
+    size,
     text,
     whole,
 )
 from softplc._project.model import (
     Config,
+    HistoryConfig,
     ListenConfig,
     MonitorConfig,
     MqttConfig,
@@ -46,8 +49,18 @@ from softplc._spelling import suggest
 
 
 def read_config(path: Path) -> Config:
-    root = read_document(path).allow(
-        "plc", "tasks", "ports", "listen", "memory", "retain", "realtime", "monitor", "mqtt"
+    root, document = read_document(path)
+    root.allow(
+        "plc",
+        "tasks",
+        "ports",
+        "listen",
+        "memory",
+        "retain",
+        "realtime",
+        "monitor",
+        "mqtt",
+        "history",
     )
     sizes = (
         root.section("memory")
@@ -68,7 +81,9 @@ def read_config(path: Path) -> Config:
         realtime=_realtime(root.section("realtime")),
         monitor=_monitor(root.section("monitor")) if "monitor" in root.values else None,
         mqtt=_mqtt(root.section("mqtt")) if "mqtt" in root.values else None,
+        history=_history(root.section("history")) if "history" in root.values else None,
         folder=path.absolute().parent,
+        documents={str(path.absolute()): document},
         **plc.given(
             watchdog=lambda value: parse_watchdog(str(value)),
             stop_scans=whole(1, 6000),
@@ -182,8 +197,29 @@ def _monitor(section: Section) -> MonitorConfig:
         "address": lambda value: parse_address(str(value)),
         "token_file": section.existing_file,
         "hosts": each(text),
+        "overview": _names(48),
+        "source": flag,
     }
     return MonitorConfig(**section.allow(*readers).given(**readers))
+
+
+def _history(section: Section) -> HistoryConfig:
+    readers = {
+        "variables": _names(200),
+        "period": duration(100, 3_600_000),
+        "interval": duration(100, 600_000),
+        "max_size": size(2_000_000),
+    }
+    return HistoryConfig(**section.allow(*readers).given(**readers))
+
+
+def _names(most: int) -> Callable[[Any], tuple[str, ...]]:
+    def read(value: Any) -> tuple[str, ...]:
+        if len(names := tuple(dict.fromkeys(each(text)(value)))) > most:
+            raise ValueError(f"has {len(names)} names, and can have {most} at most")
+        return names
+
+    return read
 
 
 def _mqtt(section: Section) -> MqttConfig:

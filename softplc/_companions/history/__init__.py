@@ -1,0 +1,1 @@
+"""The history: values and events in SQLite, for the monitor to read."""

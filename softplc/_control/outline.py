@@ -1,0 +1,39 @@
+"""How the programs are put together, so that the monitor can follow a name in the source."""
+
+import sys
+from itertools import islice
+from typing import Any
+
+from softplc._language.block import Block
+from softplc._language.program import Logic
+from softplc._runtime.plc import Plc
+
+_ITEMS = 64  # of a list of blocks
+_LINKS = 1000
+
+
+def outline_of(plc: Plc, path: str) -> dict[str, Any]:
+    """`links` lead from an attribute to the owner that it holds, or to several by their keys."""
+    owner = plc.variables.owners[path]
+    names = plc.variables.paths
+    links: dict[str, object] = {}
+    for name, value in islice(getattr(owner, "__dict__", {}).items(), 10 * _LINKS):
+        if isinstance(value, Logic):
+            links[name] = names.get(id(value))
+        elif type(value) in (list, tuple, dict) and value:
+            items = value.items() if isinstance(value, dict) else enumerate(value)
+            found = {str(key): names.get(id(item)) for key, item in islice(items, _ITEMS)}
+            links[name] = found if any(found.values()) else None
+    pins = owner._pins if isinstance(owner, Block) else {}
+    classes = [(_file_of(each), each.__qualname__) for each in type(owner).__mro__]
+    return {
+        "path": path,
+        "kind": type(owner).__name__,
+        "classes": [each for each in classes if each[0] in plc.sources],
+        "links": {name: to for name, to in links.items() if to and name[0] != "_"},
+        "outputs": [name for name, pin in pins.items() if not pin.is_input],
+    }
+
+
+def _file_of(cls: type) -> str:
+    return getattr(sys.modules.get(cls.__module__), "__file__", None) or ""
