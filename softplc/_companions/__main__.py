@@ -7,6 +7,7 @@ import sys
 import threading
 from pathlib import Path
 
+from softplc._companions.supervisor import show_life
 from softplc._control.client import Client, Unreachable
 
 
@@ -26,22 +27,36 @@ def main(name: str) -> int:
         with contextlib.closing(Client(client.path)) as own, contextlib.suppress(Unreachable):
             own.ask("report", source=name, text=text, is_alarm=is_alarm)
 
+    def give_up(crash: threading.ExceptHookArgs) -> None:
+        """A library's thread has died, and nothing else would show it."""
+        report(f"has failed, and is restarted: {crash.exc_value!r}", is_alarm=True)
+        os._exit(2)
+
+    def goes_on(pause: float) -> bool:
+        show_life()
+        return not ending.wait(pause)
+
+    threading.excepthook = give_up
     threading.Thread(target=wait_for_the_end, daemon=True).start()
     try:
         if name == "monitor":
             from softplc._companions.monitor.server import serve
 
-            serve(client, settings, report, ending)
+            serve(client, settings, report, goes_on)
         elif name == "mqtt":
             from softplc._companions.mqtt import Publisher
 
-            Publisher(client, settings, report).run(ending)
+            Publisher(client, settings, report).run(goes_on)
+        elif name == "history":
+            from softplc._companions.history.writer import keep_history
+
+            keep_history(client, report, goes_on)
         else:
             from softplc._companions.trace import copy_trace
 
             with open(settings["file"], "a") as file:
                 report(f"goes to {file.name}")
-                copy_trace(client, file, lambda pause: not ending.wait(pause))
+                copy_trace(client, file, goes_on)
     except Unreachable:
         return 1
     except OSError as error:

@@ -1,9 +1,10 @@
 """Publishing chosen variables and the PLC's health to an MQTT broker, when they change."""
 
+import hashlib
 import json
 import re
+import socket
 import sys
-import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -73,11 +74,13 @@ class Publisher:
         self._answer: Any = None  # the broker's, to this connection
         self._is_newly_connected = False
         self._last_sent: paho.MQTTMessageInfo | None = None
+        self._handed_over = self._acknowledged = 0  # each is counted by one thread
+        self._claim = _claim(f"{self._where} {self._topic}")
         self._broker = self._connect()
 
-    def run(self, ending: threading.Event) -> None:
+    def run(self, goes_on: Callable[[float], bool]) -> None:
         due = 0.0
-        while not ending.wait(0.02):
+        while goes_on(0.02):
             if time.monotonic() >= due:
                 due = max(due + self._settings["interval"] / 1000, time.monotonic())
                 self._backlog.add("online", self._sample())
@@ -92,7 +95,7 @@ class Publisher:
 
     def _connect(self) -> paho.Client:
         settings = self._settings
-        broker = paho.Client(CallbackAPIVersion.VERSION2, client_id=self._topic)
+        broker = paho.Client(CallbackAPIVersion.VERSION2, client_id=settings["client_id"])
         broker.will_set(f"{self._topic}/online", "false", qos=1, retain=True)
         broker.max_queued_messages_set(_IN_FLIGHT)
         broker.reconnect_delay_set(1, 30)
@@ -104,6 +107,7 @@ class Publisher:
             except OSError as error:
                 raise OSError(f"cannot use the TLS files: {error}") from None
         broker.on_connect = self._on_connect
+        broker.on_publish = self._on_publish
         broker.on_connect_fail = self._on_connect_fail
         broker.on_disconnect = self._on_disconnect
         broker.connect_async(settings["host"], settings["port"], _KEEP_ALIVE)
@@ -111,12 +115,17 @@ class Publisher:
         return broker
 
     def _on_connect(self, *arguments: Any) -> None:
+        self._is_newly_connected = True
         self._answer = arguments[3]
         if self._answer.is_failure:
             self._report(f"{self._where} refuses us: {self._answer}", True)
         else:
-            self._is_newly_connected = True
-            self._report(f"publishing to {self._where}, under {self._topic}", False)
+            text = f"publishing to {self._where}, under {self._topic}"
+            rival = "; so does another PLC on this board, so give each its own topic"
+            self._report(text + rival * (not self._claim), not self._claim)
+
+    def _on_publish(self, *_: Any) -> None:
+        self._acknowledged += 1
 
     def _on_connect_fail(self, *_: Any) -> None:
         """paho calls it while it handles the exception, and does not pass that on."""
@@ -132,15 +141,17 @@ class Publisher:
     def _sample(self) -> bool:
         """False if the PLC does not answer."""
         try:
-            status, readings = self._plc.status(), self._plc.read(self._settings["variables"])
+            status, readings = (
+                self._plc.status(),
+                self._plc.read(self._settings["variables"], whole=True),
+            )
         except Unreachable:
             return False
         for reading in readings:
             name = reading["name"]
             if "error" not in reading:
-                content = {key: reading[key] for key in ("value", "forced")}
-                if "quality" in reading:
-                    content |= {"units": reading["units"], "good": not reading["quality"]}
+                content = {key: reading[key] for key in ("value", "forced", "units")}
+                content["good"] = not reading["quality"]
                 self._backlog.add(_topic("values", name), content)
             elif name not in self._unknown:
                 self._unknown.add(name)
@@ -156,10 +167,13 @@ class Publisher:
         return True
 
     def _send(self) -> bool:
-        if self._is_newly_connected:  # a broker that restarts may forget what it retained
+        if self._is_newly_connected:
+            if self._acknowledged < self._handed_over:
+                return False  # paho sends those again, and they must not come after newer ones
             self._is_newly_connected = False
-            self._backlog.repeat_all()
-        is_clear = self._broker.is_connected() and self._backlog.send(self._publish)
+            self._backlog.repeat_all()  # a broker that restarts may forget what it retained
+        is_up = self._answer is not None and not self._is_newly_connected
+        is_clear = is_up and self._broker.is_connected() and self._backlog.send(self._publish)
         if is_clear and self._backlog.dropped:
             self._report(f"{self._backlog.dropped} changes did not fit the backlog", None)
             self._backlog.dropped = 0
@@ -169,7 +183,20 @@ class Publisher:
         sent = self._broker.publish(f"{self._topic}/{topic}", payload, qos=1, retain=True)
         if sent.rc == paho.MQTT_ERR_SUCCESS:
             self._last_sent = sent
-        return sent.rc != paho.MQTT_ERR_QUEUE_SIZE  # with no connection, paho keeps it for the next
+        is_taken = sent.rc != paho.MQTT_ERR_QUEUE_SIZE  # with no connection, paho keeps it
+        self._handed_over += is_taken
+        return is_taken
+
+
+def _claim(name: str) -> socket.socket | None:
+    """None if another process on this board has it. Nothing listens on the socket."""
+    claim = socket.socket(socket.AF_UNIX)
+    try:
+        claim.bind(f"\0softplc mqtt {hashlib.sha256(name.encode()).hexdigest()}")
+    except OSError:
+        claim.close()
+        return None
+    return claim
 
 
 def _topic(kind: str, name: str) -> str:

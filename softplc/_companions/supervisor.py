@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import select
 import subprocess
 import sys
 import threading
@@ -11,6 +12,21 @@ from collections.abc import Callable
 from typing import Any
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 1, 60  # seconds
+# It is frozen after so many waits in a row, of a second each. Waits, not time, since the PLC too
+# may have been paused.
+_PATIENCE, _PATIENCE_AT_FIRST = 20, 90
+_WAIT = 1.0
+_FROZEN = 1000  # as an exit status
+
+_shown_at = [0.0]
+
+
+def show_life() -> None:
+    """For the companion's main loop."""
+    if time.monotonic() > _shown_at[0] + _WAIT:
+        _shown_at[0] = time.monotonic()
+        with contextlib.suppress(OSError):
+            os.write(1, b".")
 
 
 class Supervisor:
@@ -49,7 +65,9 @@ class Supervisor:
             except OSError as error:
                 self._report(f"cannot be started: {error.strerror}")
             else:
-                if status != 2 and not self._is_ending.is_set():  # with 2, it has said why
+                if status == _FROZEN:
+                    self._report(f"its process was frozen for {_PATIENCE} s, and is restarted")
+                elif status != 2 and not self._is_ending.is_set():  # with 2, it has said why
                     self._report(f"its process ended with status {status}, and is restarted")
             if time.monotonic() - began > _LONGEST_PAUSE:
                 pause = _FIRST_PAUSE
@@ -66,11 +84,28 @@ class Supervisor:
                 [sys.executable, "-P", "-m", "softplc._companions", self._name],
                 bufsize=0,
                 stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
                 start_new_session=True,  # Ctrl-C is for the PLC, which has last words for it
             )
         assert process.stdin is not None
-        with process.stdin, contextlib.suppress(OSError, ValueError):
+        assert process.stdout is not None
+        with process.stdin, process.stdout, contextlib.suppress(OSError, ValueError):
             process.stdin.write(json.dumps(self._settings).encode() + b"\n")
-            process.wait()
+            if _freezes(process.stdout.fileno()):
+                process.kill()
+                process.wait()
+                return _FROZEN
         return process.wait()
+
+
+def _freezes(signs_of_life: int) -> bool:
+    """False when it ends."""
+    poller, left = select.poll(), _PATIENCE_AT_FIRST
+    poller.register(signs_of_life, select.POLLIN)
+    while left:
+        left -= 1
+        if poller.poll(1000 * _WAIT):
+            if not os.read(signs_of_life, 4096):
+                return False
+            left = _PATIENCE
+    return True

@@ -1,12 +1,18 @@
 import contextlib
 import getpass
 import json
+import os
+import signal
 import subprocess
+from unittest.mock import MagicMock
 
 import pytest
 from paho.mqtt import client as paho
 
+from softplc._companions import mqtt, supervisor
 from softplc._companions.mqtt import Backlog
+from softplc._host.companions import _mqtt_settings
+from softplc._project.model import MqttConfig
 from support.plant import PLANT
 from support.processes import free_port, need, wait_for
 
@@ -61,7 +67,7 @@ def start(processes, url, more=""):
         [mqtt]
         broker = "{url}"
         topic = "site/p7"
-        variables = ["Plant.level", "400005:REAL", "Plant.levle"]
+        variables = ["Plant.level", "400005:REAL", "Plant.levle", "Plant.table"]
         interval = "50ms"
         {more}
         """
@@ -76,6 +82,8 @@ def test_values_arrive_on_change_and_the_will_fires(processes, broker):
     wait_for(lambda: broker.on("health")[-1]["forces"] == ["Plant.flow"])
     wait_for(lambda: broker.values("400005:REAL") == [0, 2.5])
     assert broker.values("Plant.level") == [500]
+    assert broker.values("Plant.table") == [list(range(12))]
+    assert broker.on("alarms/Plant.high")[-1]["state"] == "unacknowledged"
     assert broker.on("health")[-1]["blocks"]["Plant.poll"].startswith("fault 150")
     plc.kill()
     wait_for(lambda: broker.on("online") == [True, False])
@@ -140,3 +148,47 @@ def test_a_full_backlog_drops_the_oldest_changes_but_no_latest_value():
     assert not backlog.send(lambda *_: False)
     assert backlog.send(lambda _, payload: not sent.append(json.loads(payload)["value"]))
     assert (sent, backlog.dropped) == ([*range(990, 1000), "once"], 991)
+
+
+def test_after_a_reconnection_nothing_new_goes_before_what_paho_sends_again(monkeypatch):
+    def publisher():
+        settings = {"topic": f"t{os.getpid()}", "host": "", "port": 1, "backlog": 10}
+        return mqtt.Publisher(None, settings, lambda *said: reports.append(said))
+
+    monkeypatch.setattr(mqtt.Publisher, "_connect", lambda _: MagicMock())
+    reports, accepted = [], (None, None, None, MagicMock(is_failure=False))
+    ours = publisher()
+    for value in 1, 2:
+        ours._on_connect(*accepted)
+        ours._backlog.add("a", {"value": value})
+        ours._send()
+    assert ours._broker.publish.call_count == 1
+    ours._on_publish()
+    ours._send()
+    assert json.loads(ours._broker.publish.call_args[0][1])["value"] == 2
+    rival = publisher()
+    rival._on_connect(*accepted)
+    assert ("give each its own topic" in reports[-1][0], reports[-1][1]) == (True, True)
+    ours._claim.close()
+
+
+def test_two_projects_on_one_board_have_different_client_ids(tmp_path):
+    config = MqttConfig("broker", 1883, False)
+    one, other = (_mqtt_settings(config, tmp_path / name) for name in "ab")
+    assert (one["topic"] == other["topic"], one["client_id"] == other["client_id"]) == (True, False)
+
+
+def test_a_broker_name_that_kills_pahos_thread_is_an_alarm(processes):
+    start(processes, "mqtt://broker..invalid").says("alarm: mqtt: has failed, and is restarted")
+
+
+def test_a_frozen_companion_is_reported_and_restarted(tmp_path, monkeypatch):
+    monkeypatch.setattr(supervisor, "_WAIT", 0.001)
+    reports, settings = [], {"control": str(tmp_path / "none"), "file": str(tmp_path / "trace")}
+    companion = supervisor.Supervisor("trace", settings, reports.append)
+    frozen = wait_for(lambda: companion._process)
+    frozen.send_signal(signal.SIGSTOP)
+    wait_for(lambda: companion._process is not frozen)
+    companion.end()
+    companion.kill()
+    assert (frozen.returncode, "frozen" in reports[0]) == (-9, True)

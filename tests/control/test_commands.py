@@ -26,6 +26,7 @@ def test_status_names_the_state_the_faults_and_the_ports(processes):
     processes.run(PLANT, "--port", f"1={device.path}").says("fault 116")
     lines = processes.control("status").stdout.splitlines()
     assert lines[0].startswith("running: Plant (process")
+    assert lines.pop(1).startswith("ALARM: <i>High</i> (Plant.high, priority 2, unacknowledged")
     assert lines[1].startswith("Plant.poll: fault 116 RESPONSE_TIMEOUT: no reply from unit 1")
     assert lines[3].startswith(f"port 1: {device.path}, 9600,8E1, ")
     assert "no_reply" in lines[4]
@@ -40,7 +41,7 @@ def test_names_are_variables_pins_references_ranges_and_whole_blocks(processes, 
         "400003 = 500",
         "400004 = 0",
         f"%r3:dint = {500 << 16}",
-        'Plant.table = "[1, 2]"',
+        'Plant.table = "[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, ...]"',
         *(f"Plant.delay.{pin}" for pin in ("IN = false", "PT = 50", "Q = false", "ET = 0")),
     ]
     everything = processes.control("read").stdout

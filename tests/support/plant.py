@@ -9,7 +9,8 @@ PLANT = """
 
         def setup(self):
             self.level, self.scans, self.starts, self.name = 500, 0, 0, "<b>P-1</b>"
-            self.delay, self.table, self.trip = TON(PT=50), [1, 2], False
+            self.delay, self.table, self.trip = TON(PT=50), list(range(12)), False
+            self.high = Alarm(text="<i>High</i>")
             self.poll = XXMIT(
                 Command=Command.MODBUS, MsgLen=5, RespTout=200, MsgOut=read_holding(1, 1, 1, 11)
             )
@@ -22,6 +23,7 @@ PLANT = """
             self.pump = self.level < 100
             self.saw_pump = self.pump
             self.poll(Start=True)
+            self.high(condition=self.level > 100)
 
         def safe_stop(self):
             self.pump = False
