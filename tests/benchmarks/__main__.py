@@ -5,6 +5,7 @@ GROUPS = (
     "user_code",
     "scaling",
     "lateness",
+    "monitor",
     "cpu",
     "throughput",
     "bus",

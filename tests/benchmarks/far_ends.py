@@ -10,6 +10,7 @@ import sys
 import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urljoin
 
 SENTENCE = b"$" + b"0123456789," * 7 + b"\r\n"
 
@@ -72,8 +73,9 @@ def watchers(port, count):
     def watch(_):
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         for turn in range(1_000_000):
-            for path in "api/live", "api/entries?first=400001&count=125", "metrics":
-                direct.open(f"http://127.0.0.1:{port}/{path}").read()
+            for path in "live", "entries?first=400001&count=125", "program/values", "../metrics":
+                with contextlib.suppress(urllib.error.HTTPError):  # the source may be locked
+                    direct.open(urljoin(f"http://127.0.0.1:{port}/api/", path)).read()
             if turn == 3:
                 print("ready", flush=True)
 

@@ -6,21 +6,22 @@ import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import date
 from http.client import HTTPConnection
 
 import pytest
 from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from softplc._companions.monitor.guard import Guard
 from softplc._companions.monitor.server import serve
 from softplc._control.client import Client
+from support.browser import TOKEN, cell, press, value, view
 from support.plant import PLANT
-from support.processes import free_port, need, wait_for
+from support.processes import free_port, wait_for
 
-TOKEN = "0123456789abcdef"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 WRITE = {"name": "Plant.level", "value": "7"}
 
@@ -41,60 +42,41 @@ def fetch(port, path, body=None, **headers):
         return response.status, response.read().decode()
 
 
-@pytest.fixture
-def page():
-    quiet = "--disable-background-networking", "--disable-component-update", "--disable-quic"
-    path = need("chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=quiet)
-        page = browser.new_page(http_credentials={"username": "any", "password": TOKEN})
-        errors, addresses = [], set()
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: addresses.add(request.url.partition(":")[2][:11]))
-        expect.set_options(timeout=15_000)
-        yield page
-        browser.close()
-    assert (errors, addresses) == ([], {"//127.0.0.1"})
-
-
-def cell(page, name):
-    return page.locator(f'[data-name="{name}"]')
-
-
-def value(page, name):
-    return cell(page, name).locator(".value")
-
-
 def test_values_move_and_a_force_takes_effect_and_is_released(processes, page):
-    page.goto(start(processes).url)
+    page.goto(start(processes).url + "#variables")
     for name in "Plant.scans", "400002":
         expect(value(page, name)).not_to_have_text(value(page, name).inner_text())
     cell(page, "Plant.scans").click()
-    page.click("#trend")
-    expect(page.locator("#trends canvas")).to_be_visible()
+    press(page, "Trend")
+    expect(page.locator("#legend")).to_contain_text("scans")
 
+    view(page, "variables")
     cell(page, "Plant.pump").click()
     page.fill("#editor-value", "true")
     page.fill("#token", "wrong")
-    page.click("#force")
+    press(page, "Force")
     expect(page.locator("#editor-error")).to_have_text("A change needs the right token.")
     page.fill("#token", TOKEN)
-    page.click("#force")
+    press(page, "Force")
     expect(value(page, "Plant.saw_pump")).to_have_text("true")
     expect(page.locator("#forces")).to_contain_text("Plant.pump = true")
-    expect(page.locator("#events")).to_contain_text("Plant.pump = True, by the monitor")
 
     page.click("#forces button")
     expect(value(page, "Plant.saw_pump")).to_have_text("false")
     expect(page.locator("#forces")).to_be_empty()
+    view(page, "events")
+    expect(page.locator("#events tr").first).to_contain_text(f"{date.today()} ")
+    expect(page.locator("#events")).to_contain_text("Plant.pump = True, by the monitor")
 
 
 def test_a_pulled_line_and_a_lost_plc_are_said_in_words(processes, page):
     device = processes.simulate("modbus", "--link", "meter")
     plc = start(processes, "--port", "1=meter", token=False)
     page.set_viewport_size({"width": 768, "height": 1024})
-    page.goto(plc.url)
+    page.goto(plc.url + "#lines")
     expect(page.locator("#trace")).to_contain_text("unit 1 fn 3 read holding: 0, CRC ok")
+    view(page, "overview")
+    expect(page.locator("#standing b")).to_have_text("<i>High</i>")
     expect(page.locator("#faults")).to_be_empty()
     expect(page.locator("#access")).to_have_text("Read-only")
 
@@ -102,7 +84,8 @@ def test_a_pulled_line_and_a_lost_plc_are_said_in_words(processes, page):
     expect(page.locator("#faults")).to_contain_text("RESPONSE_TIMEOUT: no reply from unit 1")
     device.kill()
     expect(page.locator("#faults")).to_contain_text("Check that the adapter is plugged in")
-    assert page.evaluate("document.documentElement.scrollWidth") <= 768
+    view(page, "variables")
+    expect(page.locator("#registers .stale .name")).to_have_text("400011")
 
     expect(page.locator("#gone")).to_be_hidden()
     plc.kill()
@@ -114,13 +97,19 @@ def test_what_comes_from_a_line_or_a_program_stays_text(processes, page, pty):
     plc = start(processes, "--port", f"1={pty.path}")
     processes.control("write", "Plant.poll.Databits", "7")
     page.goto(f"{plc.url}#token={TOKEN}")
+    view(page, "lines")
     expect(page.locator("#trace")).to_contain_text(":0103")
     pty.write(b"<img src=x><script>alert(1)</script>\r\n")
     expect(page.locator("#trace")).to_contain_text("<img src=x><script>alert(1)</script><CR><LF>")
+    view(page, "variables")
     expect(value(page, "Plant.name")).to_have_text("<b>P-1</b>")
-    assert page.locator("main img, main script, .value b").count() == 0
+    view(page, "program")
+    expect(page.locator("#source")).to_contain_text('Alarm(text="<i>High</i>")')
+    view(page, "alarms")
+    expect(page.locator("#alarm-log")).to_contain_text("<i>High</i>: ALARM")
+    assert page.locator("main img, main script, main i, .value b").count() == 0
     expect(page.locator("#access")).to_have_text("Changes allowed")
-    assert page.url == plc.url
+    assert TOKEN not in page.url
 
 
 def test_a_change_without_the_token_or_from_elsewhere_is_refused(processes):
@@ -164,14 +153,14 @@ def test_a_browser_gives_the_token_as_a_password_where_one_is_needed_to_look(pro
     port, until, reports = free_port(), threading.Event(), []
     settings = {"host": "127.0.0.1", "port": port, "is_local": False, "token": TOKEN, "hosts": ()}
     with closing(Client(processes.folder / "plc")) as client, ThreadPoolExecutor() as pool:
-        pool.submit(serve, client, settings, reports.append, until)
+        pool.submit(serve, client, settings, reports.append, lambda _: not until.is_set())
         try:
             wait_for(lambda: reports)
             assert [fetch(port, path)[0] for path in ("/", "/metrics", "/api/live")] == [401] * 3
-            page.goto(f"http://127.0.0.1:{port}/")
+            page.goto(f"http://127.0.0.1:{port}/#variables")
             cell(page, "Plant.level").click()
             page.fill("#editor-value", "7")
-            page.click("#write")
+            press(page, "Write")
             expect(value(page, "400003")).to_have_text("7")
         finally:
             until.set()

@@ -20,7 +20,8 @@ _TASK_TIMES = {
 _PORT_COUNTERS = dict.fromkeys(
     (
         *("bytes_sent", "bytes_received", "requests", "replies", "retries", "exceptions"),
-        *("no_reply", "bad_crc", "bad_lrc", "stray_bytes", "fifo_overflows", "losses"),
+        *("no_reply", "bad_crc", "bad_lrc", "unexpected_reply", "stray_bytes"),
+        *("fifo_overflows", "losses"),
     ),
     0,
 )

@@ -1,6 +1,6 @@
 // Requests to the monitor's server.
 
-const PATIENCE = 4000;
+const PATIENCE = 6000;
 
 // A link may carry the token after a #, which the browser never sends.
 const linked = new URLSearchParams(location.hash.slice(1)).get("token");

@@ -41,4 +41,11 @@ export function figures(parent, items) {
   });
 }
 
-export const shown = (value) => (value === null ? "None" : String(value));
+export function button(text, onclick, className = "") {
+  return Object.assign(make("button", className, text), { onclick });
+}
+
+// Keeps a select's options, from [value, text], and leaves it alone while they are the same.
+export function options(select, items) {
+  keep(select, items, String, ([value, text]) => [Object.assign(make("option", "", text), { value })]);
+}

@@ -1,60 +1,34 @@
-// The header, the faults, the tasks and the ports.
+// The view of the ports, the scans and the line trace.
 
-import { $, figures, keep, make, setText, shown } from "./dom.js";
-import { release } from "./editor.js";
-import { Plot } from "./plot.js";
+import { Chart } from "./chart.js";
+import { $, figures, keep, make } from "./dom.js";
+import { clockOf, timeOfDay } from "./format.js";
 
-const ACCESS = { "read-only": "Read-only", locked: "Changes need the token", unlocked: "Changes allowed" };
+const ARROWS = { tx: "→", rx: "←", echo: "echo", note: "" };
 const BAD_SIGNS = /^(no_reply|bad_|unexpected|wrong|exceptions|echoes|fifo_over|losses|uart|slave_bus_err)/;
+const SPAN = 120000, GAP = 3000;
 
-export function showState(state) {
-  $("state").className = `pill ${state}`;
-  setText($("state"), state);
-}
+let held = null;
 
-export function showStatus(live) {
-  const seconds = Math.floor(live.now / 1e9);
-  const clock = new Date(seconds * 1000).toISOString().slice(11, 19);
-  const title = `${live.programs.join(", ")} on ${live.host}`;
-  document.title = `${live.forces.length ? "FORCED: " : ""}${title}`;
-  setText($("title"), title);
-  setText($("uptime"), `up ${seconds < 86400 ? "" : `${Math.floor(seconds / 86400)} d `}${clock}`);
-  setText($("access"), ACCESS[live.access]);
-  showState(live.state);
-  showForces(live);
-  showFaults(live);
-  keep($("tasks"), live.tasks.map((task) => ({ ...task, seconds: live.now / 1e9 })), (task) => task.name, buildTask);
+export function showLines(live, _, trace) {
+  keep($("tasks"), live.tasks.map((task) => ({ ...task, time: clockOf(live) })), (task) => task.name, buildTask);
   keep($("ports"), live.ports, (port) => port.number, buildPort);
-}
-
-function showForces({ forces, access }) {
-  keep($("forces"), forces, ([name, value]) => `${name} ${value} ${access}`, ([name, value]) => {
-    const button = make("button", "last", "Release");
-    button.disabled = access === "read-only";
-    button.onclick = () => release(name);
-    return [make("p", "banner forced", make("b", "", "Forced"), `${name} = ${shown(value)}`, button)];
+  held = $("hold").checked ? held ?? trace : null;
+  const entries = (held ?? trace).filter((entry) => entry[5] || !$("only-bad").checked);
+  keep($("trace"), entries, (entry) => entry, ([time, port, kind, raw, meaning, isBad]) => {
+    const cells = [["when", timeOfDay(live.epoch + time / 1e6, 3)], ["source", `${port} ${ARROWS[kind]}`], ["raw", raw], ["", meaning]];
+    return [make("tr", isBad ? "error" : "", ...cells.map((cell) => make("td", ...cell)))];
   });
-}
-
-function showFaults({ fault, alarms, ports, blocks }) {
-  const faults = [
-    ["Program fault", fault],
-    ...alarms.map((text) => ["Alarm", text]),
-    ...ports.map((port) => [`Port ${port.number}`, port.down || port.warning]),
-    ...Object.entries(blocks),
-  ].filter(([, text]) => text);
-  if (faults.length > 8) faults.splice(7, Infinity, ["And", `${faults.length - 7} more`]);
-  keep($("faults"), faults, String, ([name, text]) => [
-    make("p", "banner bad", make("span", "", make("b", "", name), " ", text)),
-  ]);
 }
 
 function buildTask() {
   const [counts, times] = [make("div", "figures"), make("div", "figures")];
-  const plot = new Plot(["--accent", "--second"], { fromZero: true });
+  const chart = new Chart(make("canvas", ""));
+  const series = ["--series0", "--series1"].map((colour) => ({ colour, units: "ms", rows: [] }));
+  let before = 0;
   const ms = (...values) => `${values.map((value) => value.toFixed(2)).join(" / ")} ms`;
-  const legend = make("p", "legend", "Worst in each moment, in ms:", make("span", "scan", "scan time"), make("span", "", "lateness"));
-  return [make("div", "", counts, times, plot.canvas, legend), (task) => {
+  const legend = make("p", "legend", "The worst of each moment:", make("span", "scan", "scan time"), make("span", "", "lateness"));
+  return [make("div", "", counts, times, chart.canvas, legend), (task) => {
     figures(counts, [
       ["task", task.name],
       ["period", `${task.period} ms`],
@@ -65,7 +39,13 @@ function buildTask() {
       ["scan time, mean / max", ms(task.scan_mean, task.scan_max)],
       ["lateness, p99 / max", ms(task.late_p99, task.late_max)],
     ]);
-    plot.add(task.seconds, task.scan_peak, task.late_peak);
+    [task.scan_peak, task.late_peak].forEach((peak, n) => {
+      const rows = series[n].rows.filter(([time]) => time > task.time - SPAN && time < task.time);
+      const since = Math.max(before, task.time - GAP);
+      series[n].rows = task.time > before ? [...rows, [since, task.time - since, peak, peak, peak]] : rows;
+    });
+    before = task.time;
+    chart.show(series, Math.min(series[0].rows[0]?.[0] ?? task.time, task.time - 20000), task.time);
   }];
 }
 

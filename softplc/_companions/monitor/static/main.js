@@ -1,39 +1,49 @@
-// Asks for the PLC's state a few times a second, and keeps the trace and the event log.
+// Asks for the PLC's state a few times a second, and hands it to the view that is open.
 
 import { Refused, get } from "./api.js";
-import { $, keep, make, setText } from "./dom.js";
-import { setAccess, setUpEditor } from "./editor.js";
-import { showState, showStatus } from "./status.js";
-import { showRegisters, showTrends, showVariables, toggleTrend } from "./values.js";
+import { showAlarms } from "./alarms.js";
+import { $, setText } from "./dom.js";
+import { setAccess, setLinks } from "./editor.js";
+import { showEvents } from "./events.js";
+import { showHeader, showState } from "./header.js";
+import { showLines } from "./lines.js";
+import { showOverview, troublesOf } from "./overview.js";
+import { showProgram, showUses } from "./program.js";
+import { addTrend, showTrends } from "./trends.js";
+import { showDevices, showVariables } from "./values.js";
 
 const PAUSE = 200, KEPT = 300;
-const ARROWS = { tx: "→", rx: "←", echo: "echo", note: "" };
+const VIEWS = {
+  overview: showOverview, program: showProgram, trends: showTrends, alarms: showAlarms,
+  devices: showDevices, variables: showVariables, lines: showLines, events: showEvents,
+};
 
 class Log {
   seen = 0;
   rows = [];
 
-  take([rows, seen]) {
+  take([rows, seen] = [[], this.seen]) {
     this.rows = [...rows.reverse(), ...this.rows].slice(0, KEPT); // the newest first
     this.seen = seen;
   }
 }
 
-let [trace, events, held, source] = [new Log(), new Log(), null, null];
-let answeredAt = null;
+let [trace, events, source, answeredAt, wake] = [new Log(), new Log(), null, null, null];
 
-function showLogs() {
-  const row = (className, ...cells) => [make("tr", className, ...cells.map((cell) => make("td", "", cell)))];
-  held = $("hold").checked ? held ?? trace.rows : null;
-  const entries = (held ?? trace.rows).filter((entry) => entry[5] || !$("only-bad").checked);
-  keep($("trace"), entries, (entry) => entry, ([time, port, kind, raw, meaning, isBad]) => (
-    row(isBad ? "bad" : "", (time / 1e9).toFixed(4), port, ARROWS[kind], raw, meaning)));
-  keep($("events"), events.rows, (event) => event, ([time, level, origin, text]) => (
-    row(level, (time / 1000).toFixed(3), level, origin, text)));
+const openView = () => (Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash.slice(1) : "overview");
+
+function switchView() {
+  for (const name of Object.keys(VIEWS)) {
+    $(`view-${name}`).hidden = name !== openView();
+    document.querySelector(`nav [href="#${name}"]`).ariaCurrent = name === openView() ? "page" : null;
+  }
+  scrollTo(0, 0);
+  wake?.();
 }
 
 async function update() {
-  const live = await get("live", { trace: trace.seen, events: events.seen });
+  const view = openView();
+  const live = await get("live", { view, trace: trace.seen, events: events.seen });
   if (live.source === source) {
     trace.take(live.trace);
     events.take(live.events);
@@ -41,14 +51,13 @@ async function update() {
     [trace, events, source] = [new Log(), new Log(), live.source];
   }
   setAccess(live.access);
-  showStatus(live);
-  showVariables(live);
-  showLogs();
-  await Promise.all([showRegisters(live), showTrends(live)]);
+  showHeader(live, troublesOf(live));
+  document.documentElement.style.setProperty("--header", `${document.querySelector("header").offsetHeight}px`);
+  await VIEWS[view](live, events.rows, trace.rows);
 }
 
 function showConnection(failure) {
-  document.body.classList.toggle("stale", Boolean(failure));
+  document.body.classList.toggle("gone", Boolean(failure));
   $("gone").hidden = !failure;
   if (!failure) return;
   const since = answeredAt ? ` What you see is from ${answeredAt.toLocaleTimeString()}.` : "";
@@ -56,7 +65,9 @@ function showConnection(failure) {
   showState("unreachable");
 }
 
-setUpEditor(toggleTrend);
+setLinks({ trend: addTrend, find: showUses });
+addEventListener("hashchange", switchView);
+switchView();
 for (;;) {
   try {
     await update();
@@ -64,6 +75,10 @@ for (;;) {
     showConnection(null);
   } catch (failure) {
     showConnection(failure);
+    if (failure.constructor !== Error && !(failure instanceof Refused)) console.warn(failure);
   }
-  await new Promise((resume) => setTimeout(resume, PAUSE));
+  await new Promise((resume) => {
+    wake = resume;
+    setTimeout(resume, PAUSE);
+  });
 }

@@ -1,0 +1,210 @@
+"""A program's source as the page shows it: coloured, with the variables that each line uses.
+
+The source is only parsed. A name is followed through the PLC's outline, never evaluated.
+"""
+
+import ast
+import codecs
+import io
+import keyword
+import tokenize
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from importlib.util import decode_source
+from typing import Any
+
+from softplc._control.online import LOCAL, MOST_WATCHED
+
+Json = dict[str, Any]
+
+_SIDE_BY_SIDE = 3  # instances of one class, or blocks of one list
+_STEP_METHODS = "move", "at", "entered", "left"
+_KINDS = {tokenize.COMMENT: "comment", tokenize.STRING: "string", tokenize.NUMBER: "number"}
+
+
+def text_of(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace").replace("\r\n", "\n")
+    return decode_source(data)
+
+
+def coloured(text: str) -> list[list[tuple[str, str]]]:
+    """For each line, its pieces with their kinds."""
+    lines = text.split("\n")[: -1 if text.endswith("\n") else None]
+    marks: dict[int, list[tuple[int, int, str]]] = defaultdict(list)
+    for token in tokenize.generate_tokens(io.StringIO(text).readline):
+        if kind := _KINDS.get(token.type) or "keyword" * keyword.iskeyword(token.string):
+            for row in range(token.start[0], token.end[0] + 1):
+                start = token.start[1] if row == token.start[0] else 0
+                marks[row].append((start, token.end[1] if row == token.end[0] else 1 << 30, kind))
+    result = []
+    for row, line in enumerate(lines, 1):
+        pieces, at = [], 0
+        for start, end, kind in marks[row]:
+            pieces += [("", line[at:start]), (kind, line[start:end])]
+            at = end
+        result.append([each for each in (*pieces, ("", line[at:])) if each[1]])
+    return result
+
+
+class Listing:
+    """`uses` has, for each line, the names of its variables with a short label for each.
+
+    `owners` is the outline by path, each with the `names` of its variables. Of a class with many
+    instances, only `chosen` is shown, or else the first.
+    """
+
+    def __init__(self, file: str, text: str, owners: dict[str, Json], chosen: str) -> None:
+        self.uses: dict[int, dict[str, str]] = defaultdict(dict)
+        self.instances: list[str] = []  # that can be chosen
+        self._owners = owners
+        for name, node in _classes_in(ast.parse(text), ""):
+            paths = [path for path, each in owners.items() if [file, name] in each["classes"]]
+            if len(paths) > _SIDE_BY_SIDE:
+                self.instances += paths
+                paths = [chosen if chosen in paths else paths[0]]
+            for path in paths:
+                self._root = path if len(paths) == 1 else path.rpartition(".")[0]
+                self._read_class(node, path)
+
+    def names(self, first_line: int) -> list[str]:
+        """As many as the PLC gives from one scan, from about this line on."""
+        rows = sorted(self.uses, key=lambda row: (row < first_line, abs(row - first_line)))
+        return sorted(
+            list(dict.fromkeys(name for row in rows for name in self.uses[row]))[:MOST_WATCHED]
+        )
+
+    def _read_class(self, cls: ast.ClassDef, path: str) -> None:
+        for node in cls.body:
+            if isinstance(node, ast.Assign | ast.AnnAssign):
+                for target in getattr(node, "targets", None) or [node.target]:  # type: ignore[union-attr]
+                    self._use(node.lineno, [path], getattr(target, "id", ""))
+            elif isinstance(node, ast.FunctionDef) and node.args.args:
+                self._read_method(node, path)
+
+    def _read_method(self, method: ast.FunctionDef, path: str) -> None:
+        nodes = sorted(
+            (each for each in ast.walk(method) if isinstance(each, ast.expr | ast.stmt)),
+            key=lambda each: (each.lineno, each.col_offset),
+        )
+        self._bound = {method.args.args[0].arg: [path]}
+        for node in ast.walk(method):
+            self._bind(node)
+        plain = _plain_locals(method) - self._bound.keys()
+        for node in nodes:
+            if isinstance(node, ast.Attribute):
+                self._use(node.end_lineno or node.lineno, self._owners_of(node.value), node.attr)
+            elif isinstance(node, ast.Name) and node.id in plain:
+                self.uses[node.lineno][f"{path}.{method.name}{LOCAL}{node.id}"] = node.id
+        for node in nodes:
+            if isinstance(node, ast.Call):
+                self._read_call(node, plain)
+
+    def _read_call(self, call: ast.Call, plain: set[str]) -> None:
+        """A pin that is given a variable would only repeat it."""
+        blocks = self._owners_of(call.func)
+        for given in call.keywords:
+            is_variable = isinstance(given.value, ast.Attribute) and self._owners_of(
+                given.value.value
+            )
+            if not (is_variable or getattr(given.value, "id", None) in plain):
+                self._use(given.value.lineno, blocks, given.arg or "")
+        for path in blocks:
+            outputs = [each for each in self._owners[path]["outputs"] if each != "trouble"]
+            for name in outputs[: 1 + ("ET" in outputs)]:
+                self._use(call.end_lineno or call.lineno, [path], name)
+        if isinstance(call.func, ast.Attribute) and call.func.attr in _STEP_METHODS:
+            self._use(call.lineno, self._owners_of(call.func.value), "step")
+
+    def _use(self, line: int, paths: list[str], attribute: str) -> None:
+        for path in paths:
+            if attribute in self._owners[path]["names"]:
+                name = f"{path}.{attribute}"
+                self.uses[line][name] = name.removeprefix(f"{self._root}.")
+
+    def _bind(self, node: ast.AST) -> None:
+        """A local name for a block: ``chart = self.chart``, or ``for pump in self.pumps``."""
+        pairs: list[tuple[ast.expr, list[str]]] = []
+        if isinstance(node, ast.Assign) and len(node.targets) == 1:
+            targets, values = (
+                getattr(each, "elts", [each]) for each in (node.targets[0], node.value)
+            )
+            if len(targets) == len(values):
+                pairs = [(a, self._owners_of(b)) for a, b in zip(targets, values, strict=True)]
+        elif isinstance(node, ast.For | ast.comprehension):
+            pairs = list(self._items(node.target, node.iter))
+        for target, paths in pairs:
+            if isinstance(target, ast.Name) and paths:
+                known = self._bound.get(target.id, [])
+                self._bound[target.id] = list(dict.fromkeys(known + paths))[:_SIDE_BY_SIDE]
+
+    def _items(self, target: ast.expr, items: ast.expr) -> Iterator[tuple[ast.expr, list[str]]]:
+        match target, items:
+            case ast.Tuple([_, last]), ast.Call(ast.Name("enumerate"), [inner, *_]):
+                yield from self._items(last, inner)
+            case ast.Tuple(targets), ast.Call(ast.Name("zip"), parts):
+                for pair in zip(targets, parts, strict=False):
+                    yield from self._items(*pair)
+            case ast.Tuple([_, last]), ast.Call(ast.Attribute(inner, "items")):
+                yield from self._items(last, inner)
+            case _, ast.Call(ast.Attribute(inner, "values")):
+                yield from self._items(target, inner)
+            case _, ast.Tuple(parts) | ast.List(parts):
+                yield target, [path for each in parts for path in self._owners_of(each)]
+            case _:
+                yield target, self._owners_of(ast.Subscript(items, ast.Name("")))
+
+    def _owners_of(self, node: ast.expr) -> list[str]:
+        match node:
+            case ast.Name(name):
+                return self._bound.get(name, [])
+            case ast.Attribute():
+                return [each for each in self._links(node) if isinstance(each, str)]
+            case ast.Subscript(ast.Attribute() as inner, index):
+                lists = [each for each in self._links(inner) if isinstance(each, dict)]
+                if isinstance(index, ast.Constant):
+                    found = [each.get(str(index.value)) for each in lists]
+                else:
+                    found = [path for each in lists for path in each.values()]
+                return [each for each in found if each in self._owners][:_SIDE_BY_SIDE]
+        return []
+
+    def _links(self, node: ast.Attribute) -> list[Any]:
+        return [self._owners[path]["links"].get(node.attr) for path in self._owners_of(node.value)]
+
+
+def _classes_in(node: ast.AST, prefix: str) -> Iterator[tuple[str, ast.ClassDef]]:
+    """With their qualified names."""
+    for child in ast.iter_child_nodes(node):
+        inner = prefix
+        if isinstance(child, ast.ClassDef):
+            yield prefix + child.name, child
+            inner = f"{prefix}{child.name}."
+        elif isinstance(child, ast.FunctionDef):
+            inner = f"{prefix}{child.name}.<locals>."
+        yield from _classes_in(child, inner)
+
+
+def _plain_locals(method: ast.FunctionDef) -> set[str]:
+    """Those that get one value in a call, so that the last is the one that every line saw."""
+    loops = (
+        ast.For,
+        ast.While,
+        ast.ListComp,
+        ast.SetComp,
+        ast.DictComp,
+        ast.GeneratorExp,
+        ast.Lambda,
+    )
+
+    def stores(node: ast.AST) -> Counter[str]:
+        if isinstance(node, ast.Name | ast.arg):
+            is_store = isinstance(node, ast.arg) or isinstance(node.ctx, ast.Store)
+            return Counter([node.arg if isinstance(node, ast.arg) else node.id] * is_store)
+        if isinstance(node, ast.If):
+            either = [sum(map(stores, part), Counter[str]()) for part in (node.body, node.orelse)]
+            return stores(node.test) + (either[0] | either[1])
+        found = sum(map(stores, ast.iter_child_nodes(node)), Counter[str]())
+        return found + found if isinstance(node, loops) else found
+
+    return {name for name, count in stores(method).items() if count == 1}

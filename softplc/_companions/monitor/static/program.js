@@ -1,0 +1,96 @@
+// The online view: the running source, with the values that each line uses.
+
+import { Refused, get } from "./api.js";
+import { cellBuilder, cellOf, forcedIn } from "./cells.js";
+import { $, keep, make, options, setText } from "./dom.js";
+import { askForToken } from "./editor.js";
+
+let [file, instance, loaded] = [0, "", null];
+let isNewlyOpen = true;
+let rows = []; // each with its number, its node, its place for values, and its uses
+let sought = null; // a name whose uses are marked, and which of them was last gone to
+let toShow = null; // a line, and where on the screen
+
+$("file").onchange = () => ([file, instance, sought] = [Number($("file").value), "", null]);
+$("instance").onchange = () => (instance = $("instance").value);
+addEventListener("hashchange", () => (isNewlyOpen = true));
+$("next-use").onclick = goToNextUse;
+$("unlock-source").onclick = askForToken;
+
+export function showUses(name) {
+  [sought, loaded, location.hash] = [{ name, isLocated: false, at: -1 }, null, "program"];
+}
+
+export function showLine(number, line) {
+  [file, toShow, sought, location.hash] = [number, [line, "center"], null, "program"];
+}
+
+export async function showProgram(live) {
+  try {
+    await load(live);
+    const first = rows.find(({ node }) => node.getBoundingClientRect().bottom > 0)?.number ?? 0;
+    show(live, await get("program/values", { file, instance, line: first - (first % 100) }));
+    $("locked").hidden = true;
+  } catch (failure) {
+    if (!(failure instanceof Refused)) throw failure;
+    [file, loaded, rows] = [0, null, []];
+    $("source").replaceChildren();
+    $("locked").hidden = false;
+    $("unlock-source").hidden = live.access !== "locked";
+    setText($("locked-text"), failure.message);
+  }
+  $("file").hidden = !loaded;
+}
+
+async function load(live) {
+  if (sought && !sought.isLocated) {
+    ({ file, instance } = await get("program/find", { name: sought.name }) ?? { file, instance });
+    sought.isLocated = true;
+  }
+  const wanted = `${live.version} ${file} ${instance}`;
+  if (loaded === wanted) return;
+  const page = await get("program/source", { file, instance });
+  options($("file"), page.files.map((name, number) => [number, name]));
+  options($("instance"), page.instances.map((name) => [name, name]));
+  $("file").value = file;
+  $("instance").value = instance || page.instances[0];
+  $("instance").hidden = !page.instances.length;
+  rows = page.lines.map((pieces, index) => {
+    const [number, chips] = [index + 1, make("span", "chips")];
+    const code = make("code", "", ...pieces.map(([kind, text]) => (kind ? make("span", kind, text) : text)));
+    code.style.setProperty("--indent", `${/^ */.exec(code.textContent)[0].length + 4}ch`);
+    const node = make("div", "line", make("span", "number", String(number)), code, chips);
+    return { number, node, chips, uses: page.uses[number] ?? [] };
+  });
+  $("source").replaceChildren(...rows.map(({ node }) => node));
+  loaded = wanted;
+}
+
+const isSought = ([name]) => sought && (name === sought.name || name.startsWith(`${sought.name}.`));
+
+function show(live, values) {
+  const forced = forcedIn(live);
+  const faulty = new Set(live.fault_lines.filter(([number]) => number === file).map(([, line]) => line));
+  for (const { number, node, chips, uses } of rows) {
+    const cells = uses.filter(([name]) => values[name]).map(([name, label]) => cellOf(name, label, values[name], forced));
+    keep(chips, cells, ({ name }) => name, cellBuilder("chip"));
+    node.classList.toggle("sought", uses.some(isSought));
+    node.classList.toggle("faulty", faulty.has(number));
+  }
+  setText($("moment"), live.fault ? "The values are those of the scan that faulted." : "");
+  const count = rows.filter(({ uses }) => uses.some(isSought)).length;
+  $("sought").hidden = !sought;
+  if (sought) setText($("sought-text"), `${sought.name} is used in ${count} line${count === 1 ? "" : "s"}`);
+  if (sought?.at === -1) goToNextUse();
+  if (!scrollY && !sought && isNewlyOpen) toShow ??= [rows.find(({ node }) => /def scan\(/.test(node.textContent))?.number, "start"];
+  isNewlyOpen = false;
+  if (toShow) rows[toShow[0] - 1]?.node.scrollIntoView({ block: toShow[1] });
+  toShow = null;
+}
+
+function goToNextUse() {
+  const found = rows.filter(({ uses }) => uses.some(isSought));
+  sought.at = found.length ? (sought.at + 1) % found.length : 0;
+  found.forEach(({ node }, at) => node.classList.toggle("current", at === sought.at));
+  found[sought.at]?.node.scrollIntoView({ block: "center" });
+}

@@ -1,0 +1,158 @@
+"""Series for the charts: from the history file, and from the PLC what is not there."""
+
+import contextlib
+import csv
+import io
+import math
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from softplc._companions.history.samples import SampleReader, Values, coarsen
+from softplc._companions.history.store import Foreign, Store
+from softplc._control.client import Client, Refused
+from softplc._spreadsheet import as_cell
+
+Json = dict[str, Any]
+Run = tuple[int, NDArray[np.int64], Values]  # the span, the times and the values
+
+_POINTS = 1000  # of a series, at most
+_KEPT = 14_400  # samples of a variable, in memory: an hour of one that has no history
+_RENEW = 60  # seconds
+_CSV_STEP = 20_000  # rows
+
+
+class Tail:
+    """The latest samples. Use it on the thread that has the client."""
+
+    def __init__(self, client: Client, history: Json | None) -> None:
+        self._client = client
+        self._kept = set(history["variables"] if history else ())
+        self._readers = [
+            SampleReader(client, each) for each in ("live", "history")[: 1 + bool(history)]
+        ]
+        self._samples: dict[str, tuple[int, deque[tuple[int, bytes]]]] = {}
+        self._renewed: dict[str, float] = {}
+
+    def runs(self, names: list[str]) -> dict[str, Run]:
+        for name in names:
+            if (
+                name not in self._kept
+                and time.monotonic() > self._renewed.get(name, -_RENEW) + _RENEW
+            ):
+                with contextlib.suppress(Refused):  # the page says why, from its reading
+                    self._client.ask("trend", name=name)
+                self._renewed[name] = time.monotonic()
+        self._collect(names)
+        found = {}
+        for name in names:
+            period, samples = self._samples.get(name, (1000, ()))
+            values = np.frombuffer(b"".join(each[1] for each in samples)).reshape(-1, 3, 1)
+            found[name] = period, np.array([each[0] for each in samples], np.int64), values
+        return found
+
+    def _collect(self, wanted: list[str]) -> None:
+        for reader in self._readers:
+            for period, names, times, values in reader.take():
+                for column, name in enumerate(names):
+                    depth = 1500 if name in self._kept else _KEPT
+                    _, samples = self._samples.setdefault(name, (period, deque(maxlen=depth)))
+                    cells = (each.tobytes() for each in values[:, :, column])
+                    samples.extend(zip(times.tolist(), cells, strict=True))
+        for name in sorted(self._renewed, key=self._renewed.__getitem__)[:-48]:
+            if name not in wanted:
+                del self._renewed[name]
+                self._samples.pop(name, None)
+
+
+@contextlib.contextmanager
+def opened(history: Json | None) -> Iterator[Store | None]:
+    """None if there is no history to read."""
+    store = None
+    with contextlib.suppress(sqlite3.Error, Foreign):
+        store = Store(Path(history["file"])) if history else None
+    try:
+        yield store
+    finally:
+        if store:
+            store.close()
+
+
+def series(
+    history: Json | None, tails: dict[str, Run], start: int, end: int
+) -> dict[str, list[Any]]:
+    """For each name, rows of time, span, low, high and last. None stands for NaN."""
+    wanted = max((end - start) // _POINTS, 1)
+    with opened(history) as store:
+        return {
+            name: _rows(_runs(store, name, tail, start, end, 4 * wanted), wanted)
+            for name, tail in tails.items()
+        }
+
+
+def as_csv(history: Json | None, tails: dict[str, Run], start: int, end: int) -> Iterator[bytes]:
+    """Every sample that is kept, in pieces. A cell is empty where the data was not good."""
+    columns = (f"{name}{ending}" for name in tails for ending in ("", " min", " max"))
+    yield _lines([["time", "ms", *map(as_cell, columns)]])
+    with opened(history) as store:
+        step = _CSV_STEP * min(tail[0] for tail in tails.values())
+        coarse = (_runs(store, name, tail, start, end, step) for name, tail in tails.items())
+        slots = {  # so that years with no data cost nothing
+            slot
+            for runs in coarse
+            for span, times, _ in runs
+            for each in times.tolist()
+            for slot in range(each // step, (each + span - 1) // step + 1)
+        }
+        for slot in sorted(slots):
+            low, high = max(slot * step, start), min((slot + 1) * step, end)
+            table: dict[tuple[int, int], list[Any]] = {}
+            for column, (name, tail) in enumerate(tails.items()):
+                for date, span, least, most, last in _rows(
+                    _runs(store, name, tail, low, high, 1), 1
+                ):
+                    if low <= date < high:
+                        cells = table.setdefault((date, span), [None] * 3 * len(tails))
+                        cells[3 * column : 3 * column + 3] = last, least, most
+            yield _lines(
+                [[_clock_time(date), span, *cells] for (date, span), cells in sorted(table.items())]
+            )
+
+
+def _runs(store: Store | None, name: str, tail: Run, start: int, end: int, span: int) -> list[Run]:
+    period, times, values = tail
+    inside = (times > start - period) & (times < end)
+    stored = list(store.series(name, start, end, span)) if store else []
+    return [*stored[::-1], (period, times[inside], values[inside])]
+
+
+def _rows(runs: list[Run], wanted: int) -> list[Any]:
+    """The tail joins the finest of the stored runs, which it may repeat."""
+    runs = [each for each in runs if len(each[1])]
+    if len(runs) > 1 and runs[-1][1].min() < runs[-2][1].max() + 2 * runs[-2][0]:
+        one, other = runs[-2:]
+        runs[-2:] = [(max(one[0], other[0]), *(np.concatenate([one[n], other[n]]) for n in (1, 2)))]  # type: ignore[list-item]
+    rows = []
+    for span, times, values in runs:
+        span *= max(wanted // span, 1)
+        times, values = coarsen(times, values, span)
+        for date, cells in zip(times.tolist(), values[:, :, 0].tolist(), strict=True):
+            rows.append([date, span, *(None if math.isnan(each) else each for each in cells)])
+    return rows
+
+
+def _clock_time(date: int) -> str:
+    return datetime.fromtimestamp(date / 1000).astimezone().isoformat(" ", "milliseconds")
+
+
+def _lines(rows: list[list[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode(errors="replace")
