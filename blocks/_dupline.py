@@ -1,5 +1,8 @@
 """Dupline channels by name, through a G34960005 master module."""
 
+from collections.abc import Callable, Iterable
+from typing import cast
+
 from softplc._clock import MS
 from softplc._language.block import Input, Output
 from softplc._memory.references import Reference, Table
@@ -9,6 +12,8 @@ from softplc._protocols.bus.transfers import Read, Remote
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
+from softplc._runtime.connection import Connection, RemoteOutput, Translate
+from softplc._runtime.state.freezing import Freezer
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._lease import Lease
 from softplc.blocks._polling.subscription import Subscription
@@ -23,6 +28,17 @@ class Dupline(StockBlock):
     ``bus["A7"]`` reads a channel and ``bus["B2"] = True`` drives one. Nothing is written until a
     channel has been assigned; from then on, every channel up to `last` is.
     """
+
+    _plc_wiring = (
+        "_connection",
+        "_subscription",
+        "_read",
+        "_write",
+        "_lease",
+        "_failure",
+        "_arrays",
+    )
+    _plc_asked, _plc_called = ("__getitem__", "analink"), ("scan", "__setitem__")
 
     port: int = Input(1)
     unit: int = Input(1)
@@ -48,18 +64,20 @@ class Dupline(StockBlock):
         first = Reference(Table.HOLDING, 0)
         inputs = Area(image, first, self._count)
         outputs = Area(image, first.plus(dupline.REGISTERS), self._digital)
-        self._channels, self._outputs = inputs.array, outputs.array
+        self._arrays = inputs.array, outputs.array
         module = Remote(int(self.unit), 2, self._plc.log, lambda: self._name)
         self._read = Read(module, 3, first, inputs, every=0)
         self._write = Write(module, 16, first, outputs, every=0, on_change=True)
         self._write.is_enabled = False
-        self._subscription = Subscription(self._plc, parse_line(self.line) if self.line else None)
+        self._connection = _Connection(self)
+        line = parse_line(self.line) if self.line else None
+        self._subscription = Subscription(self._connection, line)
         self._subscription.add([self._read, self._write])
         self._joined = self.port, self.timeout
         self._failure: Exception | None = None
         self._invalid_at = self._free_at = 0
         self._lease = Lease(self)
-        self._plc.hooks.after_scan.append(self._after_scan)
+        self._connection.on("after_scan", self._after_scan)
 
     def scan(self) -> None:
         self._lease.renew()
@@ -74,11 +92,12 @@ class Dupline(StockBlock):
 
     def __getitem__(self, channel: str) -> bool:
         register, mask = self._digital_place(channel)
-        return bool(self._channels[register] & mask)
+        return bool(self._arrays[0][register] & mask)
 
     def __setitem__(self, channel: str, on: object) -> None:
         register, mask = self._digital_place(channel)
-        self._outputs[register] = dupline.with_bits(self._outputs[register], mask, on)
+        outputs = self._arrays[1]
+        outputs[register] = dupline.with_bits(outputs[register], mask, on)
         self._subscription.enable(self._write, True)
         self.written = self._write.is_written
 
@@ -89,7 +108,7 @@ class Dupline(StockBlock):
             raise ValueError(
                 f'AnaLink {channel} is not polled; give Dupline last_analink="{channel}"'
             )
-        return low + (high - low) * (int(self._channels[register]) >> shift & 0xFF) / 255
+        return low + (high - low) * (int(self._arrays[0][register]) >> shift & 0xFF) / 255
 
     def _digital_place(self, channel: str) -> tuple[int, int]:
         register, mask = dupline.digital_place(channel)
@@ -125,3 +144,47 @@ class Dupline(StockBlock):
         if self._lease.has_run_out():
             self._subscription.leave("it is no longer called")
         self._subscription.review()
+
+
+class _Connection(Connection):
+    @property
+    def _block(self) -> Dupline:
+        return cast(Dupline, self.blocks[0])
+
+    def stand_by(self) -> None:
+        super().stand_by()
+        self._block._subscription.release()
+
+    def outputs(self) -> list[RemoteOutput]:
+        block = self._block
+        if not block._write.is_enabled and self.is_on:
+            return []
+        bits = frozenset((block.port, block.unit, "dupline", n, 0) for n in range(block._digital))
+        return [RemoteOutput(block._name, bits, self._make_safe, block)]
+
+    def undo_point(self) -> Callable[[], None]:
+        outputs = self._block._arrays[1]
+        before = outputs.copy()
+        return lambda: outputs.__setitem__(slice(None), before)
+
+    def switch_on(self, retiring: Iterable[Connection], translate: Translate) -> None:
+        super().switch_on(retiring, translate)
+        mine = self._block
+        for theirs in (each._block for each in self._like_me(retiring)):
+            if (theirs.port, theirs.unit) == (mine.port, mine.unit):
+                for own, other in zip(mine._arrays, theirs._arrays, strict=True):
+                    own[: len(other)] = other[: len(own)]
+                mine._read.done_at = theirs._read.done_at if theirs._count >= mine._count else -1
+                mine._subscription.enable(mine._write, theirs._write.is_enabled)
+
+    def release_outputs(self) -> None:
+        self._block._subscription.release_held()
+
+    def _make_safe(self, twin: Dupline | None) -> Callable[[], bool | None] | None:
+        if twin is None or not twin._write.is_enabled:
+            return None
+        return self._block._subscription.hold(self._block._write, twin._arrays[1])
+
+    def _declared(self, freezer: Freezer) -> object:
+        block = self._block
+        return block.unit, block.line, block.last, block.last_analink

@@ -72,6 +72,11 @@ class Clock(ABC):
         """This date, which it has given, is not one from which a clock starts by itself."""
         return date >= _YEAR_2020
 
+    def zone_name(self) -> tuple[str, int]:
+        """That of the system's zone, if it is known, and its offset now, in seconds."""
+        offset = datetime.fromtimestamp(self.epoch() / 1000, UTC).astimezone(self.zone).utcoffset()
+        return getattr(self.zone, "key", ""), int(offset.total_seconds()) if offset else 0
+
     def is_synchronised(self) -> bool:
         return self.is_set(self.epoch() + self.now() // MS)
 

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 from softplc._language.variables import Channel
@@ -48,6 +49,13 @@ class LivePoint(Channel):
 
     def assign(self, value: Any) -> None:
         raise AttributeError(f"{self.station}.{self.name} is only read; declare it with write=True")
+
+    def move_to(self, codec: Codec) -> None:
+        self.codec, self.point, self._values = codec, codec.point, self._owner.values
+        for name in "_own", "forced", "given", "settled", "_written", "_held_back":
+            if isinstance(value := getattr(self, name, None), Enum):
+                setattr(self, name, codec.point.enum(value.value) if codec.point.enum else value)
+        self._show(self._own)
 
     # What the device says
 

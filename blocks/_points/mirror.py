@@ -22,7 +22,7 @@ from softplc._memory.types import (
     DataType,
 )
 from softplc._protocols.points.codec import nearest
-from softplc._runtime.plc import Plc
+from softplc._runtime.connection import Connection
 from softplc.blocks._points.live import LivePoint
 
 
@@ -31,13 +31,14 @@ class Mirror:
 
     def __init__(
         self,
-        plc: Plc,
+        connection: Connection,
         point: LivePoint,
         into: object,
         kind: DataType[Any] | None,
         scale: float,
         good: object,
     ) -> None:
+        plc = connection.plc
         if not (math.isfinite(scale) and scale) or (scale != 1 and not point.point.is_number):
             raise ValueError(f"{point.name} cannot be mirrored with a scale of {scale}")
         self.point, self.spot, self._plc, self._scale = point, calling_spot(), plc, scale
@@ -52,8 +53,12 @@ class Mirror:
             raise ValueError(
                 f"{self._place.label} is a {self._place.type}, and cannot hold {point.name}"
             )
-        plc.hooks.after_scan.append(self._renew)
-        plc.hooks.stopped.append(self._renew)
+        connection.on("after_scan", self._renew)
+        connection.on("stopped", self._renew)
+
+    def declaration(self) -> object:
+        places = [(each.reference, str(each.type), each.is_low_first) for each in self.places]
+        return self.point.name, self._scale, places
 
     def _renew(self, _: object = None) -> None:
         memory, value = self._plc.memory, self.point.value

@@ -71,6 +71,11 @@ class Outbox:
             point.send()
             last, self._ahead = point.sender, (point.sender, point.sender.version)
 
+    def drop_this_scan(self) -> None:
+        for each in self._of_this_scan:
+            each.go_back()
+        self._of_this_scan.clear()
+
     def begin_stop(self) -> None:
         if not self._plc.fault:
             self.settle()

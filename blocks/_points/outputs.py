@@ -24,6 +24,7 @@ class Output(LivePoint):
     given = settled = NOTHING
     refusal = ""  # why the latest value is not sent
     lacks_factor = False
+    is_held_safe = False  # by an online change that removes it
     _is_refused_by_factor = False
     _held_back = NOTHING  # by a force, when the PLC stopped
     _data = b""  # what the sender was last given
@@ -86,6 +87,12 @@ class Output(LivePoint):
 
     def acknowledged(self) -> None:
         """Its write has been, since the last scan."""
+
+    def go_back(self) -> None:
+        """To what it had before this scan."""
+        self.given = self.settled
+        if not self.point.is_read:
+            self._show(self.codec.zero if self.settled is NOTHING else self.settled)
 
     # The stop
 

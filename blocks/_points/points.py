@@ -11,8 +11,8 @@ from softplc._protocols.bus.transfers import Remote, Transfer
 from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
 from softplc._protocols.points.writes import BitsWrite, PointWrite
-from softplc._runtime.plc import Plc
-from softplc.blocks._points.live import LivePoint
+from softplc._runtime.connection import Connection
+from softplc.blocks._points.live import NOTHING, LivePoint
 from softplc.blocks._points.outbox import Outbox
 from softplc.blocks._points.outputs import Output, Setting
 from softplc.blocks._points.reader import Reader
@@ -25,16 +25,18 @@ class Points:
 
     def __init__(
         self,
-        plc: Plc,
+        connection: Connection,
         subscription: Subscription,
         peer: Remote,
         description: Description,
         values: dict[str, Any],
         pin: Callable[[str], Any],
     ) -> None:
+        plc = connection.plc
         self.plc, self.subscription, self.values = plc, subscription, values
-        self.name, self._peer = peer.name, peer
+        self._peer = peer
         self.forces, self._was_lost = 0, False
+        self.first_values: dict[str, object] = {}  # that setup() gave
         self.troubled: dict[LivePoint, None] = {}
         self._answered: dict[PointWrite, None] = {}  # since the last scan
         self.by_name = {
@@ -56,11 +58,24 @@ class Points:
         for write in self.writes:
             write.on_written = self._acknowledged
         subscription.add(self.writes)
-        plc.hooks.after_scan.append(self._after_scan)
-        plc.hooks.stopping.append(self._stopping)
-        plc.hooks.making_safe.append(self._give_safe_values)
-        plc.hooks.starting.append(self._line_up)
-        plc.hooks.stopped.append(self._stopped)
+        connection.on("after_scan", self._after_scan)
+        connection.on("stopping", self._stopping)
+        connection.on("making_safe", self._give_safe_values)
+        connection.on("starting", self._line_up)
+        connection.on("stopped", self._stopped)
+
+    def name(self) -> str:
+        return self._peer.name()
+
+    def move_to(self, values: dict[str, Any], description: Description) -> None:
+        """To a station with the same points, whose enums are new classes."""
+        self.values = values
+        for name, point in self.by_name.items():
+            point.move_to(description.codecs[name])
+
+    def replay(self, forced: tuple[str, ...]) -> None:
+        for name, each in self._written.items():
+            each.given, each.forced = NOTHING, each.value if name in forced else NOTHING
 
     @property
     def are_good(self) -> bool:

@@ -68,7 +68,6 @@ class Reader:
         self._trial: Trial | None = None
         self._trial_at = self._silent_trials = 0
         self._timer = Timer(plc.clock, self._review)
-        plc.hooks.releasing.append(self._timer.cancel)
 
     def prepare(self, port: Port) -> None:
         """Before it joins the bus. What has been learnt outlasts a stop."""

@@ -44,6 +44,8 @@ class Job(StockBlock):
 
     __slots__ = ("_subscription", "_transfer")
 
+    _plc_wiring, _plc_asked = __slots__, ("good", "age", "fault", "enabled")
+
     def _stand_for(self, transfer: Transfer, subscription: Subscription) -> None:
         self._transfer, self._subscription = transfer, subscription
 
@@ -80,10 +82,17 @@ class Job(StockBlock):
         transfer.trigger()
         if not transfer.is_enabled:
             transfer.abort("it is disabled")
-        elif port:
+        elif port and transfer.is_polled:
             port.bus.review_soon(transfer)
         elif self._plc.state is State.STOPPED and self._task.scans:
             transfer.abort("the PLC is stopped")
+
+    def _plc_news(self) -> object:
+        job = self._transfer
+        return job.done_at, job.failure, job.is_enabled, job.is_good(time_of(self._plc))
+
+    def _plc_answers(self) -> list[tuple[str, tuple[()], object]]:
+        return [(name, (), getattr(self, name)) for name in self._plc_asked]
 
     def __repr__(self) -> str:
         return f"Job({self._transfer}, good={self.good}, age={self.age}, fault={self.fault})"

@@ -10,6 +10,7 @@ class PollList(StockBlock):
     """Keeps its port for Modbus while the PLC runs. Make it in ``setup()``; it needs no calls."""
 
     _is_fixed = True
+    _plc_wiring = ("_polling",)
 
     port: int = Input(1)
     line: str | None = Input(None)  # the port's own settings, unless given
@@ -47,6 +48,7 @@ class PollList(StockBlock):
             single_writes=single_writes,
         )
         station._polling = self._polling
+        self._polling.blocks.append(station)
         self.stations.append(station)
         return station
 

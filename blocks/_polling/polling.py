@@ -1,38 +1,127 @@
 """Keeping a port for a poll list or a station while the PLC runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from softplc._clock import MS, Timer
 from softplc._ports.port import Port
+from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
+from softplc._runtime.connection import Connection, RemoteOutput, Translate
+from softplc._runtime.plc import State
 from softplc._runtime.safe_stop import has_safe_values
+from softplc._runtime.state.freezing import Freezer
 from softplc._runtime.stock import StockBlock
 from softplc._runtime.task import Task
+from softplc.blocks._points.reads import PointRead
+from softplc.blocks._polling import succession
 from softplc.blocks._polling.subscription import Subscription
 
 
-class Polling:
+class Polling(Connection):
     """It begins after the first scan of the block's task, which gives the writes their values."""
 
     def __init__(self, block: StockBlock, port: int, line: str | None, timeout: float) -> None:
-        self._block, self._plc = block, block._plc
+        super().__init__(block)
+        self._plc = block._plc
         self.port, self.timeout = port, timeout
-        self.subscription = Subscription(self._plc, parse_line(line) if line else None)
+        self.subscription = Subscription(self, parse_line(line) if line else None)
         self.preparing: list[Callable[[Port], None]] = []  # before the jobs join the bus
         self.has_sources = False  # in memory, which a scan may change
         self._reserved: Port | None = None
         self._has_values = False
         self._timer = Timer(self._plc.clock, self._launch)
-        self._timer.set(0)
-        hooks = self._plc.hooks
-        hooks.starting.append(lambda: self._timer.set(0))
-        hooks.after_scan.append(self._after_scan)
-        hooks.stopping.append(self._stopping)
-        hooks.releasing.append(self._release)
+        self._unready: set[Transfer] = set()  # new writes, until a scan has given them values
+        if self.is_on:
+            self._timer.set(0)
+        self.on("starting", lambda: self._timer.set(0))
+        self.on("after_scan", self._after_scan)
+        self.on("stopping", self._stopping)
+        self.on("releasing", self._release)
+        self.subscription.admits = self._admits
+
+    @property
+    def _block(self) -> StockBlock:
+        return self.blocks[0]
+
+    # An online change. While it warms up or stands by, it reads its points, and nothing else.
+
+    is_known_by_path = False
+
+    def serve(self, blocks: list[StockBlock], translate: Translate) -> None:
+        pairs = list(
+            zip(succession.stations_in(self.blocks), succession.stations_in(blocks), strict=True)
+        )
+        descriptions = [theirs._description for _, theirs in pairs]
+        super().serve(blocks, translate)
+        for (_, theirs), description in zip(pairs, descriptions, strict=True):
+            succession.move(theirs, description)
+
+    def warm_up(self) -> None:
+        if self._plc.state is State.RUNNING:
+            self._has_values = True
+            self._launch()
+
+    @property
+    def is_warm(self) -> bool:
+        reads = (job for job in self.subscription.jobs if job.is_polled and not job.is_one_off)
+        return all(job.done_at >= 0 or job.failure for job in reads)
+
+    def switch_on(self, retiring: Iterable[Connection], translate: Translate) -> None:
+        super().switch_on(retiring, translate)
+        before = [
+            each
+            for other in self._like_me(retiring)
+            for each in succession.stations_in(other.blocks)
+        ]
+        for station in succession.stations_in(self.blocks):
+            self._unready.update(succession.inherit(station, before, translate))
+        if self._plc.state is State.RUNNING:
+            self._begin()
+            self._launch()
+            self.subscription.sync(self.subscription.jobs)
+
+    def stand_by(self) -> None:
+        super().stand_by()
+        self.subscription.disown_writes()
+        self.subscription.sync(self.subscription.jobs)
+        self.release_outputs()
+
+    def switch_off(self) -> None:
+        super().switch_off()
+        self.subscription.release()
+        self._release()
+
+    def outputs(self) -> list[RemoteOutput]:
+        return [
+            each
+            for station in succession.stations_in(self.blocks)
+            for each in succession.outputs_of(station, self.subscription)
+        ]
+
+    def release_outputs(self) -> None:
+        self.subscription.release_held()
+        for station in succession.stations_in(self.blocks):
+            succession.release(station)
+
+    def undo_point(self) -> Callable[[], None]:
+        return succession.undo_point(self.blocks, self.subscription)
+
+    def _declared(self, freezer: Freezer) -> object:
+        return super()._declared(freezer), [
+            succession.declaration_of(each) for each in succession.stations_in(self.blocks)
+        ]
+
+    def _admits(self, job: Transfer) -> bool:
+        return job not in self._unready if self.is_on else isinstance(job, PointRead)
+
+    # The cycle
 
     def _after_scan(self, task: Task) -> None:
+        if self._unready and task is self._block._task:
+            ready, self._unready = self._unready, set()
+            self.subscription.sync([job for job in self.subscription.jobs if job in ready])
         if not self._has_values:
             if task is self._block._task:
                 self._begin()
@@ -40,6 +129,9 @@ class Polling:
             self.subscription.review()
 
     def _stopping(self) -> None:
+        if self._unready:
+            self._unready.clear()
+            self.subscription.sync(self.subscription.jobs)
         writes = (job for job in self.subscription.jobs if isinstance(job, Write))
         if has_safe_values(self._plc.programs) or any(job.is_declared_safe for job in writes):
             self._begin()

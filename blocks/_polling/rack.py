@@ -1,7 +1,8 @@
 """What the two Horner modules have in common: a slot, COM_REQ, and GE's pointers into memory."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, cast
 
 from softplc._language.block import Input, Output
 from softplc._memory.references import Reference, Table, parse_reference
@@ -9,6 +10,7 @@ from softplc._memory.tables import Area, Memory, OutsideTable
 from softplc._ports.port import Port
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.line import Line
+from softplc._runtime.connection import Connection, Translate
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._polling.scanner import Scanner
 
@@ -70,6 +72,9 @@ class Channel(Scanner):
     def station_codes(self) -> dict[int, int]:
         """The error code of each station that has one."""
 
+    def move_to(self, module: Any) -> None:
+        """An online change has put this one in its slot."""
+
     def report(self, code: int) -> None:
         self.status.array[0] = code
 
@@ -78,10 +83,36 @@ class Channel(Scanner):
         self.plc.log.error(self.name, f"blink code {_BLINK_CODES[fault.cause]}: {fault}")
 
 
+class _Slot(Connection):
+    is_known_by_path = False
+
+    def serve(self, blocks: list[StockBlock], translate: Translate) -> None:
+        super().serve(blocks, translate)
+        for channel in cast(Module, blocks[0])._channels.values():
+            channel.move_to(blocks[0])
+
+    def stand_by(self) -> None:
+        super().stand_by()
+        for channel in cast(Module, self.blocks[0])._channels.values():
+            channel.evict()
+
+    def undo_point(self) -> Callable[[], None]:
+        channels = cast(Module, self.blocks[0])._channels
+        before = dict(channels)
+
+        def undo() -> None:
+            for task, channel in channels.items():
+                if before.get(task) is not channel:
+                    channel.evict()
+
+        return undo
+
+
 class Module(StockBlock):
     """A module in a slot. Make it in ``setup()``; it needs no calls."""
 
     _is_fixed = True
+    _plc_wiring: ClassVar[tuple[str, ...]] = ("_channels",)
 
     SYSID: int = Input(2)
 
@@ -90,6 +121,7 @@ class Module(StockBlock):
             raise ValueError(f"there is already a module at SYSID {self.SYSID}")
         self._plc.modules[self.SYSID] = self
         self._channels: dict[int, Channel] = {}
+        _Slot(self)
 
     def _trouble(self) -> str:
         found = []
@@ -134,6 +166,8 @@ class COM_REQ(StockBlock):
 
     __slots__ = ("_enabled_at",)
 
+    _plc_called = ("scan",)
+
     EN: bool = Input(False)
     IN: str = Input("%R1")
     SYSID: int = Input(2)
@@ -158,6 +192,9 @@ class COM_REQ(StockBlock):
         except (ValueError, Coded) as error:
             self.FT = True
             self._plc.log.error(self._name, f"FT: {error}")
+
+    def _plc_may_write_anywhere(self) -> bool:
+        return bool(self.EN) and (self._task.scans - self._enabled_at > 1 or self.first_scan)
 
     def _deliver(self, first: Reference) -> None:
         module = self._plc.modules.get(self.SYSID)

@@ -135,6 +135,9 @@ class _PanelChannel(Channel):
         self._policy = Policy(setup.mode, 2 * setup.turnaround, turnaround=setup.turnaround)
         self._unseen: set[tuple[bool, int]] = set()  # points changed since the program's last scan
 
+    def move_to(self, module: RTM705_01) -> None:
+        self._module = module
+
     def station_codes(self) -> dict[int, int]:
         codes = self._setup.statuses.array[: self._setup.panels].tolist()
         return {unit: code for unit, code in enumerate(codes, 1) if code}

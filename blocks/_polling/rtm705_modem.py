@@ -1,6 +1,7 @@
 """One channel of an RTM705 on a dial-up modem: originate and answer modes."""
 
 from collections.abc import Callable
+from typing import Any
 
 from softplc._clock import MS, NEVER, SECOND
 from softplc._memory.tables import Words
@@ -31,6 +32,9 @@ class ModemChannel(Rtm705Channel):
     caller: Callable[[bytes], int]
 
     _is_ready = _is_connected = False
+
+    def move_to(self, module: Any) -> None:
+        self.caller = module.caller
 
     def reset_stations(self) -> None:
         """A pager's status is left alone: 0 would place a call."""

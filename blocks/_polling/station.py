@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
@@ -24,7 +25,7 @@ from softplc._protocols.points.declaration import Order, Point
 from softplc._runtime.stock import StockBlock
 from softplc._spelling import suggest
 from softplc.blocks._points.declaring import describe, points_of
-from softplc.blocks._points.live import LivePoint
+from softplc.blocks._points.live import NOTHING, LivePoint
 from softplc.blocks._points.mirror import Mirror
 from softplc.blocks._points.points import Points
 from softplc.blocks._polling.job import Job, age_of, time_of, trouble_of
@@ -45,6 +46,11 @@ class Station(StockBlock):
     """
 
     _is_fixed = True
+    _plc_wiring = (
+        *("_transfers", "_polling", "_points", "_mirrors", "_plc_channels", "_remote"),
+        *("_given_online", "_given_fault", "_description"),
+    )
+    _plc_asked = "good", "age_of", "trouble_of", "online", "last_fault", "age", "written"
 
     port: int = Input(1)
     unit: int = Input(1)
@@ -75,6 +81,7 @@ class Station(StockBlock):
 
     def _plc_prepare(self) -> None:
         self._check_pins()
+        self._plc_first_values: dict[str, object] = {}  # that setup() gave to its points
         self._transfers: list[Transfer] = []
         self._polling: Polling | None = None
         self._points: Points | None = None
@@ -91,7 +98,7 @@ class Station(StockBlock):
         if self._declared:
             polling = self._get_polling()
             self._points = Points(
-                self._plc, polling.subscription, self._remote, self._description, vars(self), pin
+                polling, polling.subscription, self._remote, self._description, vars(self), pin
             )
             self._plc_channels.update(self._points.by_name)
             polling.subscription.remotes.append(self._remote)
@@ -131,7 +138,9 @@ class Station(StockBlock):
     ) -> None:
         """Keep `into` a copy of a point, times `scale`, and `good` a copy of its quality."""
         owner_of_new("A mirror")
-        self._mirrors.append(Mirror(self._plc, self._point(name), into, type, scale, good))
+        self._mirrors.append(
+            Mirror(self._get_polling(), self._point(name), into, type, scale, good)
+        )
 
     @property
     def online(self) -> bool:
@@ -209,6 +218,36 @@ class Station(StockBlock):
 
     def __bool__(self) -> bool:
         raise TypeError("a station is neither true nor false; test .good() or .online")
+
+    def _plc_news(self) -> object:
+        """For the recorder: it changes when `_plc_answers` does."""
+        now, points, remote = time_of(self._plc), self._points, self._remote
+        reads = [*self._transfers, *points.reader.reads] if points else self._transfers
+        own = points and (len(points.troubled), points.forces)
+        return (
+            remote.contact,
+            remote.failure,
+            own,
+            [(job.done_at, job.is_good(now)) for job in reads],
+        )
+
+    def _plc_answers(self) -> Iterator[tuple[str, tuple[str, ...], object]]:
+        yield from ((name, (), getattr(self, name)) for name in ("online", "last_fault", "age"))
+        yield "good", (), self.good()
+        yield "_forced", (), self._forced()
+        for name, point in self._points.by_name.items() if self._points else ():
+            if point.point.is_read:
+                yield "good", (name,), point.is_good()
+                yield "age_of", (name,), point.age()
+
+    def _plc_replay(self, tape: Any) -> None:
+        """Before each scan of a replay, in which its points have the recorded values."""
+        if self._points:
+            self._points.replay(tape.ask(self, "_forced", Station._forced, ()))
+
+    def _forced(self) -> tuple[str, ...]:
+        points = self._points.by_name.values() if self._points and self._points.forces else ()
+        return tuple(each.name for each in points if each.forced is not NOTHING)
 
     def _news(self) -> object:
         return self._remote.failure, [job.done_at for job in self._jobs()]
@@ -296,6 +335,7 @@ class Station(StockBlock):
         polling.subscription.add([transfer])
         job = Job()
         job._stand_for(transfer, polling.subscription)
+        polling.blocks.append(job)
         return job
 
 

@@ -1,8 +1,11 @@
 """A block's reads and writes on the bus of a port."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from softplc._clock import MS
+from softplc._memory.references import Reference
+from softplc._memory.tables import Area, Memory
 from softplc._ports.port import Port
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.transfers import Remote, Transfer
@@ -10,20 +13,23 @@ from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Fault
 from softplc._protocols.line import Line, Mode, Traffic
 from softplc._protocols.modbus.master import Policy
-from softplc._runtime.plc import Plc
+from softplc._runtime.connection import Connection
+from softplc._runtime.plc import State
 
 
 class Subscription:
     """While it has a `port`, those of its `jobs` that are enabled take turns there."""
 
-    def __init__(self, plc: Plc, line: Line | None) -> None:
+    def __init__(self, connection: Connection, line: Line | None) -> None:
         self.jobs: dict[Transfer, None] = {}
         self.remotes: list[Remote] = []  # even those that have no job yet
         self.port: Port | None = None
-        self._plc, self._line = plc, line
+        self.admits: Callable[[Transfer], bool] = lambda job: True  # else it waits, if enabled
+        self._plc, self._line = connection.plc, line
+        self._held: dict[Write, Area] = {}  # with their own sources
         self._is_answerable = False
-        plc.hooks.stopping.append(lambda: self._drop_triggers("the PLC is stopping"))
-        plc.hooks.releasing.append(self._release)
+        connection.on("stopping", lambda: self._drop_triggers("the PLC is stopping"))
+        connection.on("releasing", self.release)
 
     def answer_for_writes(self) -> None:
         """Its sources have been given values, so a stop must deliver them or say why not."""
@@ -34,7 +40,7 @@ class Subscription:
     def add(self, jobs: Sequence[Transfer]) -> None:
         self.jobs.update(dict.fromkeys(jobs))
         if self.port:
-            self.port.bus.attach([job for job in jobs if job.is_enabled], self._policy)
+            self.sync(jobs)
 
     def drop(self, job: Transfer) -> None:
         del self.jobs[job]
@@ -53,7 +59,43 @@ class Subscription:
             remote.reset()
         for job in self.jobs:
             job.misses = job.failures = job.rest_until = 0
-        port.bus.attach([job for job in self.jobs if job.is_enabled], self._policy)
+        self.sync(self.jobs)
+
+    def sync(self, jobs: Iterable[Transfer], reason: str = "the programs have changed") -> None:
+        """Of these, those that should take turns do, and no others."""
+        if self.port:
+            wrong = [job for job in jobs if job.is_polled != (job.is_enabled and self.admits(job))]
+            leaving = [job for job in wrong if job.is_polled]
+            self.port.bus.attach([job for job in wrong if not job.is_polled], self._policy)
+            self.port.bus.detach(leaving, reason)
+
+    def hold(self, write: Write, values: Any) -> Callable[[], bool | None]:
+        """Send these in place of its source. The test gives None until that has ended."""
+        first = write.area.first
+        self._held[write] = write.area
+        own = Memory._of_only(**{first.table.name.lower(): len(values)})
+        write.area = Area(own, Reference(first.table, 0), len(values))
+        write.area.array[:], write.failure = values, None
+        self._send_anew(write)
+        return lambda: write.is_written or (False if write.failure else None)
+
+    def release_held(self) -> None:
+        held, self._held = self._held, {}
+        for write, area in held.items():
+            write.area = area
+            self._send_anew(write)
+
+    def _send_anew(self, write: Write) -> None:
+        if self.port and write.is_polled:
+            self.port.bus.detach([write], "its source has changed")
+        write.cut(())
+        self.sync([write])
+
+    def disown_writes(self) -> None:
+        self._is_answerable = False
+        self._plc.remote_writes[:] = [
+            job for job in self._plc.remote_writes if job not in self.jobs
+        ]
 
     def leave(self, reason: str) -> None:
         if self.port:
@@ -63,15 +105,12 @@ class Subscription:
     def enable(self, job: Transfer, on: bool) -> None:
         if on != job.is_enabled:
             job.is_enabled = on
-            if self.port and on:
-                self.port.bus.attach([job], self._policy)
-            elif self.port:
-                self.port.bus.detach([job], "it was disabled")
+            self.sync([job], "it was disabled")
 
     def offer(self, write: Write) -> None:
         """Its source may have changed."""
         self.enable(write, True)
-        if self.port:
+        if self.port and write.is_polled:
             self.port.bus.review_soon(write)
 
     def hurry(self, read: Transfer) -> None:
@@ -94,7 +133,9 @@ class Subscription:
     def _remotes(self) -> Iterable[Remote]:
         return dict.fromkeys([*self.remotes, *(job.peer for job in self.jobs)])
 
-    def _release(self) -> None:
+    def release(self) -> None:
+        if self._plc.state is State.RUNNING:
+            self.disown_writes()
         self._is_answerable = False
         self.leave("the PLC has stopped")
         self._drop_triggers("the PLC has stopped")

@@ -70,6 +70,8 @@ class Alarm(ProcessBlock):
 
     retained: ClassVar[tuple[str, ...]] = ("_beneath", "_is_hidden", "active", "since", "first_out")
 
+    _plc_wiring = (*ProcessBlock._plc_wiring, "_groups", "_at_rest_with")
+
     condition: bool = Input(False)
     acknowledge: bool = Input(False)  # its rising edge
     suppress: bool = Input(False)  # the program knows that the condition means nothing now

@@ -19,6 +19,8 @@ class AlarmGroup(ProcessBlock):
     group clears it.
     """
 
+    _plc_wiring = (*ProcessBlock._plc_wiring, "_alarms", "_active", "_unacknowledged", "_requests")
+
     alarms: Sequence[Alarm] = Input(())
     acknowledge: bool = Input(False)  # its rising edge
     active_at: str | None = Input(None)

@@ -36,6 +36,8 @@ class ProcessBlock(StockBlock):
 
     trouble: str = Output("")
 
+    _plc_wiring: ClassVar[tuple[str, ...]] = ("_settings", "_objection")
+    _plc_runs_on = True
     _rules: ClassVar[dict[str, Rule]] = {}  # for the settings
     _get_settings: ClassVar[Any] = staticmethod(lambda block: ())
 

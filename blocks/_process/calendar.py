@@ -11,6 +11,9 @@ from softplc._runtime.weeks import Week, parse_week, zone_named
 class _Zoned(StockBlock):
     """A pin that an operator spoils leaves its last sound value in use, and is a `trouble`."""
 
+    _plc_wiring: ClassVar[tuple[str, ...]] = ("_zone_name", "_zone", "_zone_trouble")
+    _plc_asked: ClassVar[tuple[str, ...]] = ("valid",)
+
     zone: str = Input("")  # such as "Europe/Berlin"; the system's own, unless given
 
     def _plc_prepare(self) -> None:
@@ -40,12 +43,20 @@ class _Zoned(StockBlock):
                 self._plc.log.warning(self._name, self._zone_trouble)
         return self._zone or self._plc.clock.zone
 
+    def _plc_news(self) -> object:
+        return self.valid
+
+    def _plc_answers(self) -> list[tuple[str, tuple[()], object]]:
+        return [("valid", (), self.valid)]
+
     def _trouble(self) -> str:
         return self.trouble
 
 
 class Calendar(_Zoned):
     """It needs no calls. Test `valid` before you act on the `time`."""
+
+    _plc_asked = "valid", "synchronised"
 
     @property
     def time(self) -> datetime:
@@ -70,6 +81,8 @@ class Schedule(_Zoned):
     """
 
     retained: ClassVar[tuple[str, ...]] = ("times", "_sound_times")
+
+    _plc_wiring = (*_Zoned._plc_wiring, "_times", "_week", "_times_trouble", "_known")
 
     times: str = Input("")
 

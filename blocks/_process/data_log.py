@@ -19,6 +19,8 @@ _LONGEST_TEXT = 200
 class DataLog(ProcessBlock):
     """`write` hands a row to another thread. Its files together stay within `max_size` bytes."""
 
+    _plc_wiring = (*ProcessBlock._plc_wiring, "_file", "_zone")
+
     name: str = Input("log")  # of its files; like the next two, it is read once
     zone: str = Input("")
     max_size: int = Input(10_000_000)

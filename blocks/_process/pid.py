@@ -133,7 +133,7 @@ class PID(ProcessBlock):
             integral = max(integral, min(integral + step, highest - others))
         elif step < 0:
             integral = min(integral, max(integral + step, lowest - others))
-        if self._settings is not self._clamped_for:  # new limits or gains may have left it beyond
+        if self._settings != self._clamped_for:  # new limits or gains may have left it beyond
             self._clamped_for = self._settings
             integral = min(integral, self.high - min(others, forward))
             integral = max(integral, self.low - max(others, forward))

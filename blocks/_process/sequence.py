@@ -18,6 +18,8 @@ class Sequence(ProcessBlock):
 
     retained: ClassVar[tuple[str, ...]] = ("step", "elapsed")
 
+    _plc_wiring = (*ProcessBlock._plc_wiring, "_steps")
+
     steps: Several[str] = Input(())  # it begins at the first
     timeouts: Mapping[str, float] = Input({})
     hold: bool = Input(False)  # no move is made, and the step's time stands still
@@ -97,6 +99,14 @@ class Sequence(ProcessBlock):
         """True for the first scan after that step, whatever ended it."""
         self._check(step)
         return self._left == step
+
+    def _plc_changed(self) -> str:
+        self._next = self._next if self._next in self._steps else None
+        if self._step in self._steps:
+            return ""
+        gone, self.step, self.elapsed = self._step, next(iter(self._steps)), 0
+        self._step, self._has_begun = self.step, False
+        return f"its step {gone} is gone, so it is at {self.step}"
 
     def _enter(self, step: str) -> None:
         self._plc.log.happening(logging.INFO, self._name, f"{self._step} -> {step}", "step")

@@ -179,6 +179,7 @@ class Hysteresis(ProcessBlock):
 
     output: bool = Output(False)
 
+    _plc_wiring = (*ProcessBlock._plc_wiring, "_is_high")
     _rules: ClassVar[dict[str, Rule]] = {"on": NUMBER, "off": NUMBER}
 
     def _start(self) -> None:

@@ -1,5 +1,6 @@
 """Message buffers: arrays of bytes or of words, and the characters in them."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -50,6 +51,10 @@ class Buffer:
             if not isinstance(word, int | np.integer) or not 0 <= word <= 0xFFFF:
                 raise ValueError(f"{self.pin} is a list of words, 0 to 65535, but holds {word!r}")
         return [int(word) for word in head]
+
+    def follow(self, translate: Callable[[Any], Any]) -> None:
+        """Another object has taken the place of what was connected."""
+        self._value = translate(self._value)
 
     def check_writable(self) -> None:
         if isinstance(self._value, (bytes, tuple)):

@@ -11,9 +11,11 @@ polled, a Modbus request holds nothing, and takes its turn.
 
 from collections.abc import Callable
 from enum import Enum, auto
+from typing import Any, cast
 
 from softplc._memory.references import Reference
 from softplc._protocols.failures import Failure
+from softplc._runtime.connection import Translate
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._status import Rejected, Status, fault_text, status_of
 from softplc.blocks._transmit.command import Command, Function
@@ -37,22 +39,16 @@ class Outcome(Enum):
 
 
 class Engine(Tenant):
-    """`order` reads the block's pins. `report` turns a fault into the block's own code."""
+    """Its block's `_order` reads the pins, and `_report` turns a fault into the block's code."""
 
-    def __init__(
-        self,
-        block: StockBlock,
-        order: Callable[[], Order],
-        report: Callable[[Status, str], Status],
-        largest: int,
-    ) -> None:
+    def __init__(self, block: StockBlock, largest: int) -> None:
         super().__init__(block)
         self.status = Status.OK
         self.diagnosis = ""
         self.trouble = ""  # the last fault, until an operation goes well
         self.retry = self.count = 0
         self.operation: Operation | None = None
-        self._order, self._report, self._largest = order, report, largest
+        self._largest, self._pins = largest, cast(Any, block)
         self._command = 0
         self._fills: tuple[Reference, int] | None = None
         self._parked = False
@@ -78,7 +74,7 @@ class Engine(Tenant):
 
     def fail(self, failure: Failure) -> Outcome:
         self.diagnosis = str(failure)
-        self.status = self._report(status_of(failure), self.diagnosis)
+        self.status = self._pins._report(status_of(failure), self.diagnosis)
         self.trouble = fault_text(self.status, self.diagnosis)
         if self._fills and len(self.plc.failed_reads) < _MOST_FAILED_READS:
             self.plc.failed_reads[self._fills] = self.trouble
@@ -89,6 +85,16 @@ class Engine(Tenant):
         self._parked = self._evicted = False
         self._end()
         self.let_go()
+
+    def serve(self, blocks: list[StockBlock], translate: Translate) -> None:
+        super().serve(blocks, translate)
+        self._pins = blocks[0]
+        if self.operation:
+            self.operation.order.into.follow(translate)
+
+    def undo_point(self) -> Callable[[], None]:
+        before = self.operation
+        return lambda: self._end() if self.operation is not before else None
 
     def uses_the_bus(self) -> bool:
         return isinstance(self.operation, ModbusOperation)
@@ -176,7 +182,7 @@ class Engine(Tenant):
 
     def _begin(self) -> None:
         self.status, self.diagnosis, self.retry, self._fills = Status.OK, "", 0, None
-        order = self._order()
+        order: Order = self._pins._order()
         method = order.method
         port = self.plc.ports.get(order.port)
         is_tcp = port is not None and port.link.mbap

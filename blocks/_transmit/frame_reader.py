@@ -6,6 +6,7 @@ import operator
 import traceback
 from collections import deque
 from collections.abc import Callable
+from typing import cast
 
 from softplc._clock import MS, NEVER
 from softplc._language.block import Input, Output
@@ -19,6 +20,7 @@ from softplc._protocols.line import Mode, parse_line
 from softplc._protocols.link import Link
 from softplc._protocols.text import Delimiters, send_text
 from softplc._runtime import faults
+from softplc._runtime.connection import Translate
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._status import Status, fault_text, status_of
 from softplc.blocks._transmit.tenancy import Tenant
@@ -34,6 +36,7 @@ class FrameReader(StockBlock):
     __slots__ = ("_listener",)
 
     _is_fixed = True
+    _plc_wiring, _plc_called = __slots__, ("scan", "send")
 
     port: int = Input(1)
     line: str | None = Input(None)  # the port's own settings, unless given
@@ -186,6 +189,22 @@ class _Listener(Tenant):
             self.port.link.batch_input(0)
             self.fifo.note_gap()
         self.let_go()
+
+    def serve(self, blocks: list[StockBlock], translate: Translate) -> None:
+        super().serve(blocks, translate)
+        self._pins = cast(FrameReader, blocks[0])
+        self._shape = _shape_of(self._pins)  # its check may be new code
+        if self.fifo:
+            self.fifo._shape = self._shape
+
+    def undo_point(self) -> Callable[[], None]:
+        count = len(self._unsent)
+
+        def undo() -> None:
+            while len(self._unsent) > count:
+                self._unsent.pop()
+
+        return undo
 
     def is_sending(self) -> bool:
         return bool(self._unsent)

@@ -1,6 +1,8 @@
 """RTXMIT: sending and receiving text at once, each on its own pins."""
 
+from collections.abc import Callable
 from enum import IntEnum
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from softplc._protocols.keying import UNKEYED
 from softplc._protocols.line import Flow, Line, Mode
 from softplc._protocols.link import Link
 from softplc._protocols.text import Collector, Fifo, Progress, send_text
+from softplc._runtime.connection import Translate
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._transmit.buffers import Buffer, Message
 from softplc.blocks._transmit.engine import Engine
@@ -53,6 +56,8 @@ class RTXMIT(StockBlock):
     """
 
     __slots__ = ("_duplex",)
+
+    _plc_wiring, _plc_called = __slots__, ("scan",)
 
     TxStart: bool = Input(False)
     TxBuff: Message = Input(b"")
@@ -153,6 +158,20 @@ class _Duplex(Tenant):
         self._tx_on = self._rx_on = False
         self._parameters = None
         self.let_go()
+
+    def serve(self, blocks: list[StockBlock], translate: Translate) -> None:
+        super().serve(blocks, translate)
+        self._pins = cast(RTXMIT, blocks[0])
+
+    def undo_point(self) -> Callable[[], None]:
+        sending, frames, flags = self._sending, list(self._frames), (self._tx_on, self._rx_on)
+
+        def undo() -> None:
+            if self._sending and self._sending is not sending:
+                self._sending.cancel()
+            self._sending, self._frames, (self._tx_on, self._rx_on) = sending, frames, flags
+
+        return undo
 
     def let_go(self) -> None:
         if self.port:

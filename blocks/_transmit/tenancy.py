@@ -7,22 +7,30 @@ from softplc._ports.port import Port
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.line import Mode
 from softplc._protocols.text import Fifo
+from softplc._runtime.connection import Connection
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._lease import Lease
 
 _KEPT_SCANS = 2
 
 
-class Tenant(ABC):
+class Tenant(Connection, ABC):
     def __init__(self, block: StockBlock) -> None:
-        self.plc = block._plc
+        super().__init__(block)
         self.port: Port | None = None
         self.fifo: Fifo | None = None
         self.filling: Dialogue[Any] | None = None
         self.lease = Lease(block)
-        self._block = block
         self._filling_mode: Mode | None = None
-        self.plc.hooks.stopping.append(self.reset)
+        self.on("stopping", self.reset)
+
+    @property
+    def _block(self) -> StockBlock:
+        return self.blocks[0]
+
+    def stand_by(self) -> None:
+        super().stand_by()
+        self.reset()
 
     @property
     def name(self) -> str:

@@ -76,6 +76,8 @@ class XMIT(StockBlock):
 
     __slots__ = ("_engine", "_places")
 
+    _plc_wiring, _plc_asked, _plc_called = __slots__, ("status", "diagnosis"), ("scan",)
+
     SET: XMIT_SET = Input(XMIT_SET())
     MSG_OUT: Words | None = Input(None)
     PORT: int = Input(1)
@@ -100,7 +102,7 @@ class XMIT(StockBlock):
         return self._engine.diagnosis
 
     def setup(self) -> None:
-        self._engine = Engine(self, self._order, self._report, largest=0xFFFF)
+        self._engine = Engine(self, largest=0xFFFF)
         self._places: dict[str, tuple[object, int | None]] = {}
 
     def scan(self) -> None:

@@ -20,6 +20,8 @@ class XXMIT(StockBlock):
 
     __slots__ = ("_engine",)
 
+    _plc_wiring, _plc_asked, _plc_called = __slots__, ("diagnosis",), ("scan",)
+
     Start: bool = Input(False)
     Command: int = Input(0)
     MsgOut: Message = Input(b"")
@@ -48,7 +50,7 @@ class XXMIT(StockBlock):
         return self._engine.diagnosis
 
     def setup(self) -> None:
-        self._engine = Engine(self, self._order, self._report, largest=32_767)
+        self._engine = Engine(self, largest=32_767)
 
     def scan(self) -> None:
         engine = self._engine

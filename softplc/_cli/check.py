@@ -130,6 +130,9 @@ def _warn(plc: Plc, config: Config, has_errors: bool) -> None:
         "monitor.overview": config.monitor.overview if config.monitor else (),
         "history.variables": config.history.variables if config.history else (),
     }
+    for name in config.record.alarms if config.record and not has_errors else ():
+        if not hasattr(plc.variables.owners.get(name), "unacknowledged"):
+            click.echo(f"warning: record.alarms: there is no alarm {name}")
     variables = Variables(plc)
     for key, names in named.items():
         for name in () if has_errors else names:

@@ -20,6 +20,9 @@ _COMMANDS = {
     **dict.fromkeys(("status", "read", "watch", "trace"), "look"),
     **dict.fromkeys(("write", "force", "release", "acknowledge", "shelve"), "operate"),
     **dict.fromkeys(("stop", "start", "step"), "operate"),
+    "reload": "reload",
+    "record": "replay",
+    "replay": "replay",
     "monitor": "monitor",
 }
 

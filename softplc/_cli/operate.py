@@ -9,7 +9,7 @@ from softplc._cli.params import DURATION
 from softplc._cli.remote import reading_line, remote_command
 from softplc._control.client import Client
 
-_BY = f"user {os.environ.get('SUDO_USER') or os.environ.get('USER') or os.getuid()}"
+BY = f"user {os.environ.get('SUDO_USER') or os.environ.get('USER') or os.getuid()}"
 
 
 @remote_command
@@ -17,7 +17,7 @@ _BY = f"user {os.environ.get('SUDO_USER') or os.environ.get('USER') or os.getuid
 @click.argument("value")
 def write(client: Client, name: str, value: str) -> None:
     """Set a variable or a register once. The program may change it again."""
-    click.echo(reading_line(client.ask("write", name=name, value=value, by=_BY)))
+    click.echo(reading_line(client.ask("write", name=name, value=value, by=BY)))
 
 
 @remote_command
@@ -25,7 +25,7 @@ def write(client: Client, name: str, value: str) -> None:
 @click.argument("value")
 def force(client: Client, name: str, value: str) -> None:
     """Hold a point, a register or a located variable at a value, until it is released."""
-    client.ask("force", name=name, value=value, by=_BY)
+    client.ask("force", name=name, value=value, by=BY)
 
 
 for _command in write, force:
@@ -36,7 +36,7 @@ for _command in write, force:
 @click.argument("name", required=False)
 def release(client: Client, name: str | None) -> None:
     """End one force, or with no name all of them."""
-    released = client.ask("release", name=name, by=_BY)
+    released = client.ask("release", name=name, by=BY)
     click.echo(f"released {', '.join(released)}" if released else "nothing is forced")
 
 
@@ -44,7 +44,7 @@ def release(client: Client, name: str | None) -> None:
 @click.argument("name", required=False)
 def acknowledge(client: Client, name: str | None) -> None:
     """Acknowledge one of the programs' alarms, or with no name all that are shown."""
-    done = client.ask("acknowledge", name=name, by=_BY)
+    done = client.ask("acknowledge", name=name, by=BY)
     click.echo(f"acknowledged {', '.join(done)}" if done else "nothing to acknowledge")
 
 
@@ -53,14 +53,14 @@ def acknowledge(client: Client, name: str | None) -> None:
 @click.argument("duration", type=DURATION)
 def shelve(client: Client, name: str, duration: float) -> None:
     """Hide an alarm for a while, as in 2h. 0 shows it again. Its interlocks go on working."""
-    ms = client.ask("shelve", name=name, ms=duration, by=_BY)
+    ms = client.ask("shelve", name=name, ms=duration, by=BY)
     click.echo(f"{name} is shelved for {ms / 60_000:g} min" if ms else f"{name} is not shelved")
 
 
 @remote_command
 def stop(client: Client) -> None:
     """Make the outputs safe and stop scanning. The process stays up."""
-    client.ask("stop", by=_BY)
+    client.ask("stop", by=BY)
     while (now := client.ask("state"))["state"] in ("running", "stepping", "stopping"):
         time.sleep(0.02)
     click.echo(now["state"])
@@ -71,13 +71,13 @@ def stop(client: Client) -> None:
 @remote_command
 def start(client: Client) -> None:
     """Run again after `stop` or `step`."""
-    client.ask("start", by=_BY)
+    client.ask("start", by=BY)
     click.echo(client.ask("state")["state"])
 
 
 @remote_command
 def step(client: Client) -> None:
     """Scan each task of a stopped PLC once. Its outputs are then live."""
-    client.ask("step", by=_BY)
+    client.ask("step", by=BY)
     for task in client.status()["tasks"]:
         click.echo(f"task {task['name']}: {task['scans']} scans so far")

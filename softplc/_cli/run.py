@@ -31,6 +31,7 @@ from softplc._project.model import (
     MonitorConfig,
     Network,
     PortConfig,
+    RecordConfig,
 )
 from softplc._project.values import (
     UNSTATED,
@@ -113,6 +114,11 @@ _LAST_SECONDS = 3  # for the programs' threads, and for output that nobody reads
     type=click.Path(dir_okay=False, path_type=Path),
     help="Add the decoded line trace to this file.",
 )
+@click.option(
+    "--record",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Turn the flight recorder on, and save its recordings in this folder.",
+)
 @control_socket
 def run(file: Path, duration: float | None, cold: bool, **options: Any) -> None:
     """Run every program in a Python file, or run a plc.toml.
@@ -125,8 +131,12 @@ def run(file: Path, duration: float | None, cold: bool, **options: Any) -> None:
     restarts, status = Restarts(duration), 1
     try:
         with reporting_errors():
-            config = _with_options(config_of(file), **options)
-            with LogHandler(), Controller(config, RealClock(), restarts) as controller:
+            stated = config_of(file)
+            config = _with_options(stated, **options)
+            with (
+                LogHandler(),
+                Controller(config, RealClock(), restarts, (file, stated)) as controller,
+            ):
                 controller.set_up(cold and not restarts.count)
                 status = controller.run(restarts.time_left)
     except click.ClickException as error:
@@ -150,10 +160,14 @@ def _with_options(
     monitor_at: tuple[str, int] | None,
     token_file: Path | None,
     trace: Path | None,
+    record: Path | None,
     control: Path | None,
     **connections: Any,
 ) -> Config:
     config = attrs.evolve(config, trace=trace and trace.absolute(), control=control)
+    if record:
+        wanted_record = attrs.evolve(config.record or RecordConfig(), folder=record.absolute())
+        config = attrs.evolve(config, record=wanted_record)
     if monitor or monitor_at or token_file:
         before = config.monitor or MonitorConfig()
         wanted = attrs.evolve(

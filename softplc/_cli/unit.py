@@ -27,6 +27,7 @@ User={user}
 SupplementaryGroups=dialout
 WorkingDirectory={folder}
 ExecStart={command}
+ExecReload={reload}
 Environment=OPENBLAS_NUM_THREADS=1
 RuntimeDirectory=softplc-{name}
 RuntimeDirectoryMode=0700
@@ -86,6 +87,9 @@ def unit(file: Path, user: str, name: str) -> None:
             user=user,
             folder=_escaped(file.parent),
             command=" ".join(_quoted(word).replace("$", "$$") for word in words),
+            reload=" ".join(
+                _quoted(word).replace("$", "$$") for word in (*words[:3], "reload", *words[-2:])
+            ),
             stop_seconds=math.ceil(
                 (config.stop_scans * STOP_PERIOD + config.watchdog * MS) / SECOND
             )
@@ -119,6 +123,7 @@ def _written_folders(config: Config) -> list[Path]:
     folders = [
         config.retain and config.retain.file.resolve().parent,
         config.data and config.data.resolve(),
+        config.record and config.record.folder and config.record.folder.resolve(),
     ]
     return list(dict.fromkeys(each for each in folders if each))
 

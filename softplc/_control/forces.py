@@ -4,6 +4,7 @@ import logging
 from typing import Any
 
 from softplc._control.showing import show
+from softplc._control.variables import Variables
 from softplc._language.variables import Channel, Variable
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Cell, hold_forces
@@ -84,6 +85,18 @@ class Forces:
         for name in names:
             self._release(name, by)
         return names
+
+    def find_again(self, variables: Variables) -> None:
+        """After an online change. A force on a point goes to the point that has its name now."""
+        for name, channel in list(self._channels.items()):
+            try:
+                variable = variables.find(name)
+                if variable.channel is not channel:
+                    value = variables.parse(variable, str(self._held[name][0]))
+                    self.force(variable, value, "the online change")
+                    channel.release()
+            except ValueError:
+                self._release(name, "the online change, which has no such point")
 
     def _release(self, name: str, by: str) -> None:
         if name in self._channels:

@@ -11,7 +11,7 @@ from softplc._control.alarms import Alarms
 from softplc._control.files import checksum
 from softplc._control.forces import Forces
 from softplc._control.online import Online
-from softplc._control.outline import outline_of
+from softplc._control.outline import Links, outline_of
 from softplc._control.sampler import Sampler, is_numeric
 from softplc._control.showing import in_full, in_words, show
 from softplc._control.variables import Variables
@@ -34,7 +34,9 @@ _LIVE, _MOST_TRENDED = (250, 2400), 24  # the period and the depth of a trend th
 class Service:
     """Every public method is an operation. `by` says who asks for a change, for the log."""
 
-    def __init__(self, plc: Plc, about: Json | None = None) -> None:
+    def __init__(
+        self, plc: Plc, about: Json | None = None, reloader: Any = None, black_box: Any = None
+    ) -> None:
         self._plc, self._version = plc, 0
         self._about: Json = (about or {}) | {"run": os.urandom(8).hex()}
         self._index()
@@ -48,6 +50,15 @@ class Service:
             )
             for name in history["variables"]:
                 self._samplers["history"].add(name)
+        self._reloader, self._black_box = reloader, black_box
+        plc.hooks.changed.append(self._follow_a_change)
+
+    def _follow_a_change(self) -> None:
+        self._index()
+        self._online.forget()
+        self._forces.find_again(self._variables)
+        for each in self._samplers.values():
+            each.find_again()
 
     def _index(self) -> None:
         plc, self._version = self._plc, self._version + 1
@@ -57,6 +68,7 @@ class Service:
         self._stations = [each for each in plc.made if isinstance(each, Station)]
         blocks = plc.variables.blocks().values()
         self._fallible = [each for each in blocks if type(each)._trouble is not Block._trouble]
+        self._links = Links(plc)
         self._sums = {file: checksum(data) for file, data in plc.sources.items()}
 
     # Looking
@@ -122,6 +134,10 @@ class Service:
         after = {"file": file, "start": end} if end < len(data) else None
         return {"items": [data[start:end].hex()], "next": after}
 
+    def links(self) -> int:
+        """It changes when the outline does."""
+        return self._links.stamp()
+
     def outline(self, start: int = 0) -> Json:
         return _page(self._paths, start, lambda path: outline_of(self._plc, path), 5)
 
@@ -159,6 +175,13 @@ class Service:
         items = [(*each, date) for each, date in zip(found, dates, strict=True)]
         alarms = list({each.source for each in found} & self._alarms.names)
         return {"items": items, "seen": upto, "alarms": alarms}
+
+    def recording(self, start: int = 0) -> Json:
+        if self._black_box is None:
+            raise ValueError(
+                "the recorder is off; turn it on with [record] in plc.toml, or --record"
+            )
+        return dict(self._black_box.page(start))
 
     def trace(self, seen: int) -> Json:
         ring, items, size = self._plc.surroundings.trace, [], 0
@@ -203,6 +226,15 @@ class Service:
 
     def shelve(self, name: str, ms: float, by: str) -> float:
         return self._alarms.shelve(name, ms, by)
+
+    def reload(self, is_dry: bool, trial: float, by: str) -> int:
+        """Returns a number for `reloading`."""
+        if self._reloader is None:
+            raise ValueError("this PLC was not started from a file, so it cannot be reloaded")
+        return int(self._reloader().begin(is_dry, float(trial), by))
+
+    def reloading(self, number: int, start: int) -> Json:
+        return dict(self._reloader().progress(number, start))
 
     def stop(self, by: str) -> None:
         if self._plc.state is State.STOPPED:

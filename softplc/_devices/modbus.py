@@ -109,9 +109,7 @@ class ModbusDevice(SlaveDevice):
                 'memory takes a softplc.Memory; for values, set device.memory["400001"]'
             )
         super().__init__(Slave(memory or Memory(), unit), line, delay)
-        self._points: DevicePoints | None = None
-        if points is not None:
-            self._add_points(points, is_all=True)
+        self._points = None if points is None else DevicePoints(points, self.memory)
 
     def __getitem__(self, name: str) -> Any:
         return (self._points or _no_points()).get(name)
@@ -123,11 +121,6 @@ class ModbusDevice(SlaveDevice):
     def _short_cut(self, unit: int) -> tuple[Callable[[bytes], bytes | None], int] | None:
         is_there = self.online and unit == self._slave.unit
         return (self._slave.answer, int(self.delay * MS)) if is_there else None
-
-    def _add_points(self, station: object, is_all: bool) -> DevicePoints:
-        points = DevicePoints(station, self.memory)
-        self._points = points if is_all else None
-        return points
 
     def _admits(self, pdu: bytes) -> bool:
         is_admitted = super()._admits(pdu)

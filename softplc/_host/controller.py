@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,6 +30,7 @@ from softplc._runtime.plc import State
 from softplc._runtime.retention.restoring import Restorer
 
 if TYPE_CHECKING:
+    from softplc._host.black_box import BlackBox
     from softplc._host.csv_files import CsvFiles
     from softplc._ports.simulated import SimulatedLine
 
@@ -39,13 +40,22 @@ _SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 class Controller(ExitStack):
     """Use it in a ``with`` block, on the main thread."""
 
-    def __init__(self, config: Config, clock: RealClock, restarts: Restarts | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        clock: RealClock,
+        restarts: Restarts | None = None,
+        source: tuple[Path, Config] | None = None,
+    ) -> None:
+        """`source` is the file that it is run from, and what that says."""
         super().__init__()
         memory = Memory(**config.memory)
         self._assembly = Assembly(config, Surroundings.on(clock), memory, blaming_the_program)
         self.plc = self._assembly.plc
         self._config, self._clock = config, clock
         self._restarts = restarts or Restarts(None)
+        self._source = source
+        self._black_box: BlackBox | None = None
         self._data_folder = config.data_folder()
         self._data_logs: CsvFiles | None = None
         self._lines: dict[int, SimulatedLine] = {}
@@ -72,6 +82,13 @@ class Controller(ExitStack):
         assembly.report(assembly.new_mistakes())
         if assembly.keeper and config.retain:
             self._tell_of_retention(assembly.keeper.restorer, config.retain.file)
+        if config.record:
+            from softplc._host.black_box import BlackBox
+
+            folder = config.record.folder or self._data_folder / "recordings"
+            self._black_box = BlackBox(self.plc, self._clock, config.record, folder)
+            self.callback(self._serve_until, 0)  # to hear where the last one went
+            self.callback(self._black_box.close)
         if config.listen:
             from softplc._host.listening import Listening
 
@@ -102,10 +119,11 @@ class Controller(ExitStack):
         except BaseException as error:
             plc.fail(error)
         end = NEVER if duration is None else plc.tasks[0].due + round(duration * MS)
-        if not plc.fault:
-            plc.run_until(end)
-        if plc.fault and plc.is_up:
-            self._after_fault(began, end)
+        while plc.is_up and self._clock.now() < end and not self._restarts.is_due:
+            if not plc.fault:
+                plc.run_until(end)
+            elif not self._after_fault(began, end):
+                break
         if plc.state is State.RUNNING:
             plc.stop()
         plc.request_stop("time is up")  # one that was stopped by hand must not be resumed now
@@ -118,15 +136,15 @@ class Controller(ExitStack):
             plc.log.record(logging.INFO, f"task {task.name}", summary(task.statistics()))
         return 1 if plc.fault else 0
 
-    def _after_fault(self, began: int, end: int) -> None:
-        """Stay up to show why, until the end, or until it is time to restart."""
+    def _after_fault(self, began: int, end: int) -> bool:
+        """Stay up to show why, until the end or a restart. True if a reload has revived it."""
         plc, clock, restarts = self.plc, self._clock, self._restarts
         restart_at = NEVER
         if self._config.on_fault == "restart" and not plc.is_held_by_hand:
             delay = restarts.delay_after((clock.now() - began) / MS)
             if delay is None:
                 plc.log.record(logging.ERROR, "plc", f"giving up after {LIMIT} restarts in a row")
-                return
+                return False
             restart_at = clock.now() + round(delay * MS)
             text = f"restart {restarts.count} of {LIMIT} in {delay / 1000:g} s"
             plc.log.record(logging.WARNING, "plc", text)
@@ -138,8 +156,11 @@ class Controller(ExitStack):
             until := end if plc.is_held_by_hand else min(end, restart_at)
         ):
             plc.run_until(until)
+            if not plc.fault:
+                return True
         restarts.is_due = plc.is_up and clock.now() < end
         restarts.time_left = None if end == NEVER else (end - clock.now()) / MS
+        return False
 
     def _log_for_a_program(self, record: logging.LogRecord) -> None:
         entry = program_log.entry_of(record)
@@ -221,11 +242,24 @@ class Controller(ExitStack):
                 self._lines[number] = self._assembly.simulate_port(number, PortConfig(""))
         Simulation(self.plc, self._lines)
 
+    def _make_reloader(self) -> object:
+        from softplc._host.reloader import Reloader
+
+        assert self._source
+        return Reloader(self._assembly, self._clock, *self._source)
+
     def _open_control_socket(self) -> Path | None:
         """Control goes on without one, unless it was asked for by name."""
         try:
             server = ControlServer(
-                self._clock, Service(self.plc, about(self._config)), self._config.control
+                self._clock,
+                Service(
+                    self.plc,
+                    about(self._config),
+                    self._source and cache(self._make_reloader),
+                    self._black_box,
+                ),
+                self._config.control,
             )
         except OSError as error:
             reason = error.strerror or error

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
-from softplc._memory.tables import Place, hold_forces
+from softplc._memory.tables import Place
 from softplc._memory.types import BOOL, DINT, INT, REAL, UDINT, UINT, WORD
 
 Getter = Callable[[Any], Any]
@@ -99,9 +99,8 @@ def _of_two_words(place: Place[Any]) -> tuple[Getter, Setter]:
         except _REFUSALS:
             pass
         else:
-            if memory._forces:
-                hold_forces(memory)
-            return
+            if not memory._forces:
+                return
         place.write(memory, value)
 
     return get, put

@@ -93,6 +93,10 @@ class RealClock(Clock):
         is_late_enough = super().is_set(date) and date >= system_time.installed_at()
         return is_late_enough or self.is_synchronised()
 
+    def zone_name(self) -> tuple[str, int]:
+        name = os.environ.get("TZ", "").lstrip(":") or os.path.realpath("/etc/localtime")
+        return name.rpartition("zoneinfo/")[2], super().zone_name()[1]
+
     def is_synchronised(self) -> bool:
         from softplc._ports import system_time
 

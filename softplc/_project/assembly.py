@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -25,8 +25,9 @@ from softplc._project.model import (
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
 from softplc._runtime.plc import Plc
-from softplc._runtime.retention.identity import Origin
+from softplc._runtime.retention.identity import Identities, Origin
 from softplc._runtime.retention.keeper import Keeper
+from softplc._runtime.retention.restoring import Restorer
 from softplc._runtime.retention.rows import Snapshot
 from softplc._runtime.roles import give_role
 from softplc._runtime.task import Task
@@ -63,6 +64,12 @@ class Wanted(NamedTuple):
     file: str = ""  # in the project
 
 
+def check_classes(classes: Iterable[object]) -> None:
+    for cls in classes:
+        if not (isinstance(cls, type) and issubclass(cls, Program)):
+            raise TypeError(f"load a subclass of Program, not {cls!r}")
+
+
 class Assembly:
     """Users' code runs inside `guard`, which decides what becomes of its exceptions."""
 
@@ -72,7 +79,8 @@ class Assembly:
         self.plc = Plc(surroundings, memory, config.stop_scans)
         self.plc.sources.update(config.documents)
         self.keeper: Keeper | None = None
-        self._config, self._guard = config, guard
+        self.wanted: list[Wanted] = []  # all that has been loaded
+        self.config, self._guard = config, guard
         self._half_made: list[Logic] = []
         self._origins: Counter[tuple[str, str, str]] = Counter()
         self._names: Counter[str] = Counter()
@@ -82,8 +90,8 @@ class Assembly:
         self._told: set[Finding] = set()
 
     def retain(self, saved: Snapshot, save: Callable[[Snapshot], None]) -> None:
-        assert self._config.retain
-        self.keeper = Keeper(self.plc, saved, save, self._config.retain.interval)
+        assert self.config.retain
+        self.keeper = Keeper(self.plc, saved, save, self.config.retain.interval)
 
     def add_port(self, number: int, link: Link, port: PortConfig) -> None:
         self.plc.add_port(number, link)
@@ -101,7 +109,7 @@ class Assembly:
     def add_tasks(self) -> list[Wanted]:
         """Those of the configuration. Returns their programs, imported."""
         wanted = []
-        for each in self._config.tasks:
+        for each in self.config.tasks:
             task = self.plc.add_task(Task(each.name, each.period, each.priority))
             for source in each.programs:
                 with self._guard(), self.plc.watched():
@@ -110,22 +118,46 @@ class Assembly:
 
     def load(self, wanted: list[Wanted], with_ranges: bool = True) -> list[Program]:
         """Set them all up, and then give them their retained state."""
-        for cls, _, _ in wanted:
-            if not (isinstance(cls, type) and issubclass(cls, Program)):
-                raise TypeError(f"load a subclass of Program, not {cls!r}")
+        check_classes(each.cls for each in wanted)
         loaded: dict[str, tuple[Program, str]] = {}
-        for (cls, task, _), prefix in zip(wanted, self._claim(wanted), strict=True):
-            with self._guard():
-                self._half_made.append(program := cls.__new__(cls))
-                self._set_warm(program, self._will_be_warm(cls, prefix))
-                loaded[self.plc.load(program, task)] = program, prefix
-                self._half_made.pop()
+        with self.plc.origin.noting(self.plc):
+            for (cls, task, _), prefix in zip(wanted, self._claim(wanted), strict=True):
+                with self._guard():
+                    self._half_made.append(program := cls.__new__(cls))
+                    self._set_warm(program, self._will_be_warm(cls, prefix))
+                    loaded[self.plc.load(program, task)] = program, prefix
+                    self._half_made.pop()
+        self.wanted = [*self.wanted, *wanted]
         self._restore(loaded, with_ranges)
         return [program for program, _ in loaded.values()]
 
+    def import_again(self, config: Config) -> list[Wanted]:
+        """For an online change. Its tasks are those that there are."""
+        tasks = {task.name: task for task in self.plc.tasks}
+        self.plc.sources.update(config.documents)
+        sources = ((source, tasks[each.name]) for each in config.tasks for source in each.programs)
+        return [each for source, task in sources for each in self._import(source, task)]
+
+    def restorer_for(self, wanted: list[Wanted]) -> Restorer | None:
+        """For an online change, whose programs are just set up. It restores nothing."""
+        if not (self.keeper and self.config.retain):
+            return None
+        restorer, roots = Restorer(self.plc.memory, self.plc.log, {}), self.plc.variables.roots
+        restorer.identities = Identities(self.keeper.restorer.identities.row(), lambda _: None)
+        restorer.keep_ranges(self.config.retain.ranges)
+        self._origins.clear()
+        self._names.clear()
+        shared = [name for name in roots if name not in self.plc.programs and roots[name].retained]
+        origins = [self._identify(cls, file, task.name) for cls, task, file in wanted]
+        prefixes = restorer.identities.claim(origins)
+        prefixes += restorer.identities.claim([self._identify(type(roots[n])) for n in shared])
+        for name, prefix in zip([*self.plc.programs, *shared], prefixes, strict=True):
+            restorer.keep(roots[name], name, prefix)
+        return restorer
+
     def keep_ranges(self) -> None:
-        if self.keeper and self._config.retain:
-            self._is_warm |= self.keeper.restorer.keep_ranges(self._config.retain.ranges)
+        if self.keeper and self.config.retain:
+            self._is_warm |= self.keeper.restorer.keep_ranges(self.config.retain.ranges)
             self.keeper.take_up()
 
     def new_mistakes(self, in_ports: bool = True) -> list[Finding]:
@@ -140,7 +172,7 @@ class Assembly:
 
     def report(self, mistakes: list[Finding]) -> None:
         """Log them, or refuse to go on if the configuration is strict."""
-        if mistakes and self._config.strict:
+        if mistakes and self.config.strict:
             lines = "\n".join(each.lines("error") for each in mistakes)
             raise ProgramError(f"the programs do not pass a strict check\n{lines}")
         for each in mistakes:
@@ -151,7 +183,7 @@ class Assembly:
             if file := getattr(sys.modules.get(source.__module__), "__file__", None):
                 self.plc.sources[file] = Path(file).read_bytes()
             return [Wanted(source, task)]
-        self._root = root = self._config.folder or source.path.absolute().parent
+        self._root = root = self.config.folder or source.path.absolute().parent
         found = programs_in(source.path, root)
         self.plc.sources |= sources()
         if not found:
@@ -185,12 +217,12 @@ class Assembly:
         return os.path.relpath(os.path.realpath(file), self._root.resolve())
 
     def _will_be_warm(self, cls: type[Program], prefix: str) -> bool:
-        if not (self.keeper and self._config.retain):
+        if not (self.keeper and self.config.retain):
             return False
         restorer = self.keeper.restorer
         if cls.retained:
             return restorer.has_saved(cls, prefix)
-        ranges = self._config.retain.ranges
+        ranges = self.config.retain.ranges
         return restorer.identities.knows_globals() or any(
             restorer.ranges.was_saved(*each) for each in ranges
         )

@@ -180,13 +180,16 @@ def duration(lowest: float, highest: float = 86_400_000) -> Callable[[Any], floa
     return read
 
 
-def size(lowest: int) -> Callable[[Any], int]:
+def size(lowest: int, highest: float = 1e12) -> Callable[[Any], int]:
     def read(value: Any) -> int:
         match = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]+)?) ?([kmg])b", str(value).strip().lower())
         if not match:
             raise ValueError(f'must be a size such as "200MB", not {value!r}')
-        if (count := int(float(match[1]) * 1000 ** (1 + "kmg".index(match[2])))) < lowest:
-            raise ValueError(f"must be {lowest / 1e6:g}MB at least, not {value}")
+        count = int(float(match[1]) * 1000 ** (1 + "kmg".index(match[2])))
+        if not lowest <= count <= highest:
+            raise ValueError(
+                f"must be from {lowest / 1e6:g}MB to {highest / 1e6:.0f}MB, not {value}"
+            )
         return count
 
     return read

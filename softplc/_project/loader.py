@@ -6,7 +6,7 @@ import importlib
 import linecache
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import ModuleType
 
@@ -40,6 +40,20 @@ class _Imports:
             if (own := folder / f"{name}.py").is_file() and file != str(own)
         )
         self._search(list(dict.fromkeys([str(folder), str(root), *self._folders])))
+
+    def set_aside(self) -> Callable[[], None]:
+        """So that every module is read afresh. Returns what brings these ones back."""
+        kept = {name: sys.modules[name] for name in self._modules()}
+        before = dict(self._stamps), dict(self.sources)
+        self._forget(kept)
+        self._stamps, self.sources = {}, {}
+
+        def bring_back() -> None:
+            self._forget(self._modules())
+            sys.modules.update(kept)
+            self._stamps, self.sources = before
+
+        return bring_back
 
     def end(self) -> None:
         for file in self._modules().values():
@@ -83,6 +97,20 @@ def import_file(path: Path, root: Path) -> ModuleType:
         return _module_of(path)
     finally:
         _imports.end()
+
+
+set_modules_aside = _imports.set_aside
+
+
+@contextlib.contextmanager
+def without_bytecode() -> Iterator[None]:
+    """Python takes a file for unchanged if it has the same size, and is of the same second."""
+    before = sys.pycache_prefix, sys.dont_write_bytecode
+    sys.pycache_prefix, sys.dont_write_bytecode = os.devnull, True
+    try:
+        yield
+    finally:
+        sys.pycache_prefix, sys.dont_write_bytecode = before
 
 
 def sources() -> dict[str, bytes]:

@@ -73,6 +73,15 @@ class HistoryConfig:
 
 
 @attrs.frozen
+class RecordConfig:
+    folder: Path | None = None  # or else one in the data folder
+    length: float = 300_000
+    memory: int = 20_000_000
+    keep: int = 20
+    alarms: tuple[str, ...] = ()
+
+
+@attrs.frozen
 class MqttConfig:
     host: str
     port: int
@@ -124,13 +133,14 @@ class Config:
     monitor: MonitorConfig | None = None
     mqtt: MqttConfig | None = None
     history: HistoryConfig | None = None
+    record: RecordConfig | None = None
     trace: Path | None = None
     strict: bool = False
     on_fault: str = "exit"
     data: Path | None = None  # the folder for what the PLC writes, other than its retain file
     is_simulated: bool = False  # no port is opened
     folder: Path | None = None  # of plc.toml
-    documents: dict[str, bytes] = attrs.Factory(dict)  # plc.toml, as it was read
+    documents: dict[str, bytes] = attrs.field(factory=dict, eq=False)  # plc.toml, as it was read
 
     def data_folder(self) -> Path:
         """Under systemd, the service's own folder. A simulation keeps its data apart."""

@@ -27,6 +27,7 @@ from softplc._project.model import (
     PortConfig,
     ProgramFile,
     Realtime,
+    RecordConfig,
     RetainConfig,
     TaskConfig,
 )
@@ -82,6 +83,7 @@ def read_config(path: Path) -> Config:
         monitor=_monitor(root.section("monitor")) if "monitor" in root.values else None,
         mqtt=_mqtt(root.section("mqtt")) if "mqtt" in root.values else None,
         history=_history(root.section("history")) if "history" in root.values else None,
+        record=_record(root.section("record")) if "record" in root.values else None,
         folder=path.absolute().parent,
         documents={str(path.absolute()): document},
         **plc.given(
@@ -211,6 +213,17 @@ def _history(section: Section) -> HistoryConfig:
         "max_size": size(2_000_000),
     }
     return HistoryConfig(**section.allow(*readers).given(**readers))
+
+
+def _record(section: Section) -> RecordConfig:
+    readers = {
+        "folder": section.file,
+        "length": duration(100, 86_400_000),
+        "memory": size(100_000, 200_000_000),
+        "keep": whole(1, 1000),
+        "alarms": _names(200),
+    }
+    return RecordConfig(**section.allow(*readers).given(**readers))
 
 
 def _names(most: int) -> Callable[[Any], tuple[str, ...]]:

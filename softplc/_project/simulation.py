@@ -1,12 +1,12 @@
 """A project with no hardware: a simulated device for each that its programs declare."""
 
 import logging
-from collections import defaultdict
 from functools import partial
 from typing import Any
 
 from softplc._devices.dupline import DuplineDevice
 from softplc._devices.modbus import ModbusDevice
+from softplc._devices.points import DevicePoints
 from softplc._language.variables import Channel, Variable
 from softplc._memory.tables import Area
 from softplc._ports.simulated import SimulatedLine
@@ -36,35 +36,38 @@ class Simulation:
     """What a person writes to a value that is read from a device goes into that device."""
 
     def __init__(self, plc: Plc, lines: dict[int, SimulatedLine]) -> None:
-        self._plc = plc
+        self._plc, self._lines = plc, lines
         self._devices: dict[Station, ModbusDevice] = {}
-        units: dict[tuple[int, int], list[Station]] = defaultdict(list)
-        for block in plc.made:
-            if isinstance(block, Station) and block.port in lines:
-                if block.unit or lines[block.port].is_tcp:
-                    units[block.port, block.unit or 255].append(block)
-            elif isinstance(block, Dupline) and block.port in lines:
-                lines[block.port].attach(DuplineDevice(block.unit))
-        for (port, unit), stations in units.items():
-            lines[port].attach(self._device_for(unit, stations))
+        self._units: dict[tuple[int, int], Any] = {}
+        self._make_devices()
         for number, line in lines.items():
             text = "is simulated" if line.has_devices else "is simulated, with no device on it"
             plc.log.record(logging.WARNING, f"port {number}", text)
         plc.hooks.written.append(self._pass_on)
+        plc.hooks.changed.append(self._make_devices)
 
-    def _device_for(self, unit: int, stations: list[Station]) -> ModbusDevice:
-        """One that only a single class describes has nothing but the points of that."""
-        device = ModbusDevice(unit)
-        for station in stations:
-            self._devices[station] = device
-            station._plc_channels["online"] = _Power(device)
-            if station._points:
-                view = device._add_points(
-                    station, is_all=len(stations) == 1 and not station._transfers
-                )
-                for name, point in station._points.by_name.items():
-                    point.simulate = partial(view.set, name)
-        return device
+    def _make_devices(self) -> None:
+        """Those that there are stay, with their values."""
+        lines, self._devices = self._lines, {}
+        for block in self._plc.made:
+            line = lines.get(block.port) if isinstance(block, Station | Dupline) else None
+            if line and (block.unit or line.is_tcp):
+                key = block.port, block.unit or 255
+                if key not in self._units:
+                    kind = ModbusDevice if isinstance(block, Station) else DuplineDevice
+                    self._units[key] = kind(key[1])
+                    line.attach(self._units[key])
+                if isinstance(block, Station):
+                    self._connect(block, self._units[key])
+
+    def _connect(self, station: Station, device: ModbusDevice) -> None:
+        """The device has every address, since several classes, or a later edit, may describe it."""
+        self._devices[station] = device
+        station._plc_channels["online"] = _Power(device)
+        if station._points:
+            points = DevicePoints(station, device.memory)
+            for name, point in station._points.by_name.items():
+                point.simulate = partial(points.set, name)
 
     def _pass_on(self, variable: Variable) -> None:
         if variable.place is None:

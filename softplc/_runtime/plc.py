@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from enum import Enum
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from softplc._clock import MS, NEVER, SECOND
 from softplc._language.context import setting_up
@@ -19,8 +19,10 @@ from softplc._ports.port import Port
 from softplc._protocols.bus.write import Write
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
+from softplc._runtime.connection import Connection
 from softplc._runtime.rows import Row
 from softplc._runtime.safe_stop import SafeStop
+from softplc._runtime.state.origin import Origin
 from softplc._runtime.task import Task
 
 STOP_SCANS = 300
@@ -32,6 +34,15 @@ class State(Enum):
     STOPPING = "stopping"
     STOPPED = "stopped"
     FAULTED = "faulted"
+
+
+class Witness(Protocol):
+    """It sees each scan begin and end, with nothing else in between."""
+
+    def before(self, task: Task) -> None: ...
+
+    def after(self, task: Task, error: BaseException | None) -> bool:
+        """True if it has undone a scan that failed, so that the PLC can go on."""
 
 
 class Hooks:
@@ -46,6 +57,7 @@ class Hooks:
         self.releasing: list[Callable[[], None]] = []  # the ports, after that or at a power cut
         self.stopped: list[Callable[[], None]] = []
         self.written: list[Callable[[Variable], None]] = []  # by a person
+        self.changed: list[Callable[[], None]] = []  # the programs, by an online change
         self.closing: list[Callable[[], None]] = []
 
 
@@ -74,6 +86,11 @@ class Plc:
         self.alarms: dict[str, str] = {}
         self.warm: set[int] = set()
         self.now = self.started_at = 0
+        self.connections: list[Connection] = []
+        self.origin = Origin()
+        self.is_preparing = False  # an online change is setting its programs up
+        self.witnesses: list[Witness] = []
+        self.tape: Any = None  # the recorder's, or a replay's
         self.sources: dict[str, bytes] = {}  # the project's files, as they were loaded
         self.failed_reads: dict[tuple[Reference, int], str] = {}  # of the transmit blocks
         self.before_program: Callable[[Program], None] | None = None
@@ -161,6 +178,13 @@ class Plc:
             task.due = self.clock.now()
         self.clock.interrupt()
 
+    def revive(self) -> None:
+        """Start again after a fault, with other programs."""
+        self.fault, self.fault_text = None, ""
+        self.clear_alarm(FAULT)
+        self.start()
+        self.clock.interrupt()
+
     def request_stop(self, reason: str, stay_up: bool = False) -> None:
         """Takes effect between scans. With `stay_up`, `run_until` goes on, waiting for `resume`."""
         self._is_ending |= not stay_up
@@ -184,6 +208,7 @@ class Plc:
     def run_until(self, deadline: int = NEVER) -> None:
         """Run the scans that are due before the deadline. Returns early unless it `is_up`."""
         while self.is_up:
+            was_faulted = self.state is State.FAULTED
             try:
                 if self._scan_until(deadline):
                     return
@@ -192,7 +217,7 @@ class Plc:
             if self._stop_reason:
                 self.log.record(logging.INFO, "plc", f"stopping: {self._stop_reason}")
                 self.stop()
-            if self.state is State.FAULTED:
+            if was_faulted or self.state is State.FAULTED:
                 return  # whoever runs it decides what follows
 
     def scan(self, task: Task) -> None:
@@ -204,16 +229,24 @@ class Plc:
         if self.memory._forces:
             hold_forces(self.memory)
         try:
+            for witness in self.witnesses:
+                witness.before(task)
             for program in task.programs:
                 if self.before_program:
                     self.before_program(program)
                 program.scan()
-        finally:
+            if self.fault:  # the program swallowed the watchdog's exception
+                raise self.fault
+        except BaseException as error:
             self.busy_since = None
-        if self.fault:  # the program swallowed the watchdog's exception
-            raise self.fault
+            if [each for each in self.witnesses if each.after(task, error)]:
+                return
+            raise
+        self.busy_since = None
         if self.memory._forces:
             hold_forces(self.memory)
+        for witness in self.witnesses:
+            witness.after(task, None)
         for hook in self.hooks.after_scan:
             hook(task)
         if task.account(start, now()):
@@ -226,7 +259,6 @@ class Plc:
         self._note_fault(error, "")
         self._is_ending |= has_stopped  # it cannot even show why
         if not has_stopped:
-            self._take(partial(hook, error) for hook in self.hooks.faulted)
             self.stop()
 
     def raise_alarm(self, name: str, text: str) -> None:
@@ -313,6 +345,8 @@ class Plc:
 
     def _clear_ports(self) -> None:
         self._take(self.hooks.releasing)
+        for write in self.remote_writes:
+            write.is_withheld = False
         self.remote_writes.clear()
         for port in self.ports.values():
             self._take([port.bus.end_stop])
@@ -321,8 +355,12 @@ class Plc:
     def _note_fault(self, error: BaseException, prefix: str) -> None:
         text = prefix + faults.describe(error)
         self.fault = error if self.fault is None else self.fault
-        self.fault_text = self.fault_text or text.partition("\n")[0]
+        is_the_first, self.fault_text = (
+            not self.fault_text,
+            self.fault_text or text.partition("\n")[0],
+        )
         self.log.record(logging.ERROR, "fault", text)
+        self._take(partial(hook, error) for hook in self.hooks.faulted if is_the_first)
 
     def _next_task(self) -> Task:
         """Of the tasks that are due, the first in priority. Else the one that is due soonest."""

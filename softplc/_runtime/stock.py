@@ -1,6 +1,6 @@
 """The base class of our own blocks, which may use all of the runtime."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from softplc._language.block import Block
 from softplc._runtime.plc import Plc
@@ -9,6 +9,20 @@ from softplc._runtime.task import Task
 
 class StockBlock(Block):
     __slots__ = ()
+
+    # For an online change and the recorder:
+    _plc_wiring: ClassVar[tuple[str, ...]] = ()  # attributes that tie it in, and are no state
+    _plc_asked: ClassVar[tuple[str, ...]] = ()  # methods and properties that look outside
+    _plc_called: ClassVar[tuple[str, ...]] = ()  # methods that set its outputs from outside
+    _plc_runs_on: ClassVar[bool] = False  # no edit of its pins resets its outputs and its inside
+
+    def _plc_may_write_anywhere(self) -> bool:
+        """In this call, it may write to memory that is on none of its pins, and not as a reply."""
+        return False
+
+    def _plc_changed(self) -> str:
+        """It has been given the state of its predecessor. Returns what it could not keep."""
+        return ""
 
     if TYPE_CHECKING:  # as annotations, type checkers would take them for pins
 

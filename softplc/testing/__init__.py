@@ -9,6 +9,7 @@ from softplc._devices.printer import Printer
 from softplc._devices.response import Response
 from softplc._devices.scale import Scale
 from softplc.testing._far_end import FarEnd
+from softplc.testing._replay import Replay
 from softplc.testing._sim import Sim
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "ModbusDevice",
     "NcmzDevice",
     "Printer",
+    "Replay",
     "Response",
     "Scale",
     "Sim",

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
@@ -14,8 +15,10 @@ from softplc._language.block import Block
 from softplc._language.program import Program
 from softplc._memory.references import parse_range
 from softplc._memory.tables import Memory
-from softplc._project.assembly import Assembly, Wanted, config_of
-from softplc._project.model import Config, PortConfig, RetainConfig, TaskConfig
+from softplc._project.assembly import Assembly, Wanted, check_classes, config_of
+from softplc._project.change.change import TRIAL, Change
+from softplc._project.change.restarting import needs_a_restart
+from softplc._project.model import Config, ConfigError, PortConfig, RetainConfig, TaskConfig
 from softplc._protocols.device import Device
 from softplc._protocols.line import PortOptions
 from softplc._protocols.link import Surroundings
@@ -68,6 +71,8 @@ class Sim:
         self._surroundings = Surroundings.on(self._clock)
         self._listener = program_log.into(self._surroundings.log)
         self._seed = seed
+        self._file: Path | None = None
+        self._change: Change | None = None
         self._plant_error: Exception | None = None
         self._saved: Snapshot = {}
         self._ports: dict[int, PortConfig] = {}
@@ -87,6 +92,7 @@ class Sim:
         config = config_of(Path(file))
         sim = cls(seed=seed, start=start)
         sim._plc.close()
+        sim._file = Path(file)
         sim._config = attrs.evolve(config, strict=strict or config.strict)
         wanted = sim._power_up(Memory(**config.memory))
         for number, port in config.ports.items():
@@ -230,7 +236,7 @@ class Sim:
         All but the retained state is lost; with `cold`, that too. The lines and their devices stay.
         Give `programs` to come back up with other ones, as after an edit.
         """
-        before, again, old_tasks = self._plc, self._loaded, self._tasks
+        before, again, old_tasks = self._plc, self._assembly.wanted, self._tasks
         before.close()
         for table in before.memory._arrays:
             table.fill(0)
@@ -250,6 +256,29 @@ class Sim:
             [each._replace(task=tasks[each.task]) for each in again], is_power_up=True
         )
 
+    def reload(self, *programs: type[Program], trial: float = TRIAL) -> list[Any]:
+        """Change to these programs, or to the project's files as they are now. Returns them.
+
+        Time passes only while new points are read, and removed outputs are made safe. If they fail
+        within `trial` ms, the old ones go on, and `programs` has those again.
+        """
+        __tracebackhide__ = True
+        if self._change and self._change.trial:
+            self._change.trial.end()
+        running = self._assembly.wanted
+        assembly, from_files = self._assembly, not programs and self._file is not None
+        load = self._read_again if from_files else lambda: self._in_their_tasks(programs, running)
+        self._change = change = Change(assembly, load, from_files, trial, checks=True)
+        before = program_log.listen(self._listener)
+        try:
+            with closing(change.steps()) as steps:
+                for is_waiting in steps:
+                    if is_waiting:
+                        self.run(min(self._plc.tasks[0].period / MS, 10))
+        finally:
+            program_log.listen(before)
+        return list(self._plc.programs.values())
+
     def report(self) -> str:
         """The latest line traffic and events, and the pins of every block."""
         plc = self._plc
@@ -264,6 +293,29 @@ class Sim:
             f"\n{title}:\n  " + "\n  ".join(lines) for title, lines in sections.items() if lines
         )
 
+    def _read_again(self) -> list[Wanted]:
+        assert self._file
+        config = config_of(self._file)
+        if keys := needs_a_restart(self._config, config):
+            raise ConfigError(f"a change of {', '.join(keys)} needs a restart")
+        return self._assembly.import_again(config)
+
+    def _in_their_tasks(
+        self, programs: tuple[type[Program], ...], old: list[Wanted]
+    ) -> list[Wanted]:
+        """That of the old program with the same name, or else in the same position."""
+        check_classes(programs)
+        tasks = {each.cls.__name__: each.task for each in old}
+        by_position = (
+            [each.task for each in old]
+            if len(old) == len(programs)
+            else [self._task] * len(programs)
+        )
+        return [
+            Wanted(cls, tasks.get(cls.__name__, task) if len(tasks) == len(old) else task)
+            for cls, task in zip(programs, by_position, strict=True)
+        ] or old
+
     def _make_clock(self) -> Clock:
         return VirtualClock()
 
@@ -272,7 +324,7 @@ class Sim:
         self._assembly = assembly = Assembly(self._config, self._surroundings, memory)
         self._plc = assembly.plc
         self._plc.add_row = self._add_row
-        self._loaded: list[Wanted] = []
+        self._change = None
         self._has_unchecked_ports = False
         if self._config.retain:
             assembly.retain(dict(self._saved), self._save)
@@ -299,7 +351,6 @@ class Sim:
             loaded = self._assembly.load(wanted, with_ranges=is_power_up)
         finally:
             program_log.listen(before)
-        self._loaded += wanted
         self._assembly.report(self._assembly.new_mistakes(in_ports=False))
         self._has_unchecked_ports = self._config.strict  # a test may add them after its programs
         return loaded

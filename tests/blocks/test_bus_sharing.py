@@ -185,7 +185,8 @@ def test_the_load_is_shown_and_periods_that_cannot_be_met_are_a_warning(sim):
         port = service.port(1)
         assert (port["load"], port["demand"]) == pytest.approx((load, demand), abs=0.04)
         assert ("the periods cannot be met" in port["warning"]) == (demand > 1)
-        status = service.state() | {"tasks": [], "blocks": {}, "ports": [port]}
+        status = service.state() | {"tasks": [], "blocks": {}, "process_alarms": []}
+        status["ports"] = [port]
         assert f'softplc_port_overloaded{{port="1"}} {float(demand > 1)}' in render(status).decode()
     assert [event.text[:21] for event in sim.events] == [
         "the periods cannot be",

@@ -50,6 +50,8 @@ class Bus:
     # Reads and writes that are kept up
 
     def attach(self, jobs: Sequence[Transfer], policy: Policy) -> None:
+        if not jobs:
+            return
         for job in jobs:
             job.start(policy)
             estimate(job, self._link)
@@ -68,6 +70,8 @@ class Bus:
         self._polling_changed()
 
     def detach(self, jobs: Sequence[Transfer], reason: str) -> None:
+        if not jobs:
+            return
         for job in jobs:
             job.abort(reason)
             job.is_polled = False

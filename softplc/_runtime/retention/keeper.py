@@ -50,7 +50,12 @@ class Keeper:
             self._is_idle = False
             self._unsaved |= self._look() or {}
             self._unsaved |= restorer.models | {PROGRAMS: restorer.identities.row()}
-            restorer.models.clear()
+
+    def follow(self, restorer: Restorer) -> None:
+        """The programs have changed, and so has what they retain."""
+        self.restorer, self._now = restorer, {}
+        restorer.variables.forget()
+        self.take_up()
 
     def _after_scan(self, task: Task) -> None:
         """Waiting for the next scan might overshoot the interval, so this one has to do."""

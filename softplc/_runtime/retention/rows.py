@@ -74,6 +74,11 @@ class VariableRows:
         if isinstance(value, MUTABLE):
             group.default = value
 
+    def forget(self) -> None:
+        """So that all is news again."""
+        for group in self._groups:
+            group.seen, group.values = None, [None] * len(group.keys)
+
     def among(self, assigned: set[tuple[int, str]], cells: set[Cell]) -> Iterator[str]:
         """The rows of those attributes, and of the located variables in those cells."""
         entries = {cell[:2] for cell in cells}

@@ -1,0 +1,176 @@
+"""Stations in an online change: what makes two the same, and what a new one takes from an old."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from enum import Enum
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from softplc._memory.types import DataType
+from softplc._protocols.bus.jobs import Contact
+from softplc._protocols.bus.transfers import Transfer
+from softplc._protocols.bus.write import Write
+from softplc._protocols.points.codec import Description
+from softplc._protocols.points.declaration import Point
+from softplc._runtime.connection import RemoteOutput, Translate
+from softplc.blocks._points.live import NOTHING
+from softplc.blocks._points.outputs import Output
+from softplc.blocks._polling.subscription import Subscription
+
+if TYPE_CHECKING:
+    from softplc.blocks._polling.station import Station
+
+Test = Callable[[], bool | None]
+
+
+def stations_in(blocks: Iterable[Any]) -> "list[Station]":
+    return [each for each in blocks if hasattr(each, "_remote")]
+
+
+def declaration_of(station: "Station") -> object:
+    """At the end of ``setup()``, when what that has given to its points is noted too."""
+    station._plc_first_values = {each.name: _plain(each.given) for each in _outputs(station)}
+    if station._points:
+        station._points.first_values = station._plc_first_values
+    points = [
+        [_plain(v) for v in attrs.astuple(each, recurse=False)]
+        for each in station._declared.values()
+    ]
+    jobs = [
+        (*_identity(job), job.every, job.on_change, job.is_enabled) for job in station._transfers
+    ]
+    return points, jobs, [each.declaration() for each in station._mirrors]
+
+
+def move(station: "Station", description: Description) -> None:
+    """It has just been given the wiring of a station with the same declaration."""
+    station._description, station._remote.name = description, lambda: station._name
+    if points := station._points:
+        points.move_to(vars(station), description)
+        before, points.first_values = points.first_values, station._plc_first_values
+        for name, value in points.first_values.items():
+            if value is not NOTHING and value != before.get(name):
+                points.by_name[name].assign(value)
+
+
+def inherit(station: "Station", retiring: "list[Station]", translate: Translate) -> list[Transfer]:
+    """Returns its writes of memory that are new."""
+    before = [each for each in retiring if (each.port, each.unit) == (station.port, station.unit)]
+    jobs = {_identity(job): job for each in before for job in each._transfers}
+    for job in station._transfers:
+        if old := jobs.get(_identity(job)):
+            job.done_at, job.failure, job.is_enabled = old.done_at, old.failure, old.is_enabled
+    remote = station._remote
+    if before and remote.contact is Contact.UNKNOWN and before[0]._remote.contact is Contact.ONLINE:
+        remote.contact = Contact.ONLINE
+    for each in before:
+        theirs = {point.name: point for point in _outputs(each)}
+        for point in _outputs(station):
+            first = station._plc_first_values.get(point.name)
+            is_edited = first is not NOTHING and first != each._plc_first_values.get(point.name)
+            value = theirs[point.name].settled if point.name in theirs else NOTHING
+            if value is not NOTHING and not is_edited:
+                with suppress(TypeError):
+                    point.assign(_plain(value))
+    return [job for job in station._transfers if job.writes and _identity(job) not in jobs]
+
+
+def outputs_of(station: "Station", subscription: Subscription) -> Iterator[RemoteOutput]:
+    def bits(job: Transfer, mask: int | None = None) -> frozenset[tuple[Any, ...]]:
+        count, place = len(job.area.array), (station.port, station.unit, job.remote.table)
+        each = range(1 if job.remote.table.holds_bits else 16)
+        return frozenset(
+            (*place, job.remote.address + n, bit)
+            for n in range(count)
+            for bit in each
+            if mask is None or mask >> 16 * (count - 1 - n) + bit & 1
+        )
+
+    for point in _outputs(station):
+        make_safe = partial(_make_point_safe, point)
+        yield RemoteOutput(
+            f"{station._name}.{point.name}",
+            bits(point.sender, point.codec.mask),
+            make_safe,
+            station,
+        )
+    for number, job in enumerate(station._transfers):
+        if isinstance(job, Write) and job.is_enabled and not job.is_one_off:
+            make_safe = partial(_make_job_safe, subscription, job, number)
+            yield RemoteOutput(f"the {job} of {station._name}", bits(job), make_safe, station)
+
+
+def release(station: "Station") -> None:
+    for point in _outputs(station):
+        if point.is_held_safe:
+            point.is_held_safe = False
+            point.release()
+
+
+def undo_point(blocks: Iterable[Any], subscription: Subscription) -> Callable[[], None]:
+    stations = stations_in(blocks)
+    jobs = [(job, job.is_enabled, job.is_triggered) for each in stations for job in each._transfers]
+
+    def undo() -> None:
+        for job, is_enabled, is_triggered in jobs:
+            job.is_triggered = is_triggered
+            subscription.enable(job, is_enabled)
+        for each in stations:
+            if each._points:
+                each._points.outbox.drop_this_scan()
+
+    return undo
+
+
+def _make_point_safe(point: Output, twin: "Station | None") -> Test | None:
+    value = point.point.safe
+    if value is None and twin and twin._points:
+        theirs = twin._points.by_name[point.name]
+        value = theirs.given if isinstance(theirs, Output) and theirs.given is not NOTHING else None
+    if value is None:
+        return None
+    point.is_held_safe, point.sender.failure = True, None
+    point.sender.doubt()
+    point.force(value)
+    point._owner.subscription.offer(point.sender)
+    return lambda: point.sender.is_written or (False if point.sender.failure else None)
+
+
+def _make_job_safe(
+    subscription: Subscription, job: Write, number: int, twin: "Station | None"
+) -> Test | None:
+    if twin is None:
+        return None
+    area = twin._transfers[number].area
+    first, written = area.first, twin._plc.origin.cells
+    if not any((first.table, first.address + n) in written for n in range(len(area.array))):
+        return None
+    return subscription.hold(job, area.array)
+
+
+def _outputs(station: "Station") -> list[Output]:
+    points = station._points.by_name.values() if station._points else ()
+    return [each for each in points if isinstance(each, Output)]
+
+
+def _identity(job: Transfer) -> tuple[object, ...]:
+    return job.writes, job.remote, job.area.first, len(job.area.array)
+
+
+def _plain(value: Any) -> Any:
+    """The same for both versions of the programs."""
+    if isinstance(value, Point):
+        return value.name
+    if isinstance(value, type) and issubclass(value, Enum):
+        return [(name, each.value) for name, each in value.__members__.items()]
+    if isinstance(value, list):
+        return [_plain(each) for each in value]
+    return (
+        value.value
+        if isinstance(value, Enum)
+        else str(value)
+        if isinstance(value, DataType)
+        else value
+    )

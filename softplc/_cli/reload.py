@@ -1,0 +1,62 @@
+"""``softplc reload``"""
+
+import time
+
+import click
+
+from softplc._cli.operate import BY
+from softplc._cli.params import DURATION
+from softplc._cli.remote import printable, remote_command
+from softplc._control.client import Client
+from softplc._control.service import Json
+from softplc._runtime.state.carrying import Outcome
+
+
+@remote_command
+@click.option(
+    "--dry-run", is_flag=True, help="Say what would be kept and changed, and change nothing."
+)
+@click.option(
+    "--trial",
+    type=DURATION,
+    default="10s",
+    show_default=True,
+    help="If the new programs fault within this time, the old ones go on.",
+)
+def reload(client: Client, dry_run: bool, trial: float) -> None:
+    """Have a running PLC take up its edited files, without stopping the plant.
+
+    The exit status is 1 if the change is refused, or is undone in its trial.
+    """
+    number = client.ask("reload", is_dry=dry_run, trial=trial, by=BY)
+    progress = _wait(client, number, "busy")
+    if progress["state"] == "refused":
+        raise click.ClickException(f"refused; the old programs go on\n{progress['reason']}")
+    if progress.get("warnings"):
+        click.echo(progress["warnings"])
+    outcomes: list[Outcome] = []
+    while page := client.ask("reloading", number=number, start=len(outcomes))["items"]:
+        outcomes += map(Outcome._make, page)
+    for each in sorted(outcomes, key=lambda each: each.verdict != "kept"):
+        if dry_run or each.verdict != "kept" or each.detail:
+            click.echo(printable(str(each)))
+    kept = sum(each.verdict == "kept" for each in outcomes)
+    if dry_run:
+        click.echo(f"{kept} variables would keep their values; nothing has been changed")
+        return
+    click.echo(f"changed; {kept} variables keep their values")
+    if client.ask("state")["state"] == "running":
+        progress = _wait(client, number, "trial")
+    if progress["state"] == "undone":
+        raise click.ClickException(
+            f"the new programs failed, and the old ones go on: {progress['reason']}"
+        )
+    if unsafe := [each.name for each in outcomes if each.verdict == "NOT SAFE"]:
+        raise click.ClickException(f"removed, but not made safe: {', '.join(unsafe)}")
+
+
+def _wait(client: Client, number: int, state: str) -> Json:
+    while (progress := client.ask("reloading", number=number, start=1 << 30))["state"] == state:
+        time.sleep(0.02)
+    found: Json = progress
+    return found

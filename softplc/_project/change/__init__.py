@@ -1,0 +1,1 @@
+"""Online change: new programs take over from the running ones between two scans."""

@@ -1,0 +1,168 @@
+"""One online change, in steps that each fit between two scans.
+
+import -> set up -> plan -> read the new points, make removed outputs safe -> take over -> trial
+"""
+
+import logging
+from collections.abc import Callable, Generator, Iterator
+
+from softplc._clock import SECOND
+from softplc._language import forget_classes
+from softplc._project.assembly import Assembly, Wanted
+from softplc._project.change.generation import Generation
+from softplc._project.change.handover import Handover, Snapshot, snapshot_of
+from softplc._project.change.removals import Removals
+from softplc._project.change.trial import ALARM, Trial
+from softplc._project.loader import set_modules_aside, without_bytecode
+from softplc._project.model import ProgramError
+from softplc._runtime.plc import State
+from softplc._runtime.state.carrying import Outcome
+from softplc._runtime.state.shadow import Shadow
+
+TRIAL = 10_000  # ms
+SOURCE = "reload"
+
+_LONGEST_WAIT = 15 * SECOND
+_LOGGED = 30
+
+
+class Change:
+    """`load` gives the new programs. With `from_files`, it imports them afresh.
+
+    `verdict` is empty until the change has ended, and then "done", "undone" or "not made".
+    """
+
+    def __init__(
+        self,
+        assembly: Assembly,
+        load: Callable[[], list[Wanted]],
+        from_files: bool,
+        trial: float,
+        checks: bool,
+    ) -> None:
+        self.outcomes: list[Outcome] = []
+        self.verdict = self.failure = ""
+        self.trial: Trial | None = None
+        self._assembly, self._plc = assembly, assembly.plc
+        self._load, self._from_files, self._trial_time = load, from_files, trial
+        self._checks = checks  # for mistakes, unless another process has
+        self._bring_back: Callable[[], None] = lambda: None
+
+    def steps(self, is_dry: bool = False, by: str = "the test") -> Generator[bool, None, None]:
+        """Each yields whether it is waiting for the line. If one raises, the old programs go on."""
+        self._old, self._new = Generation(self._assembly), Generation(self._assembly, is_new=True)
+        handover = None
+        try:
+            yield from self._prepare()
+            handover = Handover(self._old, self._new, self._plc.memory)
+            removals = Removals(self._assembly, self._old, self._new, handover)
+            yield False
+            self.outcomes = handover.outcomes()
+            if is_dry:
+                self.outcomes += removals.foresee()
+                return
+            yield False
+            yield from self._get_ready(handover, removals)
+            self._take_over(handover, removals, by)
+            handover = None
+        finally:
+            if self.trial is None and not self.verdict:
+                self.verdict = "not made"
+                self._bring_back()
+                if handover:
+                    handover.call_off()
+                forget_classes()
+
+    def _prepare(self) -> Iterator[bool]:
+        plc, new = self._plc, self._new
+        with new.in_preparation(), without_bytecode():
+            if self._from_files:
+                self._bring_back = set_modules_aside()
+            new.wanted[:] = self._load()
+        yield False
+        live = Shadow(plc.memory)
+        live.catch_up()
+        with new.in_preparation():
+            try:
+                for table in plc.memory._arrays:  # as at a start
+                    if table.any():
+                        table.fill(0)
+                with new.origin.noting(plc):
+                    for cls, task, _ in new.wanted:
+                        program = cls.__new__(cls)
+                        (plc.warm.add if self._was_warm(cls) else plc.warm.discard)(id(program))
+                        plc.load(program, task)
+                new.restorer = self._assembly.restorer_for(new.wanted)
+                if self._checks:
+                    self._assembly.report(self._assembly.new_mistakes())
+            finally:
+                live.put_back()
+        yield False
+
+    def _was_warm(self, cls: type) -> bool:
+        return id(self._old.programs.get(cls.__name__)) in self._plc.warm
+
+    def _get_ready(self, handover: Handover, removals: Removals) -> Iterator[bool]:
+        plc = self._plc
+        if plc.state is not State.RUNNING:  # the stop has made everything safe
+            return
+        for each in handover.beginning:
+            each.warm_up()
+        removals.begin()
+        limit, started_at = plc.clock.now() + _LONGEST_WAIT, plc.started_at
+        while not (removals.have_ended and all(each.is_warm for each in handover.beginning)):
+            if plc.clock.now() >= limit:
+                break
+            yield True
+            if plc.state is not State.RUNNING or plc.started_at != started_at:
+                raise ProgramError("the PLC stopped while the change was under way")
+        self.outcomes += removals.outcomes()
+
+    def _take_over(self, handover: Handover, removals: Removals, by: str) -> None:
+        plc, self._handover = self._plc, handover
+        self.outcomes += self._hand_over(self._new, snapshot_of(self._old, plc.memory))
+        for (table, address), value in removals.cells.items():
+            plc.memory._arrays[table][address] = value
+        self._tell(by)
+        if plc.state is State.FAULTED:  # there is nothing sound to go back to
+            self._end("")
+            plc.revive()
+        else:
+            self.trial = Trial(plc, self._new, self._trial_time, self._go_back, self._end)
+
+    def _hand_over(self, to: Generation, snapshot: Snapshot) -> list[Outcome]:
+        lost = self._handover.carry_out(snapshot)
+        if self._assembly.keeper and to.restorer:
+            self._assembly.keeper.follow(to.restorer)
+        for hook in self._plc.hooks.changed:
+            hook()
+        return lost
+
+    def _go_back(self, snapshot: Snapshot) -> None:
+        self._bring_back()
+        self._handover.reverse()
+        self._hand_over(self._old, snapshot)
+
+    def _end(self, failure: str) -> None:
+        self.verdict, self.failure = "undone" if failure else "done", failure
+        for each in self._handover.retiring:
+            each.switch_off()
+        self._plc.warm.intersection_update(map(id, self._plc.programs.values()))
+        if not failure:
+            self._plc.clear_alarm(ALARM)
+            self._plc.log.record(logging.INFO, SOURCE, "the new programs stand")
+        del self._old, self._new, self._handover, self._load, self._bring_back
+        self.trial = None
+        forget_classes()
+
+    def _tell(self, by: str) -> None:
+        plc, news = self._plc, [each for each in self.outcomes if each.verdict != "kept"]
+        plc.log.record(logging.INFO, SOURCE, f"{', '.join(plc.programs)} changed, by {by}")
+        for each in news[:_LOGGED]:
+            plc.log.record(logging.INFO, SOURCE, str(each))
+        if len(news) > _LOGGED:
+            plc.log.record(logging.INFO, SOURCE, f"and {len(news) - _LOGGED} more")
+        if unsafe := [each.name for each in news if each.verdict == "NOT SAFE"]:
+            names = ", ".join(unsafe[:20])
+            text = f"the change removed {names}, whose safe value was not acknowledged"
+            plc.raise_alarm("removed output", text)

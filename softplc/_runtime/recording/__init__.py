@@ -1,0 +1,1 @@
+"""The flight recorder: all that reaches the programs, and all that they make of it."""

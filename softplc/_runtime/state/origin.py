@@ -1,0 +1,43 @@
+"""What ``setup()`` gave. Comparing two of these tells an edit from what the program has done."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from softplc._runtime.state.freezing import Freezer, Frozen
+from softplc._runtime.state.owners import owners_of
+from softplc._runtime.state.shadow import Cells, noting
+from softplc._runtime.state.thawing import is_same
+
+if TYPE_CHECKING:
+    from softplc._runtime.plc import Plc
+
+Values = dict[str, dict[str, Frozen]]  # by the owner's path, and the name
+
+
+class Origin:
+    def __init__(self) -> None:
+        self.values: Values = {}
+        self.kinds: dict[str, str] = {}
+        self.cells: Cells = {}
+
+    @contextmanager
+    def noting(self, plc: "Plc") -> Iterator[None]:
+        """Around some programs' `setup`, which may also change the Globals of earlier ones."""
+        shared = {
+            path: each for path, each in plc.variables.roots.items() if path not in plc.programs
+        }
+        freezer = Freezer(plc.memory, owners_of(plc.variables, plc.made) if shared else {})
+        before = {path: freezer.all_of(each) for path, each in shared.items()}
+        with noting(plc.memory, self.cells):
+            yield
+        owners = owners_of(plc.variables, plc.made)
+        freezer = Freezer(plc.memory, owners)
+        for path, owner in owners.items():
+            if path in before and path in self.values:
+                now = freezer.all_of(owner).items()
+                self.values[path] |= {k: v for k, v in now if not is_same(v, before[path].get(k))}
+            elif path not in self.values:
+                self.values[path], self.kinds[path] = freezer.all_of(owner), type(owner).__name__
+        for each in plc.connections:
+            each.note_declaration(freezer)

@@ -1,0 +1,352 @@
+"""A recording, played to programs in virtual time."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime, timedelta, timezone, tzinfo
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from softplc._clock import MS, VirtualClock
+from softplc._events import Event
+from softplc._language.program import Program
+from softplc._memory.references import Reference, Table
+from softplc._memory.tables import LARGEST, Cell, Memory
+from softplc._project.assembly import Assembly, Wanted, check_classes, config_of
+from softplc._project.model import Config, PortConfig
+from softplc._project.recording_file import Recording
+from softplc._protocols.link import Surroundings
+from softplc._runtime import program_log
+from softplc._runtime.plc import Hooks, State
+from softplc._runtime.recording.entries import Facts, Scan
+from softplc._runtime.recording.recorder import text_of
+from softplc._runtime.recording.tape import tap
+from softplc._runtime.recording.watcher import Delta, Watcher, brief
+from softplc._runtime.state.carrying import carry, match_paths
+from softplc._runtime.state.origin import Origin
+from softplc._runtime.state.owners import owners_of
+from softplc._runtime.state.shadow import apply
+from softplc._runtime.state.thawing import ABSENT, Lost, Thawer, is_same
+from softplc._runtime.task import Task
+from softplc._runtime.weeks import zone_named
+from softplc.testing._outside import Outside
+from softplc.testing._player import Player
+
+
+class Difference(NamedTuple):
+    """The first variable that is not as it was recorded. `scan` counts from 1."""
+
+    scan: int
+    variable: str
+    recorded: str
+    now: str
+
+    def __str__(self) -> str:
+        return f"in scan {self.scan}, {self.variable} was {self.recorded}, and is now {self.now}"
+
+
+class Replay:
+    """Feeds a recording to some programs, or to those of a Python file or a plc.toml.
+
+    They get what the recorded programs got, whatever they send. Iterate over it for one scan at a
+    time, or call `run`. A program's exception is raised to the test.
+    """
+
+    def __init__(
+        self, file: str | os.PathLike[str], *programs: type[Program] | str | os.PathLike[str]
+    ) -> None:
+        self.difference: Difference | None = None
+        self.scans = 0
+        self._recording = recording = Recording(Path(file))
+        self._waiting, self._outside = recording.scans(), Outside()
+        self._clock = VirtualClock()
+        self._scan: Scan | None = None
+        with self._reading():
+            sizes = dict(zip(LARGEST, recording.heading["memory"], strict=True))
+            memory, self._expected_memory = Memory(**sizes), Memory(**sizes)
+            self._clock._epoch = recording.start.facts.epoch
+            tasks = [Task(name, period) for name, period, _ in recording.heading["tasks"]]
+        assembly = Assembly(Config(()), Surroundings.on(self._clock), memory)
+        self._plc = plc = assembly.plc
+        self._listener = program_log.into(plc.log)
+        self._tasks = {task.name: plc.add_task(task) for task in tasks}
+        with self._reading():
+            for number, is_tcp in recording.heading["ports"]:
+                assembly.simulate_port(number, PortConfig("modbus-tcp:" * bool(is_tcp)))
+        assembly.load(self._wanted(assembly, programs))
+        with self._reading():
+            self._restore()
+
+    @property
+    def programs(self) -> dict[str, Any]:
+        """By the names of their classes."""
+        return dict(self._plc.programs)
+
+    @property
+    def memory(self) -> Memory:
+        return self._plc.memory
+
+    @property
+    def now(self) -> int:
+        """Milliseconds since the recorded PLC started."""
+        return self._clock.now() // MS
+
+    @property
+    def time(self) -> datetime:
+        """By the recorded PLC's clock."""
+        return datetime.fromtimestamp((self._clock.epoch() + self.now) / 1000, self._clock.zone)
+
+    @property
+    def events(self) -> list[Event]:
+        return [each for each in self._plc.log.entries if each.source != "retain"]
+
+    def __iter__(self) -> Iterator[int]:
+        """The number of each scan, after it."""
+        while self._prepare():
+            self._play()
+            yield self.scans
+
+    def run(self) -> None:
+        """To the end of the recording."""
+        for _ in self:
+            pass
+
+    def run_until(self, predicate: Callable[[], object]) -> None:
+        __tracebackhide__ = True
+        if not (predicate() or any(predicate() for _ in self)):
+            raise AssertionError(
+                f"still not true at the end of the recording, after {self.scans} scans"
+            )
+
+    # Setting up
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (
+            ValueError,
+            TypeError,
+            LookupError,
+            AttributeError,
+            OverflowError,
+            RecursionError,
+        ) as error:
+            raise self._recording.damaged(error) from None
+
+    def _wanted(self, assembly: Assembly, programs: tuple[Any, ...]) -> list[Wanted]:
+        """Each runs in the task that had a program of its name, or in its own, or in the first."""
+        first = next(iter(self._tasks.values()))
+        if len(programs) == 1 and not isinstance(programs[0], type):
+            config = config_of(Path(programs[0]))
+            assembly.config = attrs.evolve(assembly.config, folder=config.folder)
+            sources = (
+                (source, self._tasks.get(each.name, first))
+                for each in config.tasks
+                for source in each.programs
+            )
+            wanted = [each for source, task in sources for each in assembly._import(source, task)]
+        elif programs:
+            check_classes(programs)
+            wanted = [Wanted(each, first) for each in programs]
+        else:
+            raise TypeError(
+                "give Replay the programs to feed, or the path of their file or plc.toml"
+            )
+        tasks = [
+            (name, self._tasks[task])
+            for task, _, names in self._recording.heading["tasks"]
+            for name in names
+        ]
+        if (
+            len(tasks) == len(wanted)
+            and not {each.cls.__name__ for each in wanted} & dict(tasks).keys()
+        ):
+            return [each._replace(task=task) for each, (_, task) in zip(wanted, tasks, strict=True)]
+        counts = Counter[str]()
+        for n, each in enumerate(wanted):
+            counts[name := each.cls.__name__] += 1
+            wanted[n] = each._replace(
+                task=dict(tasks).get(name + f"_{counts[name]}" * (counts[name] > 1), each.task)
+            )
+        return wanted
+
+    def _restore(self) -> None:
+        plc, heading, start = self._plc, self._recording.heading, self._recording.start
+        recorded, owners = Origin(), owners_of(plc.variables, plc.made)
+        recorded.values, recorded.kinds = heading["first_values"], heading["kinds"]
+        paths = match_paths(recorded.kinds, plc.origin.kinds, heading["programs"], plc.programs)
+        if not paths.keys() & set(heading["programs"]):
+            raise NotItsPrograms(f"{self._recording.file} is of {', '.join(heading['programs'])}")
+        self._owners = {path: owners[to] for path, to in paths.items()}
+        carry(start.values, recorded, plc.origin, paths, owners, Thawer(plc.memory, self._owners))
+        plc.tape = self._player = Player(plc, self._owners, start.answers)
+        self._stations = [each for each in self._owners.values() if hasattr(each, "_plc_replay")]
+        for path, owner in self._owners.items():
+            for name in getattr(owner, "_declared", ()) if owner in self._stations else ():
+                self._give([(path, name, start.values[path][name])] * (name in start.values[path]))
+        for array in plc.memory._arrays:
+            array.fill(0)
+        apply(plc.memory, start.memory)
+        apply(self._expected_memory, start.memory)
+        first_cells = {(table, at): value for table, at, value in heading["first_cells"]}
+        for (table, at), value in plc.origin.cells.items():
+            if first_cells.get((table, at)) != value:
+                plc.memory._arrays[table][at] = value
+        plc.hooks, plc.state, plc.witnesses = (
+            Hooks(),
+            State.RUNNING,
+            [_Witness(self._player, self._compare)],
+        )
+        plc.warm = {id(self._owners[name]) for name in heading["warm"] if name in self._owners}
+        self._clock.zone = _zone_of(*heading["zone"])
+        self._take(start.facts)
+        self._expected = {(path, name): value for path, name, value in start.seen}
+        self._watcher = Watcher(plc.memory, self._owners)
+        self._suspects = dict.fromkeys(self._expected)
+        tap(plc.made)
+
+    # A scan
+
+    def _prepare(self) -> bool:
+        if (scan := next(self._waiting, None)) is None:
+            return False
+        self._scan, self.scans = scan, self.scans + 1
+        with self._reading():
+            self._task, self._clock._now = self._tasks[scan.task], int(scan.time)
+            self._task.is_fresh, self._task.due = scan.is_first, scan.time
+            self._player.load(scan)
+            if scan.facts:
+                self._take(scan.facts)
+            if self.scans > 1:  # the start has these already
+                apply(self.memory, scan.memory_before)
+                apply(self._expected_memory, scan.memory_before)
+                self._give(scan.values_before)
+                self._expect(scan.values_before)
+            for each in self._stations:
+                each._plc_replay(self._player)
+        return True
+
+    def _play(self) -> None:
+        __tracebackhide__ = True
+        before = program_log.listen(self._listener)
+        try:
+            with self._outside.watching():
+                self._plc.scan(self._task)
+        finally:
+            program_log.listen(before)
+
+    def _compare(self, error: BaseException | None) -> None:
+        scan = self._scan
+        assert scan
+        if self.difference is None:
+            with self._reading():
+                apply(self._expected_memory, scan.memory_after)
+                self._expect(scan.values_after)
+                fault = None if error is None else (type(error).__name__, text_of(error))
+                self.difference = (
+                    self._in_variables() or self._in_memory() or self._in_faults(scan.fault, fault)
+                )
+
+    def _take(self, facts: Facts) -> None:
+        plc = self._plc
+        self._clock._epoch, plc.started_at = int(facts.epoch), int(facts.started_at)
+        plc.alarms = {"retain file": "as recorded"} if facts.retain_failing else {}
+        plc.memory._forces = {Cell(*each[:3]): each[3] for each in facts.forces}
+
+    def _give(self, values: Delta) -> None:
+        for path, name, value in values:
+            if path in self._owners and hasattr(self._owners[path], name):
+                with suppress(Lost):
+                    self._player.give(self._owners[path], name, value)
+
+    def _expect(self, values: Delta) -> None:
+        for path, name, value in values:
+            self._expected[path, name], self._suspects[path, name] = brief(value), None
+
+    def _in_variables(self) -> Difference | None:
+        """A variable that is gone counts once it was seen to change. One that is new never does."""
+        changed = {(path, name): None for path, name, _ in self._watcher.look()}
+        suspects, self._suspects, differing = self._suspects | changed, {}, []
+        has_changed = (
+            {(path, name) for path, name, _ in self._scan.values_after} if self._scan else set()
+        )
+        for key in suspects:
+            recorded, now = (
+                self._expected.get(key, ABSENT),
+                brief(self._watcher.values.get(key, ABSENT)),
+            )
+            if not (recorded is ABSENT or is_same(recorded, now)) and (
+                now is not ABSENT or key in has_changed
+            ):
+                differing.append(
+                    Difference(self.scans, ".".join(key), _shown(recorded), _shown(now))
+                )
+        return min(differing, key=lambda each: "._" in each.variable, default=None)
+
+    def _in_memory(self) -> Difference | None:
+        for table, (now, recorded) in enumerate(
+            zip(self.memory._arrays, self._expected_memory._arrays, strict=True)
+        ):
+            if not np.array_equal(now.view(np.uint8), recorded.view(np.uint8)):
+                at = int((now != recorded).nonzero()[0][0])
+                for variable in self._plc.variables.located():
+                    if variable.place and (table, at) in [
+                        cell[:2] for cell in variable.place.cells
+                    ]:
+                        values = variable.read(self._expected_memory), variable.read(self.memory)
+                        if repr(values[0]) != repr(values[1]):
+                            return Difference(self.scans, variable.name, *map(repr, values))
+                return Difference(
+                    self.scans, str(Reference(Table(table), at)), str(recorded[at]), str(now[at])
+                )
+        return None
+
+    def _in_faults(
+        self, recorded: tuple[str, str] | None, now: tuple[str, str] | None
+    ) -> Difference | None:
+        texts = (": ".join(each) if each else "none" for each in (recorded, now))
+        return None if recorded == now else Difference(self.scans, "the fault", *texts)
+
+
+class _Witness(NamedTuple):
+    player: Player
+    compare: Callable[[BaseException | None], None]
+
+    def before(self, task: Task) -> None:
+        self.player.is_open = True
+
+    def after(self, task: Task, error: BaseException | None) -> bool:
+        self.player.is_open = False
+        self.compare(error)
+        return False
+
+
+class NotItsPrograms(Exception):
+    """None of the programs has the name of one that was recorded, nor are they as many."""
+
+
+def _zone_of(name: str, offset: int) -> tzinfo:
+    with suppress(ValueError):
+        if zone := zone_named(name):
+            return zone
+    return timezone(timedelta(seconds=offset))
+
+
+def _shown(frozen: Any) -> str:
+    if frozen is ABSENT:
+        return "gone"
+    if type(frozen) is not tuple:
+        return repr(frozen)[:200]
+    tag, _, detail, items = frozen
+    if tag == "digest":
+        return f"a large value with the checksum {detail:08x}"
+    if tag == "enum":
+        return str(items[0])
+    if tag in ("dict", "object"):
+        return "{" + ", ".join(f"{_shown(key)}: {_shown(item)}" for key, item in items)[:200] + "}"
+    return f"[{', '.join(map(_shown, items))[:200]}]" if detail is None else f"{tag} {detail}"[:200]
