@@ -21,7 +21,7 @@ from softplc._runtime.task import Task
 
 Json = dict[str, Any]
 
-LOCAL = "()."  # between a program's name and one of its local variables
+LOCAL = "()."  # as in "Tank.scan().level of Tank_2", for a local variable
 MOST_WATCHED, _VIEWS, _PAGE = 600, 8, 40
 _BETWEEN, _WANTED_FOR = 150 * MS, 3 * SECOND
 _MOST_FROZEN = 20_000
@@ -41,6 +41,7 @@ class Online:
     def __init__(self, plc: Plc, variables: Callable[[], Variables]) -> None:
         self._plc, self._variables = plc, variables
         self._views: dict[str, _View] = {}
+        self._caught_at: dict[int, int] = {}
         self._frames: dict[int, FrameType] = {}  # by the id of the program
         self._locals: dict[str, dict[str, Any]] = {}  # by the name of the owner, and its method
         self._frozen: dict[str, tuple[Any, str]] | None = None
@@ -84,6 +85,8 @@ class Online:
     def forget(self) -> None:
         """The programs have changed."""
         self._views.clear()
+        self._frames.clear()
+        self._caught_at.clear()
         self._locals.clear()
         self._frozen, self.fault_lines = None, []
 
@@ -104,12 +107,10 @@ class Online:
                 sys.setprofile(None)
                 self._frames[id(program)] = frame
 
-        if self._is_due() and sys.getprofile() is None:
-            sys.setprofile(catch)
-
-    def _is_due(self) -> bool:
         now = self._plc.now * MS
-        return any(now - each.taken_at >= _BETWEEN for each in self._views.values())
+        if now - self._caught_at.get(id(program), -NEVER) >= _BETWEEN and sys.getprofile() is None:
+            self._caught_at[id(program)] = now
+            sys.setprofile(catch)
 
     def _after_scan(self, task: Task) -> None:
         plc, now = self._plc, self._plc.clock.now()
@@ -133,7 +134,7 @@ class Online:
     def _keep_locals(self, path: str, frame: FrameType) -> None:
         pairs = islice(frame.f_locals.items(), 100)
         kept = {name: _kept(value) for name, value in pairs if not isinstance(value, Logic)}
-        self._locals[f"{path}.{frame.f_code.co_name}"] = kept
+        self._locals[f"{frame.f_code.co_qualname} of {path}"] = kept
 
     def _take(self, view: _View) -> None:
         view.taken = [self._one(*each) for each in zip(view.names, view.variables, strict=True)]
@@ -141,8 +142,9 @@ class Online:
 
     def _one(self, name: str, variable: Variable | None) -> tuple[Any, str] | None:
         if variable is None:
-            path, _, local = name.rpartition(LOCAL)
-            known = self._locals.get(path, {})
+            method, _, rest = name.partition(LOCAL)
+            local, _, path = rest.partition(" of ")
+            known = self._locals.get(f"{method} of {path}", {})
             return (known[local], "") if local in known else None
         if self._frozen is not None:
             return self._frozen.get(name)
@@ -172,4 +174,7 @@ class Online:
 
 def _kept(value: Any) -> Any:
     """As it is now, whatever later scans do to it."""
-    return value if isinstance(value, _PLAIN) else show(value)
+    try:
+        return value if isinstance(value, _PLAIN) else show(value)
+    except Exception:  # looking must never stop a plant
+        return "(it cannot be shown)"

@@ -16,6 +16,7 @@ from softplc._language.variables import Variable
 from softplc._runtime.plc import Plc, State
 
 _NUMBERS = float, int, np.integer, np.floating, np.bool_
+_QUALITY_EVERY = 250  # ms, for a value that does not change
 _PAGE = 1000  # values
 
 
@@ -74,7 +75,7 @@ class Sampler:
         self.tracks: dict[str, _Track] = {}
         self._plc, self._variables = plc, variables
         self._samples: Ring[Sample] = Ring(depth)
-        self._began = 0
+        self._began = self._looked_at = 0
         self._has_run = False  # in this period
         self._ends: dict[str, int] = {}
         self._timer = Timer(plc.clock, self._close)
@@ -123,9 +124,11 @@ class Sampler:
         return partial(getattr, variable.owner, variable.attribute, None)
 
     def _look(self, _: object) -> None:
-        self._has_run = True
+        self._has_run, now = True, self._plc.now
+        if is_thorough := now - self._looked_at >= _QUALITY_EVERY:
+            self._looked_at = now
         for track in self.tracks.values():
-            if (value := track.get()) is not track.before:
+            if (value := track.get()) is not track.before or is_thorough:
                 track.take(value)
 
     def _close(self) -> None:

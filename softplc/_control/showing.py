@@ -18,17 +18,30 @@ _LARGEST_EXACT = 2**53  # in a browser
 
 
 def show(value: object) -> Shown:
-    """Numbers, flags and text stay what they are. Anything else becomes a short text."""
+    """Numbers, flags and text stay what they are. Anything else becomes a short text.
+
+    No method that a user's subclass overrides is called.
+    """
     if value is None or value is True or value is False:
         return value
     if isinstance(value, int):
-        return int(value) if abs(value) < _LARGEST_EXACT else f"{value:#x}"[:_CHARACTERS]
+        whole = int.__index__(value)
+        return whole if abs(whole) < _LARGEST_EXACT else f"{whole:#x}"[:_CHARACTERS]
     if isinstance(value, float):
-        return float(value) if math.isfinite(value) else str(value)
+        real = float.__float__(value)
+        return real if math.isfinite(real) else str(real)
     if isinstance(value, str):
-        return value[:_CHARACTERS] + "..." * (len(value) > _CHARACTERS)
+        return str.__getitem__(value, slice(_CHARACTERS)) + "..." * (
+            str.__len__(value) > _CHARACTERS
+        )
     if isinstance(value, np.number | np.bool_):
-        return show(value.item())
+        return show(
+            float(value)
+            if isinstance(value, np.floating)
+            else str(value)
+            if isinstance(value, np.complexfloating)
+            else value.item()
+        )
     return _summary(value)
 
 
@@ -70,15 +83,19 @@ def _summary(value: object) -> str:
     if isinstance(value, bytes | bytearray):
         return show_text(bytes(value[:60]).rstrip(b"\0")) + "..." * any(value[60:62])
     if isinstance(value, np.ndarray):
-        value = value.flat[: _ITEMS + 1].tolist()
-    if isinstance(value, dict):
-        items = [f"{_item(key)}: {_item(item)}" for key, item in islice(value.items(), _ITEMS)]
-    elif isinstance(value, list | tuple | deque | set):
-        items = [_item(item) for item in islice(value, _ITEMS)]
-    else:
+        value = np.asarray(value).flat[: _ITEMS + 1].tolist()
+    kind: Any = next(
+        (each for each in (dict, list, tuple, deque, set) if isinstance(value, each)), None
+    )
+    if kind is None:
         return f"({type(value).__name__})"
-    text = ", ".join(items) + ", ..." * (len(value) > _ITEMS)
-    return f"{{{text}}}" if isinstance(value, dict | set) else f"[{text}]"
+    if kind is dict:
+        pairs: Any = dict.items(value)  # type: ignore[arg-type]
+        items = [f"{_item(key)}: {_item(item)}" for key, item in islice(pairs, _ITEMS)]
+    else:
+        items = [_item(item) for item in islice(kind.__iter__(value), _ITEMS)]
+    text = ", ".join(items) + ", ..." * (kind.__len__(value) > _ITEMS)
+    return f"{{{text}}}" if kind in (dict, set) else f"[{text}]"
 
 
 def _item(value: object) -> str:

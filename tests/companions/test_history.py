@@ -136,3 +136,15 @@ def test_a_file_of_format_1_opens_whole(plant):
     assert [row[3] for row in plant.rows("Main.pulse")] == [0, 0, 1, 0]
     with closing(Store(Path(plant.file))) as store:
         assert store.events(True, None, 9) == [(1, NOON, "error", "alarm", "The tank is empty")]
+
+
+def test_a_longer_period_does_not_hide_what_came_after_it(plant):
+    with closing(Store(Path(plant.file), may_write=True)) as store:
+        for period, start in (100, NOON), (1000, NOON + 10_000):
+            store.add(
+                [Batch(period, ("a",), start + period * np.arange(3), np.ones((3, 3, 1)))],
+                [],
+                "",
+                0,
+            )
+    assert [row[1] for row in plant.rows("a")] == [100] * 3 + [1000] * 3

@@ -89,7 +89,7 @@ def test_the_booster_on_the_page(processes, page):
     expect(line).to_be_in_viewport()
     expect(line.locator("code")).to_contain_text("may_run = ")
     expect(value(line, NAME + "dry.active")).to_have_text("true")
-    expect(value(line, NAME + "scan().may_run")).to_have_text("false")
+    expect(value(line, NAME + "scan().may_run of BoosterStation")).to_have_text("false")
 
     write("meter.online", "false")
     view(page, "devices")
@@ -179,7 +179,7 @@ def test_names_are_followed_through_blocks_lists_and_globals_and_nothing_is_run(
     assert (labels[10], labels[23], 24 in labels) == (["on", "run"], ["twice", "a"], False)
     assert labels[27] == ["a", "Shared.limit", "motors[4].run", "motors[4].on"]
     values = {name: each and each[0] for name, each in programs.values(0, "", 0).items()}
-    assert values["Main.scan().twice"] == 2 * values["Main.a"] == 2 * values["Main.b"] > 0
+    assert values["Main.scan().twice of Main"] == 2 * values["Main.a"] == 2 * values["Main.b"] > 0
     assert sim.programs["Main"].reads == 0
 
 
@@ -188,7 +188,11 @@ def test_after_a_fault_the_values_are_those_of_that_scan(online):
     with pytest.raises(ZeroDivisionError):
         sim.run(1000)
     values = programs.values(0, "", 0)
-    assert [values[f"Main.{name}"][0] for name in ("a", "b", "scan().twice")] == [50, 49, 100]
+    assert [values[f"Main.{name}"][0] for name in ("a", "b", "scan().twice of Main")] == [
+        50,
+        49,
+        100,
+    ]
     assert client.ask("state")["fault_lines"][0][1] == 28
 
 
@@ -199,3 +203,50 @@ def test_only_the_programs_own_files_can_be_had(online, tmp_path):
         client.ask("source", file=str(tmp_path / "secret.py"))
     with pytest.raises(Refused, match="no such file"):
         programs.page(-1, "")
+
+
+TRICKY = """
+    class Recipe(dict):
+        def items(self, group): ...
+
+    class Base(Program):
+        def scan(self):
+            limit = 10
+
+    class Main(Base):
+        def setup(self):
+            self.ins, self.outs = [TON() for _ in range(5)], [TP()]
+            self.lead = self.ins[0]
+
+        def scan(self):
+            limit, recipe = 99, Recipe(a=1)
+            super().scan()
+            self.q = self.lead.Q or self.ins[-1].Q
+            for each in self.ins[:0] or self.ins:
+                pass
+            for each in self.outs:
+                each()
+"""
+
+
+def test_a_line_shows_its_own_values_and_looking_runs_no_method(processes):
+    def labels(line):
+        programs.values(0, "", 0)
+        return [label for _, label in programs.page(0, "")["uses"][line]]
+
+    sim = Sim.from_config(processes.write(TRICKY))
+    sim.scan()
+    client = client_of(sim)
+    programs = Programs(client, client.ask("about")["files"])
+    assert (labels(17), labels(21)) == (["q", "lead.Q", "ins[4].Q"], ["outs[0].Q", "outs[0].ET"])
+    sim.run(200)
+    values = programs.values(0, "", 0)
+    assert (values["Main.scan().recipe of Main"][0], values["Base.scan().limit of Main"]) == (
+        "{a: 1}",
+        None,
+    )
+    main = sim.programs["Main"]
+    main.lead, main.ins[1].Q = main.ins[1], True
+    labels(17)
+    lead = programs.page(0, "")["uses"][17][1][0]
+    assert programs.values(0, "", 0)[lead][0] is True

@@ -144,17 +144,13 @@ class Store:
     ) -> Iterator[tuple[int, NDArray[np.int64], Values]]:
         """Runs of samples, each with its span: the coarsest that is no more than asked for.
 
-        Where those have been dropped, coarser ones stand in. The latest come first.
+        Where there are none, as when they have been dropped, coarser ones stand in.
         """
         spans = self._spans()
-        first = max([each for each in spans if each <= span], default=min(spans, default=0))
-        for each in (each for each in spans if each >= first):
-            yield each, *self._rows(name, each, start - each + 1, end)
-            oldest = self._one("SELECT min(time) FROM samples WHERE span = ?", each)
-            if oldest <= start:
-                return
-            coarser = min((more for more in spans if more > each), default=0)
-            end = min(end, oldest - coarser + 1)
+        first = max([each for each in spans if each <= span], default=0)
+        spans = [each for each in spans if each >= first]
+        for n, each in enumerate(spans):
+            yield each, *self._rows(name, each, spans[:n], start - each + 1, end)
 
     def events(self, only_alarms: bool, before: int | None, limit: int) -> list[tuple[Any, ...]]:
         """The latest first, each with its number."""
@@ -162,12 +158,17 @@ class Store:
         query += " AND is_alarm" * only_alarms + " ORDER BY rowid DESC LIMIT ?"
         return self._db.execute(query, (before or 1 << 62, limit)).fetchall()
 
-    def _rows(self, name: str, span: int, start: int, end: int) -> tuple[NDArray[np.int64], Values]:
+    def _rows(
+        self, name: str, span: int, finer: list[int], start: int, end: int
+    ) -> tuple[NDArray[np.int64], Values]:
         times: list[int] = []
         parts: list[bytes] = []
         query = (
-            "SELECT time, substr(data, ?, 8), substr(data, ?, 8), substr(data, ?, 8) FROM samples "
-            "WHERE span = ? AND time >= ? AND time < ? AND layout = ?"
+            "SELECT time, substr(data, ?, 8), substr(data, ?, 8), substr(data, ?, 8) "
+            "FROM samples s "
+            "WHERE span = ? AND time >= ? AND time < ? AND layout = ? AND NOT EXISTS ("
+            f"SELECT 1 FROM samples WHERE span IN ({', '.join(map(str, finer))}) "
+            "AND time >= s.time AND time < s.time + s.span AND layout = s.layout)"
         )
         for layout, names in self._layouts().items():
             if name in names:

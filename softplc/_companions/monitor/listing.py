@@ -65,7 +65,7 @@ class Listing:
                 paths = [chosen if chosen in paths else paths[0]]
             for path in paths:
                 self._root = path if len(paths) == 1 else path.rpartition(".")[0]
-                self._read_class(node, path)
+                self._read_class(name, node, path)
 
     def names(self, first_line: int) -> list[str]:
         """As many as the PLC gives from one scan, from about this line on."""
@@ -74,31 +74,32 @@ class Listing:
             list(dict.fromkeys(name for row in rows for name in self.uses[row]))[:MOST_WATCHED]
         )
 
-    def _read_class(self, cls: ast.ClassDef, path: str) -> None:
+    def _read_class(self, name: str, cls: ast.ClassDef, path: str) -> None:
         for node in cls.body:
             if isinstance(node, ast.Assign | ast.AnnAssign):
                 for target in getattr(node, "targets", None) or [node.target]:  # type: ignore[union-attr]
                     self._use(node.lineno, [path], getattr(target, "id", ""))
             elif isinstance(node, ast.FunctionDef) and node.args.args:
-                self._read_method(node, path)
+                self._read_method(f"{name}.{node.name}", node, path)
 
-    def _read_method(self, method: ast.FunctionDef, path: str) -> None:
+    def _read_method(self, name: str, method: ast.FunctionDef, path: str) -> None:
         nodes = sorted(
             (each for each in ast.walk(method) if isinstance(each, ast.expr | ast.stmt)),
             key=lambda each: (each.lineno, each.col_offset),
         )
         self._bound = {method.args.args[0].arg: [path]}
-        for node in ast.walk(method):
-            self._bind(node)
-        plain = _plain_locals(method) - self._bound.keys()
+        plain, calls = _plain_locals(method), []
         for node in nodes:
+            for each in getattr(node, "generators", [node]):
+                self._bind(each)
             if isinstance(node, ast.Attribute):
                 self._use(node.end_lineno or node.lineno, self._owners_of(node.value), node.attr)
-            elif isinstance(node, ast.Name) and node.id in plain:
-                self.uses[node.lineno][f"{path}.{method.name}{LOCAL}{node.id}"] = node.id
-        for node in nodes:
-            if isinstance(node, ast.Call):
-                self._read_call(node, plain)
+            elif isinstance(node, ast.Name) and node.id in plain and node.id not in self._bound:
+                self.uses[node.lineno][f"{name}{LOCAL}{node.id} of {path}"] = node.id
+            elif isinstance(node, ast.Call):
+                calls.append((node, dict(self._bound)))
+        for call, self._bound in calls:  # last, so that outputs follow what they come from
+            self._read_call(call, plain)
 
     def _read_call(self, call: ast.Call, plain: set[str]) -> None:
         """A pin that is given a variable would only repeat it."""
@@ -135,7 +136,7 @@ class Listing:
             pairs = list(self._items(node.target, node.iter))
         for target, paths in pairs:
             if isinstance(target, ast.Name) and paths:
-                known = self._bound.get(target.id, [])
+                known = self._bound.get(target.id, []) if isinstance(node, ast.Assign) else []
                 self._bound[target.id] = list(dict.fromkeys(known + paths))[:_SIDE_BY_SIDE]
 
     def _items(self, target: ast.expr, items: ast.expr) -> Iterator[tuple[ast.expr, list[str]]]:
@@ -162,7 +163,11 @@ class Listing:
                 return [each for each in self._links(node) if isinstance(each, str)]
             case ast.Subscript(ast.Attribute() as inner, index):
                 lists = [each for each in self._links(inner) if isinstance(each, dict)]
-                if isinstance(index, ast.Constant):
+                if isinstance(index, ast.UnaryOp) and isinstance(
+                    back := getattr(index.operand, "value", None), int
+                ):
+                    found = [each.get(str(each.get("", 0) - back)) for each in lists]
+                elif isinstance(index, ast.Constant):
                     found = [each.get(str(index.value)) for each in lists]
                 else:
                     found = [path for each in lists for path in each.values()]

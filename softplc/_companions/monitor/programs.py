@@ -21,6 +21,7 @@ class Programs:
         self.running, self._client = running, client
         self._files = [each for each in running if each.endswith(".py")]
         self._texts: dict[str, str] = {}
+        self._links = client.ask("links")
         self._owners: dict[str, Json] | None = None
         self._listing = lru_cache(maxsize=16)(self._make_listing)
 
@@ -38,7 +39,10 @@ class Programs:
         return {"files": self.files(), "lines": lines, "uses": uses, "instances": listing.instances}
 
     def values(self, number: int, chosen: str, line: int) -> Json:
-        """By name, all from one scan."""
+        """By name, all from one scan. The empty name has a number that changes with the `uses`."""
+        if (links := self._client.ask("links")) != self._links:
+            self._links, self._owners = links, None
+            self._listing.cache_clear()
         names = self._listing(number, chosen).names(line - line % _LINES_PER_VIEW)
         view = f"{zlib.crc32(' '.join(names).encode()):08x}"
         page = self._client.ask("watched", view=view) if names else {"items": [], "next": None}
@@ -52,7 +56,7 @@ class Programs:
         while page and page["next"]:
             page = self._client.ask("watched", **page["next"])
             values += page["items"] if page else []
-        return dict(zip(names, values, strict=False))
+        return dict(zip(names, values, strict=False)) | {"": [str(links)]}
 
     def find(self, name: str) -> Json | None:
         """The first file that uses a variable, or a block, and the instance that shows it."""

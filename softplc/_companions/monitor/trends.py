@@ -134,9 +134,14 @@ def _runs(store: Store | None, name: str, tail: Run, start: int, end: int, span:
 
 
 def _rows(runs: list[Run], wanted: int) -> list[Any]:
-    """The tail joins the finest of the stored runs, which it may repeat."""
+    """The tail joins the latest of the stored runs, which it may repeat."""
     runs = [each for each in runs if len(each[1])]
-    if len(runs) > 1 and runs[-1][1].min() < runs[-2][1].max() + 2 * runs[-2][0]:
+    runs[:-1] = sorted(runs[:-1], key=lambda each: each[1].max())
+    if (
+        len(runs) > 1
+        and runs[-2][1].max() < runs[-1][1].max() + runs[-1][0]
+        and runs[-1][1].min() < runs[-2][1].max() + 2 * runs[-2][0]
+    ):
         one, other = runs[-2:]
         runs[-2:] = [(max(one[0], other[0]), *(np.concatenate([one[n], other[n]]) for n in (1, 2)))]  # type: ignore[list-item]
     rows = []
@@ -145,7 +150,7 @@ def _rows(runs: list[Run], wanted: int) -> list[Any]:
         times, values = coarsen(times, values, span)
         for date, cells in zip(times.tolist(), values[:, :, 0].tolist(), strict=True):
             rows.append([date, span, *(None if math.isnan(each) else each for each in cells)])
-    return rows
+    return sorted(rows, key=lambda each: each[:2])
 
 
 def _clock_time(date: int) -> str:

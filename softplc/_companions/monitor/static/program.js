@@ -6,7 +6,7 @@ import { $, keep, make, options, setText } from "./dom.js";
 import { askForToken } from "./editor.js";
 
 let [file, instance, loaded] = [0, "", null];
-let isNewlyOpen = true;
+let [isNewlyOpen, links] = [true, null];
 let rows = []; // each with its number, its node, its place for values, and its uses
 let sought = null; // a name whose uses are marked, and which of them was last gone to
 let toShow = null; // a line, and where on the screen
@@ -29,7 +29,13 @@ export async function showProgram(live) {
   try {
     await load(live);
     const first = rows.find(({ node }) => node.getBoundingClientRect().bottom > 0)?.number ?? 0;
-    show(live, await get("program/values", { file, instance, line: first - (first % 100) }));
+    const values = await get("program/values", { file, instance, line: first - (first % 100) });
+    if (values[""][0] !== (links ?? values[""][0])) { // a variable leads to another block now
+      const { uses } = await get("program/source", { file, instance, links: values[""][0] });
+      for (const row of rows) row.uses = uses[row.number] ?? [];
+    }
+    [links] = values[""];
+    show(live, values);
     $("locked").hidden = true;
   } catch (failure) {
     if (!(failure instanceof Refused)) throw failure;
