@@ -124,6 +124,8 @@ class Alarm(ProcessBlock):
         self._say(trouble)
         is_at_rest = self._differs_for is None and self._shelved_until is None and not self.active
         self._at_rest_with = _ALL_THAT_COUNTS(self) if is_at_rest else None
+        if is_at_rest:
+            self._called_at = -1  # so its state is the same whether or not a call is skipped
 
     def shelve(self, ms: float) -> None:
         """Hide it for so long, but for no more than `longest_shelving`. 0 ends the shelving."""

@@ -52,9 +52,10 @@ class Buffer:
                 raise ValueError(f"{self.pin} is a list of words, 0 to 65535, but holds {word!r}")
         return [int(word) for word in head]
 
-    def follow(self, translate: Callable[[Any], Any]) -> None:
-        """Another object has taken the place of what was connected."""
-        self._value = translate(self._value)
+    def follow(self, translate: Callable[[Any], Any]) -> bool:
+        """Another object has taken the place of what was connected. False if it is smaller."""
+        before, self._value = len(self._value), translate(self._value)
+        return len(self._value) >= before
 
     def check_writable(self) -> None:
         if isinstance(self._value, (bytes, tuple)):

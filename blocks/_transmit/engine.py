@@ -89,8 +89,8 @@ class Engine(Tenant):
     def serve(self, blocks: list[StockBlock], translate: Translate) -> None:
         super().serve(blocks, translate)
         self._pins = blocks[0]
-        if self.operation:
-            self.operation.order.into.follow(translate)
+        if self.operation and not self.operation.order.into.follow(translate):
+            self.evict()
 
     def undo_point(self) -> Callable[[], None]:
         before = self.operation

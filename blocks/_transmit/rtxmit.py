@@ -118,6 +118,8 @@ class _Duplex(Tenant):
         self._frames: list[bytes] = []  # still to be sent, the next one last
         self._sending: Dialogue[None] | None = None
         self._collector: Collector | None = None
+        self._filled: Message = b""  # BuffRx, as the reception began with it
+        self._target = Buffer("BuffRx", self._filled)
         self._shown = b""
         self._shows_overflow = False  # for as long as the RxReset that found it is on
 
@@ -162,6 +164,11 @@ class _Duplex(Tenant):
     def serve(self, blocks: list[StockBlock], translate: Translate) -> None:
         super().serve(blocks, translate)
         self._pins = cast(RTXMIT, blocks[0])
+        if self._collector:
+            self._filled, size = translate(self._filled), self._target.size
+            self._target = Buffer("BuffRx", _image(self._filled, is_live=True), "little")
+            if self._target.size < size:
+                self.evict()
 
     def undo_point(self) -> Callable[[], None]:
         sending, frames, flags = self._sending, list(self._frames), (self._tx_on, self._rx_on)
@@ -295,6 +302,7 @@ class _Duplex(Tenant):
 
     def _begin_reception(self) -> None:
         pins = self._pins
+        self._filled = pins.BuffRx
         self._target = target = Buffer("BuffRx", _image(pins.BuffRx, is_live=True), "little")
         target.check_writable()
         start = _delimiter("BegDel", pins.BegDelCt, pins.BegDel1, pins.BegDel2)

@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from softplc._language.program import Program
+from softplc._language.source import is_library, is_ours
 from softplc._project.model import ConfigError
 
 _Stamp = tuple[int, int] | None
@@ -22,6 +23,7 @@ class _Imports:
     def __init__(self) -> None:
         self._root: Path | None = None
         self._folders: list[str] = []
+        self._homes: list[str] = []  # those, and the ones that were on the path already
         self._before: set[str] = set()
         self._stamps: dict[str, _Stamp] = {}
         self.sources: dict[str, bytes] = {}  # of the modules, as they were imported
@@ -32,6 +34,7 @@ class _Imports:
         if root != self._root or is_edited:
             self._forget(self._modules())
             self._search([])
+            self._homes = []
             self._root, self._before, self._stamps, self.sources = root, set(sys.modules), {}, {}
         # Its own neighbour comes before one of the same name beside another program.
         self._forget(
@@ -40,16 +43,18 @@ class _Imports:
             if (own := folder / f"{name}.py").is_file() and file != str(own)
         )
         self._search(list(dict.fromkeys([str(folder), str(root), *self._folders])))
+        self._homes = list(dict.fromkeys([*self._homes, str(folder), str(root)]))
 
     def set_aside(self) -> Callable[[], None]:
         """So that every module is read afresh. Returns what brings these ones back."""
-        kept = {name: sys.modules[name] for name in self._modules()}
+        kept = {name: sys.modules[name] for name in self._all_modules()}
         before = dict(self._stamps), dict(self.sources)
         self._forget(kept)
+        self._before -= kept.keys()
         self._stamps, self.sources = {}, {}
 
         def bring_back() -> None:
-            self._forget(self._modules())
+            self._forget(self._all_modules())
             sys.modules.update(kept)
             self._stamps, self.sources = before
 
@@ -58,6 +63,7 @@ class _Imports:
     def end(self) -> None:
         for file in self._modules().values():
             self._stamps[file] = _stamp(file)
+        for file in _modules_in(self._homes, sys.modules.keys() - self._before).values():
             if file not in self.sources and file.endswith(".py"):
                 with contextlib.suppress(OSError):
                     self.sources[file] = Path(file).read_bytes()
@@ -69,17 +75,28 @@ class _Imports:
         importlib.invalidate_caches()
 
     def _modules(self) -> dict[str, str]:
-        folders, found = tuple(f"{each}{os.sep}" for each in self._folders), {}
-        for name in sys.modules.keys() - self._before if folders else ():
-            own = getattr(sys.modules.get(name), "__dict__", {})
-            file = own.get("__file__") or next(iter(own.get("__path__") or ()), "")
-            if file.startswith(folders) and "site-packages" not in file:
-                found[name] = file
-        return found
+        """Those that only the project can have imported."""
+        return _modules_in(self._folders, sys.modules.keys() - self._before)
+
+    def _all_modules(self) -> dict[str, str]:
+        found = _modules_in(self._homes, sys.modules.keys() - {"__main__"})
+        return {
+            name: file for name, file in found.items() if not (is_ours(file) or is_library(file))
+        }
 
     def _forget(self, names: Iterable[str]) -> None:
         for name in list(names):
             del sys.modules[name]
+
+
+def _modules_in(folders: list[str], names: Iterable[str]) -> dict[str, str]:
+    starts, found = tuple(f"{each}{os.sep}" for each in folders), {}
+    for name in names if folders else ():
+        own = getattr(sys.modules.get(name), "__dict__", {})
+        file = own.get("__file__") or next(iter(own.get("__path__") or ()), "")
+        if file.startswith(starts) and "site-packages" not in file:
+            found[name] = file
+    return found
 
 
 def _stamp(file: str) -> _Stamp:

@@ -62,6 +62,7 @@ def read_config(path: Path) -> Config:
         "monitor",
         "mqtt",
         "history",
+        "record",
     )
     sizes = (
         root.section("memory")

@@ -69,7 +69,11 @@ class Recording:
                 if number >= 3:
                     scan = Scan(*line)
                     calls = [Call(*each) for each in scan.calls]
-                    yield scan._replace(facts=scan.facts and Facts(*scan.facts), calls=calls)
+                    facts = scan.facts and Facts(*scan.facts)
+                    kind, text = map(str, scan.fault or ("", ""))
+                    yield scan._replace(
+                        facts=facts, calls=calls, fault=(kind, text) if kind else None
+                    )
         except (ValueError, TypeError, RecursionError, OSError, EOFError, zlib.error) as error:
             raise self.damaged(error) from None
 

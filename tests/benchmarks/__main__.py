@@ -11,6 +11,7 @@ GROUPS = (
     "bus",
     "points",
     "booster",
+    "change",
     "tcp",
     "footprint",
     "retain",

@@ -38,7 +38,8 @@ async def serve_pymodbus(framing, where):
 
     def show_writes(sending, pdu):
         if not sending and pdu.function_code == 6:
-            print("write", pdu.address, pdu.registers[0], flush=True)
+            unit = [pdu.dev_id] * isinstance(device, list)
+            print("write", *unit, pdu.address, pdu.registers[0], flush=True)
         return pdu
 
     bits, words = DataType.BITS, DataType.REGISTERS
@@ -49,6 +50,8 @@ async def serve_pymodbus(framing, where):
         table(input_register, words),
     )
     device = SimDevice(1, simdata=tables)
+    if framing == "booster":
+        framing, device = "rtu", booster_devices()
     if framing == "tcp":
         server = ModbusTcpServer(device, address=("127.0.0.1", int(where)), trace_pdu=show_writes)
     else:
@@ -57,6 +60,18 @@ async def serve_pymodbus(framing, where):
     await server.serve_forever(background=True)
     print("ready", flush=True)
     await asyncio.sleep(3600)
+
+
+def booster_devices():
+    """Its inputs show 4.4 bar and 1.9 m, and its drives say that they run."""
+    from pymodbus.simulator import DataType, SimData, SimDevice
+
+    def tables():
+        bits = [[SimData(0, values=[False] * 16, datatype=DataType.BITS)] for _ in range(2)]
+        words = [0] * 10 + [1], [11_040, 14_000] + [0] * 80
+        return *bits, *([SimData(0, values=each, datatype=DataType.REGISTERS)] for each in words)
+
+    return [SimDevice(unit, simdata=tables()) for unit in (1, 2, 3, 4)]
 
 
 class Mapping(ctypes.Structure):

@@ -78,6 +78,8 @@ class Bus:
             del self.polled[job]
             if job.is_watched:
                 self._watch = None
+            elif self._watch:
+                self._watch.sent.pop(job, None)
             self._to_review.pop(job, None)
             if isinstance(job, Write):
                 del self._writes[job.peer.unit][job]

@@ -64,12 +64,12 @@ class Thawer:
         tags = {each[0] if type(each) is tuple else None for each in (running, before, after)}
         if len(tags) > 1 or id(now) in self._filled:
             return now
+        if tags <= {*_CONTAINERS, "array", "object"}:  # what held the old one gets the new
+            self._claim(running[1], now)
         if tags == {"list"}:
             if len(running[3]) == len(before[3]) == len(after[3]) == len(now):
-                self._claim(running[1], now)
                 now[:] = map(self.merge, running[3], before[3], after[3], list(now))
         elif tags <= {*_KEYED}:
-            self._claim(running[1], now)
             self._merge_keys(running, dict(before[3]), dict(after[3]), now)
         return now
 

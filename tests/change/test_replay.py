@@ -1,0 +1,134 @@
+import gzip
+import json
+import random
+from pathlib import Path
+
+import pytest
+
+from softplc._project import recording_file
+from softplc.testing import ModbusDevice, Replay, Sim
+from support.every_block import EveryBlock, busy
+from support.recording import recording
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "recording-1.rec"
+FLOW = """
+    class Meter(Station):
+        flow = point("30001")
+
+    class Main(Program):
+        def setup(self):
+            self.meter, self.ratio, self.late = Meter(unit=1, every=50), 0.0, TON(PT=100)
+
+        def scan(self):
+            self.late(IN=self.meter.good())
+            if self.late.Q:
+                self.ratio = 100 / self.meter.flow
+"""
+
+
+def record_a_fault(program, file):
+    sim, meter = Sim.from_config(program), ModbusDevice(1)
+    sim.port(1, device=meter)
+    saved = recording(sim, file)
+    meter.memory["300001"] = 25
+    sim.run(500)
+    meter.memory["300001"] = 0
+    with pytest.raises(ZeroDivisionError):
+        sim.run(500)
+    return saved()
+
+
+@pytest.fixture
+def replay(processes):
+    def run(source, file=FIXTURE, *options):
+        done = processes.control("replay", str(file), str(processes.write(source)), *options)
+        return done.exit_code, done.output
+
+    return run
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_stock_block_replays_the_same_after_the_ring_has_wrapped(tmp_path, seed):
+    sim = busy(seed)
+    saved = recording(sim, tmp_path / "a.rec", length=1000)
+    sim.run(1700 + 130 * seed)
+    played = Replay(saved(), EveryBlock)
+    played.run()
+    ran, again = sim.programs["EveryBlock"], played.programs["EveryBlock"]
+    assert played.difference is None
+    assert 100 <= played.scans <= 115
+    assert (again.pid.output, again.batch, again.heard) == (ran.pid.output, ran.batch, ran.heard)
+
+
+def test_it_stays_within_its_memory(tmp_path):
+    sim = busy(0)
+    saved = recording(sim, tmp_path / "a.rec", memory=500_000)
+    sim.run(2500)
+    assert sum(map(len, sim._plc.tape.contents()[1:])) < 500_000
+    assert 20 < Replay(saved(), EveryBlock)._recording.scan_count < 250
+
+
+@pytest.mark.parametrize("is_fresh", [False, True], ids=["format 1", "made now"])
+def test_the_same_program_comes_to_the_same_fault(replay, processes, is_fresh):
+    made = processes.folder / "a.rec"
+    file = record_a_fault(processes.write(FLOW), made) if is_fresh else FIXTURE
+    status, text = replay(FLOW, file, "--trace")
+    assert status == 0
+    assert all(each in text for each in ("the same in all", "ZeroDivisionError", "unit 1")), text
+
+
+def test_a_changed_program_is_told_where_it_differs(replay):
+    status, text = replay(FLOW.replace("100 /", "200 /"))
+    assert status == 1
+    assert "Main.ratio was 4.0, and is now 8.0" in text
+
+
+def test_a_mended_program_runs_to_the_end(processes):
+    played = Replay(
+        FIXTURE, processes.write(FLOW.replace("late.Q:", "late.Q and self.meter.flow:"))
+    )
+    played.run()
+    assert (played.programs["Main"].meter.flow, played.programs["Main"].ratio) == (0, 4)
+    assert played.difference.variable == "the fault"
+
+
+@pytest.mark.parametrize("reading", ["random.random() > 2", "time.time() < 0"])
+def test_a_program_that_reads_the_outside_is_never_the_same(replay, reading):
+    source = FLOW.replace("if self", f"import random, time\n            if {reading} or self")
+    status, text = replay(source)
+    assert (status, "which no recording holds" in text) == (1, True)
+
+
+def test_a_bad_file_gets_a_message(replay, tmp_path, monkeypatch):
+    def says(data):
+        (tmp_path / "bad.rec").write_bytes(data)
+        status, text = replay(FLOW, tmp_path / "bad.rec")
+        assert status == 2
+        return text
+
+    whole = FIXTURE.read_bytes()
+    assert "is not a recording" in says(b"import os\n")
+    assert "is damaged" in says(whole[:-40])
+    assert "has format 2" in says(gzip.compress(gzip.decompress(whole).replace(b":1,", b":2,", 1)))
+    monkeypatch.setattr(recording_file, "LARGEST", 1_000_000)
+    assert "is larger than" in says(whole + gzip.compress(bytes(2_000_000)))
+
+
+def test_whatever_a_file_holds_the_end_is_a_verdict_or_a_message(replay, tmp_path):
+    def spoil(value):
+        if isinstance(value, list | dict) and value and pick.random() < 0.85:
+            key = pick.choice(list(value) if isinstance(value, dict) else range(len(value)))
+            value[key] = spoil(value[key])
+            return value
+        code = ["code", 1, ["os", "system"], []]
+        return pick.choice([None, -1, 10**30, 0.5, "x", [], {}, [[]], ["object", *code[1:]], code])
+
+    pick, endings = random.Random(1), set()
+    for _ in range(120):
+        lines = [json.loads(each) for each in gzip.decompress(FIXTURE.read_bytes()).splitlines()]
+        at = pick.choice([1, 2, pick.randrange(3, 12)])
+        lines[at] = spoil(lines[at])
+        text = "".join(json.dumps(each) + "\n" for each in lines[:14])
+        (tmp_path / "bad.rec").write_bytes(gzip.compress(text.encode()))
+        endings.add(replay(FLOW, tmp_path / "bad.rec")[0])
+    assert endings == {0, 1, 2}
