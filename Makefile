@@ -9,7 +9,8 @@ demo: $(VENV)/.run
 	$(BIN)/softplc demo --for 20s
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 2
+	$(BIN)/python -m compileall -q softplc blocks programs # the tests start hundreds of processes
+	$(BIN)/pytest -n 3
 
 # On Debian, with the packages that .ci/run names. MARKS="not timing" leaves out the slow one.
 kernel-test: $(VENV)/.test .guest/initrd

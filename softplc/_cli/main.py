@@ -38,6 +38,8 @@ class _Commands(click.Group):
         try:
             module = import_module(f"softplc._cli.{_COMMANDS[cmd_name]}")
         finally:
+            if cmd_name == "run":
+                gc.freeze()  # nor need a PLC ever look through them
             gc.enable()
         command: click.Command = getattr(module, cmd_name)
         return command

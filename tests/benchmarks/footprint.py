@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import textwrap
 import time
 
 from benchmarks.lines import VALUES, paced_slaves
@@ -10,6 +11,9 @@ from support.processes import SOFTPLC
 from support.report import resident_mb
 
 PROGRAM = f"""
+    from softplc import Program
+    from softplc.blocks import XXMIT, Command, read_holding
+
     class Main(Program):
         def setup(self):
             self.poll = XXMIT(Command=Command.MODBUS, MsgLen=5, MsgOut=read_holding(1, 1, 10, 1))
@@ -41,7 +45,8 @@ def start(processes, *command):
 
 def measure(processes):
     (path,) = paced_slaves(processes, 115_200)
-    ours = *SOFTPLC, "run", processes.write(PROGRAM), "--port", f"1={path}"
+    (file := processes.folder / "main.py").write_text(textwrap.dedent(PROGRAM))
+    ours = *SOFTPLC, "run", file, "--port", f"1={path}"
     commands = ours, (sys.executable, "-c", NUMPY)
     mine, numpy = in_turn(15, *(lambda each=each: start(processes, *each)[0] for each in commands))
     yield row("Start-up of a one-port program", mine, "import numpy", numpy, "ms", at_most=2)

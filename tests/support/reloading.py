@@ -2,7 +2,8 @@
 
 import json
 from contextlib import closing
-from itertools import cycle, islice, pairwise
+from itertools import cycle, dropwhile, islice, pairwise
+from operator import not_
 from pathlib import Path
 
 from softplc.programs import booster_station
@@ -46,8 +47,9 @@ def reload_repeatedly(processes, count):
         wait_for(lambda: peer.out != written)
         status, writes = json.loads(processes.control("status", "--json").output), peer.out
         plc.stop()
-    speeds = [int(each.split()[3]) for each in writes.splitlines() if each.startswith("write 2 1 ")]
-    running = speeds[next(n for n, each in enumerate(speeds) if each) :]
+    speeds = [each.split()[1::2] for each in writes.splitlines() if each.split()[2:3] == ["1"]]
+    duty = next(unit for unit, speed in speeds if int(speed))
+    running = list(dropwhile(not_, (int(speed) for unit, speed in speeds if unit == duty)))
     counters = status["ports"][0]["counters"]
     assert status["state"] == "running"
     assert [name for name in ("no_reply", "retries", "bad_crc") if counters.get(name)] == []
