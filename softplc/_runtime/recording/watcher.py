@@ -1,8 +1,10 @@
 """Finding quickly which variables have changed."""
 
 import zlib
-from collections.abc import Callable
-from operator import attrgetter, is_
+from enum import Enum
+from functools import partial
+from itertools import chain, compress, count
+from operator import attrgetter, call, is_, is_not
 from typing import Any
 
 from softplc._language.program import Logic
@@ -37,66 +39,80 @@ def brief(frozen: Frozen) -> Frozen:
     return frozen
 
 
-class _Owner:
-    __slots__ = ("get", "inner", "last", "names", "owner", "path", "size")
-
-    def __init__(self, path: str, owner: Logic) -> None:
-        self.path, self.owner = path, owner
-        self.list_names()
-
-    def list_names(self) -> None:
-        self.names, self.size = names_in(self.owner), len(getattr(self.owner, "__dict__", ()))
-        self.get: Callable[[Any], tuple[Any, ...]] = attrgetter(*self.names, "_plc", "_plc")
-        self.last: tuple[Any, ...] = (ABSENT,) * len(self.names)
-        # What can change in place, by its index: with a copy of its items if they cannot.
-        self.inner: dict[int, Any] = {}
-
-
 class Watcher:
-    """`values` has each variable as it was at the last look."""
+    """`values` has each variable as it was at the last look.
+
+    A look is one pass over all variables, in which one that is the same object costs no Python.
+    """
 
     def __init__(self, memory: Memory, owners: dict[str, Logic]) -> None:
         self.freezer = Freezer(memory, owners)
         self.values: dict[tuple[str, str], Frozen] = {}
-        self._owners = [_Owner(path, owner) for path, owner in owners.items()]
+        self._owners = owners
+        self._last: list[Any] = []
+        self._dicts = [vars(each) for each in owners.values() if hasattr(each, "__dict__")]
+        self._list_names()
 
     def look(self) -> Delta:
-        delta: Delta = []
-        for each in self._owners:
-            owner = each.owner
-            try:
-                if each.size and len(owner.__dict__) != each.size:
-                    each.list_names()
-                now = each.get(owner)
-            except AttributeError:  # a variable has been deleted
-                each.list_names()
-                now = each.get(owner)
-            last, each.last = each.last, now
-            if not all(map(is_, now, last)):
-                for index, name in enumerate(each.names):
-                    if now[index] is not last[index]:
-                        self._note(each, index, name, delta)
-            elif not each.size and getattr(owner, "__dict__", None):
-                each.list_names()
-            for index, items in tuple(each.inner.items()) if each.inner else ():
-                value = now[index]
-                if items is None or len(value) != len(items) or not all(map(is_, value, items)):
-                    self._note(each, index, each.names[index], delta)
+        if list(map(len, self._dicts)) != self._sizes:
+            self._list_names()
+        try:
+            now = self._read()
+        except AttributeError:  # a variable has been deleted
+            self._list_names()
+            now = self._read()
+        suspects = list(compress(count(), map(is_not, now, self._last)))
+        for index, copy in self._changeable.items():
+            if copy is None or not _holds_the_same(self._last[index], copy):
+                suspects.append(index)
+        self._last, delta, values = now, [], self.values
+        for index in suspects:
+            frozen, key = now[index], self._keys[index]
+            if type(frozen) in PLAIN:
+                self._changeable.pop(index, None)
+            else:
+                frozen = self._freeze(index, frozen)
+            before = values.get(key, ABSENT)
+            if type(before) is not type(frozen) or (
+                before != frozen and not is_same(frozen, before)
+            ):
+                values[key] = frozen
+                delta.append((*key, frozen))
         return delta
 
-    def _note(self, each: _Owner, index: int, name: str, delta: Delta) -> None:
-        frozen = value = each.last[index]
-        if type(value) not in PLAIN:
-            frozen = self.freezer.freeze(value)
-        if type(frozen) is not tuple or frozen[0] in _FIXED or _is_flat(value, tuple):
-            each.inner.pop(index, None)
+    def _list_names(self) -> None:
+        names = {path: names_in(owner) for path, owner in self._owners.items()}
+        self._keys = [(path, name) for path, each in names.items() for name in each]
+        self._getters = [
+            partial(attrgetter(*each) if len(each) > 1 else partial(_few, each), self._owners[path])
+            for path, each in names.items()
+        ]
+        self._sizes, self._last = list(map(len, self._dicts)), [ABSENT] * len(self._keys)
+        # What can change in place, by its index: with a copy of its items if they cannot.
+        self._changeable: dict[int, list[Any] | None] = {}
+
+    def _read(self) -> list[Any]:
+        return list(chain.from_iterable(map(call, self._getters)))
+
+    def _freeze(self, index: int, value: Any) -> Frozen:
+        frozen, kind = self.freezer.freeze(value), type(value)
+        items = _items_of(value) if kind in (list, tuple, dict) else [ABSENT]
+        is_flat = all(type(each) in PLAIN or isinstance(each, Logic | Enum) for each in items)
+        if frozen[0] in _FIXED or (is_flat and kind is tuple):
+            self._changeable.pop(index, None)
         else:
-            each.inner[index] = list(value) if _is_flat(value, list) else None
-        if not is_same(frozen, self.values.get((each.path, name), ABSENT)):
-            self.values[each.path, name] = frozen
-            delta.append((each.path, name, frozen))
+            self._changeable[index] = items if is_flat else None
+        return frozen
 
 
-def _is_flat(value: Any, kind: Any) -> bool:
-    items = value if type(value) is kind else [ABSENT]
-    return all(type(each) in PLAIN or isinstance(each, Logic) for each in items)
+def _few(names: list[str], owner: Logic) -> list[Any]:
+    return [getattr(owner, name) for name in names]
+
+
+def _items_of(value: Any) -> list[Any]:
+    return [*value, *value.values()] if type(value) is dict else list(value)
+
+
+def _holds_the_same(value: Any, copy: list[Any]) -> bool:
+    items = value if type(value) is list else _items_of(value)
+    return len(items) == len(copy) and all(map(is_, items, copy))
