@@ -53,14 +53,19 @@ class Mirror:
             raise ValueError(
                 f"{self._place.label} is a {self._place.type}, and cannot hold {point.name}"
             )
-        connection.on("after_scan", self._renew)
-        connection.on("stopped", self._renew)
+        connection.on("after_scan", self.renew)
+        connection.on("stopped", self.renew)
 
     def declaration(self) -> object:
         places = [(each.reference, str(each.type), each.is_low_first) for each in self.places]
         return self.point.name, self._scale, places
 
-    def _renew(self, _: object = None) -> None:
+    def abandon(self) -> None:
+        """Nothing will keep the copy fresh any more."""
+        if self._flag:
+            self._flag.write(self._plc.memory, False)
+
+    def renew(self, _: object = None) -> None:
         memory, value = self._plc.memory, self.point.value
         is_good = self._flag is not None and self.point.is_good()
         state = value, is_good, self._held()

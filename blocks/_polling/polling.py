@@ -87,6 +87,11 @@ class Polling(Connection):
         self.subscription.disown_writes()
         self.subscription.sync(self.subscription.jobs)
         self.release_outputs()
+        if mirrors := succession.mirrors_in([self]):
+            for each in mirrors:
+                each.abandon()
+            for each in succession.mirrors_in(self._plc.connections):
+                each.renew()
 
     def switch_off(self) -> None:
         super().switch_off()

@@ -26,6 +26,7 @@ class Subscription:
         self.port: Port | None = None
         self.admits: Callable[[Transfer], bool] = lambda job: True  # else it waits, if enabled
         self._plc, self._line = connection.plc, line
+        self._parting: set[Transfer] = set()  # they carry a safe value, whatever `admits` says
         self._held: dict[Write, Area] = {}  # with their own sources
         self._is_answerable = False
         connection.on("stopping", lambda: self._drop_triggers("the PLC is stopping"))
@@ -64,10 +65,17 @@ class Subscription:
     def sync(self, jobs: Iterable[Transfer], reason: str = "the programs have changed") -> None:
         """Of these, those that should take turns do, and no others."""
         if self.port:
-            wrong = [job for job in jobs if job.is_polled != (job.is_enabled and self.admits(job))]
+            wrong = [job for job in jobs if job.is_polled != self._is_wanted(job)]
             leaving = [job for job in wrong if job.is_polled]
             self.port.bus.attach([job for job in wrong if not job.is_polled], self._policy)
             self.port.bus.detach(leaving, reason)
+
+    def _is_wanted(self, job: Transfer) -> bool:
+        return job.is_enabled and (job in self._parting or self.admits(job))
+
+    def part_with(self, write: Write) -> None:
+        self._parting.add(write)
+        self.sync([write])
 
     def hold(self, write: Write, values: Any) -> Callable[[], bool | None]:
         """Send these in place of its source. The test gives None until that has ended."""
@@ -76,11 +84,13 @@ class Subscription:
         own = Memory._of_only(**{first.table.name.lower(): len(values)})
         write.area = Area(own, Reference(first.table, 0), len(values))
         write.area.array[:], write.failure = values, None
+        self._parting.add(write)
         self._send_anew(write)
         return lambda: write.is_written or (False if write.failure else None)
 
     def release_held(self) -> None:
-        held, self._held = self._held, {}
+        held, parting, self._held, self._parting = self._held, self._parting, {}, set()
+        self.sync(parting)
         for write, area in held.items():
             write.area = area
             self._send_anew(write)

@@ -16,6 +16,7 @@ from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
 from softplc._runtime.connection import RemoteOutput, Translate
 from softplc.blocks._points.live import NOTHING
+from softplc.blocks._points.mirror import Mirror
 from softplc.blocks._points.outputs import Output
 from softplc.blocks._polling.subscription import Subscription
 
@@ -109,6 +110,11 @@ def release(station: "Station") -> None:
             point.release()
 
 
+def mirrors_in(connections: Iterable[Any]) -> list[Mirror]:
+    stations = stations_in(block for each in connections for block in each.blocks)
+    return [mirror for each in stations for mirror in each._mirrors]
+
+
 def undo_point(blocks: Iterable[Any], subscription: Subscription) -> Callable[[], None]:
     stations = stations_in(blocks)
     jobs = [(job, job.is_enabled, job.is_triggered) for each in stations for job in each._transfers]
@@ -134,6 +140,7 @@ def _make_point_safe(point: Output, twin: "Station | None") -> Test | None:
     point.is_held_safe, point.sender.failure = True, None
     point.sender.doubt()
     point.force(value)
+    point._owner.subscription.part_with(point.sender)
     point._owner.subscription.offer(point.sender)
     return lambda: point.sender.is_written or (False if point.sender.failure else None)
 

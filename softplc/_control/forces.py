@@ -5,11 +5,12 @@ from typing import Any
 
 from softplc._control.showing import show
 from softplc._control.variables import Variables
-from softplc._language.variables import Channel, Variable
+from softplc._language.variables import Channel, Variable, VariableTable
 from softplc._memory.references import Reference, Table
-from softplc._memory.tables import Cell, hold_forces
+from softplc._memory.tables import Cell, Place, hold_forces
 from softplc._runtime.plc import Plc
 
+_A_CHANGE = "the online change"
 _MOST = 64  # entries; every write to memory puts them all back
 
 
@@ -21,6 +22,7 @@ class Forces:
         self._held: dict[str, tuple[Any, dict[Cell, int]]] = {}
         self._channels: dict[str, Channel] = {}
         plc.hooks.stopping.append(lambda: self.release(None, "the stop"))
+        plc.hooks.changing.append(self._refuse_to_lose_one)
 
     def active(self) -> list[tuple[str, Any, list[str]]]:
         """The name and value of each, and the references that it covers."""
@@ -67,7 +69,7 @@ class Forces:
                 f"{variable.name} is not in memory, so the program's own assignments would undo a "
                 "force; write it, or declare it with at()"
             )
-        cells = dict(zip(place.cells, place.encode(value), strict=True))
+        cells = _cells_of(place, value)
         if len(self._plc.memory._forces.keys() | cells.keys()) > _MOST:
             raise ValueError(f"no more than {_MOST} bits and registers can be forced at once")
         for name in self.covering(variable):
@@ -87,16 +89,26 @@ class Forces:
         return names
 
     def find_again(self, variables: Variables) -> None:
-        """After an online change. A force on a point goes to the point that has its name now."""
-        for name, channel in list(self._channels.items()):
+        """After an online change. A force goes to the point or place that has its name now."""
+        for name, (value, cells) in list(self._held.items()):
+            channel = self._channels.get(name)
             try:
                 variable = variables.find(name)
-                if variable.channel is not channel:
-                    value = variables.parse(variable, str(self._held[name][0]))
-                    self.force(variable, value, "the online change")
+                if channel and variable.channel is not channel:
+                    self.force(variable, variables.parse(variable, str(value)), _A_CHANGE)
                     channel.release()
+                elif (place := variable.place) and cells != _cells_of(place, value):
+                    self._release(name, _A_CHANGE)
+                    self.force(variable, value, _A_CHANGE)
             except ValueError:
-                self._release(name, "the online change, which has no such point")
+                if name in self._held:
+                    self._release(name, f"{_A_CHANGE}, which has no such variable")
+
+    def _refuse_to_lose_one(self, new: VariableTable) -> None:
+        for name in self._held:
+            after = new.find(name)
+            if self._plc.variables.find(name) and not (after and (after.place or after.channel)):
+                raise ValueError(f"{name} is forced, and the edit removes it; release it first")
 
     def _release(self, name: str, by: str) -> None:
         if name in self._channels:
@@ -104,3 +116,7 @@ class Forces:
         for cell in self._held.pop(name)[1]:
             del self._plc.memory._forces[cell], self._plc.memory._unforced[cell]
         self._plc.log.record(logging.WARNING, "force", f"{name} is released, by {by}")
+
+
+def _cells_of(place: Place[Any], value: Any) -> dict[Cell, int]:
+    return dict(zip(place.cells, place.encode(value), strict=True))

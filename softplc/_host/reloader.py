@@ -39,10 +39,8 @@ class Reloader:
     def begin(self, is_dry: bool, trial: float, by: str) -> int:
         if self._is_busy:
             raise ValueError("another reload is under way")
-        if self._change and self._change.trial:
-            if is_dry:
-                raise ValueError("the last change is still on trial; try again when that has ended")
-            self._change.trial.end()
+        if self._change:
+            self._change.make_way()
         self._number, self._is_busy, self._change, self._refusal = self._number + 1, True, None, ""
         files = list(self._plc.sources)
         threading.Thread(target=self._check, args=(files, is_dry, trial, by), daemon=True).start()

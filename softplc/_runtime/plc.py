@@ -57,6 +57,7 @@ class Hooks:
         self.releasing: list[Callable[[], None]] = []  # the ports, after that or at a power cut
         self.stopped: list[Callable[[], None]] = []
         self.written: list[Callable[[Variable], None]] = []  # by a person
+        self.changing: list[Callable[[VariableTable], None]] = []  # to these; it may refuse
         self.changed: list[Callable[[], None]] = []  # the programs, by an online change
         self.closing: list[Callable[[], None]] = []
 

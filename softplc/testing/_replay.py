@@ -26,7 +26,8 @@ from softplc._runtime.recording.entries import Facts, Scan
 from softplc._runtime.recording.recorder import text_of
 from softplc._runtime.recording.tape import tap
 from softplc._runtime.recording.watcher import Delta, Watcher, brief
-from softplc._runtime.state.carrying import carry, match_paths
+from softplc._runtime.state.carrying import carry
+from softplc._runtime.state.matching import match_paths
 from softplc._runtime.state.origin import Origin
 from softplc._runtime.state.owners import owners_of
 from softplc._runtime.state.shadow import apply
@@ -179,7 +180,7 @@ class Replay:
         plc, heading, start = self._plc, self._recording.heading, self._recording.start
         recorded, owners = Origin(), owners_of(plc.variables, plc.made)
         recorded.values, recorded.kinds = heading["first_values"], heading["kinds"]
-        paths = match_paths(recorded.kinds, plc.origin.kinds, heading["programs"], plc.programs)
+        paths = match_paths(recorded, plc.origin, heading["programs"], plc.programs)
         if not paths.keys() & set(heading["programs"]):
             raise NotItsPrograms(f"{self._recording.file} is of {', '.join(heading['programs'])}")
         self._owners = {path: owners[to] for path, to in paths.items()}

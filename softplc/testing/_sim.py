@@ -263,8 +263,8 @@ class Sim:
         within `trial` ms, the old ones go on, and `programs` has those again.
         """
         __tracebackhide__ = True
-        if self._change and self._change.trial:
-            self._change.trial.end()
+        if self._change:
+            self._change.make_way()
         running = self._assembly.wanted
         assembly, from_files = self._assembly, not programs and self._file is not None
         load = self._read_again if from_files else lambda: self._in_their_tasks(programs, running)

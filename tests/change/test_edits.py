@@ -150,6 +150,19 @@ def test_a_fault_on_trial_touches_no_output_and_the_old_program_goes_on(sim, dev
     assert "ZeroDivisionError: by mistake" in sim._plc.alarms["online change"]
 
 
+def test_an_output_that_only_an_undone_change_had_is_made_safe(sim, device):
+    sim.reload(driving(Lean), trial=0)
+    sim.run(100)
+    sim.reload(driving(Drive, fails_in=sim.programs["Main"].scans + 30))
+    sim.run_until(lambda: device.memory["400002"] == 1)
+    with pytest.raises(ValueError, match="still on trial"):
+        sim.reload(driving(Drive))
+    sim.run(1000)
+    assert (device.memory["400001"], device.memory["400002"]) == (40, 7)
+    assert told(sim).count("made safe: Main.drive.valve") == 2
+    assert len(sim._plc.ports[1].bus.polled) == 2
+
+
 def test_a_fault_after_the_trial_is_a_fault(sim, device):
     sim.reload(driving(Drive, fails_in=100), trial=200)
     with pytest.raises(ZeroDivisionError):
@@ -229,7 +242,7 @@ def test_the_projects_modules_are_read_again_and_a_port_needs_a_restart(processe
     sim = Sim.from_config(file)
     sim.scan(5)
     processes.write("STEP = 7", "rules.py")
-    (new,) = sim.reload()
+    (new,) = sim.reload(trial=20)
     sim.scan(5)
     assert new.total == 40
     file.write_text(PROJECT.format("socket://127.0.0.1:10"))

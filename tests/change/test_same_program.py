@@ -12,7 +12,7 @@ from support.every_block import EveryBlock, busy
 SCANS = 120
 
 
-def course(seed, reloads, trial=30):
+def course(seed, reloads, trial=20):
     """Every variable and register after each scan, the lines, the log and the data log."""
     sim, states = busy(seed), []
     for scan in range(SCANS):
@@ -42,7 +42,7 @@ def test_the_program_has_every_stock_block():
 @pytest.mark.parametrize("seed", range(4))
 def test_at_any_scan(seed):
     pick = random.Random(seed)
-    reloads = range(0, SCANS, 3) if seed == 0 else pick.sample(range(SCANS), 12)
+    reloads = range(0, SCANS, 3) if seed == 0 else pick.sample(range(seed, SCANS, 3), 12)
     expected, found = course(seed, ()), course(seed, reloads)
     for scan, (one, other) in enumerate(zip(expected[0], found[0], strict=True)):
         assert one[0] == other[0], scan

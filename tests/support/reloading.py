@@ -53,5 +53,5 @@ def reload_repeatedly(processes, count):
     counters = status["ports"][0]["counters"]
     assert status["state"] == "running"
     assert [name for name in ("no_reply", "retries", "bad_crc") if counters.get(name)] == []
-    assert plc.err.count("-> ") == 2, plc.err
+    assert plc.err.count("chart: ") == 2, plc.err
     return counters["requests"], max(abs(a - b) for a, b in pairwise(running)) / 10, sizes

@@ -6,12 +6,11 @@ import -> set up -> plan -> read the new points, make removed outputs safe -> ta
 import logging
 from collections.abc import Callable, Generator, Iterator
 
-from softplc._clock import SECOND
 from softplc._language import forget_classes
 from softplc._project.assembly import Assembly, Wanted
 from softplc._project.change.generation import Generation
 from softplc._project.change.handover import Handover, Snapshot, snapshot_of
-from softplc._project.change.removals import Removals
+from softplc._project.change.removals import LONGEST_WAIT, Removals
 from softplc._project.change.trial import ALARM, Trial
 from softplc._project.loader import set_modules_aside, without_bytecode
 from softplc._project.model import ProgramError
@@ -22,7 +21,6 @@ from softplc._runtime.state.shadow import Shadow
 TRIAL = 10_000  # ms
 SOURCE = "reload"
 
-_LONGEST_WAIT = 15 * SECOND
 _LOGGED = 30
 
 
@@ -48,6 +46,13 @@ class Change:
         self._checks = checks  # for mistakes, unless another process has
         self._bring_back: Callable[[], None] = lambda: None
 
+    def make_way(self) -> None:
+        """For the next change, which must have sound programs to go back to."""
+        if self.trial and self._plc.state is State.RUNNING and self.trial.has_time_left:
+            raise ValueError("the last change is still on trial; try again when that has ended")
+        if self.trial:
+            self.trial.end()
+
     def steps(self, is_dry: bool = False, by: str = "the test") -> Generator[bool, None, None]:
         """Each yields whether it is waiting for the line. If one raises, the old programs go on."""
         self._old, self._new = Generation(self._assembly), Generation(self._assembly, is_new=True)
@@ -56,6 +61,7 @@ class Change:
             yield from self._prepare()
             handover = Handover(self._old, self._new, self._plc.memory)
             removals = Removals(self._assembly, self._old, self._new, handover)
+            self._ask_for_objections()
             yield False
             self.outcomes = handover.outcomes()
             if is_dry:
@@ -99,6 +105,13 @@ class Change:
                 live.put_back()
         yield False
 
+    def _ask_for_objections(self) -> None:
+        try:
+            for hook in self._plc.hooks.changing:
+                hook(self._new.table)
+        except ValueError as error:
+            raise ProgramError(str(error)) from None
+
     def _was_warm(self, cls: type) -> bool:
         return id(self._old.programs.get(cls.__name__)) in self._plc.warm
 
@@ -109,7 +122,7 @@ class Change:
         for each in handover.beginning:
             each.warm_up()
         removals.begin()
-        limit, started_at = plc.clock.now() + _LONGEST_WAIT, plc.started_at
+        limit, started_at = plc.clock.now() + LONGEST_WAIT, plc.started_at
         while not (removals.have_ended and all(each.is_warm for each in handover.beginning)):
             if plc.clock.now() >= limit:
                 break
@@ -121,9 +134,9 @@ class Change:
     def _take_over(self, handover: Handover, removals: Removals, by: str) -> None:
         plc, self._handover = self._plc, handover
         self.outcomes += self._hand_over(self._new, snapshot_of(self._old, plc.memory))
-        for (table, address), value in removals.cells.items():
-            plc.memory._arrays[table][address] = value
-        self._tell(by)
+        removals.give_cells()
+        plc.log.record(logging.INFO, SOURCE, f"{', '.join(plc.programs)} changed, by {by}")
+        self._tell(self.outcomes)
         if plc.state is State.FAULTED:  # there is nothing sound to go back to
             self._end("")
             plc.revive()
@@ -141,11 +154,22 @@ class Change:
     def _go_back(self, snapshot: Snapshot) -> None:
         self._bring_back()
         self._handover.reverse()
+        leaving = self._handover.retiring
+        removals = Removals(self._assembly, self._new, self._old, self._handover)
         self._hand_over(self._old, snapshot)
+        removals.begin()  # what only the new programs wrote
+        removals.give_cells()
+
+        def ended() -> None:
+            self._tell(removals.outcomes())
+            for each in leaving:
+                each.switch_off()
+
+        removals.follow_up(ended)
 
     def _end(self, failure: str) -> None:
         self.verdict, self.failure = "undone" if failure else "done", failure
-        for each in self._handover.retiring:
+        for each in () if failure else self._handover.retiring:
             each.switch_off()
         self._plc.warm.intersection_update(map(id, self._plc.programs.values()))
         if not failure:
@@ -155,9 +179,8 @@ class Change:
         self.trial = None
         forget_classes()
 
-    def _tell(self, by: str) -> None:
-        plc, news = self._plc, [each for each in self.outcomes if each.verdict != "kept"]
-        plc.log.record(logging.INFO, SOURCE, f"{', '.join(plc.programs)} changed, by {by}")
+    def _tell(self, outcomes: list[Outcome]) -> None:
+        plc, news = self._plc, [each for each in outcomes if each.verdict != "kept" or each.detail]
         for each in news[:_LOGGED]:
             plc.log.record(logging.INFO, SOURCE, str(each))
         if len(news) > _LOGGED:

@@ -7,10 +7,13 @@ from softplc._language.located import located_in
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Memory, hold_forces
 from softplc._project.change.generation import Generation
+from softplc._project.change.unconnected import unconnected
 from softplc._runtime.connection import Connection
-from softplc._runtime.state.carrying import Outcome, carry, foresee, match_paths
+from softplc._runtime.state.carrying import Outcome, carry, foresee
 from softplc._runtime.state.freezing import Freezer
+from softplc._runtime.state.matching import match_paths
 from softplc._runtime.state.origin import Values
+from softplc._runtime.state.owners import put
 from softplc._runtime.state.shadow import Cells
 from softplc._runtime.state.thawing import Thawer
 
@@ -31,16 +34,26 @@ class Handover:
 
     def __init__(self, old: Generation, new: Generation, memory: Memory) -> None:
         self._old, self._new, self._memory = old, new, memory
-        self._paths = match_paths(old.origin.kinds, new.origin.kinds, old.programs, new.programs)
+        self._paths = match_paths(old.origin, new.origin, old.programs, new.programs)
         self._successors = {path: new.owners[to] for path, to in self._paths.items()}
         self._kept: dict[Connection, list[Any]] = {}  # with the blocks that each is to serve
         self.beginning = list(new.connections)
         self._match_connections()
         self.retiring = [each for each in old.connections if each not in self._kept]
         self._cells = self._edited_cells()
+        self._pins = {
+            (path, pin): getattr(new.owners[path], pin) for path, pin in unconnected(old, new)
+        }
 
     def outcomes(self) -> list[Outcome]:
         found = foresee(self._old.origin, self._new.origin, self._paths, self._new.owners)
+        pins = {".".join(each) for each in self._pins}
+        found = (
+            Outcome("reset", each.name, "the program no longer sets it")
+            if each.name in pins and each.verdict == "kept"
+            else each
+            for each in found
+        )
         return [*found, *self._of_memory(), *self._of_connections()]
 
     def dropped_cells(self) -> set[tuple[int, int]]:
@@ -56,8 +69,16 @@ class Handover:
         old, new, memory = self._old, self._new, self._memory
         thawer = Thawer(memory, self._successors, snapshot.originals)
         lost = carry(snapshot.values, old.origin, new.origin, self._paths, new.owners, thawer)
-        for place, value in [(to, at.read(memory)) for _, at, to in self._moved()]:
-            place.write(memory, value)
+        while self._pins:
+            (path, pin), value = self._pins.popitem()
+            put(new.owners[path], pin, value)
+        moves = [(at, to, at.read(memory)) for _, at, to in self._moved()]
+        vacated = self.dropped_cells() if moves else set()
+        for at, to, value in moves:
+            for table, address, mask in at.cells:
+                if (table, address) in vacated:
+                    memory._cells[table][address] &= ~mask
+            to.write(memory, value)
         before = {cell: int(memory._arrays[cell[0]][cell[1]]) for cell in self._cells}
         for (table, address), value in self._cells.items():
             memory._arrays[table][address] = value
@@ -126,7 +147,8 @@ class Handover:
         return [
             (name, at, to)
             for name, at, to in self._located_pairs()
-            if to and str(at.type) == str(to.type) and taken.isdisjoint(to.cells)
+            if to and str(at.type) == str(to.type)
+            if taken.isdisjoint(to.cells) or _is_turned(at, to)
         ]
 
     def _edited_cells(self) -> Cells:
@@ -139,6 +161,10 @@ class Handover:
                 if a[:2] in before
             }
         edited = {cell: value for cell, value in after.items() if before.get(cell) != value}
+        for _, at, to in self._located_pairs():  # the same bits would be another number
+            if to and at.cells[0] == to.cells[0] and str(at.type) != str(to.type):
+                is_garbled = at.read(self._memory) != to.read(self._memory)
+                edited |= {cell[:2]: after.get(cell[:2], 0) for cell in to.cells if is_garbled}
         for variable in self._new.table.located() if edited else ():
             cells = [cell[:2] for cell in variable.place.cells] if variable.place else []
             if any(cell in edited for cell in cells):
@@ -175,3 +201,8 @@ class Handover:
                 yield Outcome(
                     "set", each.blocks[0]._name, "it is declared otherwise, and is connected anew"
                 )
+
+
+def _is_turned(at: Any, to: Any) -> bool:
+    """Only its word order has changed."""
+    return set(at.cells) == set(to.cells) and at.is_low_first != to.is_low_first

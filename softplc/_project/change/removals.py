@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import attrs
 
-from softplc._clock import MS, VirtualClock
+from softplc._clock import MS, SECOND, VirtualClock
 from softplc._memory.tables import Memory
 from softplc._project.assembly import Assembly
 from softplc._project.change.generation import Generation
@@ -22,6 +22,8 @@ from softplc._runtime.state.carrying import Outcome, carry
 from softplc._runtime.state.shadow import Cells, noting
 from softplc._runtime.state.thawing import Thawer
 from softplc._runtime.task import Task
+
+LONGEST_WAIT = 15 * SECOND
 
 _STEADY_SCANS = 3
 
@@ -41,7 +43,7 @@ class Removals:
         self._outputs = [each for each in leaving if not each.bits <= staying]
         self._cells = handover.dropped_cells()
         self._tests: dict[RemoteOutput, Callable[[], bool | None] | None] = {}
-        self.cells: Cells = {}  # the safe values of located variables that are dropped
+        self._safe_cells: Cells = {}  # of located variables that are dropped
 
     def foresee(self) -> list[Outcome]:
         return [
@@ -54,10 +56,14 @@ class Removals:
             with contextlib.suppress(Exception):  # then their safe values are not known
                 twin = self._stopped_twin()
                 twins = {id(old.owners[path]): each for path, each in twin.owners.items()}
-                self.cells = {
+                self._safe_cells = {
                     cell: value for cell, value in twin.origin.cells.items() if cell in self._cells
                 }
         self._tests = {each: each.make_safe(twins.get(id(each.block))) for each in self._outputs}
+
+    def give_cells(self) -> None:
+        for (table, address), value in self._safe_cells.items():
+            self._assembly.plc.memory._arrays[table][address] = value
 
     @property
     def have_ended(self) -> bool:
@@ -75,6 +81,19 @@ class Removals:
             else:
                 found.append(Outcome("made safe" if test() else "NOT SAFE", output.name))
         return found
+
+    def follow_up(self, ended: Callable[[], None]) -> None:
+        """While the PLC runs on, until they have ended, or it has stopped."""
+        plc, limit = self._assembly.plc, self._assembly.plc.clock.now() + LONGEST_WAIT
+
+        def look(task: Task | None = None) -> None:
+            if task is None or self.have_ended or plc.clock.now() >= limit:
+                plc.hooks.after_scan = [each for each in plc.hooks.after_scan if each is not look]
+                plc.hooks.releasing = [each for each in plc.hooks.releasing if each is not look]
+                ended()
+
+        plc.hooks.after_scan.append(look)
+        plc.hooks.releasing.append(look)
 
     def _stopped_twin(self) -> Generation:
         """The cells of its origin are those that `safe_stop` has written."""

@@ -15,7 +15,7 @@ ALARM = "online change"
 
 
 class Trial:
-    """It lasts for `ms`, and until every task has scanned. A stop or a change ends it."""
+    """It lasts for `ms`, and until every task has scanned. A stop ends it."""
 
     def __init__(
         self,
@@ -32,6 +32,10 @@ class Trial:
         plc.witnesses = [*plc.witnesses, self]
         plc.hooks.stopping = [self.end, *plc.hooks.stopping]
 
+    @property
+    def has_time_left(self) -> bool:
+        return self._began < 0 or self._plc.clock.now() - self._began < self._length
+
     def before(self, task: Task) -> None:
         plc = self._plc
         self._began = plc.clock.now() if self._began < 0 else self._began
@@ -43,7 +47,7 @@ class Trial:
         plc = self._plc
         if error is None:
             self._untried.discard(task)
-            if not self._untried and plc.clock.now() - self._began >= self._length:
+            if not self._untried and not self.has_time_left:
                 self.end()
             return False
         text = faults.describe(error)

@@ -4,11 +4,12 @@ A variable with the same path keeps its value, unless the two versions of ``setu
 different ones. Then the edit takes effect.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from softplc._language.program import Logic
 from softplc._runtime.state.freezing import PLAIN, Frozen
+from softplc._runtime.state.matching import lists_in
 from softplc._runtime.state.origin import Origin, Values
 from softplc._runtime.state.owners import put
 from softplc._runtime.state.thawing import ABSENT, Thawer, is_same
@@ -21,28 +22,6 @@ class Outcome(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.verdict}: {self.name}" + f": {self.detail}" * bool(self.detail)
-
-
-def match_paths(
-    old: dict[str, str],
-    new: dict[str, str],
-    old_programs: Collection[str],
-    new_programs: Collection[str],
-) -> dict[str, str]:
-    """From the old paths to the new, given the classes at each.
-
-    If as many programs have gone as have come, they are taken to be renamed, in order.
-    """
-    gone = [name for name in old_programs if name not in new_programs]
-    come = [name for name in new_programs if name not in old_programs]
-    renamed = dict(zip(gone, come, strict=True)) if len(gone) == len(come) else {}
-    paths = {}
-    for path, kind in old.items():
-        root, dot, rest = path.partition(".")
-        to = renamed.get(root, root) + dot + rest
-        if to in new and (new[to] == kind or path in renamed):
-            paths[path] = to
-    return paths
 
 
 def carry(
@@ -85,19 +64,29 @@ def foresee(
     for path in old.values:
         if (
             path not in paths
-            and path not in new.values
+            and (path not in new.values or path in renamed)
             and _is_shown(path)
             and _parent(path) in (*paths, "")
         ):
             yield Outcome("dropped", path)
+    before = lists_in(old)
+    for name, items in lists_in(new).items():
+        is_ambiguous = (
+            len({repr(new.values[each]) for each in items}) < len(items) or len(items) < 2
+        )
+        if is_ambiguous and (count := len(before.get(name, items))) != len(items):
+            text = (
+                f"it had {count} blocks and has {len(items)}; those that are alike go by position"
+            )
+            yield Outcome("kept", name, text)
     for to, after in new.values.items():
         if not _is_shown(to):
             continue
         if to in renamed:
-            if "." not in to and renamed[to] != to:
+            if _leaf(renamed[to]) != _leaf(to):
                 yield Outcome("kept", to, f"it takes over from {renamed[to]}")
             yield from _of_variables(to, owners[to], old.values[renamed[to]], after)
-        elif to in old.values:
+        elif to in old.values and to not in paths:
             yield Outcome("reset", to, f"it was a {old.kinds[to]}, and is now a {new.kinds[to]}")
         elif _parent(to) in (*renamed, ""):
             yield Outcome("added", to)
@@ -113,8 +102,11 @@ def _of_variables(
             continue
         if was is ABSENT or now is ABSENT:
             yield Outcome("added" if was is ABSENT else "dropped", full)
+        elif _kind(now) == "generator":
+            yield Outcome("reset", full, "a generator begins again")
         elif is_same(was, now) or _runs_on(owner, name):
-            yield Outcome("kept", full)
+            is_unseen = _kind(now) == "opaque" and not now[3] and now[2] != "Logger"
+            yield Outcome("kept", full, "it is the old object, even if it was edited" * is_unseen)
         elif _kind(was) != _kind(now):
             yield Outcome("reset", full, f"its type was {_kind(was)}, and is now {_kind(now)}")
         elif type(now) in PLAIN:
@@ -163,6 +155,10 @@ def _runs_on(owner: Any, name: str) -> bool:
 
 def _is_shown(path: str) -> bool:
     return path[0] != "("
+
+
+def _leaf(path: str) -> str:
+    return path.rpartition(".")[2]
 
 
 def _parent(path: str) -> str:

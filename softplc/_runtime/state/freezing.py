@@ -10,7 +10,9 @@ from collections import deque
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from enum import Enum
-from types import FunctionType, MethodType, SimpleNamespace
+from functools import partial
+from struct import Struct
+from types import FunctionType, GeneratorType, MethodType, SimpleNamespace
 from typing import Any
 
 import attrs
@@ -85,7 +87,8 @@ class Freezer:
 
     def _constant(self, value: Any, depth: int) -> Frozen:
         if isinstance(value, Enum):
-            held = value.value if type(value.value) in PLAIN else None
+            is_named = value.name in type(value).__members__  # then its number may be edited
+            held = value.value if type(value.value) in PLAIN and not is_named else None
             return "enum", None, self._name(type(value)), (value.name, held)
         if isinstance(value, tuple):
             fields = getattr(value, "_fields", None)
@@ -111,8 +114,15 @@ class Freezer:
     def _changeable(self, value: Any, depth: int) -> tuple[str, Any, tuple[Frozen, ...]]:
         if isinstance(value, FunctionType | MethodType | type):
             return "code", self._name(value), ()
+        if isinstance(value, GeneratorType):
+            return "generator", None, ()
         if depth > _DEEPEST:
             return "opaque", type(value).__qualname__, ()
+        if type(value) is partial:
+            return "partial", None, self._items((value.func, value.args, value.keywords), depth)
+        return self._holder(value, depth)
+
+    def _holder(self, value: Any, depth: int) -> tuple[str, Any, tuple[Frozen, ...]]:
         if isinstance(value, dict):
             keys, items = self._items(value, depth), self._items(value.values(), depth)
             return "dict", None, tuple(zip(keys, items, strict=True))
@@ -132,6 +142,8 @@ class Freezer:
         if is_data(type(value)):
             pairs = ((name, self.freeze(getattr(value, name), depth)) for name in names_in(value))
             return "object", self._name(type(value)), tuple(pairs)
+        if type(value) is Struct:
+            return "opaque", "Struct", (value.format,)
         is_a_value = type(value).__eq__ is not object.__eq__ and type(value).__hash__ is not None  # type: ignore[comparison-overlap]
         return "opaque", type(value).__qualname__, (repr(value)[:500],) * is_a_value
 

@@ -11,7 +11,8 @@ from collections.abc import Callable, Sequence
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from enum import Enum
-from types import FunctionType, MethodType, SimpleNamespace
+from functools import partial
+from types import FunctionType, GeneratorType, MethodType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,6 @@ _CONTAINERS: dict[str, type] = {
     "dict": dict,
     "bytearray": bytearray,
 }
-_KEYED = "dict", "object"
 
 
 class Lost(ValueError):
@@ -47,6 +47,7 @@ class Thawer:
     ) -> None:
         self._memory, self._owners, self._originals = memory, owners, originals
         self._thawed: dict[int, Any] = {}  # by their numbers
+        self._first_values: dict[int, Frozen] = {}  # that the old setup() gave, by the new ids
         self._filled: dict[int, Any] = {}  # by their ids; none may stand for two
 
     def counterpart(self, original: object) -> Any:
@@ -61,16 +62,27 @@ class Thawer:
         """
         if is_same(before, after):
             return self.thaw(running, now)
-        tags = {each[0] if type(each) is tuple else None for each in (running, before, after)}
-        if len(tags) > 1 or id(now) in self._filled:
+        if id(now) in self._filled:  # it is a second name, and only the first may have been edited
+            is_unedited = is_same(self._first_values.get(id(now), ABSENT), before)
+            return self.thaw(running, now) if is_unedited else now
+        tag, *others = (
+            each[0] if type(each) is tuple else None for each in (running, before, after)
+        )
+        if others != [tag, tag]:
             return now
-        if tags <= {*_CONTAINERS, "array", "object"}:  # what held the old one gets the new
+        if tag in (*_CONTAINERS, "array", "object"):  # what held the old one gets the new
             self._claim(running[1], now)
-        if tags == {"list"}:
-            if len(running[3]) == len(before[3]) == len(after[3]) == len(now):
-                now[:] = map(self.merge, running[3], before[3], after[3], list(now))
-        elif tags <= {*_KEYED}:
+            self._first_values[id(now)] = before
+        if tag in ("dict", "object"):
             self._merge_keys(running, dict(before[3]), dict(after[3]), now)
+        elif tag == "array" and running[3] == before[3] == after[3]:
+            kept, was = (np.frombuffer(bytes.fromhex(e[2]), now.dtype) for e in (running, before))
+            np.copyto(now, kept.reshape(now.shape), where=was.reshape(now.shape) == now)
+        elif tag in ("list", "tuple") and _are_in_step(running[3], before[3], after[3]):
+            items = [*map(self.merge, running[3], before[3], after[3], now), *now[len(before[3]) :]]
+            if tag == "tuple":
+                return tuple.__new__(type(now), items) if before[2] == after[2] else now
+            now[:] = items
         return now
 
     def thaw(self, frozen: Frozen, now: Any = ABSENT) -> Any:
@@ -222,6 +234,17 @@ class Thawer:
     def _frozenset(self, _: int | None, __: None, items: Any, now: Any) -> Any:
         return frozenset(self._items(items, ()))
 
+    def _partial(self, _: int | None, __: None, items: Any, now: Any) -> Any:
+        had = (now.func, now.args, now.keywords) if type(now) is partial else ()
+        function, arguments, named = self._items(items, had)
+        return partial(function, *arguments, **named)
+
+    def _generator(self, _: int | None, __: None, ___: Any, now: Any) -> Any:
+        """The old one would go on working on the old programs."""
+        if not isinstance(now, GeneratorType):
+            raise Lost("a generator cannot be carried over")
+        return now
+
     def _opaque(self, number: int | None, _: str, __: Any, now: Any) -> Any:
         return self._original(number, now)
 
@@ -234,6 +257,15 @@ class Thawer:
         if not isinstance(found, type):
             raise Lost(f"there is no class {name[1]} now")
         return found
+
+
+def _are_in_step(running: Any, before: Any, after: Any) -> bool:
+    """Each item is where it was, though the edit may have added or cut some at the end."""
+    if len(running) != len(before):
+        return False
+    pairs = list(zip(before, after, strict=False))
+    has_blocks = any(type(each) is tuple and each[0] == "block" for each in after)
+    return len(before) == len(after) or (not has_blocks and all(is_same(*each) for each in pairs))
 
 
 def is_same(one: Frozen, other: Frozen) -> bool:
@@ -283,16 +315,8 @@ _CONSTANTS: dict[str, Callable[..., Any]] = {
 }
 _WITH_HELP: dict[str, Callable[..., Any]] = {
     tag: getattr(Thawer, f"_{tag}")
-    for tag in [
-        "array",
-        "object",
-        "tuple",
-        "enum",
-        "block",
-        "method",
-        "code",
-        "view",
-        "frozenset",
-        "opaque",
-    ]
+    for tag in (
+        *("array", "object", "tuple", "enum", "block", "method", "code", "view", "frozenset"),
+        *("partial", "generator", "opaque"),
+    )
 }
