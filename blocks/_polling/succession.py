@@ -45,6 +45,15 @@ def declaration_of(station: "Station") -> object:
     return points, jobs, [each.declaration() for each in station._mirrors]
 
 
+def in_words(station: "Station") -> dict[str, str]:
+    """The declaration of each of its points and jobs."""
+    found = {f"(job {n})": str(job) for n, job in enumerate(station._transfers, 1)}
+    for name, point in station._declared.items():
+        fields = attrs.asdict(point, recurse=False).items()
+        found[name] = ", ".join(f"{key}={_plain(value)}" for key, value in fields)
+    return found
+
+
 def move(station: "Station", description: Description) -> None:
     """It has just been given the wiring of a station with the same declaration."""
     station._description, station._remote.name = description, lambda: station._name

@@ -18,6 +18,7 @@ from softplc._project.recording_file import BadRecording, Recording, save
 from softplc._protocols.link import Record
 from softplc._protocols.trace import decode
 from softplc._runtime import faults
+from softplc.testing._player import SOURCE
 from softplc.testing._replay import NotItsPrograms, Replay
 
 _PATH = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -58,19 +59,24 @@ def replay(file: Path, program: Path, debug: bool, break_at: int | None, trace: 
                 played = Replay(file, program)
             except (BadRecording, NotItsPrograms) as error:
                 raise ConfigError(str(error)) from None
+        if break_at and break_at > played._recording.scan_count:
+            raise BadSetUp(f"{file} has only {played._recording.scan_count} scans")
         ending = _play(played, debug, break_at)
     except BadRecording as error:
         raise BadSetUp(printable(str(error))) from None
     outside = played._outside.conclude()
+    warnings = [each.text for each in played.events if each.source == SOURCE]
+    for each in warnings:
+        click.echo(printable(f"warning: {each}"))
     if played.difference:
         click.echo(printable(f"differs: {played.difference}"))
     if outside:
         click.echo(f"differs: {outside}, which no recording holds")
     if played.difference or outside:
         sys.exit(1)
-    click.echo(
-        f"the same in all {played.scans} scans, up to {played.time:%Y-%m-%d %H:%M:%S %Z}{ending}"
-    )
+    verdict = "otherwise, the same" if warnings else "the same"
+    until = f"{played.time:%Y-%m-%d %H:%M:%S %Z}"
+    click.echo(f"{verdict} in all {played.scans} scans, up to {until}{ending}")
 
 
 def _play(played: Replay, debug: bool, break_at: int | None) -> str:

@@ -12,7 +12,7 @@ from softplc._clock import SECOND, Timer
 from softplc._ports.real_clock import RealClock
 from softplc._project.model import RecordConfig
 from softplc._project.recording_file import save
-from softplc._runtime.plc import Plc
+from softplc._runtime.plc import Plc, State
 from softplc._runtime.recording.recorder import Recorder
 
 SOURCE = "recorder"
@@ -39,6 +39,7 @@ class BlackBox:
         self._find_alarms()
         plc.hooks.changed.append(self._find_alarms)
         plc.hooks.stopped.append(self._save_alarms)
+        plc.hooks.faulted.append(self._faulted)
         if config.alarms:
             plc.hooks.after_scan.append(self._after_scan)
 
@@ -59,6 +60,10 @@ class BlackBox:
     def close(self) -> None:
         for each in self._threads:
             each.join(15)
+
+    def _faulted(self, _: BaseException) -> None:
+        if self._plc.state is State.STOPPING:  # the recorder itself sees those of a scan
+            self._save("fault", "a fault in the safe stop")
 
     def _find_alarms(self) -> None:
         owners = self._plc.variables.owners

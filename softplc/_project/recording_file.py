@@ -9,7 +9,7 @@ import json
 import marshal
 import os
 import zlib
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,13 +26,14 @@ class BadRecording(ValueError):
     """Says which file, and what is wrong with it."""
 
 
-def save(file: Path, contents: Iterable[bytes], reason: str) -> None:
+def save(file: Path, contents: list[bytes], reason: str) -> None:
     """`contents` are from a recorder. The file appears only when it is whole."""
     partial = file.with_name(f".{file.name}.part")
     try:
         with partial.open("wb") as raw:
             with gzip.GzipFile("", "wb", 3, raw) as packed:
-                packed.write(_line({"format": FORMAT, "version": VERSION, "reason": reason}))
+                about = {"reason": reason, "scans": len(contents) - 2}
+                packed.write(_line({"format": FORMAT, "version": VERSION} | about))
                 for entry in contents:
                     packed.write(_line(marshal.loads(entry)))
             raw.flush()
@@ -50,7 +51,9 @@ class Recording:
         try:
             self.scan_count = self._check() - 3
             lines = self._lines()
-            self.reason, self.heading = str(next(lines)["reason"]), next(lines)
+            about, self.heading = next(lines), next(lines)
+            if about["scans"] != self.scan_count:
+                raise ValueError(f"it has {self.scan_count} scans of {about['scans']!r:.20}")
             start = Start(*next(lines))
             self.start = start._replace(facts=Facts(*start.facts))
             lines.close()

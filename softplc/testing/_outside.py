@@ -15,6 +15,7 @@ _SOURCES = {
     *("urandom", "Random.random", "Random.getrandbits", "stat", "listdir"),
     *("TextIOWrapper.read", "TextIOWrapper.readline", "BufferedReader.read", "socket.recv"),
 }
+_HOLDERS = "list", "tuple", "deque", "dict", "object"
 _WATCHED_SCANS = 200  # after those, only `random`, since watching every call is slow
 
 
@@ -24,7 +25,7 @@ class Outside:
     def __init__(self) -> None:
         self.found = ""
         self._scans = 0
-        self._random = random.getstate()
+        self._random = _generators()
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -39,7 +40,7 @@ class Outside:
                 sys.setprofile(None)
 
     def conclude(self) -> str:
-        return self.found or "it uses random" * (random.getstate() != self._random)
+        return self.found or "it uses random" * (_generators() != self._random)
 
     def _see(self, frame: FrameType, event: str, function: Any) -> None:
         if event == "c_call" and function.__qualname__ in _SOURCES and not self.found:
@@ -52,3 +53,20 @@ class Outside:
                 self.found = (
                     f"it calls {function.__qualname__}() at {at.f_code.co_filename}:{at.f_lineno}"
                 )
+
+
+def unrecorded_in(frozen: Any) -> str:
+    """The kind of the first object in a frozen value that is there by its name alone."""
+    if type(frozen) is not tuple:
+        return ""
+    tag, _, detail, items = frozen
+    if tag == "generator" or (tag == "opaque" and not items and detail != "Logger"):
+        return str(detail or tag)
+    inner = (item for _, item in items) if tag in ("dict", "object") else items
+    return next(filter(None, map(unrecorded_in, inner)), "") if tag in _HOLDERS else ""
+
+
+def _generators() -> object:
+    """numpy's is loaded when it is first used."""
+    loaded = sys.modules.get("numpy.random")
+    return random.getstate(), loaded and repr(loaded.get_state()[1:3])

@@ -1,5 +1,6 @@
 """The tape of a replay: it answers for the blocks that talked to the lines."""
 
+import logging
 from collections import deque
 from typing import Any
 
@@ -7,10 +8,12 @@ from softplc._language.program import Logic
 from softplc._runtime.plc import Plc
 from softplc._runtime.recording.entries import Call, Scan
 from softplc._runtime.recording.tape import Method, key_of, since
-from softplc._runtime.state.freezing import Frozen
+from softplc._runtime.state.freezing import Freezer, Frozen
 from softplc._runtime.state.owners import put
 from softplc._runtime.state.shadow import apply
-from softplc._runtime.state.thawing import ABSENT, Thawer
+from softplc._runtime.state.thawing import ABSENT, Thawer, is_same
+
+SOURCE = "replay"
 
 
 class Player:
@@ -23,6 +26,9 @@ class Player:
         self._answers: dict[str, deque[Frozen]] = {}
         self._calls: dict[str, deque[Call]] = {}
         self._last: dict[str, Frozen] = {}
+        self._unanswered: set[str] = set()
+        self._freezer = Freezer(plc.memory, owners)
+        self.sent_otherwise: tuple[str, Frozen, Frozen] | None = None  # the first such call
 
     def load(self, scan: Scan) -> None:
         self._standing |= self._last
@@ -48,10 +54,16 @@ class Player:
         return method(block, *arguments)
 
     def call(self, block: Any, name: str, method: Method, arguments: tuple[Any, ...]) -> Any:
-        waiting = self._calls.get(key_of(self._paths.get(id(block), ""), name, ()))
-        if not waiting:
+        key = key_of(self._paths.get(id(block), block._name), name, ())
+        if not (waiting := self._calls.get(key)):
+            if key not in self._unanswered:
+                self._unanswered.add(key)
+                text = f"{key}() was not called in this scan of the recording, so it gets nothing"
+                self._plc.log.record(logging.WARNING, SOURCE, text)
             return None
-        call = waiting.popleft()
+        call, given = waiting.popleft(), self._freezer.freeze(arguments)
+        if not (self.sent_otherwise or is_same(call.arguments, given)):
+            self.sent_otherwise = f"what {key}() was given", call.arguments, given
         if call.has_raised:  # at what the program gave it, which needs no line
             return method(block, *arguments)
         for pin, value in call.pins.items():

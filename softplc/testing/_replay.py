@@ -1,10 +1,12 @@
 """A recording, played to programs in virtual time."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +25,7 @@ from softplc._protocols.link import Surroundings
 from softplc._runtime import program_log
 from softplc._runtime.plc import Hooks, State
 from softplc._runtime.recording.entries import Facts, Scan
-from softplc._runtime.recording.recorder import text_of
+from softplc._runtime.recording.recorder import declarations_in, text_of
 from softplc._runtime.recording.tape import tap
 from softplc._runtime.recording.watcher import Delta, Watcher, brief
 from softplc._runtime.state.carrying import carry
@@ -34,8 +36,8 @@ from softplc._runtime.state.shadow import apply
 from softplc._runtime.state.thawing import ABSENT, Lost, Thawer, is_same
 from softplc._runtime.task import Task
 from softplc._runtime.weeks import zone_named
-from softplc.testing._outside import Outside
-from softplc.testing._player import Player
+from softplc.testing._outside import Outside, unrecorded_in
+from softplc.testing._player import SOURCE, Player
 
 
 class Difference(NamedTuple):
@@ -189,7 +191,8 @@ class Replay:
         self._stations = [each for each in self._owners.values() if hasattr(each, "_plc_replay")]
         for path, owner in self._owners.items():
             for name in getattr(owner, "_declared", ()) if owner in self._stations else ():
-                self._give([(path, name, start.values[path][name])] * (name in start.values[path]))
+                if name in start.values[path]:
+                    self._give([(path, name, start.values[path][name])])
         for array in plc.memory._arrays:
             array.fill(0)
         apply(plc.memory, start.memory)
@@ -210,6 +213,23 @@ class Replay:
         self._watcher = Watcher(plc.memory, self._owners)
         self._suspects = dict.fromkeys(self._expected)
         tap(plc.made)
+        self._warn_of_what_is_not_recorded()
+
+    def _warn_of_what_is_not_recorded(self) -> None:
+        warn = partial(self._plc.log.record, logging.WARNING, SOURCE)
+        for path, values in self._recording.start.values.items():
+            for name, value in values.items():
+                if kind := unrecorded_in(value):
+                    warn(f"{path}.{name} holds a {kind}, which is neither restored nor compared")
+        recorded, now = self._recording.heading["declared"], declarations_in(self._owners)
+        for name in recorded | now:
+            if recorded.get(name) != now.get(name):
+                warn(f"{name} is declared otherwise, but gets only what was recorded")
+                was, is_now = (each.get(name, "absent").split(", ") for each in (recorded, now))
+                texts = (
+                    ", ".join(e for e in a if e not in b) for a, b in ((was, is_now), (is_now, was))
+                )
+                self.difference = self.difference or Difference(1, name, *texts)
 
     # A scan
 
@@ -250,7 +270,10 @@ class Replay:
                 self._expect(scan.values_after)
                 fault = None if error is None else (type(error).__name__, text_of(error))
                 self.difference = (
-                    self._in_variables() or self._in_memory() or self._in_faults(scan.fault, fault)
+                    self._in_variables()
+                    or self._in_memory()
+                    or self._in_calls()
+                    or self._in_faults(scan.fault, fault)
                 )
 
     def _take(self, facts: Facts) -> None:
@@ -307,6 +330,10 @@ class Replay:
                 )
         return None
 
+    def _in_calls(self) -> Difference | None:
+        found = self._player.sent_otherwise
+        return Difference(self.scans, found[0], *map(_shown, found[1:])) if found else None
+
     def _in_faults(
         self, recorded: tuple[str, str] | None, now: tuple[str, str] | None
     ) -> Difference | None:
@@ -346,6 +373,8 @@ def _shown(frozen: Any) -> str:
     tag, _, detail, items = frozen
     if tag == "digest":
         return f"a large value with the checksum {detail:08x}"
+    if tag == "bytes":
+        return repr(bytes.fromhex(detail))[:200]
     if tag == "enum":
         return str(items[0])
     if tag in ("dict", "object"):

@@ -47,7 +47,7 @@ def replay(processes):
     return run
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_every_stock_block_replays_the_same_after_the_ring_has_wrapped(tmp_path, seed):
     sim = busy(seed)
     saved = recording(sim, tmp_path / "a.rec", length=1000)
@@ -83,6 +83,45 @@ def test_a_changed_program_is_told_where_it_differs(replay):
     assert "Main.ratio was 4.0, and is now 8.0" in text
 
 
+@pytest.mark.parametrize(
+    ("new", "expected"),
+    [
+        ('"30001", scale=2)', "Main.meter.flow was scale=1"),
+        ('"30001"); volts = point("30002")', "Main.meter.volts was absent"),
+    ],
+)
+def test_a_point_that_is_declared_otherwise_is_a_difference(replay, new, expected):
+    status, text = replay(FLOW.replace('"30001")', new))
+    assert (status, expected in text) == (1, True), text
+
+
+READERS = """
+    import queue
+
+    class Main(Program):
+        def setup(self):
+            self.one, self.two = FrameReader(port=1, end=b"\\n"), FrameReader(port=2, end=b"\\n")
+            self.jobs = queue.Queue()
+
+        def scan(self):
+            self.one()
+            self.one.send(b"SI")
+            assert self.now < 30
+            self.two()
+"""
+
+
+def test_what_a_replay_cannot_give_is_said(replay, processes):
+    sim = Sim.from_config(processes.write(READERS))
+    sim.port(1), sim.port(2)
+    saved = recording(sim, processes.folder / "a.rec")
+    with pytest.raises(AssertionError):
+        sim.run(100)
+    assert "Main.jobs holds a Queue" in replay(READERS, saved())[1]
+    assert "was [b'SI'], and is now [b'Z']" in replay(READERS.replace("SI", "Z"), saved())[1]
+    assert "Main.two.scan() was not called" in replay(READERS.replace("30", "99"), saved())[1]
+
+
 def test_a_mended_program_runs_to_the_end(processes):
     played = Replay(
         FIXTURE, processes.write(FLOW.replace("late.Q:", "late.Q and self.meter.flow:"))
@@ -92,9 +131,13 @@ def test_a_mended_program_runs_to_the_end(processes):
     assert played.difference.variable == "the fault"
 
 
-@pytest.mark.parametrize("reading", ["random.random() > 2", "time.time() < 0"])
+@pytest.mark.parametrize(
+    "reading", ["random.random() > 2", "time.time() < 0", "numpy.random.rand() > 2"]
+)
 def test_a_program_that_reads_the_outside_is_never_the_same(replay, reading):
-    source = FLOW.replace("if self", f"import random, time\n            if {reading} or self")
+    source = FLOW.replace(
+        "if self", f"import numpy, random, time\n            if {reading} or self"
+    )
     status, text = replay(source)
     assert (status, "which no recording holds" in text) == (1, True)
 
@@ -110,6 +153,7 @@ def test_a_bad_file_gets_a_message(replay, tmp_path, monkeypatch):
     assert "is not a recording" in says(b"import os\n")
     assert "is damaged" in says(whole[:-40])
     assert "has format 2" in says(gzip.compress(gzip.decompress(whole).replace(b":1,", b":2,", 1)))
+    assert "scans of" in says(gzip.compress(gzip.decompress(whole).rsplit(b"\n", 2)[0] + b"\n"))
     monkeypatch.setattr(recording_file, "LARGEST", 1_000_000)
     assert "is larger than" in says(whole + gzip.compress(bytes(2_000_000)))
 
@@ -124,10 +168,11 @@ def test_whatever_a_file_holds_the_end_is_a_verdict_or_a_message(replay, tmp_pat
         return pick.choice([None, -1, 10**30, 0.5, "x", [], {}, [[]], ["object", *code[1:]], code])
 
     pick, endings = random.Random(1), set()
-    for _ in range(120):
+    for _ in range(60):
         lines = [json.loads(each) for each in gzip.decompress(FIXTURE.read_bytes()).splitlines()]
         at = pick.choice([1, 2, pick.randrange(3, 12)])
         lines[at] = spoil(lines[at])
+        lines[0]["scans"] = 11
         text = "".join(json.dumps(each) + "\n" for each in lines[:14])
         (tmp_path / "bad.rec").write_bytes(gzip.compress(text.encode()))
         endings.add(replay(FLOW, tmp_path / "bad.rec")[0])

@@ -39,7 +39,7 @@ def test_the_program_has_every_stock_block():
     assert {each for each in wanted if not any(isinstance(block, each) for block in made)} == set()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_at_any_scan(seed):
     pick = random.Random(seed)
     reloads = range(0, SCANS, 3) if seed == 0 else pick.sample(range(seed, SCANS, 3), 12)

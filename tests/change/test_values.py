@@ -91,7 +91,8 @@ def edited(processes):
         (
             "self.m = Meter(); self.m.mirror('flow', into='300001', good='100001')",
             "assert self.memory['100001']",
-            "good='100001'", "good='100002'", "self.memory.discrete_inputs[:2].tolist()", [False, True],
+            "good='100001'", "good='100002'",
+            "self.memory.discrete_inputs[:2].tolist()", [False, True],
         ),
     ],
 )  # fmt: skip

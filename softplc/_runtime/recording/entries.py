@@ -31,6 +31,7 @@ class Call(NamedTuple):
     """Of a block that talks to a line."""
 
     key: str
+    arguments: Frozen
     result: Frozen
     pins: dict[str, Frozen]  # that it changed
     memory: Changes

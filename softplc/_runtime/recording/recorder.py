@@ -120,7 +120,8 @@ class Recorder:
             ]
             pins = {k: v for k, v in freezer.all_of(block).items() if not is_same(v, before.get(k))}
             key = key_of(self._paths.get(id(block), ""), name, ())
-            self._calls.append((key, self._freeze(result), pins, changes, has_raised))
+            given, answer = self._freeze(arguments), self._freeze(result)
+            self._calls.append((key, given, answer, pins, changes, has_raised))
 
     # The rest
 
@@ -209,6 +210,7 @@ class Recorder:
             "ports": [(number, port.link.mbap) for number, port in plc.ports.items()],
             "zone": plc.clock.zone_name(),
             "kinds": plc.origin.kinds,
+            "declared": declarations_in(self._owners),
             "first_values": plc.origin.values,
             "first_cells": [
                 (int(table), at, value) for (table, at), value in plc.origin.cells.items()
@@ -221,6 +223,15 @@ class Recorder:
         self._is_broken, self.is_open = True, False
         self._stretches.clear()
         self._plc.raise_alarm(ALARM, f"nothing is recorded: {error}")
+
+
+def declarations_in(owners: dict[str, Any]) -> dict[str, str]:
+    """Of each point and job of the stations. A replay cannot show what an edit of one would do."""
+    return {
+        f"{path}.{name}": text
+        for path, owner in owners.items()
+        for name, text in getattr(owner, "_plc_declarations", dict)().items()
+    }
 
 
 def _packed(entry: Any) -> bytes:

@@ -7,6 +7,8 @@ from itertools import chain, compress, count
 from operator import attrgetter, call, is_, is_not
 from typing import Any
 
+import numpy as np
+
 from softplc._language.program import Logic
 from softplc._memory.tables import Memory
 from softplc._runtime.state.freezing import PLAIN, Freezer, Frozen
@@ -16,6 +18,7 @@ from softplc._runtime.state.thawing import ABSENT, is_same
 Delta = list[tuple[str, str, Frozen]]  # the path, the name and the value
 
 _LARGE = 64  # items, or a sixteenth of the characters
+_LARGE_ARRAY = 4096  # bytes
 _FIXED = {
     "enum",
     "bytes",
@@ -95,7 +98,11 @@ class Watcher:
         return list(chain.from_iterable(map(call, self._getters)))
 
     def _freeze(self, index: int, value: Any) -> Frozen:
-        frozen, kind = self.freezer.freeze(value), type(value)
+        kind = type(value)
+        if kind is np.ndarray and value.base is None and value.nbytes > _LARGE_ARRAY:
+            self._changeable[index] = None
+            return "digest", None, zlib.crc32(value.tobytes("A")), ()
+        frozen = self.freezer.freeze(value)
         items = _items_of(value) if kind in (list, tuple, dict) else [ABSENT]
         is_flat = all(type(each) in PLAIN or isinstance(each, Logic | Enum) for each in items)
         if frozen[0] in _FIXED or (is_flat and kind is tuple):

@@ -5,6 +5,7 @@ object that can change has a number, and is ``("same", number, None, ())`` when 
 that what was shared is shared after a thaw. Without, two are equal if their contents are.
 """
 
+import array
 import sys
 from collections import deque
 from datetime import date, datetime, time, timedelta
@@ -137,6 +138,8 @@ class Freezer:
                 )
         if isinstance(value, bytearray):
             return "bytearray", value.hex(), ()
+        if type(value) is array.array:
+            return "packed", value.tobytes().hex(), (value.typecode,)
         if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
             return "array", value.tobytes().hex(), (value.dtype.str, value.shape)
         if is_data(type(value)):
@@ -147,11 +150,11 @@ class Freezer:
         is_a_value = type(value).__eq__ is not object.__eq__ and type(value).__hash__ is not None  # type: ignore[comparison-overlap]
         return "opaque", type(value).__qualname__, (repr(value)[:500],) * is_a_value
 
-    def _view(self, array: Any) -> tuple[int, int, int] | None:
+    def _view(self, run: Any) -> tuple[int, int, int] | None:
         """Where it lies, if it is a run of one of the PLC's tables."""
         for number, table in enumerate(self._memory._arrays):
-            is_within = array is table or array.base is table
-            if is_within and array.dtype == table.dtype and array.strides == table.strides:
-                start = array.__array_interface__["data"][0] - table.__array_interface__["data"][0]
-                return number, start // table.itemsize, len(array)
+            is_within = run is table or run.base is table
+            if is_within and run.dtype == table.dtype and run.strides == table.strides:
+                start = run.__array_interface__["data"][0] - table.__array_interface__["data"][0]
+                return number, start // table.itemsize, len(run)
         return None

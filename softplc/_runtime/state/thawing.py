@@ -4,6 +4,7 @@ Containers are filled in place, since something else may hold them. Classes are 
 among those that are loaded already, and no code of theirs is run.
 """
 
+import array
 import copy
 import sys
 from collections import deque
@@ -234,6 +235,9 @@ class Thawer:
     def _frozenset(self, _: int | None, __: None, items: Any, now: Any) -> Any:
         return frozenset(self._items(items, ()))
 
+    def _packed(self, _: int | None, data: str, items: Any, now: Any) -> Any:
+        return array.array(items[0], bytes.fromhex(data))
+
     def _partial(self, _: int | None, __: None, items: Any, now: Any) -> Any:
         had = (now.func, now.args, now.keywords) if type(now) is partial else ()
         function, arguments, named = self._items(items, had)
@@ -317,6 +321,6 @@ _WITH_HELP: dict[str, Callable[..., Any]] = {
     tag: getattr(Thawer, f"_{tag}")
     for tag in (
         *("array", "object", "tuple", "enum", "block", "method", "code", "view", "frozenset"),
-        *("partial", "generator", "opaque"),
+        *("packed", "partial", "generator", "opaque"),
     )
 }
