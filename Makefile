@@ -3,14 +3,14 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test kernel-test check bench soak clean
+.PHONY: demo test slow-test kernel-test check bench soak clean
 
 demo: $(VENV)/.run
 	$(BIN)/softplc demo --for 20s
 
-test: $(VENV)/.test
+test slow-test: $(VENV)/.test
 	$(BIN)/python -m compileall -q softplc blocks programs # the tests start hundreds of processes
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 2 --dist worksteal -m "$(if $(filter test,$@),not slow,slow)"
 
 # On Debian, with the packages that .ci/run names. MARKS="not timing" leaves out the slow one.
 kernel-test: $(VENV)/.test .guest/initrd

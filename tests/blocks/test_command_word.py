@@ -42,6 +42,7 @@ def xmit(sim):
 
 
 @pytest.mark.parametrize("make", [xxmit, xmit])
+@pytest.mark.slow
 def test_exactly_the_110_legal_words_start(sim, make):
     sim.port(1)
     call, started = make(sim), []

@@ -87,6 +87,7 @@ def send_megabyte(bits, printer):
 
 
 @pytest.mark.parametrize(("bits", "name", "_"), FLOWS)
+@pytest.mark.slow
 def test_a_megabyte_reaches_a_slow_printer_whole(bits, name, _):
     printer = Printer(speed=4000, flow=name)
     send_megabyte(bits, printer)
@@ -117,6 +118,7 @@ def receive_megabyte(bits, flow):
 
 
 @pytest.mark.parametrize(("bits", "_", "flow"), FLOWS)
+@pytest.mark.slow
 def test_a_megabyte_reaches_a_slow_plc_whole(bits, _, flow):
     assert receive_megabyte(bits, flow) == (0, MEGABYTE)
 

@@ -147,6 +147,7 @@ HANGS = {
 }
 
 
+@pytest.mark.slow
 def test_the_process_always_ends(processes):
     runs = []
     for n, method in enumerate(HANGS.values()):

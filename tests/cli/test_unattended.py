@@ -87,6 +87,7 @@ def test_a_scan_that_swallows_the_watchdog_is_ended_all_the_same(processes):
     assert 'main.py", line 9 in scan' in processes.run(source, "--watchdog", "50ms").ends(1).err
 
 
+@pytest.mark.slow
 def test_each_restart_after_a_kill_finds_one_whole_scan(processes):
     assert len(kill_repeatedly(processes, 5)) == 5
 

@@ -42,6 +42,7 @@ def fetch(port, path, body=None, **headers):
         return response.status, response.read().decode()
 
 
+@pytest.mark.slow
 def test_values_move_and_a_force_takes_effect_and_is_released(processes, page):
     page.goto(start(processes).url + "#variables")
     for name in "Plant.scans", "400002":
@@ -69,6 +70,7 @@ def test_values_move_and_a_force_takes_effect_and_is_released(processes, page):
     expect(page.locator("#events")).to_contain_text("Plant.pump = True, by the monitor")
 
 
+@pytest.mark.slow
 def test_a_pulled_line_and_a_lost_plc_are_said_in_words(processes, page):
     device = processes.simulate("modbus", "--link", "meter")
     plc = start(processes, "--port", "1=meter", token=False)
@@ -93,6 +95,7 @@ def test_a_pulled_line_and_a_lost_plc_are_said_in_words(processes, page):
     expect(page.locator("#state")).to_have_text("unreachable")
 
 
+@pytest.mark.slow
 def test_what_comes_from_a_line_or_a_program_stays_text(processes, page, pty):
     plc = start(processes, "--port", f"1={pty.path}")
     processes.control("write", "Plant.poll.Databits", "7")
@@ -148,6 +151,7 @@ def test_beyond_loopback_even_looking_needs_the_token():
         check(Host="other.example", **BEARER)
 
 
+@pytest.mark.slow
 def test_a_browser_gives_the_token_as_a_password_where_one_is_needed_to_look(processes, page):
     processes.run(PLANT, "--control", "plc").says("running")
     port, until, reports = free_port(), threading.Event(), []
@@ -185,6 +189,7 @@ def test_metrics_cover_scans_ports_and_faults(processes, pty):
     assert found["softplc_scans_total", "main"] > found["softplc_port_no_reply_total", "1"] > 0
 
 
+@pytest.mark.slow
 def test_freezing_or_killing_the_monitor_does_not_stop_the_scan(processes):
     port = free_port()
     plc = start(processes, "--monitor-at", str(port))

@@ -38,6 +38,7 @@ interval = "300ms"
 NAME = "BoosterStation."
 
 
+@pytest.mark.slow
 def test_the_booster_on_the_page(processes, page):
     def write(name, typed):
         assert processes.control("write", NAME + name, typed).exit_code == 0

@@ -121,6 +121,7 @@ def test_check_finds_a_variable_that_lies_outside_memory(file):
     assert (result.exit_code, "400100 is past the end of holding" in result.output) == (1, True)
 
 
+@pytest.mark.slow
 def test_the_starter_project_passes_and_runs_at_once_and_is_never_overwritten(processes):
     processes.softplc("init").ends()
     assert "3 passed" in processes.start(sys.executable, "-m", "pytest").ends().out

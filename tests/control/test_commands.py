@@ -183,6 +183,7 @@ def test_clients_that_send_nonsense_or_never_read_disturb_nothing(processes, plc
             wait_for(lambda before=scans: processes.value("Plant.scans") > before)
 
 
+@pytest.mark.slow
 def test_a_plc_with_no_time_to_spare_still_answers(processes):
     source = """
         class Busy(Program):
@@ -221,6 +222,7 @@ SLOW_TO_STOP = """
 """
 
 
+@pytest.mark.slow
 def test_nobody_writes_during_a_safe_stop_and_its_failure_is_an_alarm(processes):
     port = free_port()
     plc = processes.run(SLOW_TO_STOP, "--listen", port).says("running")

@@ -18,6 +18,7 @@ from support.processes import wait_for
 QUICK = "--rates", "9600,19200", "--timeout", "200ms"
 
 
+@pytest.mark.slow
 def test_probe_finds_a_wrong_rate_and_a_wrong_unit(processes):
     device = processes.simulate("modbus", "--unit", "3", "--line", "19200,8E1")
     probe = processes.softplc("probe", device.path, *QUICK, "--units", "1-4", "--all").ends()

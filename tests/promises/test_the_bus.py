@@ -79,6 +79,7 @@ LIKELY_SEEDS = {
 
 
 @pytest.mark.parametrize("safeguard", SAFEGUARDS)
+@pytest.mark.slow
 def test_they_break_without_each_safeguard(monkeypatch, safeguard):
     promise, *replacement = SAFEGUARDS[safeguard]
     monkeypatch.setattr(*replacement)
