@@ -5,6 +5,7 @@ import select
 import threading
 from contextlib import contextmanager
 
+import pytest
 from pymodbus.client import ModbusTcpClient
 
 from softplc._project.recording_file import Recording
@@ -97,3 +98,24 @@ def test_a_real_run_replays_the_same_and_a_reload_revives_it(processes, pty):
         assert processes.control("reload").exit_code == 0
         wait_for(lambda: processes.value("Main.total") > total)
         plc.stop()
+
+
+@pytest.mark.slow
+def test_a_scan_that_hangs_on_trial_is_undone(processes):
+    source = """
+        class Main(Program):
+            def setup(self):
+                self.scans = 0
+
+            def scan(self):
+                self.scans += 1
+                while False:
+                    pass
+    """
+    plc = processes.run(source, "--watchdog", "500ms").says("running Main")
+    processes.write(source.replace("False", "True"))
+    done = processes.control("reload")
+    assert (done.exit_code, "the old ones go on" in done.output) == (1, True), done.output
+    scans = processes.value("Main.scans")
+    wait_for(lambda: processes.value("Main.scans") > scans + 100)
+    plc.stop()
