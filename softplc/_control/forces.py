@@ -99,10 +99,18 @@ class Forces:
                     channel.release()
                 elif (place := variable.place) and cells != _cells_of(place, value):
                     self._release(name, _A_CHANGE)
+                    self._vacate(cells)
                     self.force(variable, value, _A_CHANGE)
             except ValueError:
                 if name in self._held:
                     self._release(name, f"{_A_CHANGE}, which has no such variable")
+
+    def _vacate(self, cells: dict[Cell, int]) -> None:
+        """A forced value must not stay behind, where no variable will ever write another."""
+        places = [each.place for each in self._plc.variables.located() if each.place]
+        for cell in cells:
+            if not any(cell.overlaps(other) for place in places for other in place.cells):
+                self._plc.memory._cells[cell.table][cell.address] &= ~cell.mask
 
     def _refuse_to_lose_one(self, new: VariableTable) -> None:
         for name in self._held:

@@ -108,10 +108,11 @@ def test_a_pin_that_is_no_longer_given_goes_back_to_what_setup_gives(edited):
 
 
 def test_a_force_follows_its_variable_and_is_never_lost(edited):
-    force = "ask('force', name='Main.valve', value='false', by='me')"
-    main, client = edited("...", force, "000001", "000002", "self.valve = True")
+    force = "ask('force', name='Main.valve', value='true', by='me')"
+    main, client = edited("...", force, "000001", "000002", "self.valve = False")
+    assert main.memory.coils[:2].tolist() == [False, True]
     assert (main.valve, client.ask("release", name="Main.valve", by="me")) == (
-        False,
+        True,
         ["Main.valve"],
     )
     with pytest.raises(Exception, match=r"Main\.valve is forced, and the edit removes it"):
