@@ -12,7 +12,7 @@ from softplc._protocols.bus.transfers import Read, Remote
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
-from softplc._runtime.connection import Connection, RemoteOutput, Translate
+from softplc._runtime.connection import Connection, RemoteOutput
 from softplc._runtime.state.freezing import Freezer
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._lease import Lease
@@ -167,8 +167,8 @@ class _Connection(Connection):
         before = outputs.copy()
         return lambda: outputs.__setitem__(slice(None), before)
 
-    def switch_on(self, retiring: Iterable[Connection], translate: Translate) -> None:
-        super().switch_on(retiring, translate)
+    def switch_on(self, retiring: Iterable[Connection]) -> None:
+        super().switch_on(retiring)
         mine = self._block
         for theirs in (each._block for each in self._like_me(retiring)):
             if (theirs.port, theirs.unit) == (mine.port, mine.unit):

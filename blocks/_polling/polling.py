@@ -68,15 +68,15 @@ class Polling(Connection):
         reads = (job for job in self.subscription.jobs if job.is_polled and not job.is_one_off)
         return all(job.done_at >= 0 or job.failure for job in reads)
 
-    def switch_on(self, retiring: Iterable[Connection], translate: Translate) -> None:
-        super().switch_on(retiring, translate)
+    def switch_on(self, retiring: Iterable[Connection]) -> None:
+        super().switch_on(retiring)
         before = [
             each
             for other in self._like_me(retiring)
             for each in succession.stations_in(other.blocks)
         ]
         for station in succession.stations_in(self.blocks):
-            self._unready.update(succession.inherit(station, before, translate))
+            self._unready.update(succession.inherit(station, before))
         if self._plc.state is State.RUNNING:
             self._begin()
             self._launch()

@@ -14,7 +14,7 @@ from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
-from softplc._runtime.connection import RemoteOutput, Translate
+from softplc._runtime.connection import RemoteOutput
 from softplc.blocks._points.live import NOTHING
 from softplc.blocks._points.mirror import Mirror
 from softplc.blocks._points.outputs import Output
@@ -65,7 +65,7 @@ def move(station: "Station", description: Description) -> None:
                 points.by_name[name].assign(value)
 
 
-def inherit(station: "Station", retiring: "list[Station]", translate: Translate) -> list[Transfer]:
+def inherit(station: "Station", retiring: "list[Station]") -> list[Transfer]:
     """Returns its writes of memory that are new."""
     before = [each for each in retiring if (each.port, each.unit) == (station.port, station.unit)]
     jobs = {_identity(job): job for each in before for job in each._transfers}

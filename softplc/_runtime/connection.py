@@ -60,7 +60,7 @@ class Connection:
     def is_warm(self) -> bool:
         return True
 
-    def switch_on(self, retiring: "Iterable[Connection]", translate: Translate) -> None:
+    def switch_on(self, retiring: "Iterable[Connection]") -> None:
         self.is_on = True
         for event, hook in self._hooks:
             getattr(self.plc.hooks, event).append(hook)

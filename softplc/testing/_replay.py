@@ -32,7 +32,7 @@ from softplc._runtime.state.carrying import carry
 from softplc._runtime.state.matching import match_paths
 from softplc._runtime.state.origin import Origin
 from softplc._runtime.state.owners import owners_of
-from softplc._runtime.state.shadow import apply
+from softplc._runtime.state.shadow import apply, put_cells
 from softplc._runtime.state.thawing import ABSENT, Lost, Thawer, is_same
 from softplc._runtime.task import Task
 from softplc._runtime.weeks import zone_named
@@ -198,9 +198,7 @@ class Replay:
         apply(plc.memory, start.memory)
         apply(self._expected_memory, start.memory)
         first_cells = {(table, at): value for table, at, value in heading["first_cells"]}
-        for (table, at), value in plc.origin.cells.items():
-            if first_cells.get((table, at)) != value:
-                plc.memory._arrays[table][at] = value
+        put_cells(plc.memory, dict(plc.origin.cells.items() - first_cells.items()))
         plc.hooks, plc.state, plc.witnesses = (
             Hooks(),
             State.RUNNING,

@@ -14,7 +14,7 @@ from softplc._runtime.state.freezing import Freezer
 from softplc._runtime.state.matching import match_paths
 from softplc._runtime.state.origin import Values
 from softplc._runtime.state.owners import put
-from softplc._runtime.state.shadow import Cells
+from softplc._runtime.state.shadow import Cells, put_cells
 from softplc._runtime.state.thawing import Thawer
 
 
@@ -80,8 +80,7 @@ class Handover:
                     memory._cells[table][address] &= ~mask
             to.write(memory, value)
         before = {cell: int(memory._arrays[cell[0]][cell[1]]) for cell in self._cells}
-        for (table, address), value in self._cells.items():
-            memory._arrays[table][address] = value
+        put_cells(memory, self._cells)
         self._cells = before
         hold_forces(memory)
         served = {each: each.blocks for each in self._kept}
@@ -90,7 +89,7 @@ class Handover:
         new.connections[:] = [*self._kept, *self.beginning]
         new.install()
         for each in self.beginning:
-            each.switch_on(self.retiring, thawer.counterpart)
+            each.switch_on(self.retiring)
         for each in self.retiring:
             each.stand_by()
         self._kept = served

@@ -19,7 +19,7 @@ from softplc._runtime.connection import RemoteOutput
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.safe_stop import STOP_PERIOD, has_safe_values
 from softplc._runtime.state.carrying import Outcome, carry
-from softplc._runtime.state.shadow import Cells, noting
+from softplc._runtime.state.shadow import Cells, noting, put_cells
 from softplc._runtime.state.thawing import Thawer
 from softplc._runtime.task import Task
 
@@ -62,8 +62,7 @@ class Removals:
         self._tests = {each: each.make_safe(twins.get(id(each.block))) for each in self._outputs}
 
     def give_cells(self) -> None:
-        for (table, address), value in self._safe_cells.items():
-            self._assembly.plc.memory._arrays[table][address] = value
+        put_cells(self._assembly.plc.memory, self._safe_cells)
 
     @property
     def have_ended(self) -> bool:

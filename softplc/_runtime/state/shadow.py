@@ -52,6 +52,11 @@ def apply(memory: Memory, changes: Changes) -> None:
         memory._arrays[table][list(addresses)] = values
 
 
+def put_cells(memory: Memory, cells: Cells) -> None:
+    for (table, address), value in cells.items():
+        memory._arrays[table][address] = value
+
+
 class _NoForces(dict[Cell, int]):
     """It is true, so that every write takes the way on which it is noted."""
 
