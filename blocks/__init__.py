@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from softplc._protocols.checksums import Checksum
     from softplc.blocks._dupline import Dupline
+    from softplc.blocks._horner.rack import COM_REQ
+    from softplc.blocks._horner.rtm705 import RTM705
+    from softplc.blocks._horner.rtm705_01 import RTM705_01
     from softplc.blocks._iec import CTD, CTU, CTUD, F_TRIG, R_TRIG, RS, SR, TOF, TON, TP
     from softplc.blocks._points.declaring import point
     from softplc.blocks._polling.job import Job
     from softplc.blocks._polling.poll_list import PollList
-    from softplc.blocks._polling.rack import COM_REQ
-    from softplc.blocks._polling.rtm705 import RTM705
-    from softplc.blocks._polling.rtm705_01 import RTM705_01
     from softplc.blocks._polling.station import Station
     from softplc.blocks._process.alarm import Alarm, AlarmState
     from softplc.blocks._process.alarm_group import AlarmGroup
@@ -119,13 +119,13 @@ __all__ = [
 _MODULES = {
     ".._protocols.checksums": "Checksum",
     "._dupline": "Dupline",
+    "._horner.rack": "COM_REQ",
+    "._horner.rtm705": "RTM705",
+    "._horner.rtm705_01": "RTM705_01",
     "._iec": "CTD CTU CTUD F_TRIG R_TRIG RS SR TOF TON TP",
     "._points.declaring": "point",
     "._polling.job": "Job",
     "._polling.poll_list": "PollList",
-    "._polling.rack": "COM_REQ",
-    "._polling.rtm705": "RTM705",
-    "._polling.rtm705_01": "RTM705_01",
     "._polling.station": "Station",
     "._process.alarm": "Alarm AlarmState",
     "._process.alarm_group": "AlarmGroup",

@@ -1,1 +1,1 @@
-"""Masters that poll between scans: Horner's two modules, and the poll list."""
+"""Stations and poll lists: what a program declares, kept up by the bus between scans."""

@@ -12,7 +12,7 @@ from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.line import Line
 from softplc._runtime.connection import Connection, Translate
 from softplc._runtime.stock import StockBlock
-from softplc.blocks._polling.scanner import Scanner
+from softplc.blocks._horner.scanner import Scanner
 
 WORD_TYPES = {8: Table.HOLDING, 10: Table.INPUT_REGISTERS, 12: Table.ANALOG_OUTPUTS}
 BIT_TYPES = {70: Table.DISCRETE_INPUTS, 72: Table.COILS, 74: Table.TEMPORARIES, 76: Table.MARKERS}

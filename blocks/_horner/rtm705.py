@@ -7,10 +7,10 @@ from softplc._memory.references import Reference
 from softplc._memory.tables import Area
 from softplc._protocols.modbus.horner import ANY_CALLER, IDENTIFY
 from softplc._protocols.modbus.requests import Request
-from softplc.blocks._polling.rack import Module
-from softplc.blocks._polling.rtm705_channel import Rtm705Channel
-from softplc.blocks._polling.rtm705_modem import ModemChannel
-from softplc.blocks._polling.rtm705_tables import COM_REQ_WORDS, RtmMode, read_setup
+from softplc.blocks._horner.rack import Module
+from softplc.blocks._horner.rtm705_channel import Rtm705Channel
+from softplc.blocks._horner.rtm705_modem import ModemChannel
+from softplc.blocks._horner.rtm705_tables import COM_REQ_WORDS, RtmMode, read_setup
 
 
 class RTM705(Module):

@@ -16,7 +16,7 @@ from softplc._protocols.modbus import horner, requests
 from softplc._protocols.modbus.horner import PanelReport
 from softplc._protocols.modbus.master import Policy
 from softplc._runtime.task import Task
-from softplc.blocks._polling.rack import (
+from softplc.blocks._horner.rack import (
     BIT_TYPES,
     OK,
     WORD_TYPES,

@@ -12,8 +12,8 @@ from softplc._protocols.modbus.master import Policy
 from softplc._protocols.modbus.requests import Request
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.task import Task
-from softplc.blocks._polling.rack import OK, Channel, Coded
-from softplc.blocks._polling.rtm705_tables import (
+from softplc.blocks._horner.rack import OK, Channel, Coded
+from softplc.blocks._horner.rtm705_tables import (
     COMMAND,
     DELAY,
     FAILED_MCB,

@@ -8,10 +8,10 @@ from softplc._memory.tables import Words
 from softplc._protocols.failures import Failure, Fault
 from softplc._protocols.hayes import Modem, Result
 from softplc._protocols.modbus.requests import Request
-from softplc.blocks._polling.rack import OK, Coded
-from softplc.blocks._polling.rtm705_channel import BUSY, Rtm705Channel
-from softplc.blocks._polling.rtm705_tables import STATION, STATUS, RtmMode, dial_string
-from softplc.blocks._polling.scanner import PORT_TROUBLE
+from softplc.blocks._horner.rack import OK, Coded
+from softplc.blocks._horner.rtm705_channel import BUSY, Rtm705Channel
+from softplc.blocks._horner.rtm705_tables import STATION, STATUS, RtmMode, dial_string
+from softplc.blocks._horner.scanner import PORT_TROUBLE
 
 PAGER = 0xFF
 

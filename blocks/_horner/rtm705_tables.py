@@ -10,7 +10,7 @@ from softplc._memory.tables import Area, Memory, Words
 from softplc._protocols.line import Line
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.requests import Request
-from softplc.blocks._polling.rack import BIT_TYPES, WORD_TYPES, Coded, Pointer, line_of
+from softplc.blocks._horner.rack import BIT_TYPES, WORD_TYPES, Coded, Pointer, line_of
 
 COM_REQ_WORDS, SCB_WORDS, MCB_WORDS = 17, 15, 6
 STATUS, FAILED_MCB, RETRIES, STATION, DELAY, DIAL_STRING = range(6)  # within an SCB

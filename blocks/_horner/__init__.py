@@ -1,0 +1,1 @@
+"""Horner's two masters, which poll between scans from tables in memory."""
