@@ -23,10 +23,10 @@ from softplc._protocols.failures import Failure, Fault, Refusal
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import RETRIED
 from softplc._protocols.points.codec import Description
-from softplc._protocols.points.planning import Tariff, plan
+from softplc._protocols.points.planning import ReadCost, plan
 from softplc._runtime.plc import Plc, State
 from softplc.blocks._points.live import LivePoint
-from softplc.blocks._points.reads import Group, PointRead, Scout, Trial
+from softplc.blocks._points.reads import Group, MergeTrial, PointRead, Scout
 from softplc.blocks._polling.subscription import Subscription
 
 _PARTS = 8
@@ -62,18 +62,18 @@ class Reader:
         self._groups = [
             Group(table, every, by_kind[every, table]) for every, table in sorted(by_kind)
         ]
-        self._tariff: Tariff | None = None
+        self._cost: ReadCost | None = None
         self._suspects: dict[PointRead, None] = {}  # merged, and failing
         self._scout: Scout | None = None
-        self._trial: Trial | None = None
+        self._trial: MergeTrial | None = None
         self._trial_at = self._silent_trials = 0
         self._timer = Timer(plc.clock, self._review)
 
     def prepare(self, port: Port) -> None:
         """Before it joins the bus. What has been learnt outlasts a stop."""
-        if self._tariff is None:
+        if self._cost is None:
             line = self._subscription.line_on(port)
-            self._tariff = Tariff(line, port.link.options, port.link.mbap)
+            self._cost = ReadCost(line, port.link.options, port.link.mbap)
             for group in self._groups:
                 everything = range(len(group.atoms))
                 group.tie(self._most(group))
@@ -97,9 +97,9 @@ class Reader:
         self._timer.set(0)
 
     def landed(self, read: PointRead, size: int) -> None:
-        assert self._tariff
+        assert self._cost
         took = self._plc.clock.now() - read.done_at
-        is_slower = not read.misses and self._tariff.note(size, took)
+        is_slower = not read.misses and self._cost.note(size, took)
         is_news = is_slower or read.failures or not read.was_answered
         for group in self._groups if is_slower else [read.group] if is_news else ():
             group.may_merge = True
@@ -160,7 +160,7 @@ class Reader:
                 group.may_merge = True
                 group.walls = {at: (u * (u > now), n) for at, (u, n) in group.walls.items()}
             if group.may_merge and (pair := self._pair_to_merge(group)):
-                self._trial = Trial(self, *pair)
+                self._trial = MergeTrial(self, *pair)
                 self._subscription.add([self._trial])
                 return
             group.may_merge = False
@@ -181,7 +181,7 @@ class Reader:
         first = next(merged, None)
         return None if first is None else (reads[first], reads[first + 1])
 
-    def _judge(self, trial: Trial) -> None:
+    def _judge(self, trial: MergeTrial) -> None:
         group, failure, now = trial.group, trial.failure, self._plc.clock.now()
         self._subscription.drop(trial)
         self._trial, self._trial_at = None, now + max(_BETWEEN_TRIALS, 4 * trial.cost)
@@ -235,8 +235,8 @@ class Reader:
     def _plan(
         self, group: Group, spans: list[range], walls: Iterable[int], ties: set[int]
     ) -> list[int]:
-        assert self._tariff
-        most, overhead = self._most(group), self._tariff.overhead
+        assert self._cost
+        most, overhead = self._most(group), self._cost.overhead
         return plan(spans, most, overhead, group.table.holds_bits, set(walls), ties)
 
 

@@ -120,7 +120,7 @@ class PointRead(Read):
         self.was_answered = True
 
 
-class Trial(PointRead):
+class MergeTrial(PointRead):
     """Two reads as one, once. If it fails, no point is the worse for it."""
 
     def __init__(self, reader: "Reader", left: PointRead, right: PointRead) -> None:

@@ -30,7 +30,7 @@ from softplc.blocks._points.mirror import Mirror
 from softplc.blocks._points.points import Points
 from softplc.blocks._polling.job import Job, age_of, time_of, trouble_of
 from softplc.blocks._polling.polling import Polling
-from softplc.blocks._polling.succession import in_words
+from softplc.blocks._polling.succession import declarations_in_words
 from softplc.blocks._status import Status, fault_text, status_of
 
 OnLoss = Literal["hold", "zero"]
@@ -242,7 +242,7 @@ class Station(StockBlock):
                 yield "age_of", (name,), point.age()
 
     def _plc_declarations(self) -> dict[str, str]:
-        return in_words(self)
+        return declarations_in_words(self)
 
     def _plc_replay(self, tape: Any) -> None:
         """Before each scan of a replay, in which its points have the recorded values."""

@@ -45,7 +45,7 @@ def declaration_of(station: "Station") -> object:
     return points, jobs, [each.declaration() for each in station._mirrors]
 
 
-def in_words(station: "Station") -> dict[str, str]:
+def declarations_in_words(station: "Station") -> dict[str, str]:
     """The declaration of each of its points and jobs."""
     found = {f"(job {n})": str(job) for n, job in enumerate(station._transfers, 1)}
     for name, point in station._declared.items():

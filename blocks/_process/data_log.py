@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from softplc._language.block import Input, Output
-from softplc._runtime.rows import Cell, Row
+from softplc._runtime.log_row import LogRow, LogValue
 from softplc._runtime.weeks import zone_named
 from softplc.blocks._process.base import NOT_NEGATIVE, ProcessBlock, Rule
 
@@ -60,7 +60,7 @@ class DataLog(ProcessBlock):
                 return False
         self.rows += 1
         self._plc.add_row(
-            Row(*self._file, self._local(now), {k: _cell(v) for k, v in values.items()})
+            LogRow(*self._file, self._local(now), {k: _cell(v) for k, v in values.items()})
         )
         return True
 
@@ -84,7 +84,7 @@ class DataLog(ProcessBlock):
         return offset.total_seconds() * 1000 if offset else 0
 
 
-def _cell(value: object) -> Cell:
+def _cell(value: object) -> LogValue:
     """As it is now, since the program may change it before it is written."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, Enum):

@@ -21,7 +21,7 @@ from softplc.blocks._status import Rejected, Status, fault_text, status_of
 from softplc.blocks._transmit.command import Command, Function
 from softplc.blocks._transmit.operations import OPERATIONS, ModbusOperation, Operation
 from softplc.blocks._transmit.order import Method, Order, Settings, interpret, rates_on
-from softplc.blocks._transmit.tenancy import Tenant
+from softplc.blocks._transmit.port_user import PortUser
 
 _MOST_FAILED_READS = 256
 _FIFO = int(Command.FIFO)
@@ -38,7 +38,7 @@ class Outcome(Enum):
     ERROR = auto()
 
 
-class Engine(Tenant):
+class Engine(PortUser):
     """Its block's `_order` reads the pins, and `_report` turns a fault into the block's code."""
 
     def __init__(self, block: StockBlock, largest: int) -> None:
@@ -146,7 +146,7 @@ class Engine(Tenant):
             if self._fills:
                 self.plc.failed_reads.pop(self._fills, None)
             return Outcome.DONE
-        if operation or not self._has_last_words(command):
+        if operation or not self._has_input_from_before_the_loss(command):
             self._check_fifo()
         if operation and self.trouble and self.filling and not operation.dialogue:
             self.trouble = ""  # an input may wait for hours, on a port that is sound again
@@ -160,7 +160,7 @@ class Engine(Tenant):
         finally:
             self.retry, self.count = operation.retry, operation.count
 
-    def _has_last_words(self, command: int) -> bool:
+    def _has_input_from_before_the_loss(self, command: int) -> bool:
         """The port has gone, but the input that is starting may find its message in the FIFO."""
         is_lost = self.filling and self.filling.failure
         return bool(is_lost and command & _INPUTS and self.fifo and self.fifo.waiting)
@@ -197,7 +197,7 @@ class Engine(Tenant):
             self.let_go()
         elif not self.take(port):
             raise Rejected(Status.PORT_TAKEN, f"port {order.port} is held by {port.user}")
-        if port.link.down and not self._has_last_words(self._command):
+        if port.link.down and not self._has_input_from_before_the_loss(self._command):
             self.close_fifo()
             raise Rejected(Status.PORT_UNAVAILABLE, port.link.down)
         if method.function is not Function.FIFO_ONLY:

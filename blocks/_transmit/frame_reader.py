@@ -23,7 +23,7 @@ from softplc._runtime import faults
 from softplc._runtime.connection import Translate
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._status import Status, fault_text, status_of
-from softplc.blocks._transmit.tenancy import Tenant
+from softplc.blocks._transmit.port_user import PortUser
 
 _LONGEST_FRAME = 1 << 24
 _MOST_UNSENT = 65_536
@@ -126,7 +126,7 @@ def _guarded(check: Callable[[bytes], object], block: FrameReader) -> Callable[[
     return guarded
 
 
-class _Listener(Tenant):
+class _Listener(PortUser):
     fifo: Framer | None
 
     def __init__(self, block: FrameReader, shape: Shape) -> None:

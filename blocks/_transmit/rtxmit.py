@@ -18,7 +18,7 @@ from softplc._runtime.stock import StockBlock
 from softplc.blocks._transmit.buffers import Buffer, Message
 from softplc.blocks._transmit.engine import Engine
 from softplc.blocks._transmit.order import rates_on
-from softplc.blocks._transmit.tenancy import Tenant
+from softplc.blocks._transmit.port_user import PortUser
 
 
 class RtxStatus(IntEnum):
@@ -105,7 +105,7 @@ class RTXMIT(StockBlock):
         return self._duplex.trouble
 
 
-class _Duplex(Tenant):
+class _Duplex(PortUser):
     """Holds the port while either Start is on, with the parameters that the first one found."""
 
     def __init__(self, block: RTXMIT) -> None:

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from softplc._runtime.rows import Row
+from softplc._runtime.log_row import LogRow
 from softplc._spreadsheet import as_cell
 
 _FILES = 10  # that share a log's size
@@ -28,7 +28,7 @@ class CsvFiles:
         self._has_rows, self._is_ending = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="data logs", daemon=True)
 
-    def add(self, row: Row) -> None:
+    def add(self, row: LogRow) -> None:
         if row.log not in self._logs:
             self._logs[row.log] = _Log(self._folder, row.log)
         log = self._logs[row.log]
@@ -79,7 +79,7 @@ class _Log:
     """Its files are numbered. A new one begins when the last is full, or a column is new."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        self.waiting: deque[Row] = deque()
+        self.waiting: deque[LogRow] = deque()
         self.lost = 0
         self._columns: dict[str, None] = {}
         self._folder, self._name = folder, name
@@ -113,7 +113,7 @@ class _Log:
             for _ in range(count):
                 self.waiting.popleft()
 
-    def _line_of(self, row: Row) -> bytes:
+    def _line_of(self, row: LogRow) -> bytes:
         values = map(row.values.get, self._columns)
         cells = (
             None if isinstance(each, float) and not math.isfinite(each) else each for each in values

@@ -25,7 +25,7 @@ from softplc._project.model import (
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
 from softplc._runtime.plc import Plc
-from softplc._runtime.retention.identity import Identities, Origin
+from softplc._runtime.retention.identity import Identities, Identity
 from softplc._runtime.retention.keeper import Keeper
 from softplc._runtime.retention.restoring import Restorer
 from softplc._runtime.retention.rows import Snapshot
@@ -82,7 +82,7 @@ class Assembly:
         self.wanted: list[Wanted] = []  # all that has been loaded
         self.config, self._guard = config, guard
         self._half_made: list[Logic] = []
-        self._origins: Counter[tuple[str, str, str]] = Counter()
+        self._identities: Counter[tuple[str, str, str]] = Counter()
         self._names: Counter[str] = Counter()
         self._restored: set[str] = set()  # instances of Globals
         self._is_warm = False  # in what all programs share
@@ -145,11 +145,11 @@ class Assembly:
         restorer, roots = Restorer(self.plc.memory, self.plc.log, {}), self.plc.variables.roots
         restorer.identities = Identities(self.keeper.restorer.identities.row(), lambda _: None)
         restorer.keep_ranges(self.config.retain.ranges)
-        self._origins.clear()
+        self._identities.clear()
         self._names.clear()
         shared = [name for name in roots if name not in self.plc.programs and roots[name].retained]
-        origins = [self._identify(cls, file, task.name) for cls, task, file in wanted]
-        prefixes = restorer.identities.claim(origins)
+        identities = [self._identify(cls, file, task.name) for cls, task, file in wanted]
+        prefixes = restorer.identities.claim(identities)
         prefixes += restorer.identities.claim([self._identify(type(roots[n])) for n in shared])
         for name, prefix in zip([*self.plc.programs, *shared], prefixes, strict=True):
             restorer.keep(roots[name], name, prefix)
@@ -203,13 +203,13 @@ class Assembly:
             return [name for name, _ in named]
         return self.keeper.restorer.identities.claim(named)
 
-    def _identify(self, cls: type, file: str = "", task: str = "") -> tuple[str, Origin]:
+    def _identify(self, cls: type, file: str = "", task: str = "") -> tuple[str, Identity]:
         module = getattr(sys.modules.get(cls.__module__), "__file__", None) or cls.__module__
         key = cls.__name__, file or self._in_project(getattr(cls, "_plc_file", module)), task
-        self._origins[key] += 1
+        self._identities[key] += 1
         self._names[cls.__name__] += 1
         count = self._names[cls.__name__]
-        return cls.__name__ + f"_{count}" * (count > 1), Origin(*key, self._origins[key] - 1)
+        return cls.__name__ + f"_{count}" * (count > 1), Identity(*key, self._identities[key] - 1)
 
     def _in_project(self, file: str) -> str:
         if self._root is None:

@@ -20,7 +20,7 @@ from softplc._protocols.bus.write import Write
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
 from softplc._runtime.connection import Connection
-from softplc._runtime.rows import Row
+from softplc._runtime.log_row import LogRow
 from softplc._runtime.safe_stop import SafeStop
 from softplc._runtime.state.origin import Origin
 from softplc._runtime.task import Task
@@ -36,7 +36,7 @@ class State(Enum):
     FAULTED = "faulted"
 
 
-class Witness(Protocol):
+class ScanObserver(Protocol):
     """It sees each scan begin and end, with nothing else in between."""
 
     def before(self, task: Task) -> None: ...
@@ -90,13 +90,13 @@ class Plc:
         self.connections: list[Connection] = []
         self.origin = Origin()
         self.is_preparing = False  # an online change is setting its programs up
-        self.witnesses: list[Witness] = []
+        self.observers: list[ScanObserver] = []
         self.tape: Any = None  # the recorder's, or a replay's
         self.sources: dict[str, bytes] = {}  # the project's files, as they were loaded
         self.failed_reads: dict[tuple[Reference, int], str] = {}  # of the transmit blocks
         self.before_program: Callable[[Program], None] | None = None
         self.prepare_log: Callable[[], None] = lambda: None  # a DataLog has been made
-        self.add_row: Callable[[Row], None] = lambda row: None  # to a data log
+        self.add_row: Callable[[LogRow], None] = lambda row: None  # to a data log
         self.first_scan = True
         self.busy_since: int | None = None  # while users' code runs; the watchdog reads it
         self.stop_scans = stop_scans
@@ -230,8 +230,8 @@ class Plc:
         if self.memory._forces:
             hold_forces(self.memory)
         try:
-            for witness in self.witnesses:
-                witness.before(task)
+            for observer in self.observers:
+                observer.before(task)
             for program in task.programs:
                 if self.before_program:
                     self.before_program(program)
@@ -240,14 +240,14 @@ class Plc:
                 raise self.fault
         except BaseException as error:
             self.busy_since = None
-            if [each for each in self.witnesses if each.after(task, error)]:
+            if [each for each in self.observers if each.after(task, error)]:
                 return
             raise
         self.busy_since = None
         if self.memory._forces:
             hold_forces(self.memory)
-        for witness in self.witnesses:
-            witness.after(task, None)
+        for observer in self.observers:
+            observer.after(task, None)
         for hook in self.hooks.after_scan:
             hook(task)
         if task.account(start, now()):

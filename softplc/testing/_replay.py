@@ -199,10 +199,10 @@ class Replay:
         apply(self._expected_memory, start.memory)
         first_cells = {(table, at): value for table, at, value in heading["first_cells"]}
         put_cells(plc.memory, dict(plc.origin.cells.items() - first_cells.items()))
-        plc.hooks, plc.state, plc.witnesses = (
+        plc.hooks, plc.state, plc.observers = (
             Hooks(),
             State.RUNNING,
-            [_Witness(self._player, self._compare)],
+            [_Observer(self._player, self._compare)],
         )
         plc.warm = {id(self._owners[name]) for name in heading["warm"] if name in self._owners}
         self._clock.zone = _zone_of(*heading["zone"])
@@ -339,7 +339,7 @@ class Replay:
         return None if recorded == now else Difference(self.scans, "the fault", *texts)
 
 
-class _Witness(NamedTuple):
+class _Observer(NamedTuple):
     player: Player
     compare: Callable[[BaseException | None], None]
 

@@ -24,10 +24,10 @@ from softplc._protocols.line import PortOptions
 from softplc._protocols.link import Surroundings
 from softplc._protocols.trace import decode
 from softplc._runtime import program_log
+from softplc._runtime.log_row import LogRow
 from softplc._runtime.plc import State
 from softplc._runtime.retention.rows import Snapshot
 from softplc._runtime.roles import Role, give_role
-from softplc._runtime.rows import Row
 from softplc._runtime.task import Task
 from softplc.testing._far_end import FarEnd
 
@@ -355,7 +355,7 @@ class Sim:
         self._has_unchecked_ports = self._config.strict  # a test may add them after its programs
         return loaded
 
-    def _add_row(self, row: Row) -> None:
+    def _add_row(self, row: LogRow) -> None:
         self._rows.setdefault(row.log, []).append({"time": row.time} | row.values)
 
     def _save(self, snapshot: Snapshot) -> None:

@@ -10,7 +10,7 @@ import pytest
 
 from softplc._host import csv_files
 from softplc._host.csv_files import CsvFiles
-from softplc._runtime.rows import Row
+from softplc._runtime.log_row import Row
 from support.processes import wait_for
 
 NOON = datetime(2026, 1, 5, 12, tzinfo=UTC)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterator
 from softplc._language import forget_classes
 from softplc._project.assembly import Assembly, Wanted
 from softplc._project.change.generation import Generation
-from softplc._project.change.handover import Handover, Snapshot, snapshot_of
+from softplc._project.change.handover import FrozenState, Handover, state_of
 from softplc._project.change.removals import LONGEST_WAIT, Removals
 from softplc._project.change.trial import ALARM, Trial
 from softplc._project.loader import set_modules_aside, without_bytecode
@@ -133,7 +133,7 @@ class Change:
 
     def _take_over(self, handover: Handover, removals: Removals, by: str) -> None:
         plc, self._handover = self._plc, handover
-        self.outcomes += self._hand_over(self._new, snapshot_of(self._old, plc.memory))
+        self.outcomes += self._hand_over(self._new, state_of(self._old, plc.memory))
         removals.give_cells()
         plc.log.record(logging.INFO, SOURCE, f"{', '.join(plc.programs)} changed, by {by}")
         self._tell(self.outcomes)
@@ -143,20 +143,20 @@ class Change:
         else:
             self.trial = Trial(plc, self._new, self._trial_time, self._go_back, self._end)
 
-    def _hand_over(self, to: Generation, snapshot: Snapshot) -> list[Outcome]:
-        lost = self._handover.carry_out(snapshot)
+    def _hand_over(self, to: Generation, state: FrozenState) -> list[Outcome]:
+        lost = self._handover.carry_out(state)
         if self._assembly.keeper and to.restorer:
             self._assembly.keeper.follow(to.restorer)
         for hook in self._plc.hooks.changed:
             hook()
         return lost
 
-    def _go_back(self, snapshot: Snapshot) -> None:
+    def _go_back(self, state: FrozenState) -> None:
         self._bring_back()
         self._handover.reverse()
         leaving = self._handover.retiring
         removals = Removals(self._assembly, self._new, self._old, self._handover)
-        self._hand_over(self._old, snapshot)
+        self._hand_over(self._old, state)
         removals.begin()  # what only the new programs wrote
         removals.give_cells()
 

@@ -18,15 +18,15 @@ from softplc._runtime.state.shadow import Cells, put_cells
 from softplc._runtime.state.thawing import Thawer
 
 
-class Snapshot(NamedTuple):
+class FrozenState(NamedTuple):
     values: Values
     originals: list[Any]
 
 
-def snapshot_of(generation: Generation, memory: Memory) -> Snapshot:
+def state_of(generation: Generation, memory: Memory) -> FrozenState:
     freezer = Freezer(memory, generation.owners, with_ids=True)
     values = {path: freezer.all_of(owner) for path, owner in generation.owners.items()}
-    return Snapshot(values, freezer.originals)
+    return FrozenState(values, freezer.originals)
 
 
 class Handover:
@@ -64,11 +64,11 @@ class Handover:
         )
         return old - new
 
-    def carry_out(self, snapshot: Snapshot) -> list[Outcome]:
+    def carry_out(self, state: FrozenState) -> list[Outcome]:
         """Returns what could not be kept after all."""
         old, new, memory = self._old, self._new, self._memory
-        thawer = Thawer(memory, self._successors, snapshot.originals)
-        lost = carry(snapshot.values, old.origin, new.origin, self._paths, new.owners, thawer)
+        thawer = Thawer(memory, self._successors, state.originals)
+        lost = carry(state.values, old.origin, new.origin, self._paths, new.owners, thawer)
         while self._pins:
             (path, pin), value = self._pins.popitem()
             put(new.owners[path], pin, value)

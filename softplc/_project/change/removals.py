@@ -13,7 +13,7 @@ from softplc._clock import MS, SECOND, VirtualClock
 from softplc._memory.tables import Memory
 from softplc._project.assembly import Assembly
 from softplc._project.change.generation import Generation
-from softplc._project.change.handover import Handover, snapshot_of
+from softplc._project.change.handover import Handover, state_of
 from softplc._protocols.link import Surroundings
 from softplc._runtime.connection import RemoteOutput
 from softplc._runtime.plc import Plc, State
@@ -104,12 +104,12 @@ class Removals:
         }
         with live.watched():
             assembly.load([each._replace(task=tasks[each.task]) for each in old.wanted])
-            twin, snapshot, plc = Generation(assembly), snapshot_of(old, live.memory), assembly.plc
+            twin, state, plc = Generation(assembly), state_of(old, live.memory), assembly.plc
             for mine, theirs in zip(plc.memory._arrays, live.memory._arrays, strict=True):
                 mine[:] = theirs
             paths = {path: path for path in old.owners if path in twin.owners}
             carry(
-                snapshot.values,
+                state.values,
                 old.origin,
                 old.origin,
                 paths,
@@ -132,7 +132,7 @@ def _run_safe_stops(plc: Plc, twin: Generation) -> None:
     for _ in range(plc.stop_scans):
         with noting(plc.memory, twin.origin.cells):
             are_done = [each.safe_stop() for each in plc.programs.values()]
-        seen.append((dict(twin.origin.cells), snapshot_of(twin, plc.memory).values))
+        seen.append((dict(twin.origin.cells), state_of(twin, plc.memory).values))
         if all(are_done) or seen[-_STEADY_SCANS:].count(seen[-1]) == _STEADY_SCANS:
             return
         plc.now += STOP_PERIOD // MS

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from softplc._clock import MS
 from softplc._project.change.generation import Generation
-from softplc._project.change.handover import Snapshot, snapshot_of
+from softplc._project.change.handover import FrozenState, state_of
 from softplc._runtime import faults
 from softplc._runtime.plc import Plc
 from softplc._runtime.state.shadow import Shadow
@@ -22,14 +22,14 @@ class Trial:
         plc: Plc,
         new: Generation,
         ms: float,
-        go_back: Callable[[Snapshot], None],
+        go_back: Callable[[FrozenState], None],
         ended: Callable[[str], None],
     ) -> None:
         self._plc, self._new, self._go_back, self._ended = plc, new, go_back, ended
         self._length, self._began = int(ms * MS), -1
         self._untried = {task for task in plc.tasks if task.programs}
         self._memory = Shadow(plc.memory)
-        plc.witnesses = [*plc.witnesses, self]
+        plc.observers = [*plc.observers, self]
         plc.hooks.stopping = [self.end, *plc.hooks.stopping]
 
     @property
@@ -40,7 +40,7 @@ class Trial:
         plc = self._plc
         self._began = plc.clock.now() if self._began < 0 else self._began
         self._memory.catch_up()
-        self._snapshot, self._was_first = snapshot_of(self._new, plc.memory), plc.first_scan
+        self._state, self._was_first = state_of(self._new, plc.memory), plc.first_scan
         self._undo = [each.undo_point() for each in plc.connections]
 
     def after(self, task: Task, error: BaseException | None) -> bool:
@@ -56,7 +56,7 @@ class Trial:
         self._memory.put_back()
         for undo in self._undo:
             undo()
-        self._go_back(self._snapshot)
+        self._go_back(self._state)
         reason = text.partition("\n")[0]
         plc.raise_alarm(ALARM, f"the new programs failed, and the old ones go on: {reason}")
         self.end(reason)
@@ -64,7 +64,7 @@ class Trial:
 
     def end(self, failure: str = "") -> None:
         plc = self._plc
-        if self in plc.witnesses:
-            plc.witnesses = [each for each in plc.witnesses if each is not self]
+        if self in plc.observers:
+            plc.observers = [each for each in plc.observers if each is not self]
             plc.hooks.stopping = [each for each in plc.hooks.stopping if each != self.end]
             self._ended(failure)

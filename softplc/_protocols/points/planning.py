@@ -58,7 +58,7 @@ def plan(
     return firsts[:0:-1]
 
 
-class Tariff:
+class ReadCost:
     """What a read costs on a line. `overhead` grows once the device's own delay is known."""
 
     def __init__(self, line: Line, options: PortOptions, is_tcp: bool) -> None:

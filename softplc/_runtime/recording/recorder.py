@@ -37,7 +37,7 @@ class Recorder:
         self._plc, self._length, self._memory, self._failed = plc, int(length * MS), memory, failed
         self.is_open = False
         self.begin()
-        plc.tape, plc.witnesses = self, [self, *plc.witnesses]
+        plc.tape, plc.observers = self, [self, *plc.observers]
         plc.hooks.changed.append(self.begin)
 
     def begin(self) -> None:
@@ -62,7 +62,7 @@ class Recorder:
         later = (each for stretch in self._stretches for each in islice(stretch.entries, 1, None))
         return [self._heading(), self._stretches[0].entries[0], *later]
 
-    # As a witness
+    # As an observer
 
     def before(self, task: Task) -> None:
         if not self._is_broken:

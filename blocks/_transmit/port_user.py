@@ -14,7 +14,7 @@ from softplc.blocks._lease import Lease
 _KEPT_SCANS = 2
 
 
-class Tenant(Connection, ABC):
+class PortUser(Connection, ABC):
     def __init__(self, block: StockBlock) -> None:
         super().__init__(block)
         self.port: Port | None = None

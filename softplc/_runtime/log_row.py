@@ -3,11 +3,11 @@
 from datetime import datetime
 from typing import NamedTuple
 
-Cell = bool | int | float | str | None
+LogValue = bool | int | float | str | None
 
 
-class Row(NamedTuple):
+class LogRow(NamedTuple):
     log: str
     max_size: int  # of all that log's files
     time: datetime
-    values: dict[str, Cell]
+    values: dict[str, LogValue]
