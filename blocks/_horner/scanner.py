@@ -49,7 +49,7 @@ class Scanner(ABC):
         if self.dialogue:
             self.dialogue.cancel()
             self.dialogue = None
-            self.plc.hooks.after_scan.remove(self.after_scan)
+            self.plc.hooks.remove(self.after_scan)
             self.port.release()
 
     def uses_the_bus(self) -> bool:

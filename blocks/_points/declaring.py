@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from enum import Enum
 from typing import Any, TypedDict, TypeVar, Unpack, overload
 
+from softplc._language.source import members_of
 from softplc._memory.references import parse_reference
 from softplc._memory.types import BOOL, UINT, DataType
 from softplc._protocols.modbus.requests import LARGEST_COUNT
@@ -118,8 +119,7 @@ def _field(bit: int | None, bits: tuple[int, int] | None, width: int) -> range |
 
 def points_of(cls: Any, base: type) -> dict[str, Point[Any]]:
     """Refuses a name that `base` needs for itself."""
-    members = {name: value for each in reversed(cls.__mro__) for name, value in vars(each).items()}
-    members |= {name: pin.default for name, pin in cls._pins.items()}
+    members = members_of(cls) | {name: pin.default for name, pin in cls._pins.items()}
     points = {name: value for name, value in members.items() if isinstance(value, Point)}
     for name, each in points.items():
         where = f"{cls.__name__}.{name}"

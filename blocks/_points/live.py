@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from softplc._language.variables import Channel
 from softplc._memory.types import HALF, REAL
 from softplc._protocols.points.codec import Codec, Unfit
-from softplc.blocks._polling.job import age_of, time_of
+from softplc.blocks._polling.job import age_of
 
 if TYPE_CHECKING:
     from softplc.blocks._points.points import Points
@@ -98,7 +98,7 @@ class LivePoint(Channel):
         if self._is_overruled:
             return ""
         read = self.read
-        if read is None or not read.is_good(time_of(self._owner.plc)):
+        if read is None or not read.is_good(self._owner.plc.time_ns()):
             return self._owner.why_not(read)
         for each in self.factors:
             if quality := each.quality():
@@ -111,7 +111,7 @@ class LivePoint(Channel):
     def age(self) -> float:
         if self.read is None or not self._has_value:
             return math.inf
-        own = age_of(self.read, time_of(self._owner.plc))
+        own = age_of(self.read, self._owner.plc.time_ns())
         return max([own, *(each.age() for each in self.factors)])
 
     def trouble(self) -> str:

@@ -13,7 +13,6 @@ from softplc._protocols.bus.transfers import Remote
 from softplc._protocols.modbus.requests import ACKNOWLEDGE, SLAVE_BUSY
 from softplc._protocols.points.writes import PointWrite
 from softplc._runtime.plc import Plc, State
-from softplc.blocks._polling.job import time_of
 
 if TYPE_CHECKING:
     from softplc.blocks._points.outputs import Output
@@ -100,7 +99,7 @@ class Outbox:
         """One that has yet to be read, and has not been refused."""
         if not point.factors:
             return False
-        now, reads = time_of(self._plc), (each.read for each in point.factors)
+        now, reads = self._plc.time_ns(), (each.read for each in point.factors)
         return any(each is None or not (each.is_good(now) or each.failures) for each in reads)
 
 

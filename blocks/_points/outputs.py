@@ -11,7 +11,7 @@ from softplc._protocols.points.codec import Unfit
 from softplc._protocols.points.writes import PointWrite
 from softplc._runtime.plc import State
 from softplc.blocks._points.live import NO_FACTOR, NOTHING, LivePoint
-from softplc.blocks._polling.job import age_of, time_of
+from softplc.blocks._polling.job import age_of
 
 if TYPE_CHECKING:
     from softplc.blocks._points.reads import PointRead
@@ -124,14 +124,14 @@ class Output(LivePoint):
             return trouble
         if self.given is self.settled is self.forced is NOTHING:
             return "it has not been given a value"
-        is_sound = self.sender.is_good(time_of(self._owner.plc))
+        is_sound = self.sender.is_good(self._owner.plc.time_ns())
         return "" if is_sound else self._owner.why_not(self.sender)
 
     def is_good(self) -> bool:
         return self.sender.is_written and not (self._owner.outbox.holds(self) or self.quality())
 
     def age(self) -> float:
-        return age_of(self.sender, time_of(self._owner.plc)) if self.is_good() else math.inf
+        return age_of(self.sender, self._owner.plc.time_ns()) if self.is_good() else math.inf
 
     def trouble(self) -> str:
         if self.refusal:

@@ -16,7 +16,7 @@ from softplc.blocks._points.live import NOTHING, LivePoint
 from softplc.blocks._points.outbox import Outbox
 from softplc.blocks._points.outputs import Output, Setting
 from softplc.blocks._points.reader import Reader
-from softplc.blocks._polling.job import time_of, why_not_good
+from softplc.blocks._polling.job import why_not_good
 from softplc.blocks._polling.subscription import Subscription
 
 
@@ -82,7 +82,7 @@ class Points:
         """Those that are read."""
         if self.forces or self.troubled:
             return not any(each.quality() for each in self._read)
-        now, is_good = time_of(self.plc), not self._read
+        now, is_good = self.plc.time_ns(), not self._read
         for each in self.reader.reads:
             if not (is_good := each.is_good(now)):
                 break

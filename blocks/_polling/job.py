@@ -12,11 +12,6 @@ from softplc.blocks._polling.subscription import Subscription
 from softplc.blocks._status import Status, status_of
 
 
-def time_of(plc: Plc) -> int:
-    """In nanoseconds. It holds still during a scan."""
-    return plc.clock.now() if plc.busy_since is None else plc.busy_since
-
-
 def age_of(transfer: Transfer, now: int) -> float:
     return math.inf if transfer.done_at < 0 else max(now // MS - transfer.done_at // MS, 0)
 
@@ -32,7 +27,7 @@ def trouble_of(job: Transfer, now: int) -> str:
 def why_not_good(plc: Plc, peer: Peer, job: Transfer | None) -> str:
     if peer.contact is Contact.LOST:
         return f"its station is lost: {peer.failure}"
-    if job and (trouble := trouble_of(job, time_of(plc))):
+    if job and (trouble := trouble_of(job, plc.time_ns())):
         return trouble
     if plc.state in (State.STOPPED, State.FAULTED):
         return "the PLC is stopped"
@@ -52,12 +47,12 @@ class Job(StockBlock):
     @property
     def good(self) -> bool:
         """Its latest run succeeded, and it is not overdue."""
-        return self._transfer.is_good(time_of(self._plc))
+        return self._transfer.is_good(self._plc.time_ns())
 
     @property
     def age(self) -> float:
         """Milliseconds since the station gave or took the data. Infinite if there is none."""
-        return age_of(self._transfer, time_of(self._plc))
+        return age_of(self._transfer, self._plc.time_ns())
 
     @property
     def fault(self) -> Status:
@@ -89,7 +84,7 @@ class Job(StockBlock):
 
     def _plc_news(self) -> object:
         job = self._transfer
-        return job.done_at, job.failure, job.is_enabled, job.is_good(time_of(self._plc))
+        return job.done_at, job.failure, job.is_enabled, job.is_good(self._plc.time_ns())
 
     def _plc_answers(self) -> list[tuple[str, tuple[()], object]]:
         return [(name, (), getattr(self, name)) for name in self._plc_asked]

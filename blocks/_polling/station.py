@@ -28,7 +28,7 @@ from softplc.blocks._points.declaring import describe, points_of
 from softplc.blocks._points.live import NOTHING, LivePoint
 from softplc.blocks._points.mirror import Mirror
 from softplc.blocks._points.points import Points
-from softplc.blocks._polling.job import Job, age_of, time_of, trouble_of
+from softplc.blocks._polling.job import Job, age_of, trouble_of
 from softplc.blocks._polling.polling import Polling
 from softplc.blocks._polling.succession import declarations_in_words
 from softplc.blocks._status import Status, fault_text, status_of
@@ -112,7 +112,7 @@ class Station(StockBlock):
         points = self._points
         if points and points.has_reads and not self._transfers:
             return points.are_good
-        now = time_of(self._plc)
+        now = self._plc.time_ns()
         jobs = [job for job in self._transfers if job.is_enabled]
         reads = [job for job in jobs if not (job.writes or job.is_one_off)]
         if not (reads or (points and points.has_reads)):
@@ -172,7 +172,7 @@ class Station(StockBlock):
         kept_up = [job for job in self._jobs() if job.is_enabled and not job.is_one_off]
         reads = [job for job in self._jobs() if not job.writes]
         jobs = [job for job in kept_up if not job.writes] or reads or kept_up
-        now = time_of(self._plc)
+        now = self._plc.time_ns()
         return max((age_of(job, now) for job in jobs), default=math.inf)
 
     @property
@@ -222,7 +222,7 @@ class Station(StockBlock):
 
     def _plc_news(self) -> object:
         """For the recorder: it changes when `_plc_answers` does."""
-        now, points, remote = time_of(self._plc), self._points, self._remote
+        now, points, remote = self._plc.time_ns(), self._points, self._remote
         reads = [*self._transfers, *points.reader.reads] if points else self._transfers
         own = points and (len(points.troubled), points.forces)
         return (
@@ -303,7 +303,7 @@ class Station(StockBlock):
         if self._remote.contact is Contact.LOST:
             failure = self._remote.failure
             return fault_text(status_of(failure) if failure else Status.OK, failure)
-        now = time_of(self._plc)
+        now = self._plc.time_ns()
         states = ((job, trouble_of(job, now)) for job in self._jobs() if job.is_enabled)
         found = [f"{job}: {trouble}" for job, trouble in states if trouble]
         if points := self._points:

@@ -183,10 +183,6 @@ def _plain(value: Any) -> Any:
         return [(name, each.value) for name, each in value.__members__.items()]
     if isinstance(value, list):
         return [_plain(each) for each in value]
-    return (
-        value.value
-        if isinstance(value, Enum)
-        else str(value)
-        if isinstance(value, DataType)
-        else value
-    )
+    if isinstance(value, Enum):
+        return value.value
+    return str(value) if isinstance(value, DataType) else value

@@ -19,9 +19,8 @@ class _Zoned(StockBlock):
     def _plc_prepare(self) -> None:
         self._zone_name, self._zone = self.zone, zone_named(self.zone)
         self._zone_trouble = ""
-        self._plc.clock.is_set(
-            self._plc.clock_time()
-        )  # the first answer takes long, so not in a scan
+        # The first answer takes long, so it must not be asked for in a scan.
+        self._plc.clock.is_set(self._plc.clock_time())
 
     @property
     def valid(self) -> bool:

@@ -1,15 +1,14 @@
 """Message buffers: arrays of bytes or of words, and the characters in them."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from softplc._memory.types import line_bytes
+from softplc._memory.types import ByteOrder, line_bytes
 
 Message = NDArray[Any] | bytearray | bytes | list[int]
-ByteOrder = Literal["big", "little"]
 
 _LAYOUTS = {"big": np.dtype(">u2"), "little": np.dtype("<u2")}
 

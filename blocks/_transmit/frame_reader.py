@@ -10,8 +10,8 @@ from typing import cast
 
 from softplc._clock import MS, NEVER
 from softplc._language.block import Input, Output
-from softplc._memory.types import line_bytes
-from softplc._protocols.checksums import ByteOrder, Checksum
+from softplc._memory.types import ByteOrder, line_bytes
+from softplc._protocols.checksums import Checksum
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.frames import Framer, LengthField, Shape

@@ -65,10 +65,8 @@ class ModbusOperation(Operation):
     def __init__(self, order: Order, memory: Memory, is_tcp: bool) -> None:
         super().__init__(order, memory, is_tcp)
         table = order.out.words(min(order.out.size // 2, 6))
-        is_short = order.length is None and table[:1] not in (
-            [20],
-            [21],
-        )  # XMIT needs no sixth word
+        # XMIT, which gives no length, needs a sixth word only for a file.
+        is_short = order.length is None and table[:1] not in ([20], [21])
         if order.out.size < (needed := 10 if is_short else 12):
             raise Rejected(
                 Status.MSGOUT_TOO_SMALL_FOR_TABLE,

@@ -6,7 +6,7 @@ from collections import defaultdict
 from softplc._memory.references import Reference, Table
 from softplc._protocols.bus.transfers import Transfer
 from softplc._runtime.plc import Plc
-from softplc.blocks._polling.job import Job, time_of, why_not_good
+from softplc.blocks._polling.job import Job, why_not_good
 
 
 class Feeds:
@@ -29,7 +29,7 @@ class Feeds:
             if job.is_enabled and at.address < job.area.first.address + len(job.area.array):
                 return (
                     ""
-                    if job.is_good(time_of(self._plc))
+                    if job.is_good(self._plc.time_ns())
                     else why_not_good(self._plc, job.peer, job)
                 )
         for (first, count), reason in self._plc.failed_reads.items():

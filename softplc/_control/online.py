@@ -12,14 +12,13 @@ from types import FrameType
 from typing import Any
 
 from softplc._clock import MS, NEVER, SECOND
+from softplc._control.reports import Json
 from softplc._control.showing import in_words, show
 from softplc._control.variables import Variables
 from softplc._language.program import Logic, Program
 from softplc._language.variables import Variable
 from softplc._runtime.plc import Plc
 from softplc._runtime.task import Task
-
-Json = dict[str, Any]
 
 LOCAL = "()."  # as in "Tank.scan().level of Tank_2", for a local variable
 MOST_WATCHED, _VIEWS, _PAGE = 600, 8, 40
@@ -123,9 +122,7 @@ class Online:
                     self._take(each)
                 each.taken_at = now
         if all(now - each.asked_at > _WANTED_FOR for each in self._views.values()):
-            plc.hooks.after_scan = [
-                hook for hook in plc.hooks.after_scan if hook != self._after_scan
-            ]
+            plc.hooks.remove(self._after_scan)
             plc.before_program = None
             self._locals.clear()
             for each in self._views.values():

@@ -153,7 +153,7 @@ class Sampler:
         for name in [name for name, until in self._ends.items() if until < now]:
             del self.tracks[name], self._ends[name]
         if not self.tracks:
-            self._plc.hooks.after_scan.remove(self._look)
+            self._plc.hooks.remove(self._look)
             return
         for track in self.tracks.values():
             track.begin()

@@ -31,17 +31,12 @@ def show(value: object) -> Shown:
         real = float.__float__(value)
         return real if math.isfinite(real) else str(real)
     if isinstance(value, str):
-        return str.__getitem__(value, slice(_CHARACTERS)) + "..." * (
-            str.__len__(value) > _CHARACTERS
-        )
+        is_cut = str.__len__(value) > _CHARACTERS
+        return str.__getitem__(value, slice(_CHARACTERS)) + "..." * is_cut
+    if isinstance(value, np.floating):
+        return show(float(value))
     if isinstance(value, np.number | np.bool_):
-        return show(
-            float(value)
-            if isinstance(value, np.floating)
-            else str(value)
-            if isinstance(value, np.complexfloating)
-            else value.item()
-        )
+        return show(str(value) if isinstance(value, np.complexfloating) else value.item())
     return _summary(value)
 
 

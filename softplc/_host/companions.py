@@ -66,9 +66,8 @@ def _mqtt_settings(config: MqttConfig, folder: Path | None) -> dict[str, Any]:
     }
     settings["password"] = _secret(config.password_file) if config.password_file else None
     topic = config.topic or f"softplc/{socket.gethostname()}"
-    own = (
-        "" if config.topic else f"-{zlib.crc32(bytes(folder or Path.cwd())):08x}"
-    )  # of this project
+    # With the default topic, two projects on one board must not share an id.
+    own = "" if config.topic else f"-{zlib.crc32(bytes(folder or Path.cwd())):08x}"
     return settings | {"topic": topic, "client_id": topic + own}
 
 

@@ -64,7 +64,7 @@ class Controller(ExitStack):
     def set_up(self, cold: bool = False) -> None:
         config, assembly = self._config, self._assembly
         companions = companion_settings(config)
-        self.callback(program_log.listen, program_log.listen(self._log_for_a_program))
+        self.enter_context(program_log.listening(self._log_for_a_program))
         program_log.hear_info()
         if self._watchdog:
             self.enter_context(self._watchdog)
@@ -129,9 +129,8 @@ class Controller(ExitStack):
         plc.request_stop("time is up")  # one that was stopped by hand must not be resumed now
         # Closing a port discards its output, and a frame that is half sent should be finished.
         self._serve_while(lambda: any(port.link.output.sending for port in plc.ports.values()), 0.5)
-        self._serve_while(
-            lambda: bool(plc.fault and plc.is_held_by_hand), 0.2
-        )  # for `softplc stop`
+        # So that `softplc stop` hears of the fault.
+        self._serve_while(lambda: bool(plc.fault and plc.is_held_by_hand), 0.2)
         for task in plc.tasks:
             plc.log.record(logging.INFO, f"task {task.name}", summary(task.statistics()))
         return 1 if plc.fault else 0

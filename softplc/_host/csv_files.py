@@ -87,10 +87,8 @@ class _Log:
     def flush(self) -> None:
         """The folder is looked at afresh each time, since people take files away."""
         while self.waiting:
-            first, rows = (
-                self.waiting[0],
-                [self.waiting[n] for n in range(min(len(self.waiting), 1000))],
-            )
+            rows = [self.waiting[n] for n in range(min(len(self.waiting), 1000))]
+            first = rows[0]
             self._columns |= {name: None for row in rows for name in row.values}
             header, share = _line(["time", *self._columns]), first.max_size // _FILES
             self._folder.mkdir(parents=True, exist_ok=True)

@@ -50,13 +50,10 @@ class Reloader:
         change = self._change
         if number != self._number:
             return {"state": "overtaken", "items": []}
-        state = (
-            "refused"
-            if self._refusal
-            else "busy"
-            if self._is_busy or not change
-            else change.verdict or "trial"
-        )
+        if self._refusal:
+            state = "refused"
+        else:
+            state = "busy" if self._is_busy or not change else change.verdict or "trial"
         items = change.outcomes[start : start + _PAGE] if change and state != "busy" else []
         reason = self._refusal or (change.failure if change else "")
         return {"state": state, "reason": reason, "warnings": self._warnings, "items": items}
@@ -135,6 +132,6 @@ class Reloader:
         self._finish()
 
     def _finish(self) -> None:
-        hooks, self._is_busy, self._steps = self._plc.hooks, False, None
+        self._is_busy, self._steps = False, None
         self._timer.cancel()
-        hooks.after_scan = [each for each in hooks.after_scan if each != self._after_scan]
+        self._plc.hooks.remove(self._after_scan)

@@ -12,9 +12,11 @@ class Runtime(Protocol):
     memory: Memory
     now: int
     first_scan: bool
-    alarms: dict[str, str]
     made: list[Any]
     warm: set[int]  # the ids of the programs that got retained state back
+
+    @property
+    def is_retain_failing(self) -> bool: ...
 
     def request_stop(self, reason: str) -> None: ...
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self, cast
 
 from softplc._language.context import Runtime, owner_of_new
 from softplc._language.program import Logic
-from softplc._language.source import calling_spot
+from softplc._language.source import calling_spot, members_of
 from softplc._spelling import suggest
 
 
@@ -48,8 +48,7 @@ def make_globals(cls: type[Globals], plc: Runtime) -> Globals:
     """Each PLC gets a copy of the values in the class body."""
     made = object.__new__(cls)
     made._plc = plc
-    members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
-    for name, value in members.items():
+    for name, value in members_of(cls).items():
         if not (name.startswith("_") or name == "retained" or hasattr(value, "__get__")):
             vars(made)[name] = value
             with contextlib.suppress(TypeError):  # a lock or a file is shared as it is

@@ -4,7 +4,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, Generic, NoReturn, Protocol, Self, TypeVar, cast, overload
 
 from softplc._language.access import accessors
-from softplc._language.source import calling_spot
+from softplc._language.source import calling_spot, members_of
 from softplc._memory.tables import Memory, Place
 from softplc._memory.types import DataType, WordOrder
 
@@ -89,8 +89,7 @@ def located_in(owner: object) -> dict[str, Located[Any]]:
 
 @cache
 def _located_in(cls: type) -> dict[str, Located[Any]]:
-    members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
-    return {name: value for name, value in members.items() if isinstance(value, Located)}
+    return {name: each for name, each in members_of(cls).items() if isinstance(each, Located)}
 
 
 def check_located(owner: _Owner) -> None:

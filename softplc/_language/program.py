@@ -48,7 +48,7 @@ class Program(Logic):
     @property
     def retain_failing(self) -> bool:
         """Retained state cannot be saved just now, as on a full disk."""
-        return any(name.startswith("retain") for name in self._plc.alarms)
+        return self._plc.is_retain_failing
 
     def safe_stop(self) -> bool:
         """Runs in place of `scan` when the PLC stops, until it returns True or time is up.

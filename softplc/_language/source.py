@@ -1,11 +1,11 @@
-"""Telling users' source from our own."""
+"""Looking at users' classes and source, and telling them from our own."""
 
 import os
 import sys
 import sysconfig
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _PACKAGE = Path(__file__).parent.parent
 # In a checkout the blocks lie beside the package rather than inside it.
@@ -28,6 +28,11 @@ class Spot(NamedTuple):
 @cache
 def is_ours(filename: str) -> bool:
     return filename.startswith(_OURS) or Path(filename).parent == _PACKAGE
+
+
+def members_of(cls: type) -> dict[str, Any]:
+    """All that its body and those of its bases declare, in order, with no descriptor run."""
+    return {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
 
 
 def is_library(filename: str) -> bool:

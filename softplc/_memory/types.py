@@ -8,6 +8,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 T = TypeVar("T")
 
+ByteOrder = Literal["big", "little"]
 WordOrder = Literal["high-first", "low-first"]
 
 

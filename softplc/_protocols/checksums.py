@@ -5,14 +5,12 @@ import operator
 import re
 from collections.abc import Callable
 from functools import reduce
-from typing import Literal
 
 import attrs
 
+from softplc._memory.types import ByteOrder
 from softplc._protocols.modbus.framing import crc
 from softplc._spelling import suggest
-
-ByteOrder = Literal["big", "little"]
 
 # For each kind: the function, the size of its value, and the usual order of those bytes.
 _KINDS: dict[str, tuple[Callable[[bytes], int], int, ByteOrder]] = {

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from softplc._clock import MS, NEVER, Timer
-from softplc._protocols.checksums import ByteOrder
+from softplc._memory.types import ByteOrder
 from softplc._protocols.link import Link
 from softplc._protocols.text import Delimiters, Fifo
 

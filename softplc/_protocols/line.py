@@ -128,3 +128,7 @@ class PortOptions:
     reply_delay: float = attrs.field(default=0, validator=_milliseconds)
     connect_delay: float = attrs.field(default=0, validator=_milliseconds)
     fifo: int = attrs.field(default=512, validator=_fifo_size)
+
+    def modbus_framing(self, line: Line) -> str:
+        """On a serial line with these settings."""
+        return "ascii" if self.ascii or line.data_bits == 7 else "rtu"

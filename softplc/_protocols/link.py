@@ -218,8 +218,7 @@ class Link(ABC):
         self.signals.is_rs485 = mode.rs485
         self.character_time = 0 if self.mbap else mode.line.character_time
         self.silence = 0 if self.mbap else mode.line.silence
-        is_ascii = self.options.ascii or mode.line.data_bits == 7
-        self.modbus_framing = "tcp" if self.mbap else "ascii" if is_ascii else "rtu"
+        self.modbus_framing = "tcp" if self.mbap else self.options.modbus_framing(mode.line)
         self.framing = self.modbus_framing if mode.traffic is Traffic.MODBUS else "text"
         if self.framing == "text":
             self._text_mode = mode

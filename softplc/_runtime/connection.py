@@ -69,9 +69,7 @@ class Connection:
         """It writes nothing more, but may yet be switched on again."""
         if self.is_on:
             self.is_on = False
-            for event, hook in self._hooks:
-                hooks = getattr(self.plc.hooks, event)
-                setattr(self.plc.hooks, event, [each for each in hooks if each is not hook])
+            self.plc.hooks.remove(*(hook for _, hook in self._hooks))
 
     def switch_off(self) -> None:
         self.stand_by()

@@ -61,6 +61,11 @@ class Hooks:
         self.changed: list[Callable[[], None]] = []  # the programs, by an online change
         self.closing: list[Callable[[], None]] = []
 
+    def remove(self, *hooks: object) -> None:
+        """From every list. Each is replaced, since a hook may be removed while its list is run."""
+        for event, listed in vars(self).items():
+            setattr(self, event, [each for each in listed if each not in hooks])
+
 
 class Plc:
     """The same object runs on the real clock and the virtual one."""
@@ -107,9 +112,17 @@ class Plc:
         self._is_ending = False
         self._stays_up = False
 
+    def time_ns(self) -> int:
+        """It holds still during a scan, and goes on between scans."""
+        return self.clock.now() if self.busy_since is None else self.busy_since
+
     def time(self) -> int:
-        """As `now`, but it goes on between scans."""
-        return self.clock.now() // MS if self.busy_since is None else self.busy_since // MS
+        """The same in ms."""
+        return self.time_ns() // MS
+
+    @property
+    def is_retain_failing(self) -> bool:
+        return any(name.startswith("retain") for name in self.alarms)
 
     def clock_time(self) -> int:
         """In ms since 1970. It holds still during a scan."""
@@ -356,10 +369,8 @@ class Plc:
     def _note_fault(self, error: BaseException, prefix: str) -> None:
         text = prefix + faults.describe(error)
         self.fault = error if self.fault is None else self.fault
-        is_the_first, self.fault_text = (
-            not self.fault_text,
-            self.fault_text or text.partition("\n")[0],
-        )
+        is_the_first = not self.fault_text
+        self.fault_text = self.fault_text or text.partition("\n")[0]
         self.log.record(logging.ERROR, "fault", text)
         self._take(partial(hook, error) for hook in self.hooks.faulted if is_the_first)
 

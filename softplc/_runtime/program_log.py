@@ -7,7 +7,7 @@ own ``logging.basicConfig()`` do nothing.
 import contextlib
 import logging
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from softplc._events import EventLog
@@ -22,13 +22,16 @@ class _Tap:
         self.listener: Listener | None = None
         self._make: Callable[..., logging.LogRecord] | None = None
 
-    def listen(self, listener: Listener | None) -> Listener | None:
-        """Returns the listener that it replaces."""
+    @contextlib.contextmanager
+    def listening(self, listener: Listener) -> Iterator[None]:
         if self._make is None:
             self._make = logging.getLogRecordFactory()
             logging.setLogRecordFactory(self._tapped)
         before, self.listener = self.listener, listener
-        return before
+        try:
+            yield
+        finally:
+            self.listener = before
 
     def _tapped(self, *args: Any, **options: Any) -> logging.LogRecord:
         assert self._make
@@ -42,7 +45,7 @@ class _Tap:
         return record
 
 
-listen = _Tap().listen
+listening = _Tap().listening
 
 
 def hear_info() -> None:

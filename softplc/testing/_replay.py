@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from softplc._clock import MS, VirtualClock
+from softplc._clock import VirtualClock
 from softplc._events import Event
 from softplc._language.program import Program
 from softplc._memory.references import Reference, Table
@@ -38,6 +38,7 @@ from softplc._runtime.task import Task
 from softplc._runtime.weeks import zone_named
 from softplc.testing._outside import Outside, unrecorded_in
 from softplc.testing._player import SOURCE, Player
+from softplc.testing._view import View
 
 
 class Difference(NamedTuple):
@@ -52,7 +53,7 @@ class Difference(NamedTuple):
         return f"in scan {self.scan}, {self.variable} was {self.recorded}, and is now {self.now}"
 
 
-class Replay:
+class Replay(View):
     """Feeds a recording to some programs, or to those of a Python file or a plc.toml.
 
     They get what the recorded programs got, whatever they send. Iterate over it for one scan at a
@@ -83,20 +84,6 @@ class Replay:
         assembly.load(self._wanted(assembly, programs))
         with self._reading():
             self._restore()
-
-    @property
-    def programs(self) -> dict[str, Any]:
-        """By the names of their classes."""
-        return dict(self._plc.programs)
-
-    @property
-    def memory(self) -> Memory:
-        return self._plc.memory
-
-    @property
-    def now(self) -> int:
-        """Milliseconds since the recorded PLC started."""
-        return self._clock.now() // MS
 
     @property
     def time(self) -> datetime:
@@ -199,11 +186,8 @@ class Replay:
         apply(self._expected_memory, start.memory)
         first_cells = {(table, at): value for table, at, value in heading["first_cells"]}
         put_cells(plc.memory, dict(plc.origin.cells.items() - first_cells.items()))
-        plc.hooks, plc.state, plc.observers = (
-            Hooks(),
-            State.RUNNING,
-            [_Observer(self._player, self._compare)],
-        )
+        plc.hooks, plc.state = Hooks(), State.RUNNING
+        plc.observers = [_Observer(self._player, self._compare)]
         plc.warm = {id(self._owners[name]) for name in heading["warm"] if name in self._owners}
         self._clock.zone = _zone_of(*heading["zone"])
         self._take(start.facts)
@@ -252,12 +236,8 @@ class Replay:
 
     def _play(self) -> None:
         __tracebackhide__ = True
-        before = program_log.listen(self._listener)
-        try:
-            with self._outside.watching():
-                self._plc.scan(self._task)
-        finally:
-            program_log.listen(before)
+        with program_log.listening(self._listener), self._outside.watching():
+            self._plc.scan(self._task)
 
     def _compare(self, error: BaseException | None) -> None:
         scan = self._scan
@@ -298,10 +278,8 @@ class Replay:
             {(path, name) for path, name, _ in self._scan.values_after} if self._scan else set()
         )
         for key in suspects:
-            recorded, now = (
-                self._expected.get(key, ABSENT),
-                brief(self._watcher.values.get(key, ABSENT)),
-            )
+            recorded = self._expected.get(key, ABSENT)
+            now = brief(self._watcher.values.get(key, ABSENT))
             if not (recorded is ABSENT or is_same(recorded, now)) and (
                 now is not ABSENT or key in has_changed
             ):

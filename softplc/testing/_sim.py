@@ -30,6 +30,7 @@ from softplc._runtime.retention.rows import Snapshot
 from softplc._runtime.roles import Role, give_role
 from softplc._runtime.task import Task
 from softplc.testing._far_end import FarEnd
+from softplc.testing._view import View
 
 P = TypeVar("P", bound=Program)
 B = TypeVar("B", bound=Block)
@@ -38,7 +39,7 @@ M = TypeVar("M", bound=Callable[[float], object])
 _REPORT_LINES = 20
 
 
-class Sim:
+class Sim(View):
     """The real runtime, scanning every `period` ms of virtual time. `seed` fixes the line faults.
 
     `retain` lists ranges that survive `power_cycle`, `retain_interval` ms stale at most.
@@ -100,20 +101,6 @@ class Sim:
         sim._load(wanted, is_power_up=True)
         sim._assembly.report(sim._assembly.new_mistakes(in_ports=config.folder is not None))
         return sim
-
-    @property
-    def programs(self) -> dict[str, Any]:
-        """By the names of their classes. A second of the same name ends in ``_2``."""
-        return dict(self._plc.programs)
-
-    @property
-    def memory(self) -> Memory:
-        return self._plc.memory
-
-    @property
-    def now(self) -> int:
-        """Milliseconds since the start."""
-        return self._clock.now() // MS
 
     @property
     def running(self) -> bool:
@@ -269,14 +256,10 @@ class Sim:
         assembly, from_files = self._assembly, not programs and self._file is not None
         load = self._read_again if from_files else lambda: self._in_their_tasks(programs, running)
         self._change = change = Change(assembly, load, from_files, trial, checks=True)
-        before = program_log.listen(self._listener)
-        try:
-            with closing(change.steps()) as steps:
-                for is_waiting in steps:
-                    if is_waiting:
-                        self.run(min(self._plc.tasks[0].period / MS, 10))
-        finally:
-            program_log.listen(before)
+        with program_log.listening(self._listener), closing(change.steps()) as steps:
+            for is_waiting in steps:
+                if is_waiting:
+                    self.run(min(self._plc.tasks[0].period / MS, 10))
         return list(self._plc.programs.values())
 
     def report(self) -> str:
@@ -346,11 +329,8 @@ class Sim:
     def _load(self, wanted: list[Wanted], is_power_up: bool) -> list[Any]:
         __tracebackhide__ = True
         program_log.hear_info()
-        before = program_log.listen(self._listener)
-        try:
+        with program_log.listening(self._listener):
             loaded = self._assembly.load(wanted, with_ranges=is_power_up)
-        finally:
-            program_log.listen(before)
         self._assembly.report(self._assembly.new_mistakes(in_ports=False))
         self._has_unchecked_ports = self._config.strict  # a test may add them after its programs
         return loaded
@@ -372,11 +352,8 @@ class Sim:
         if self._has_unchecked_ports:
             self._has_unchecked_ports = False
             self._assembly.report(self._assembly.new_mistakes())
-        before = program_log.listen(self._listener)
-        try:
+        with program_log.listening(self._listener):
             plc.run_until(until)
-        finally:
-            program_log.listen(before)
         if self._plant_error or plc.fault:
             raise self._plant_error or cast(BaseException, plc.fault)
         while not self.running and not self._clock.serve_until(until):

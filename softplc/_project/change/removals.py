@@ -87,8 +87,7 @@ class Removals:
 
         def look(task: Task | None = None) -> None:
             if task is None or self.have_ended or plc.clock.now() >= limit:
-                plc.hooks.after_scan = [each for each in plc.hooks.after_scan if each is not look]
-                plc.hooks.releasing = [each for each in plc.hooks.releasing if each is not look]
+                plc.hooks.remove(look)
                 ended()
 
         plc.hooks.after_scan.append(look)
@@ -116,12 +115,8 @@ class Removals:
                 twin.owners,
                 Thawer(plc.memory, twin.owners),
             )
-            plc.state, plc.now, plc.first_scan, twin.origin.cells = (
-                State.STOPPING,
-                live.now,
-                False,
-                {},
-            )
+            plc.state, plc.now, plc.first_scan = State.STOPPING, live.now, False
+            twin.origin.cells = {}
             _run_safe_stops(plc, twin)
         return twin
 

@@ -66,5 +66,5 @@ class Trial:
         plc = self._plc
         if self in plc.observers:
             plc.observers = [each for each in plc.observers if each is not self]
-            plc.hooks.stopping = [each for each in plc.hooks.stopping if each != self.end]
+            plc.hooks.remove(self.end)
             self._ended(failure)

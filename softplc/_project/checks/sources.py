@@ -31,9 +31,7 @@ class Source:
         self.parents = {kid: node for node in ast.walk(tree) for kid in ast.iter_child_nodes(node)}
         self.functions: dict[tuple[int, str], ast.FunctionDef] = {}
         self.classes: list[ast.ClassDef] = []
-        self.foreign: dict[str, list[Mention]] = defaultdict(
-            list
-        )  # on anything but a method's self
+        self.foreign: dict[str, list[Mention]] = defaultdict(list)  # not on a method's self
         self.strings: set[str] = set()
         own = set()
         for node in self.parents:

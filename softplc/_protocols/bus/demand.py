@@ -17,7 +17,7 @@ _LEAST_SHARE = 0.25  # that jobs with no period get
 def estimate(job: Transfer, link: Link) -> None:
     """Its time on the wire. The scheduler corrects the cost as it sees the station's delay."""
     line = job.policy.mode.line
-    kind = "ascii" if link.options.ascii or line.data_bits == 7 else "rtu"
+    kind = link.options.modbus_framing(line)
     times = [
         sum(framing.characters(size, kind) for size in (len(each.pdu), each.reply_size))
         * line.character_time

@@ -36,10 +36,8 @@ def plan(
         if index in walls:
             queues.clear()
         whole, place = divmod(span.start, per)
-        cost, queue = (
-            best + _TIE * (index in ties) - size * whole,
-            queues.setdefault(place, deque()),
-        )
+        cost = best + _TIE * (index in ties) - size * whole
+        queue = queues.setdefault(place, deque())
         while queue and queue[-1][0] >= cost:
             queue.pop()
         queue.append((cost, index))
@@ -62,7 +60,7 @@ class ReadCost:
     """What a read costs on a line. `overhead` grows once the device's own delay is known."""
 
     def __init__(self, line: Line, options: PortOptions, is_tcp: bool) -> None:
-        kind = "ascii" if options.ascii or line.data_bits == 7 else "rtu"
+        kind = options.modbus_framing(line)
         bare = framing.characters(5, kind) + framing.characters(2, kind)
         self._byte = (
             framing.characters(3, kind) - framing.characters(2, kind)

@@ -166,10 +166,8 @@ class Recorder:
             if (news := block._plc_news()) != before:
                 self._news[block], path = news, self._paths[id(block)]
                 for name, arguments, answer in block._plc_answers():
-                    key, frozen = (
-                        key_of(path, name, arguments),
-                        since(name, self._freeze(answer), now),
-                    )
+                    key = key_of(path, name, arguments)
+                    frozen = since(name, self._freeze(answer), now)
                     if standing.get(key, ABSENT) != frozen:
                         changed[key] = standing[key] = frozen
         return changed
@@ -177,7 +175,7 @@ class Recorder:
     def _facts_now(self) -> Facts:
         plc = self._plc
         forces = tuple((*map(int, cell), int(value)) for cell, value in plc.memory._forces.items())
-        is_failing = bool(plc.alarms) and any(name.startswith("retain") for name in plc.alarms)
+        is_failing = bool(plc.alarms) and plc.is_retain_failing
         return Facts(plc.clock_time() - plc.now, plc.started_at, is_failing, forces)  # type: ignore[arg-type]
 
     def _is_time_for_a_start(self, now: int) -> bool:
@@ -185,9 +183,8 @@ class Recorder:
             return True
         last = self._stretches[-1]
         grown = last.size - len(last.entries[0])
-        return now - last.began >= self._length // _STRETCHES or grown >= self._memory // (
-            2 * _STRETCHES
-        )
+        is_long = now - last.began >= self._length // _STRETCHES
+        return is_long or grown >= self._memory // (2 * _STRETCHES)
 
     def _start(self, now: int) -> None:
         freezer = Freezer(self._plc.memory, self._owners, with_ids=True)

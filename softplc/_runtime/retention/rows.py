@@ -164,9 +164,8 @@ class RangeRows:
         mask = np.where(was != new, 0xFFFF, 0)
         exact = np.zeros_like(mask)
         for table, address, bits in written:
-            if table == area.first.table and 0 <= (at := address - area.first.address) < len(
-                area.array
-            ):
+            at = address - area.first.address
+            if table == area.first.table and 0 <= at < len(area.array):
                 exact[at] |= bits
         mask = np.where(exact, exact | (was ^ new), mask)
         merged: Any = old & ~mask | new & mask

@@ -165,10 +165,8 @@ class Thawer:
         if np.dtype(items[0]).kind not in "biufc":
             raise Lost("it is no array of numbers")
         made = np.frombuffer(bytearray.fromhex(data), items[0]).reshape(items[1])
-        is_alike = self._is_free(now, np.ndarray) and (now.shape, now.dtype) == (
-            made.shape,
-            made.dtype,
-        )
+        is_alike = self._is_free(now, np.ndarray) and now.shape == made.shape
+        is_alike = is_alike and now.dtype == made.dtype
         if not (is_alike and now.flags.writeable) or any(
             now.base is each for each in self._memory._arrays
         ):
