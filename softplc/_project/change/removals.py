@@ -41,7 +41,7 @@ class Removals:
             for bit in output.bits
         }
         self._outputs = [each for each in leaving if not each.bits <= staying]
-        self._cells = handover.dropped_cells()
+        self._cells = handover.places.dropped_cells()
         self._tests: dict[RemoteOutput, Callable[[], bool | None] | None] = {}
         self._safe_cells: Cells = {}  # of located variables that are dropped
 
