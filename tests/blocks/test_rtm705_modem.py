@@ -26,12 +26,12 @@ def test_a_call_is_dialled_settled_polled_and_hung_up_by_dtr(sim):
     rtm, modem, far = originate(sim)
     rtm.scb[4] = 10
 
-    def condition.time_ns():
+    def time_of(condition):
         sim.run_until(condition)
         return sim.now
 
-    connected, polled = time_of(lambda: far.dcd)(lambda: sim.memory["%R1"] == 42)
-    dropped, raised = time_of(lambda: not far.dtr)(lambda: far.dtr)
+    connected, polled = time_of(lambda: far.dcd), time_of(lambda: sim.memory["%R1"] == 42)
+    dropped, raised = time_of(lambda: not far.dtr), time_of(lambda: far.dtr)
     assert (polled - connected, raised - dropped) == pytest.approx((1010, 500), abs=15)
     assert (rtm.scb[0], sim.memory["%R100"], modem.connected) == (1, 1, False)
     assert modem.commands == ["ATE0&C1&D2", "ATV0X4", "ATS7=55", "ATS0=0", "ATDT555"]
