@@ -15,7 +15,8 @@ Getter = Callable[[Any], Any]
 Setter = Callable[[Any, Any], None]
 
 _TWO_WORDS: dict[object, str] = {DINT: ">i", UDINT: ">I", REAL: ">f"}
-_REFUSALS = TypeError, ValueError, IndexError, OverflowError, struct.error
+# The warning is an old numpy's for a bool_, where warnings are errors.
+_REFUSALS = TypeError, ValueError, IndexError, OverflowError, struct.error, DeprecationWarning
 
 
 def accessors(place: Place[Any]) -> tuple[Getter, Setter]:

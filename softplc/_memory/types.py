@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Generic, Literal, TypeVar
 
+import numpy as np
+
 T = TypeVar("T")
 
 ByteOrder = Literal["big", "little"]
@@ -59,7 +61,7 @@ class _Integer(_Number[int]):
 
     def _encode(self, value: Any) -> Sequence[int]:
         try:
-            number = operator.index(value)
+            number = operator.index(bool(value) if type(value) is np.bool_ else value)
         except TypeError:
             advice = "; use round() or //" if isinstance(value, float) else ""
             raise TypeError(f"{self} holds a whole number, not {value!r}{advice}") from None

@@ -36,6 +36,12 @@ def test_a_located_variable_does_what_memory_does(name, is_low_first, values):
         assert sim.memory.holding[:8].tolist() == memory.holding[:8].tolist()
 
 
+def test_a_word_takes_a_bit_of_a_table_with_any_numpy(sim):
+    main = sim.load(type("Main", (Program,), {"word": at("400001")}))
+    main.word = np.True_
+    assert main.word == 1
+
+
 def test_a_lint_lies_in_four_registers():
     memory = Memory()
     memory.write("400001", -2, softplc.LINT)
