@@ -61,6 +61,7 @@ class EventLog(Ring[Event]):
         self._changes: Counter[tuple[str, str]] = Counter()  # in this minute
         self._latest: dict[str, tuple[str, str]] = {}  # the subject and text, by source
         self._held: dict[tuple[str, str], tuple[int, str]] = {}  # oldest first
+        self._standing: set[tuple[str, str]] = set()  # whose latest change was for the worse
         self._timer = Timer(clock, self.catch_up)
 
     def record(self, level: int, source: str, text: str) -> None:
@@ -81,6 +82,7 @@ class EventLog(Ring[Event]):
 
     def change(self, level: int, source: str, text: str, subject: str = "") -> None:
         """Log a change of state. If it changes too often, its latest state is logged late."""
+        (self._standing.add if level > logging.INFO else self._standing.discard)((source, subject))
         self._begin_minute(None)
         if self._latest.get(source) == (subject, text):
             self._left_out += 1
@@ -88,8 +90,13 @@ class EventLog(Ring[Event]):
             self._latest[source] = subject, text
             self.happening(level, source, text, subject)
 
+    def recovery(self, source: str, text: str, subject: str = "") -> None:
+        """Log that all is well, if trouble was the last that was said, by whatever had the name."""
+        if (source, subject) in self._standing:
+            self.change(logging.INFO, source, text, subject)
+
     def happening(self, level: int, source: str, text: str, subject: str) -> None:
-        """The same, for what is news even if it is said twice."""
+        """As `change`, for what is news even if it is said twice."""
         self._begin_minute(None)
         key = source, subject
         self._left_out += self._held.pop(key, None) is not None

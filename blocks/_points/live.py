@@ -1,6 +1,5 @@
 """One point of a running station: what the device says of it, and whether that can be trusted."""
 
-import logging
 import math
 from collections.abc import Callable
 from enum import Enum
@@ -72,6 +71,8 @@ class LivePoint(Channel):
         else:
             flaw = NO_FACTOR
         self._set_flaw(flaw)
+        if self._has_value and not before[1]:
+            self.tell_of_flaw()
         if before != (self._own, self._has_value):
             for each in self.dependants:
                 each.factor_changed(read)
@@ -122,9 +123,15 @@ class LivePoint(Channel):
         if flaw != self.flaw:
             was_bad, self.flaw = self.flaw not in ("", NO_FACTOR), flaw
             self._owner.note(self)
-            if flaw != NO_FACTOR and was_bad != bool(flaw):
-                text = f"{self.name}: {flaw}" if flaw else f"{self.name} has a good value again"
-                self._owner.tell(logging.WARNING if flaw else logging.INFO, text, self.name)
+            if not (was_bad and flaw):
+                self.tell_of_flaw()
+
+    def tell_of_flaw(self) -> None:
+        peer = self._owner.peer
+        if self.flaw not in ("", NO_FACTOR):
+            peer.warn(f"{self.name}: {self.flaw}", self.name)
+        elif self._has_value:
+            peer.recover(f"{self.name} has a good value again", self.name)
 
     # People
 

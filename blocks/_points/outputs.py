@@ -3,7 +3,6 @@
 given --its scan ends--> settled --its turn in the outbox--> with its write --> acknowledged
 """
 
-import logging
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -192,8 +191,10 @@ class Output(LivePoint):
         self._is_refused_by_factor = False
         if is_news:
             self._owner.note(self)
-            text = f"{self.name}: {self.trouble()}" if refusal else f"{self.name} is sent again"
-            self._owner.tell(logging.WARNING if refusal else logging.INFO, text, self.name)
+            if refusal:
+                self._owner.peer.warn(f"{self.name}: {self.trouble()}", f"{self.name} =")
+            else:
+                self._owner.peer.recover(f"{self.name} is sent again", f"{self.name} =")
 
 
 class Setting(Output):
@@ -230,7 +231,7 @@ class Setting(Output):
         if wanted is NOTHING or not is_after or self._stands_for(wanted, raw):
             return
         text = f"{self.name} is {self._own!r} in the device, after {wanted!r} was written"
-        self._owner.tell(logging.WARNING, text, self.name)
+        self._owner.peer.warn(text, f"{self.name} is")
         self._written = NOTHING
         if self.forced is not NOTHING:
             self.sender.doubt()

@@ -34,7 +34,7 @@ class Points:
     ) -> None:
         plc = connection.plc
         self.plc, self.subscription, self.values = plc, subscription, values
-        self._peer = peer
+        self.peer = peer
         self.forces, self._was_lost = 0, False
         self.first_values: dict[str, object] = {}  # that setup() gave
         self.troubled: dict[LivePoint, None] = {}
@@ -65,7 +65,7 @@ class Points:
         connection.on("stopped", self._stopped)
 
     def name(self) -> str:
-        return self._peer.name()
+        return self.peer.name()
 
     def move_to(self, values: dict[str, Any], description: Description) -> None:
         """To a station with the same points, whose enums are new classes."""
@@ -102,11 +102,8 @@ class Points:
         else:
             self.troubled.pop(point, None)
 
-    def tell(self, level: int, text: str, subject: str) -> None:
-        self.plc.log.change(level, self.name(), text, subject)
-
     def why_not(self, job: Transfer | None) -> str:
-        return why_not_good(self.plc, self._peer, job)
+        return why_not_good(self.plc, self.peer, job)
 
     # The cycle
 
@@ -120,7 +117,7 @@ class Points:
                 for name in write.names:
                     self._written[name].acknowledged()
             self._answered.clear()
-        if self._was_lost is not (self._peer.contact is Contact.LOST):
+        if self._was_lost is not (self.peer.contact is Contact.LOST):
             self._was_lost = not self._was_lost
             if self._was_lost:
                 self._line_up()
@@ -168,13 +165,13 @@ class Points:
             area, used = Area(memory, Reference(first.table, used), count), used + count
             refresh = None if each.point.is_read else int((each.point.every or 0) * MS) or None
             if mask is None:
-                writes.append(PointWrite(self._peer, function, first, area, refresh))
+                writes.append(PointWrite(self.peer, function, first, area, refresh))
                 each.attach(writes[-1])
                 continue
             word = words.get(each.span)
             if word is None or word.declared & mask:
                 word = words[each.span] = BitsWrite(
-                    self._peer, function, first, area, None, may_mask
+                    self.peer, function, first, area, None, may_mask
                 )
                 writes.append(word)
             word.declared |= mask

@@ -59,6 +59,7 @@ class Polling(Connection):
             succession.move(theirs, description)
 
     def warm_up(self) -> None:
+        self.subscription.mute(True)
         if self._plc.state is State.RUNNING:
             self._has_values = True
             self._launch()
@@ -77,6 +78,9 @@ class Polling(Connection):
         ]
         for station in succession.stations_in(self.blocks):
             self._unready.update(succession.inherit(station, before))
+        self.subscription.mute(False)
+        for station in succession.stations_in(self.blocks):
+            succession.tell_of_points(station)
         if self._plc.state is State.RUNNING:
             self._begin()
             self._launch()
@@ -84,6 +88,7 @@ class Polling(Connection):
 
     def stand_by(self) -> None:
         super().stand_by()
+        self.subscription.mute(True)
         self.subscription.disown_writes()
         self.subscription.sync(self.subscription.jobs)
         self.release_outputs()

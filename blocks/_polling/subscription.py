@@ -140,6 +140,11 @@ class Subscription:
             if job.is_enabled and (job.is_triggered or not job.is_one_off):
                 job.fail(fault)
 
+    def mute(self, is_muted: bool) -> None:
+        for remote in self._remotes():
+            remote.is_muted = is_muted
+            remote.contact_changed()
+
     def _remotes(self) -> Iterable[Remote]:
         return dict.fromkeys([*self.remotes, *(job.peer for job in self.jobs)])
 

@@ -87,6 +87,12 @@ def inherit(station: "Station", retiring: "list[Station]") -> list[Transfer]:
     return [job for job in station._transfers if job.writes and _identity(job) not in jobs]
 
 
+def tell_of_points(station: "Station") -> None:
+    """What was last logged of them may have been said of another station's."""
+    for point in station._points.by_name.values() if station._points else ():
+        point.tell_of_flaw()
+
+
 def outputs_of(station: "Station", subscription: Subscription) -> Iterator[RemoteOutput]:
     def bits(job: Transfer, mask: int | None = None) -> frozenset[tuple[Any, ...]]:
         count, place = len(job.area.array), (station.port, station.unit, job.remote.table)

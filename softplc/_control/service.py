@@ -12,7 +12,6 @@ from softplc._control.files import checksum
 from softplc._control.forces import Forces
 from softplc._control.online import Online
 from softplc._control.outline import Links, outline_of
-from softplc._control.reports import Json
 from softplc._control.sampler import Sampler, is_numeric
 from softplc._control.showing import in_full, in_words, show
 from softplc._control.variables import Variables
@@ -24,6 +23,7 @@ from softplc._runtime.plc import Plc, State
 from softplc.blocks._polling.station import Station
 from softplc.blocks._process.sequence import Sequence
 
+Json = reports.Json
 T = TypeVar("T")
 
 NAMES_PER_READ, ENTRIES_PER_READ, LONGEST_REQUEST = 16, 500, 16_384

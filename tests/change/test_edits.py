@@ -248,3 +248,49 @@ def test_the_projects_modules_are_read_again_and_a_port_needs_a_restart(processe
     file.write_text(PROJECT.format("socket://127.0.0.1:10"))
     with pytest.raises(Exception, match=r"a change of ports\.1\.device needs a restart"):
         sim.reload()
+
+
+def metering(every):
+    class Meter(Station):
+        volts = point("30001", invalid=9)
+        amps = point("40001")
+
+    return version(lambda self: setattr(self, "meter", Meter(every=every)))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "last_word"),
+    [
+        (lambda meter: setattr(meter, "online", False), "unit 1 is online"),
+        (lambda meter: meter.refuse("40001"), "read of amps at 400001 is good again"),
+        (lambda meter: meter.memory.write("30001", 9), "volts has a good value again"),
+    ],
+)
+@pytest.mark.parametrize("is_mended_first", [False, True])
+def test_the_log_tells_of_a_recovery_that_only_the_successor_sees(
+    sim, spoil, last_word, is_mended_first
+):
+    def mend():
+        meter.online, meter.memory["30001"] = True, 1
+        meter.accept_all()
+
+    meter = sim.port(1).attach(ModbusDevice())
+    sim.load(metering(100_000))
+    spoil(meter)
+    sim.run(30_000)
+    mend() if is_mended_first else None
+    sim.reload(metering(200), trial=5000)
+    sim.run(10)
+    mend()
+    sim.run(20_000)
+    said = [each for each in sim.events if each.source == "Main.meter"]
+    assert last_word in [each.text for each in said[-3:]]
+    assert said[-1].level == "info"
+
+
+def test_a_power_cut_brings_the_files_as_they_are_now(tmp_path):
+    source = "from softplc import Program\nclass Main(Program):\n    limit = {}\n"
+    (file := tmp_path / "main.py").write_text(source.format(1))
+    sim = Sim.from_config(file)
+    file.write_text(source.format(22))
+    assert [each.limit for each in sim.power_cycle()] == [22]

@@ -34,7 +34,7 @@ class Peer:
     def is_silent(self) -> bool:
         return self.misses > 0 or self.contact is Contact.LOST
 
-    def contact_changed(self, before: Contact) -> None:
+    def contact_changed(self) -> None:
         """For the owner to override."""
 
 

@@ -293,7 +293,7 @@ class Scheduler:
         peer.contact, peer.probe, peer.missed = Contact.ONLINE, None, set()
         peer.misses = peer.probes = peer.probe_at = 0
         if before is not Contact.ONLINE:
-            peer.contact_changed(before)
+            peer.contact_changed()
         for other in peer.jobs:
             if before is Contact.LOST:  # it may have lost its settings, and we its data
                 other.due, other.deadline, other.rest_until = now, now, 0
@@ -401,7 +401,7 @@ class Scheduler:
         peer.probes, peer.probe_at = peer.probes * is_all_tried + 1, now + wait
         peer.failure = failure
         if before is not Contact.LOST:
-            peer.contact_changed(before)
+            peer.contact_changed()
         for job in list(peer.jobs):
             if job.is_wanted or not job.is_one_off:
                 self._fail(job, failure)

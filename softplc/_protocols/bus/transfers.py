@@ -26,16 +26,21 @@ class Remote(Peer):
         self.log, self.name = log, name
         self.largest = 125  # registers in one request
         self.zeroes_on_loss = False
-        self._is_logged_as_lost = False
+        self.is_muted = False  # in an online change, another has its name
 
-    def contact_changed(self, before: Contact) -> None:
+    def contact_changed(self) -> None:
         if self.contact is Contact.LOST:
-            self.log.change(
-                logging.WARNING, self.name(), f"unit {self.unit} is lost: {self.failure}"
-            )
-        elif self._is_logged_as_lost or before is Contact.LOST:
-            self.log.change(logging.INFO, self.name(), f"unit {self.unit} is online")
-        self._is_logged_as_lost = self.contact is Contact.LOST
+            self.warn(f"unit {self.unit} is lost: {self.failure}")
+        elif self.contact is Contact.ONLINE:
+            self.recover(f"unit {self.unit} is online")
+
+    def warn(self, text: str, subject: str = "") -> None:
+        if not self.is_muted:
+            self.log.change(logging.WARNING, self.name(), text, subject)
+
+    def recover(self, text: str, subject: str = "") -> None:
+        if not self.is_muted:
+            self.log.recovery(self.name(), text, subject)
 
     def reset(self) -> None:
         """It is no longer polled, so nothing is known of it."""
@@ -50,6 +55,7 @@ class Transfer(Work):
     peer: Remote
     is_watched = False  # the bus looks for changes in its area
     is_withheld = False  # this stop must not send it
+    _has_recovered = False  # from whatever was logged of a job that it replaces
 
     def __init__(
         self, peer: Remote, function: int, remote: Reference, area: Area, every: int | None
@@ -160,15 +166,15 @@ class Transfer(Work):
         if self._piece + 1 < len(self._requests):
             self._piece += 1
             return False
-        if self.failure and self.failures:
-            self.peer.log.change(logging.INFO, self.peer.name(), f"{self} is good again", str(self))
-        self.failure = None
+        if self.failure or not self._has_recovered:
+            self.peer.recover(f"{self} is good again", str(self))
+            self.failure, self._has_recovered = None, not self.peer.is_muted
         self._finish()
         return True
 
     def fail(self, failure: Failure) -> None:
         if self.is_one_off or self.peer.contact is not Contact.LOST:
-            self.peer.log.change(logging.WARNING, self.peer.name(), f"{self}: {failure}", str(self))
+            self.peer.warn(f"{self}: {failure}", str(self))
         self.failure, self.is_triggered = failure, False
 
     def _finish(self) -> None:
