@@ -221,7 +221,7 @@ class Sim(View):
         """Cut the power, with no safe stop, and start again. Returns the new program instances.
 
         All but the retained state is lost; with `cold`, that too. The lines and their devices stay.
-        Give `programs` to come back up with other ones, as after an edit.
+        A project's files are read again. Or give `programs`, to come back up with other ones.
         """
         before, again, old_tasks = self._plc, self._assembly.wanted, self._tasks
         before.close()
@@ -229,7 +229,7 @@ class Sim(View):
             table.fill(0)
         if cold:
             self._saved.clear()
-        self._power_up(before.memory)
+        of_the_files = self._power_up(before.memory)
         for number, port in before.ports.items():
             self._assembly.add_port(number, port.link, self._ports.get(number, PortConfig("")))
         if programs:
@@ -239,9 +239,9 @@ class Sim(View):
             if old not in tasks:
                 tasks[old] = self._plc.add_task(Task(old.name, old.period / MS, old.priority))
                 tasks[old].due = self._clock.now()
-        return self._load(
-            [each._replace(task=tasks[each.task]) for each in again], is_power_up=True
-        )
+        given = [each._replace(task=tasks[each.task]) for each in again if not each.file]
+        was_from_files = len(given) < len(again)
+        return self._load(of_the_files * was_from_files + given, is_power_up=True)
 
     def reload(self, *programs: type[Program], trial: float = TRIAL) -> list[Any]:
         """Change to these programs, or to the project's files as they are now. Returns them.
