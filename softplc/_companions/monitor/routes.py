@@ -135,9 +135,8 @@ class Routes:
 
     async def _csv(self, request: web.Request) -> web.StreamResponse:
         names, start, end = _range_of(request)
-        pieces = trends.as_csv(
-            self._feed.about.get("history"), await self._feed.tails(names), start, end
-        )
+        tails = await self._feed.tails(names)  # first, since it brings `about` up to date
+        pieces = trends.as_csv(self._feed.about["history"], tails, start, end)
         kind = {
             "Content-Type": "text/csv",
             "Content-Disposition": "attachment; filename=trends.csv",

@@ -133,19 +133,23 @@ def _runs(store: Store | None, name: str, tail: Run, start: int, end: int, span:
     return [*stored[::-1], (period, times[inside], values[inside])]
 
 
+def _with_tail_joined(runs: list[Run]) -> list[Run]:
+    """The last run is the tail. It joins the latest of the stored runs, which it may repeat."""
+    stored = sorted((each for each in runs[:-1] if len(each[1])), key=lambda each: each[1].max())
+    period, times, values = tail = runs[-1]
+    if stored and len(times):
+        span, stored_times, stored_values = stored[-1]
+        latest = stored_times.max()
+        if latest < times.max() + period and times.min() < latest + 2 * span:
+            times = np.concatenate([stored_times, times])
+            values = np.concatenate([stored_values, values])
+            return [*stored[:-1], (max(span, period), times, values)]
+    return [*stored, tail]
+
+
 def _rows(runs: list[Run], wanted: int) -> list[Any]:
-    """The tail joins the latest of the stored runs, which it may repeat."""
-    runs = [each for each in runs if len(each[1])]
-    runs[:-1] = sorted(runs[:-1], key=lambda each: each[1].max())
-    if (
-        len(runs) > 1
-        and runs[-2][1].max() < runs[-1][1].max() + runs[-1][0]
-        and runs[-1][1].min() < runs[-2][1].max() + 2 * runs[-2][0]
-    ):
-        one, other = runs[-2:]
-        runs[-2:] = [(max(one[0], other[0]), *(np.concatenate([one[n], other[n]]) for n in (1, 2)))]  # type: ignore[list-item]
     rows = []
-    for span, times, values in runs:
+    for span, times, values in _with_tail_joined(runs):
         span *= max(wanted // span, 1)
         times, values = coarsen(times, values, span)
         for date, cells in zip(times.tolist(), values[:, :, 0].tolist(), strict=True):
