@@ -51,6 +51,15 @@ class Buffer:
                 raise ValueError(f"{self.pin} is a list of words, 0 to 65535, but holds {word!r}")
         return [int(word) for word in head]
 
+    def is_still(self, value: Any) -> bool:
+        """That is the same object, and has its old size."""
+        return value is self._value and len(value) << self.holds_words == self.size
+
+    def table(self) -> object:
+        """It is equal for as long as a definition table is."""
+        head = self._value[:12]
+        return head.tobytes() if isinstance(head, np.ndarray) else head
+
     def follow(self, translate: Callable[[Any], Any]) -> bool:
         """Another object has taken the place of what was connected. False if it is smaller."""
         before, self._value = len(self._value), translate(self._value)

@@ -48,6 +48,9 @@ class Engine(PortUser):
         self.trouble = ""  # the last fault, until an operation goes well
         self.retry = self.count = 0
         self.operation: Operation | None = None
+        # Most blocks do the same again and again, which need not be checked again.
+        self.last_order: tuple[object, Order] | None = None  # with the pins that it is from
+        self._last_operation: Operation | None = None
         self._largest, self._pins = largest, cast(Any, block)
         self._command = 0
         self._fills: tuple[Reference, int] | None = None
@@ -88,12 +91,12 @@ class Engine(PortUser):
 
     def serve(self, blocks: list[StockBlock], translate: Translate) -> None:
         super().serve(blocks, translate)
-        self._pins = blocks[0]
+        self._pins, self.last_order = blocks[0], None
         if self.operation and not self.operation.order.into.follow(translate):
             self.evict()
 
     def undo_point(self) -> Callable[[], None]:
-        before = self.operation
+        before, self._last_operation = self.operation, None  # so that a new one is another object
         return lambda: self._end() if self.operation is not before else None
 
     def uses_the_bus(self) -> bool:
@@ -186,7 +189,9 @@ class Engine(PortUser):
         method = order.method
         port = self.plc.ports.get(order.port)
         is_tcp = port is not None and port.link.mbap
-        operation = OPERATIONS[method.function](order, self.plc.memory, is_tcp)
+        operation = self._last_operation
+        if not (operation and operation.order is order and operation.repeat()):
+            operation = OPERATIONS[method.function](order, self.plc.memory, is_tcp)
         self._fills = operation.fills
         if port is None:
             status = Status.PORT_TAKEN if order.port in (1, 2) else Status.INVALID_PORT
@@ -206,7 +211,7 @@ class Engine(PortUser):
         if self._command & _FIFO:
             self.open_fifo(method.mode, regulate=True)
         operation.start(port, self.fifo, self)
-        self.operation = operation
+        self.operation = self._last_operation = operation
 
     def _end(self) -> None:
         if self.operation:

@@ -45,6 +45,10 @@ class Operation:
     def is_under_way(self) -> bool:
         return self.dialogue is not None and not self.dialogue.done
 
+    def repeat(self) -> bool:
+        """Get ready to start again, if all that it has checked and sampled still holds."""
+        return False
+
     def start(self, port: Port, fifo: Fifo | None, asker: object) -> None:
         pass
 
@@ -93,7 +97,9 @@ class ModbusOperation(Operation):
             self._request = requests.write_file(unit, file, remote, area)
         else:
             self._request = requests.transfer(unit, function, remote - 1, area)
-        self._destination = area
+        self._destination, self._table = area, order.out.table()
+        method = order.method
+        self._policy = Policy(method.mode, method.timeout, method.retries, method.keying)
         self.fills = (area.first, count) if function in requests.READS else None
 
     @property
@@ -104,12 +110,14 @@ class ModbusOperation(Operation):
     def is_under_way(self) -> bool:
         return self._job.is_wanted
 
+    def repeat(self) -> bool:
+        """With another request, since a late reply to the last would be out of date."""
+        last, self.retry = self._request, 0
+        self._request = requests.Request(last.unit, last.pdu, last.reply_head, last.reply_data)
+        return self.fills is not None and self.order.out.table() == self._table
+
     def start(self, port: Port, fifo: Fifo | None, asker: object) -> None:
-        method = self.order.method
-        self._bus = port.bus
-        self._job = port.bus.ask(
-            asker, self._request, Policy(method.mode, method.timeout, method.retries, method.keying)
-        )
+        self._bus, self._job = port.bus, port.bus.ask(asker, self._request, self._policy)
 
     def poll(self) -> bool:
         job = self._job
@@ -218,7 +226,12 @@ class InputOperation(Operation):
         else:
             self._limit = min(LONGEST_MESSAGE, into.size) if length == TABLE_LENGTH else length
             self._collector = Collector(*_delimiters(order), self._limit, False, backspace)
+        self._stored, self._table = b"", order.out.table()
+
+    def repeat(self) -> bool:
         self._stored = b""
+        self._collector.begin()
+        return self.order.out.table() == self._table
 
     def start(self, port: Port, fifo: Fifo | None, asker: object) -> None:
         assert fifo is not None  # no legal input goes without it

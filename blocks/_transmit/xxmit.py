@@ -1,5 +1,7 @@
 """XXMIT: Modbus master, text input and output, and modem calls, on a serial port."""
 
+from operator import attrgetter
+
 from softplc._language.block import Input, Output
 from softplc._runtime.stock import StockBlock
 from softplc.blocks import _status as status
@@ -9,6 +11,11 @@ from softplc.blocks._transmit.order import Order, Settings
 
 # The manual raises a run-time error for these, as well as the fault code.
 _RUN_TIME_ERRORS = (122, 127, 150, 151, 152, 153)
+_ORDER_PINS = attrgetter(
+    *("Command", "Baudrate", "Databits", "Parity", "Stopbits"),  # as in `Settings`
+    *("RespTout", "RetryLmt", "StartDly", "EndDly"),
+    *("Port", "MsgLen"),
+)
 
 
 class XXMIT(StockBlock):
@@ -64,20 +71,15 @@ class XXMIT(StockBlock):
         return self._engine.trouble
 
     def _order(self) -> Order:
-        settings = Settings(
-            self.Command,
-            self.Baudrate,
-            self.Databits,
-            self.Parity,
-            self.Stopbits,
-            self.RespTout,
-            self.RetryLmt,
-            self.StartDly,
-            self.EndDly,
-        )
-        method = self._engine.method(settings, self.Port)
+        pins, engine = _ORDER_PINS(self), self._engine
+        if engine.last_order:
+            before, last = engine.last_order
+            if pins == before and last.out.is_still(self.MsgOut) and last.into.is_still(self.MsgIn):
+                return last
+        method = engine.method(Settings(*pins[:-2]), self.Port)
         out, into = Buffer("MsgOut", self.MsgOut), Buffer("MsgIn", self.MsgIn)
-        return Order(method, self.Port, int(self.MsgLen), out, into)
+        engine.last_order = pins, Order(method, self.Port, int(self.MsgLen), out, into)
+        return engine.last_order[1]
 
     def _report(self, code: status.Status, diagnosis: str) -> status.Status:
         prefix = "E_EFB_WORLD_INTERFACE, " if code in _RUN_TIME_ERRORS else ""

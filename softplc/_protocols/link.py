@@ -319,7 +319,7 @@ class Link(ABC):
             return
         # What is kept while the slave role has the port is the answer to the last text.
         is_hidden = mode is not text_mode and text_mode.hides_controls
-        if mode.line != text_mode.line:
+        if self.inbox.is_keeping and mode.line != text_mode.line:
             text = f"{self.name} had gone back to {mode.line}, for its slave role"
             self.inbox.note_gap(Fault(Cause.PORT_DOWN, text))
         self.inbox.add(data, data.translate(None, CONTROLS) if is_hidden else data)

@@ -49,10 +49,16 @@ class Collector:
     """
 
     def __init__(self, start: bytes, end: bytes, limit: int, exact: bool, backspace: bool) -> None:
-        self.progress = Progress.COMPLETE if exact and not limit else Progress.COLLECTING
         self._text = bytearray()  # shorter than `start` while the start is still being matched
         self._start, self._delimiters = start, Delimiters(start, end)
         self._limit, self._exact, self._backspace = limit, exact, backspace
+        self.begin()
+
+    def begin(self) -> None:
+        """With the next message."""
+        self._text.clear()
+        is_whole = self._exact and not self._limit
+        self.progress = Progress.COMPLETE if is_whole else Progress.COLLECTING
 
     @property
     def message(self) -> bytes:

@@ -380,3 +380,15 @@ def test_helpers_refuse_what_the_block_would(call, cause):
 
 def test_helpers_take_references():
     assert b.read_input_registers(7, "300101", 4, into="%R11").tolist()[:5] == [4, 4, 7, 101, 11]
+
+
+@pytest.mark.parametrize("kind", [list, lambda table: table])
+def test_a_table_that_is_edited_in_place_between_two_reads_takes_effect(sim, kind):
+    sim.port(1).attach(ModbusDevice()).memory.holding[:2] = 11, 22
+    table = kind(read_holding(1, 1, 1, into=1))
+    block = sim.add(XXMIT, Start=True, Command=Command.MODBUS, MsgLen=5, MsgOut=table)
+    sim.run(200)
+    table[3] = 2
+    sim.run_until(lambda: sim.memory["400001"] == 22, ms=200)
+    block.MsgLen = 4
+    sim.run_until(lambda: block.Status == 131, ms=200)

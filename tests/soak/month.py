@@ -21,13 +21,13 @@ def measure(processes):
         print(f"day {day}: {sizes[-1]:.1f} MB, {objects[-1]:,} objects", file=sys.stderr)
     counts = life.counts
     scans, troubles = counts.pop("scans"), {each.__name__ for each in Life.TROUBLES}
-    reloads = ("edit", "edit_badly", "fail_on_trial", "fail_after_the_trial")
+    reloads = sum(count for name, count in counts.items() if name.startswith(("edit", "fail")))
     assert sizes[-1] - sizes[len(sizes) // 3] < 2, sizes
     yield (
         f"The booster for {DAYS} virtual days, {scans:,} scans of {PERIOD} ms",
         f"no promise broken in {counts.total():,} events: "
         f"{sum(counts[each] for each in troubles):,} troubles, {counts['stop_and_start']:,} stops, "
-        f"{counts['cut_the_power']:,} power cuts, {sum(counts[each] for each in reloads):,} reloads, "
+        f"{counts['cut_the_power']:,} power cuts, {reloads:,} reloads, "
         f"{counts['record_and_replay']:,} replays; {sizes[len(sizes) // 3]:.1f} MB after a third, "
         f"{sizes[-1]:.1f} MB at the end",
     )

@@ -3,6 +3,7 @@
 import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import lru_cache
 
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import PortOptions
@@ -13,6 +14,7 @@ _EVIDENCE_LIMIT = 2048
 _STRICT = PortOptions()
 _RECENT = 16  # a reply to one of so many requests back is late, rather than misnumbered
 ECHO_ADVICE = "the request itself came back, so the adapter echoes: set the port's strip_echo"
+_rtu_frame = lru_cache(maxsize=1024)(framing.rtu_frame)  # the same requests come again and again
 
 
 class ReplyFinder(ABC):
@@ -76,7 +78,7 @@ class RtuReplyFinder(ReplyFinder):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self.frame = framing.rtu_frame(self._message)
+        self.frame = _rtu_frame(self._message)
         self._start = 0  # no reply starts before this
 
     def feed(self, data: bytes) -> bytes | None:
