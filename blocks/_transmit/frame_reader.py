@@ -4,7 +4,6 @@ import contextlib
 import math
 import operator
 import traceback
-from collections import deque
 from collections.abc import Callable
 from typing import cast
 
@@ -12,21 +11,18 @@ from softplc._clock import MS, NEVER
 from softplc._language.block import Input, Output
 from softplc._memory.types import ByteOrder, line_bytes
 from softplc._protocols.checksums import Checksum
-from softplc._protocols.dialogue import Dialogue
-from softplc._protocols.failures import Cause, Failure, Fault
+from softplc._protocols.failures import Failure, Fault
 from softplc._protocols.frames import Framer, LengthField, Shape
-from softplc._protocols.keying import UNKEYED
-from softplc._protocols.line import Mode, parse_line
+from softplc._protocols.line import Flow, parse_line
 from softplc._protocols.link import Link
-from softplc._protocols.text import Delimiters, send_text
+from softplc._protocols.text import Delimiters
 from softplc._runtime import faults
 from softplc._runtime.connection import Translate
 from softplc._runtime.stock import StockBlock
-from softplc.blocks._status import Status, fault_text, status_of
-from softplc.blocks._transmit.port_user import PortUser
+from softplc.blocks._status import Status
+from softplc.blocks._transmit.text_queue import TextQueue
 
 _LONGEST_FRAME = 1 << 24
-_MOST_UNSENT = 65_536
 _LONGEST_BATCH, _BATCH_CHARACTERS = 5 * MS, 1024
 
 
@@ -73,8 +69,7 @@ class FrameReader(StockBlock):
         self._listener.call()
 
     def _trouble(self) -> str:
-        failure = self._listener.failure
-        return fault_text(status_of(failure), failure) if failure else ""
+        return self._listener.trouble
 
 
 def _shape_of(pins: FrameReader) -> Shape:
@@ -126,17 +121,14 @@ def _guarded(check: Callable[[bytes], object], block: FrameReader) -> Callable[[
     return guarded
 
 
-class _Listener(PortUser):
+class _Listener(TextQueue):
     fifo: Framer | None
 
     def __init__(self, block: FrameReader, shape: Shape) -> None:
-        super().__init__(block)
-        self.failure: Failure | None = None
+        line = parse_line(block.line) if block.line else None
+        super().__init__(block, block.port, line, Flow.NONE)
         self._pins, self._shape = block, shape
-        self._line = parse_line(block.line) if block.line else None
         self._framer: Framer | None = None  # it outlasts the port, until its frames are taken
-        self._unsent: deque[bytes] = deque()
-        self._sender: Dialogue[None] | None = None
         self._latest_at = -NEVER
         self._is_failure_seen = True
 
@@ -159,36 +151,13 @@ class _Listener(PortUser):
         self.show()
 
     def show(self) -> None:
-        self._pins.fault = status_of(self.failure) if self.failure else Status.OK
-        self._pins.sending = bool(self._unsent)
-
-    def send(self, data: bytes) -> bool:
-        if len(data) > _MOST_UNSENT:
-            raise ValueError(f"send() takes {_MOST_UNSENT} bytes at most, not {len(data)}")
-        if not (link := self._link()):
-            return False
-        if link.down:
-            self._fail(Fault(Cause.PORT_DOWN, link.down))
-            return False
-        if sum(map(len, self._unsent)) + len(data) > _MOST_UNSENT or len(self._unsent) > 1000:
-            self._fail(Fault(Cause.STALLED, "send() is called faster than the line can carry"))
-            return False
-        if data:
-            self._unsent.append(data)
-            if self._sender is None or self._sender.done:
-                self._sender = link.start(lambda: self._send_all(link))
-        return True
+        self._pins.fault, self._pins.sending = self.fault, self.is_sending()
 
     def reset(self) -> None:
-        if self._unsent:
-            self._fail(Fault(Cause.ABORTED, "the port was given up before all had been sent"))
-        if self._sender:
-            self._sender.cancel()
-        self._unsent.clear()
         if self.port and self.fifo:
             self.port.link.batch_input(0)
             self.fifo.note_gap()
-        self.let_go()
+        super().reset()
 
     def serve(self, blocks: list[StockBlock], translate: Translate) -> None:
         super().serve(blocks, translate)
@@ -197,40 +166,14 @@ class _Listener(PortUser):
         if self.fifo:
             self.fifo._shape = self._shape
 
-    def undo_point(self) -> Callable[[], None]:
-        count = len(self._unsent)
-
-        def undo() -> None:
-            while len(self._unsent) > count:
-                self._unsent.pop()
-
-        return undo
-
-    def is_sending(self) -> bool:
-        return bool(self._unsent)
-
-    def _link(self) -> Link | None:
-        """The port's, taking the port if need be."""
-        if self.port:
-            return self.port.link
-        number = self._pins.port
-        if (port := self.plc.ports.get(number)) is None:
-            self._fail(Fault(Cause.PORT_MISSING, f"port {number} is not configured"))
-            return None
-        if not self.take(port):
-            self._fail(Fault(Cause.PORT_TAKEN, f"port {number} is held by {port.user}"))
-            return None
-        self.lease.renew()
-        link = port.link
+    def _took(self, link: Link) -> None:
         link.read()
-        self._mode = Mode(self._line or link.options.line)
         self.fifo = framer = Framer(link, self._shape)
         self._framer = self._framer or framer
         self.filling = link.start(lambda: self._listen(link, framer))
         if not self._shape.silence:
             most = _BATCH_CHARACTERS * self._mode.line.character_time
             link.batch_input(min(_LONGEST_BATCH, most, self._pins._task.period // 2))
-        return link
 
     async def _listen(self, link: Link, framer: Framer) -> None:
         while True:
@@ -242,16 +185,7 @@ class _Listener(PortUser):
             with contextlib.suppress(Fault):
                 await link.wait()
 
-    async def _send_all(self, link: Link) -> None:
-        try:
-            while self._unsent:
-                await send_text(link, self._mode, self._unsent[0], UNKEYED)
-                self._unsent.popleft()
-        except Fault as fault:
-            self._unsent.clear()
-            self._fail(fault)
-
     def _fail(self, failure: Failure) -> None:
         """It shows in the next call at least, however soon it is over."""
-        self.failure, self._is_failure_seen = failure, False
-        self.plc.log.warning(self.name, fault_text(status_of(failure), failure))
+        self._is_failure_seen = False
+        super()._fail(failure)
