@@ -9,6 +9,7 @@ from softplc._ports.real_clock import RealClock
 from softplc._ports.stream import Stream
 
 _DISPLACE_AFTER = 5 * SECOND
+_ACCEPT_RETRY = SECOND // 2
 
 
 class Client:
@@ -31,8 +32,8 @@ class Server(ABC):
         self._connections, self._idle, self._chunk = connections, idle, chunk
         self._sweep_timer = Timer(clock, self._sweep)
         listener.setblocking(False)
-        self._rest = Timer(clock, lambda: clock.clients.add(listener.fileno(), self._accept))
-        self._rest.action()
+        self._accept_timer = Timer(clock, self._watch_listener)
+        self._watch_listener()
 
     @abstractmethod
     def respond(self, unread: bytearray) -> bytes:
@@ -48,9 +49,12 @@ class Server(ABC):
         for client in tuple(self.clients):
             self._drop(client)
         self._sweep_timer.cancel()
-        self._rest.cancel()
+        self._accept_timer.cancel()
         self._clock.clients.remove(self._listener.fileno())
         self._listener.close()
+
+    def _watch_listener(self) -> None:
+        self._clock.clients.add(self._listener.fileno(), self._accept)
 
     def _accept(self, _: int) -> None:
         try:
@@ -60,7 +64,7 @@ class Server(ABC):
         except OSError as error:  # out of descriptors: the client stays there, and would wake us
             self.cannot_accept(error.strerror or str(error))
             self._clock.clients.remove(self._listener.fileno())
-            self._rest.set(self._clock.now() + SECOND // 2)
+            self._accept_timer.set(self._clock.now() + _ACCEPT_RETRY)
             return
         now = self._clock.now()
         # When full, a client that has gone quiet makes way: it may be the newcomer's former self.
@@ -84,7 +88,7 @@ class Server(ABC):
             partial(self._serve, client),
             lambda _: self._drop(client),
             self._chunk,
-            polite=True,
+            backpressure=True,
         )
         self.clients.add(client)
 

@@ -52,7 +52,7 @@ class Keyer:
             self._process.kill()
             self._process.wait()
 
-    def doubt(self, window: int) -> str:
+    def why_late(self, window: int) -> str:
         """Why RTS may not fall within so long of the last bit, if there is a reason."""
         if self._is_usb and window < _WAKE_UP + max(self._switch_time, _USB_ROUND_TRIPS):
             return "USB takes longer. Use an adapter that switches itself, or a lower rate"
@@ -93,7 +93,7 @@ class Keyer:
             (kind,), count, lag = protocol.REPORT.unpack_from(reports)
             del reports[: protocol.REPORT.size]
             if kind == protocol.CORRECTED:
-                link.note_meddling("RTS")
+                link.note_correction("RTS")
                 continue
             self.unsent -= count
             if lag > link.silence:

@@ -1,9 +1,9 @@
-"""The process that switches an RS-485 driver with RTS: ``keyer_process.py TTY_FD SOCKET_FD USB``.
+"""The process that switches an RS-485 driver with RTS: ``keyer_process.py TTY_FD SOCKET_FD KIND``.
 
 RTS must fall between the last stop bit and the reply, a window of about 2 ms. No thread of the PLC
 can promise that, since it has to wait for the GIL. This process has a GIL of its own, runs at the
 highest priority that it may, and imports as little as it can. It ends, with RTS off, when the PLC
-closes the socket or dies.
+closes the socket or dies. KIND is usb or uart.
 """
 
 import contextlib
@@ -18,11 +18,13 @@ import termios
 from time import monotonic_ns
 
 # A kind, a number, and the length of the data that follows.
+# The number of SEND is the character time, and that of LET_GO how long RTS outlasts the output.
 ORDER = struct.Struct("=cqI")
-SEND, HOLD, LET_GO, DISCARD, CHECK = b"SHLDC"  # the numbers: character time; -; tail; -; -
+SEND, HOLD, LET_GO, DISCARD, CHECK = b"SHLDC"
 # A kind and two numbers.
+# READY has the priority and the time that a switch takes; SENT the characters and the lag of RTS.
 REPORT = struct.Struct("=cqq")
-READY, SENT, CORRECTED = b"rsc"  # priority, and time to switch; characters, and RTS's lag; -
+READY, SENT, CORRECTED = b"rsc"
 
 _RTS = struct.pack("I", termios.TIOCM_RTS)
 _SHORTEST_WAIT = 50_000  # ns
@@ -38,7 +40,7 @@ class _Keyer:
         self._orders, self._unwritten = bytearray(), bytearray()
         self._is_on = self._is_held = False
         self._count = 0  # characters that have yet to be reported as sent
-        self._each = self._tail = 0
+        self._character_time = self._tail = 0
         self._ends_at = self._look_at = 0
 
     def run(self, priority: int) -> None:
@@ -74,7 +76,7 @@ class _Keyer:
                 self._tail = 0
             if kind == SEND:
                 self._unwritten += orders[ORDER.size : end]
-                self._each, self._count = number, self._count + length
+                self._character_time, self._count = number, self._count + length
             elif kind in (HOLD, LET_GO):
                 self._is_held, self._tail = kind == HOLD, number
             elif kind == DISCARD:
@@ -91,8 +93,8 @@ class _Keyer:
             count = os.write(self._tty, self._unwritten)
             del self._unwritten[:count]
             # A UART may wait a bit's time before its first start bit.
-            begins_at = max(monotonic_ns() + self._each // 8, self._ends_at)
-            self._ends_at = self._look_at = begins_at + count * self._each
+            begins_at = max(monotonic_ns() + self._character_time // 8, self._ends_at)
+            self._ends_at = self._look_at = begins_at + count * self._character_time
 
     def _finish(self) -> None:
         if self._count and (left := self._time_left()):
@@ -111,20 +113,21 @@ class _Keyer:
     def _time_left(self) -> int:
         """The wire time has passed, but the driver may have started late."""
         if queued := _ask(self._tty, termios.TIOCOUTQ):
-            return max(queued * self._each, _SHORTEST_WAIT)
+            return max(queued * self._character_time, _SHORTEST_WAIT)
         if self._is_usb:  # its status register is only as fresh as its last packet
             termios.tcdrain(self._tty)
             return 0
         with contextlib.suppress(OSError):
             if not _ask(self._tty, termios.TIOCSERGETLSR) & termios.TIOCSER_TEMT:
-                return max(self._each // 4, _SHORTEST_WAIT)
+                return max(self._character_time // 4, _SHORTEST_WAIT)
         return 0
 
     def _report(self, kind: int, first: int, second: int) -> None:
         os.write(self._socket, REPORT.pack(bytes((kind,)), first, second))
 
 
-def _hurry() -> int:
+def _raise_priority() -> int:
+    """The real-time priority that it got, or 0."""
     for priority in 99, resource.getrlimit(resource.RLIMIT_RTPRIO)[0]:
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
@@ -137,6 +140,6 @@ if __name__ == "__main__":
     keyer = _Keyer(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3] == "usb")
     with contextlib.suppress(OSError, termios.error):  # the PLC sees the socket close
         try:
-            keyer.run(_hurry())
+            keyer.run(_raise_priority())
         finally:
             keyer.switch(False)

@@ -19,6 +19,8 @@ from softplc._protocols.modbus.master import Master
 from softplc._protocols.modbus.slave import Slave
 from softplc._protocols.text import Fifo
 
+_LEASE_CHECK_EVERY = SECOND // 4
+
 
 class Holder(Protocol):
     fifo: Fifo | None
@@ -82,7 +84,7 @@ class Port:
                 self.master.drop_input()
             if self.slaves:
                 self._review_role()
-                self._lease_timer.set(self.link.now() + SECOND // 4)
+                self._lease_timer.set(self.link.now() + _LEASE_CHECK_EVERY)
         return True
 
     def release(self) -> None:
@@ -133,7 +135,7 @@ class Port:
     def _check_lease(self) -> None:
         self._evict_if_abandoned()
         if self.holder:
-            self._lease_timer.set(self.link.now() + SECOND // 4)
+            self._lease_timer.set(self.link.now() + _LEASE_CHECK_EVERY)
 
     def _awaits_text(self, since: int) -> bool:
         """Other line settings would garble a reply that a block is about to read, or an XON."""

@@ -107,7 +107,7 @@ class PyserialLink(Link):
     def read_back(self) -> dict[str, bool]:
         return self._lines
 
-    def note_meddling(self, what: str) -> None:
+    def note_correction(self, what: str) -> None:
         self.counters["corrections"] += 1
         self.log.warning(
             self.name, f"{what} had been changed, and is put back; has another program opened it?"

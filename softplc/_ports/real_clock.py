@@ -12,7 +12,8 @@ from softplc._clock import MS, NEVER, US, Clock
 Handler = Callable[[int], None]
 
 _PORT_TURN, _CLIENT_TURN = 100 * US, 400 * US  # what serving one may take
-_PATIENCE = 20 * MS  # a PLC with no time to spare must still be able to say so
+_LONGEST_CLIENT_WAIT = 20 * MS  # a PLC with no time to spare must still be able to say so
+_FD_SETSIZE = 1024  # select takes only descriptors below it
 
 
 class Watchlist:
@@ -73,7 +74,8 @@ class RealClock(Clock):
         self.ports.add(self._bell, self._run_posted)
         # epoll rounds time-outs up to a millisecond. select on epoll's own descriptor does not.
         self._descriptors = [self.ports.fd, self.clients.fd]
-        self._select: Any = select.select if max(self._descriptors) < 1024 else _select_by_poll
+        can_select = max(self._descriptors) < _FD_SETSIZE
+        self._select: Any = select.select if can_select else _select_by_poll
         self._put_off_at = self._left_at = NEVER
         self._has_served = False  # since work was last put off, so that none waits twice
 
@@ -154,7 +156,7 @@ class RealClock(Clock):
         if self.clients.fd in ready:
             now = self.now()
             self._put_off_at = min(self._put_off_at, now)
-            if deadline - now < _CLIENT_TURN and now - self._put_off_at < _PATIENCE:
+            if deadline - now < _CLIENT_TURN and now - self._put_off_at < _LONGEST_CLIENT_WAIT:
                 return False
             self._put_off_at = NEVER
             self.clients.serve(1)

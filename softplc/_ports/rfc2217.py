@@ -26,8 +26,11 @@ class _Client(serial.rfc2217.Serial):
             self._reconfigure_port()
 
     def _reconfigure_port(self) -> None:
-        with contextlib.suppress(*(ValueError,) * self.is_opening):
+        try:
             super()._reconfigure_port()  # type: ignore[misc]
+        except ValueError:
+            if not self.is_opening:
+                raise
 
     def _update_dtr_state(self) -> None:
         try:
@@ -95,8 +98,7 @@ class Rfc2217Link(NetworkLink):
 
     def _send(self, data: bytes) -> None:
         self._queued += len(data)
-        self._jobs.put(partial(self._do_write, data, self._epoch))
-        self.busy += 1
+        self._queue(partial(self._do_write, data, self._epoch))
 
     def _unsent(self) -> int:
         return super()._unsent() + self._queued

@@ -117,6 +117,10 @@ class Impairments:
         self.drop = self.corrupt = self.split = self.noise = self.delay = 0.0
         self.echo = self._stalled = self.two_wire = self.ideal = False
 
+    def _affects_frames(self) -> bool:
+        by_chance = self.drop or self.corrupt or self.split or self.noise
+        return bool(by_chance or self.delay or self.echo or self._stalled)
+
 
 class SimulatedLine:
     """`near` is the PLC's end. The far side is a bus: devices hear the PLC and each other."""
@@ -161,17 +165,8 @@ class SimulatedLine:
 
     def short_cut(self, unit: int) -> tuple[Callable[[bytes], bytes | None], int] | None:
         """Whatever could go wrong on the wire takes the wire."""
-        f, near = self.impairments, self.near
-        if (
-            f.drop
-            or f.corrupt
-            or f.split
-            or f.noise
-            or f.delay
-            or f.echo
-            or f._stalled
-            or near.down
-        ):
+        near = self.near
+        if near.down or self.impairments._affects_frames():
             return None
         found = [(way, each.line) for each in self._devices if (way := each._short_cut(unit))]
         is_sound = len(found) == 1 and found[0][1] in (None, near.mode.line)
@@ -206,13 +201,10 @@ class SimulatedLine:
     def pass_signals(self, source: _End, rts_changed: bool) -> None:
         """Wired as a null modem: RTS to CTS, and DTR to DCD. A test may have set the other."""
         for end in self._ends if source is self.near else [self.near]:
-            end.signals.sense(
-                *(
-                    (source.signals.rts, end.signals.dcd)
-                    if rts_changed
-                    else (end.signals.cts, source.signals.dtr)
-                )
-            )
+            if rts_changed:
+                end.signals.sense(source.signals.rts, end.signals.dcd)
+            else:
+                end.signals.sense(end.signals.cts, source.signals.dtr)
 
     def transmit(self, sender: _End | None, data: bytes) -> None:
         """No sender means the test itself, on the far side."""

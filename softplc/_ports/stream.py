@@ -6,13 +6,13 @@ from select import EPOLLERR, EPOLLET, EPOLLHUP, EPOLLIN, EPOLLOUT
 
 from softplc._ports.real_clock import Watchlist
 
-_SURELY_ALL = 64  # a tty read shorter than the kernel's step has left nothing behind
+_TTY_READ_STEP = 64  # a tty read shorter than the kernel's step has left nothing behind
 
 
 class Stream:
-    """With `polite`, nothing more is read while output waits: a peer that never reads is stuck
-    with its own requests, and we hold one turn's replies at most. What a peer asked before it gave
-    up and left is not done."""
+    """With `backpressure`, nothing more is read while output waits: a peer that never reads is
+    stuck with its own requests, and we hold one turn's replies at most. What a peer asked before it
+    gave up and left is not done."""
 
     def __init__(
         self,
@@ -21,13 +21,13 @@ class Stream:
         on_data: Callable[[bytes], None],
         on_end: Callable[[str], None],
         chunk: int = 4096,
-        polite: bool = False,
+        backpressure: bool = False,
     ) -> None:
         self.unsent = bytearray()
         self._watchlist, self._fd = watchlist, fd
         self._on_data, self._on_end = on_data, on_end
         self._chunk = chunk
-        self._is_polite = polite
+        self._has_backpressure = backpressure
         self._is_tty = os.isatty(fd)
         # Polling a tty that has been read empty waits for a kernel worker of normal priority, which
         # on a busy machine takes milliseconds. An edge trigger does not poll again after the read.
@@ -70,11 +70,9 @@ class Stream:
         return failure
 
     def _watch(self) -> None:
-        mask = (
-            (EPOLLOUT if self._is_polite else EPOLLOUT | EPOLLIN)
-            if self.unsent
-            else self._read_mask
-        )
+        mask = self._read_mask
+        if self.unsent:
+            mask = EPOLLOUT if self._has_backpressure else EPOLLOUT | EPOLLIN
         if mask != self._mask:
             self._mask = mask
             self._watchlist.change(self._fd, mask)
@@ -94,10 +92,9 @@ class Stream:
         except OSError as error:
             self._end(str(error.strerror))
         else:
-            if data and not (hung_up and self._is_polite):
-                if self._is_tty and (
-                    hung_up or (len(data) >= _SURELY_ALL and self._mask & EPOLLIN)
-                ):
+            if data and not (hung_up and self._has_backpressure):
+                may_have_more = len(data) >= _TTY_READ_STEP and self._mask & EPOLLIN
+                if self._is_tty and (hung_up or may_have_more):
                     self._watchlist.change(self._fd, self._mask)  # to be told again
                 self._on_data(data)
                 return len(data)

@@ -18,6 +18,7 @@ from softplc._protocols.modbus.slave import Ranges, Slave
 _SOURCE = "modbus tcp"
 _TURN = 260  # bytes: the longest request, or 32 of the shortest
 _SOCKET_BUFFER = 16_384
+_FORCE_LISTEN_ONLY = b"\x08\x00\x04"
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -27,7 +28,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 class _SharedSlave(Slave):
     def execute(self, pdu: bytes) -> bytes | None:
-        if pdu.startswith(b"\x08\x00\x04"):  # one client must not silence the server for all
+        if pdu.startswith(_FORCE_LISTEN_ONLY):  # one client must not silence the server for all
             raise Refusal(ILLEGAL_FUNCTION)
         return super().execute(pdu)
 

@@ -149,11 +149,11 @@ class TtyLink(PyserialLink):
             if self._running_keyer is None:
                 self._running_keyer = Keyer(self, fd)
                 self._tell(self._attach_keyer, self._running_keyer)
-            doubt = self._running_keyer.doubt(line.silence)
+            reason = self._running_keyer.why_late(line.silence)
         except OSError as error:
-            doubt = f"the keying process did not start ({error}), so a scan can delay it"
-        if doubt:
-            text = f"at {line.baud} baud, RTS must fall within {line.silence / MS:.2g} ms; {doubt}"
+            reason = f"the keying process did not start ({error}), so a scan can delay it"
+        if reason:
+            text = f"at {line.baud} baud, RTS must fall within {line.silence / MS:.2g} ms; {reason}"
             self._tell(self.log.warning, self.name, text)
 
     def _do_read_lines(self, device: serial.Serial) -> dict[str, bool]:
@@ -175,13 +175,13 @@ class TtyLink(PyserialLink):
         """Some UARTs have no such line, and always report the same for it."""
         lines = uart.modem_lines(device.fileno())
         if lines[name] != before[name]:
-            self._tell(self.note_meddling, name)
+            self._tell(self.note_correction, name)
         return lines
 
     def _do_sense(self, device: serial.Serial) -> None:
         if self._settings and uart.settings(device.fileno()) != self._settings:
             uart.restore_settings(device.fileno(), self._settings)
-            self._tell(self.note_meddling, "a line setting")
+            self._tell(self.note_correction, "a line setting")
         super()._do_sense(device)
 
     def _do_close(self, device: serial.Serial) -> None:

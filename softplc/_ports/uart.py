@@ -12,6 +12,7 @@ from softplc._protocols.line import Line
 _TCGETS2, _TCSETS2, _TIOCGRS485, _TIOCSRS485 = 0x802C542A, 0x402C542B, 0x542E, 0x542F
 _RS485_ENABLED, _RS485_RTS_ON_SEND = 1, 2
 _CMSPAR = 0x40000000
+_IFLAG, _CFLAG, _OSPEED = 0, 2, 10  # the words of a termios2
 _PLAIN_UARTS = range(1, 5)  # the 8250 to the 16550A
 _USB_MAJORS, _PTY_MAJORS = (166, 188), range(136, 144)
 _LINES = {
@@ -57,8 +58,8 @@ def queued(fd: int) -> int:
 
 def errors(fd: int) -> int:
     """Framing and parity errors, and overruns of the UART and of the kernel's buffer."""
-    counts = _ask(fd, termios.TIOCGICOUNT, 20)
-    return counts[6] + counts[7] + counts[8] + counts[10]
+    frame, overrun, parity, _, buffer_overrun = _ask(fd, termios.TIOCGICOUNT, 20)[6:11]
+    return frame + overrun + parity + buffer_overrun
 
 
 def settings(fd: int) -> "array.array[int]":
@@ -71,13 +72,13 @@ def restore_settings(fd: int, saved: "array.array[int]") -> None:
 
 
 def rate_of(fd: int) -> int:
-    return settings(fd)[10]
+    return settings(fd)[_OSPEED]
 
 
 def line_of(fd: int) -> Line:
     """What the driver has made of the settings that it was given."""
     now = settings(fd)
-    flags, baud = now[2], now[10]
+    flags, baud = now[_CFLAG], now[_OSPEED]
     with contextlib.suppress(OSError):
         kind, *_, base, io_type = _ask(fd, termios.TIOCGSERIAL, 20)[:9]
         # This one reports any rate that it was given, but can only divide its clock.
@@ -95,7 +96,7 @@ def line_of(fd: int) -> Line:
 def check_parity(fd: int) -> None:
     """pyserial turns the check off. With it, a bad character reads as 00."""
     now = settings(fd)
-    now[0] |= termios.INPCK
+    now[_IFLAG] |= termios.INPCK
     restore_settings(fd, now)
 
 
