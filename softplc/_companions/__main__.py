@@ -7,7 +7,7 @@ import sys
 import threading
 from pathlib import Path
 
-from softplc._companions.supervisor import show_life
+from softplc._companions.supervisor import REPORTED_FAILURE, heartbeat
 from softplc._control.client import Client, Unreachable
 
 
@@ -30,10 +30,10 @@ def main(name: str) -> int:
     def give_up(crash: threading.ExceptHookArgs) -> None:
         """A library's thread has died, and nothing else would show it."""
         report(f"has failed, and is restarted: {crash.exc_value!r}", is_alarm=True)
-        os._exit(2)
+        os._exit(REPORTED_FAILURE)
 
     def goes_on(pause: float) -> bool:
-        show_life()
+        heartbeat()
         return not ending.wait(pause)
 
     threading.excepthook = give_up
@@ -61,7 +61,7 @@ def main(name: str) -> int:
         return 1
     except OSError as error:
         report(str(error), is_alarm=True)
-        return 2
+        return REPORTED_FAILURE
     return 0
 
 

@@ -141,10 +141,8 @@ class Publisher:
     def _sample(self) -> bool:
         """False if the PLC does not answer."""
         try:
-            status, readings = (
-                self._plc.status(),
-                self._plc.read(self._settings["variables"], whole=True),
-            )
+            status = self._plc.status()
+            readings = self._plc.read(self._settings["variables"], whole=True)
         except Unreachable:
             return False
         for reading in readings:

@@ -11,20 +11,22 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+REPORTED_FAILURE = 2  # the exit status of a companion that has said why it ends
+
 _FIRST_PAUSE, _LONGEST_PAUSE = 1, 60  # seconds
 # It is frozen after so many waits in a row, of a second each. Waits, not time, since the PLC too
 # may have been paused.
-_PATIENCE, _PATIENCE_AT_FIRST = 20, 90
+_SILENT_WAITS, _SILENT_WAITS_AT_START = 20, 90
 _WAIT = 1.0
 _FROZEN = 1000  # as an exit status
 
-_shown_at = [0.0]
+_last_heartbeat = [0.0]
 
 
-def show_life() -> None:
+def heartbeat() -> None:
     """For the companion's main loop."""
-    if time.monotonic() > _shown_at[0] + _WAIT:
-        _shown_at[0] = time.monotonic()
+    if time.monotonic() > _last_heartbeat[0] + _WAIT:
+        _last_heartbeat[0] = time.monotonic()
         with contextlib.suppress(OSError):
             os.write(1, b".")
 
@@ -66,8 +68,8 @@ class Supervisor:
                 self._report(f"cannot be started: {error.strerror}")
             else:
                 if status == _FROZEN:
-                    self._report(f"its process was frozen for {_PATIENCE} s, and is restarted")
-                elif status != 2 and not self._is_ending.is_set():  # with 2, it has said why
+                    self._report(f"its process was frozen for {_SILENT_WAITS} s, and is restarted")
+                elif status != REPORTED_FAILURE and not self._is_ending.is_set():
                     self._report(f"its process ended with status {status}, and is restarted")
             if time.monotonic() - began > _LONGEST_PAUSE:
                 pause = _FIRST_PAUSE
@@ -85,7 +87,7 @@ class Supervisor:
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                start_new_session=True,  # Ctrl-C is for the PLC, which has last words for it
+                start_new_session=True,  # Ctrl-C is for the PLC, which ends it after the safe stop
             )
         assert process.stdin is not None
         assert process.stdout is not None
@@ -98,14 +100,14 @@ class Supervisor:
         return process.wait()
 
 
-def _freezes(signs_of_life: int) -> bool:
+def _freezes(heartbeats: int) -> bool:
     """False when it ends."""
-    poller, left = select.poll(), _PATIENCE_AT_FIRST
-    poller.register(signs_of_life, select.POLLIN)
+    poller, left = select.poll(), _SILENT_WAITS_AT_START
+    poller.register(heartbeats, select.POLLIN)
     while left:
         left -= 1
         if poller.poll(1000 * _WAIT):
-            if not os.read(signs_of_life, 4096):
+            if not os.read(heartbeats, 4096):
                 return False
-            left = _PATIENCE
+            left = _SILENT_WAITS
     return True

@@ -17,8 +17,10 @@ from softplc._control.client import Client, Unreachable
 Report = Callable[[str, bool | None], None]
 
 _BACKLOG = 20_000_000  # bytes of samples, while the file cannot be written
+_BATCH_OVERHEAD = 500  # bytes
 _EVENTS = 10_000
 _RETRY = 10  # seconds
+_DAMAGED = "SQLITE_CORRUPT", "SQLITE_NOTADB"
 
 
 def keep_history(client: Client, report: Report, goes_on: Callable[[float], bool]) -> None:
@@ -58,9 +60,9 @@ class _Writer:
     def collect(self) -> None:
         for batch in self._reader.take():
             self._batches.append(batch)
-            self._size += batch.values.nbytes + 500
+            self._size += batch.values.nbytes + _BATCH_OVERHEAD
             while self._size > _BACKLOG:
-                self._size -= self._batches.popleft().values.nbytes + 500
+                self._size -= self._batches.popleft().values.nbytes + _BATCH_OVERHEAD
         while (page := self._client.ask("events", seen=self._events_seen or 0))["items"]:
             self._events_seen, alarms = page["seen"], {"alarm", *page["alarms"]}
             for _, level, source, text, date in page["items"]:
@@ -72,12 +74,10 @@ class _Writer:
             self._write()
         except (sqlite3.Error, OSError, Foreign) as error:
             self.close()
-            is_damaged = getattr(error, "sqlite_errorname", "").startswith(
-                ("SQLITE_CORRUPT", "SQLITE_NOTADB")
-            )
-            self._say(
-                self._set_aside() if is_damaged else f"cannot be written to {self._file}: {error}"
-            )
+            if getattr(error, "sqlite_errorname", "").startswith(_DAMAGED):
+                self._say(self._set_aside())
+            else:
+                self._say(f"cannot be written to {self._file}: {error}")
             self.due = time.monotonic() + min(self.interval, _RETRY)
         else:
             self._say("")

@@ -12,6 +12,7 @@ from softplc._companions.monitor.programs import Programs
 from softplc._companions.monitor.trends import Run, Tail
 from softplc._control.client import Client, TraceReader, Unreachable
 from softplc._control.service import Json
+from softplc._control.variables import Row
 from softplc._events import Ring
 
 T = TypeVar("T")
@@ -27,7 +28,7 @@ class Feed:
         self._client = client
         self._worker = ThreadPoolExecutor(1)
         self._turn = asyncio.Lock()
-        self._cache: dict[object, tuple[float, Any]] = {}  # each with the time until which it does
+        self._cache: dict[object, tuple[float, Any]] = {}  # each with the time at which it expires
         self._started: object = None
         self.about: Json = {}
 
@@ -130,10 +131,8 @@ class Feed:
             self._events: Ring[Any] = Ring(_KEPT)
             self._events_seen, self._version = 0, None
         if self.about["version"] != self._version:
-            self._version, self._programs = (
-                self.about["version"],
-                Programs(client, self.about["files"]),
-            )
+            self._programs = Programs(client, self.about["files"])
+            self._version = self.about["version"]
             self._shown: list[str] | None = None
         lines = [(self._programs.number_of(file), line) for file, line in status["fault_lines"]]
         return status | {"fault_lines": lines, "version": f"{self._source} {self._version}"}
@@ -154,10 +153,10 @@ class Feed:
             names = self.about["overview"]
             if not names:
                 names = (self.about["history"] or {}).get("variables") or [
-                    f"{each['path']}.{row[0]}"
+                    f"{each['path']}.{row.name}"
                     for each in self._client.variables()
-                    for row in each["rows"]
-                    if row[4] or (row[3] and "." not in each["path"])
+                    for row in map(Row._make, each["rows"])
+                    if row.units or (row.reference and "." not in each["path"])
                 ]
                 names = names[:_SHOWN_BY_DEFAULT]
             self._shown = names

@@ -14,8 +14,7 @@ from importlib.util import decode_source
 from typing import Any
 
 from softplc._control.online import LOCAL, MOST_WATCHED
-
-Json = dict[str, Any]
+from softplc._control.service import Json
 
 _SIDE_BY_SIDE = 3  # instances of one class, or blocks of one list
 _STEP_METHODS = "move", "at", "entered", "left"
@@ -77,7 +76,7 @@ class Listing:
     def _read_class(self, name: str, cls: ast.ClassDef, path: str) -> None:
         for node in cls.body:
             if isinstance(node, ast.Assign | ast.AnnAssign):
-                for target in getattr(node, "targets", None) or [node.target]:  # type: ignore[union-attr]
+                for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
                     self._use(node.lineno, [path], getattr(target, "id", ""))
             elif isinstance(node, ast.FunctionDef) and node.args.args:
                 self._read_method(f"{name}.{node.name}", node, path)
@@ -105,11 +104,10 @@ class Listing:
         """A pin that is given a variable would only repeat it."""
         blocks = self._owners_of(call.func)
         for given in call.keywords:
-            is_variable = isinstance(given.value, ast.Attribute) and self._owners_of(
-                given.value.value
-            )
-            if not (is_variable or getattr(given.value, "id", None) in plain):
-                self._use(given.value.lineno, blocks, given.arg or "")
+            value = given.value
+            is_variable = isinstance(value, ast.Attribute) and self._owners_of(value.value)
+            if not (is_variable or getattr(value, "id", None) in plain):
+                self._use(value.lineno, blocks, given.arg or "")
         for path in blocks:
             outputs = [each for each in self._owners[path]["outputs"] if each != "trouble"]
             for name in outputs[: 1 + ("ET" in outputs)]:
@@ -203,9 +201,10 @@ def _plain_locals(method: ast.FunctionDef) -> set[str]:
     )
 
     def stores(node: ast.AST) -> Counter[str]:
-        if isinstance(node, ast.Name | ast.arg):
-            is_store = isinstance(node, ast.arg) or isinstance(node.ctx, ast.Store)
-            return Counter([node.arg if isinstance(node, ast.arg) else node.id] * is_store)
+        if isinstance(node, ast.arg):
+            return Counter([node.arg])
+        if isinstance(node, ast.Name):
+            return Counter([node.id] if isinstance(node.ctx, ast.Store) else [])
         if isinstance(node, ast.If):
             either = [sum(map(stores, part), Counter[str]()) for part in (node.body, node.orelse)]
             return stores(node.test) + (either[0] | either[1])

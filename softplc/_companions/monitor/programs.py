@@ -3,12 +3,10 @@
 import os
 import zlib
 from functools import lru_cache
-from typing import Any
 
 from softplc._companions.monitor.listing import Listing, coloured, text_of
 from softplc._control.client import Client, Refused
-
-Json = dict[str, Any]
+from softplc._control.service import Json
 
 _NAMES_PER_PAGE = 40
 _LINES_PER_VIEW = 100  # in a file with too many values for one view
@@ -18,7 +16,7 @@ class Programs:
     """Of one version of the running files. A file goes by its number, so no path is ever taken."""
 
     def __init__(self, client: Client, running: dict[str, str]) -> None:
-        self.running, self._client = running, client
+        self._client = client
         self._files = [each for each in running if each.endswith(".py")]
         self._texts: dict[str, str] = {}
         self._links = client.ask("links")
@@ -48,9 +46,8 @@ class Programs:
         page = self._client.ask("watched", view=view) if names else {"items": [], "next": None}
         if page is None:
             for start in range(0, len(names), _NAMES_PER_PAGE):
-                self._client.ask(
-                    "watch", view=view, names=names[start:][:_NAMES_PER_PAGE], start=start
-                )
+                part = names[start : start + _NAMES_PER_PAGE]
+                self._client.ask("watch", view=view, names=part, start=start)
             page = self._client.ask("watched", view=view)
         values = page["items"]
         while page and page["next"]:
@@ -75,9 +72,8 @@ class Programs:
             raise Refused("there is no such file")
         file = self._files[number]
         if file not in self._texts:
-            self._texts[file] = text_of(
-                bytes.fromhex("".join(self._client.pages("source", file=file)))
-            )
+            data = bytes.fromhex("".join(self._client.pages("source", file=file)))
+            self._texts[file] = text_of(data)
         return self._texts[file]
 
     def _make_listing(self, number: int, chosen: str) -> Listing:

@@ -112,11 +112,8 @@ class Routes:
                 text=f"The source may hold secrets, so it needs the token, or {setting}."
             )
         query, part = request.query, request.match_info["part"]
-        file, chosen, line = (
-            int(query.get("file", 0)),
-            query.get("instance", ""),
-            int(query.get("line", 0)),
-        )
+        file, line = int(query.get("file", 0)), int(query.get("line", 0))
+        chosen = query.get("instance", "")
         work = {
             "source": lambda programs: programs.page(file, chosen),
             "values": lambda programs: programs.values(file, chosen, line),
@@ -148,10 +145,8 @@ class Routes:
         return response
 
     async def _history(self, request: web.Request) -> web.Response:
-        only_alarms, before = (
-            "alarms" in request.query,
-            min(abs(int(request.query.get("before", 0))), 1 << 62),
-        )
+        only_alarms = "alarms" in request.query
+        before = min(abs(int(request.query.get("before", 0))), 1 << 62)
 
         def read() -> object:
             with trends.opened(self._feed.about["history"]) as store:

@@ -30,15 +30,11 @@ def serve(
         try:
             await web.TCPSite(runner, host, port).start()
         except OSError as error:
-            reason = (
-                error.strerror
-                if isinstance(error, socket.gaierror)
-                else os.strerror(error.errno or 0)
-            )
+            is_lookup = isinstance(error, socket.gaierror)
+            reason = error.strerror if is_lookup else os.strerror(error.errno or 0)
             raise OSError(f"cannot listen on {host}:{port}: {reason}") from None
-        report(
-            f"at {http_url(host, runner.addresses[0][1])}" + " (read-only)" * (not guard.has_token)
-        )
+        url = http_url(host, runner.addresses[0][1])
+        report(f"at {url}" if guard.has_token else f"at {url} (read-only)")
         while goes_on(0):
             await asyncio.sleep(0.1)
         await asyncio.sleep(_LAST_LOOK)

@@ -18,13 +18,15 @@ from numpy.typing import NDArray
 from softplc._companions.history.samples import SampleReader, Values, coarsen
 from softplc._companions.history.store import Foreign, Store
 from softplc._control.client import Client, Refused
+from softplc._control.service import Json
 from softplc._spreadsheet import as_cell
 
-Json = dict[str, Any]
 Run = tuple[int, NDArray[np.int64], Values]  # the span, the times and the values
 
 _POINTS = 1000  # of a series, at most
 _KEPT = 14_400  # samples of a variable, in memory: an hour of one that has no history
+_KEPT_WITH_HISTORY = 1500
+_MOST_TAILS = 48  # of variables that have no history
 _RENEW = 60  # seconds
 _CSV_STEP = 20_000  # rows
 
@@ -35,18 +37,15 @@ class Tail:
     def __init__(self, client: Client, history: Json | None) -> None:
         self._client = client
         self._kept = set(history["variables"] if history else ())
-        self._readers = [
-            SampleReader(client, each) for each in ("live", "history")[: 1 + bool(history)]
-        ]
+        kinds = ["live", "history"] if history else ["live"]
+        self._readers = [SampleReader(client, kind) for kind in kinds]
         self._samples: dict[str, tuple[int, deque[tuple[int, bytes]]]] = {}
         self._renewed: dict[str, float] = {}
 
     def runs(self, names: list[str]) -> dict[str, Run]:
         for name in names:
-            if (
-                name not in self._kept
-                and time.monotonic() > self._renewed.get(name, -_RENEW) + _RENEW
-            ):
+            is_due = time.monotonic() > self._renewed.get(name, -math.inf) + _RENEW
+            if is_due and name not in self._kept:
                 with contextlib.suppress(Refused):  # the page says why, from its reading
                     self._client.ask("trend", name=name)
                 self._renewed[name] = time.monotonic()
@@ -62,11 +61,11 @@ class Tail:
         for reader in self._readers:
             for period, names, times, values in reader.take():
                 for column, name in enumerate(names):
-                    depth = 1500 if name in self._kept else _KEPT
+                    depth = _KEPT_WITH_HISTORY if name in self._kept else _KEPT
                     _, samples = self._samples.setdefault(name, (period, deque(maxlen=depth)))
                     cells = (each.tobytes() for each in values[:, :, column])
                     samples.extend(zip(times.tolist(), cells, strict=True))
-        for name in sorted(self._renewed, key=self._renewed.__getitem__)[:-48]:
+        for name in sorted(self._renewed, key=self._renewed.__getitem__)[:-_MOST_TAILS]:
             if name not in wanted:
                 del self._renewed[name]
                 self._samples.pop(name, None)
@@ -115,9 +114,8 @@ def as_csv(history: Json | None, tails: dict[str, Run], start: int, end: int) ->
             low, high = max(slot * step, start), min((slot + 1) * step, end)
             table: dict[tuple[int, int], list[Any]] = {}
             for column, (name, tail) in enumerate(tails.items()):
-                for date, span, least, most, last in _rows(
-                    _runs(store, name, tail, low, high, 1), 1
-                ):
+                runs = _runs(store, name, tail, low, high, 1)
+                for date, span, least, most, last in _rows(runs, 1):
                     if low <= date < high:
                         cells = table.setdefault((date, span), [None] * 3 * len(tails))
                         cells[3 * column : 3 * column + 3] = last, least, most
