@@ -171,19 +171,26 @@ def _matches(first: Reference, data: bytes, wanted: float) -> list[str]:
         for kind, values in _readings(first, data, at):
             for order, value in zip(_ORDERS, values, strict=True):
                 is_alike = kind.size == 1 and order in ("CDAB", "DCBA")
-                if not (value and 0 < wanted / value < math.inf) or is_alike:
+                if is_alike or (scale := _scale_between(value, wanted)) is None:
                     continue
-                power = round(math.log10(wanted / value))
-                if abs(power) <= 6 and abs(value * 10.0**power / wanted - 1) <= 0.02:
-                    more = f", scale={10.0**power:g}" * bool(power) + f', order="{order}"' * (
-                        order != "ABCD"
-                    )
-                    found.append(
-                        f'  point("{first.plus(at)}", {kind}{more})  # {value * 10.0**power:.7g}'
-                    )
-    return (
-        [f"Within 2% of {wanted:g}:", *found] if found else [f"Nothing is within 2% of {wanted:g}."]
-    )
+                arguments = f'"{first.plus(at)}", {kind}'
+                if scale != 1:
+                    arguments += f", scale={scale:g}"
+                if order != "ABCD":
+                    arguments += f', order="{order}"'
+                found.append(f"  point({arguments})  # {value * scale:.7g}")
+    if not found:
+        return [f"Nothing is within 2% of {wanted:g}."]
+    return [f"Within 2% of {wanted:g}:", *found]
+
+
+def _scale_between(value: float | None, wanted: float) -> float | None:
+    """The power of ten that brings the value within 2% of what is wanted, if one does."""
+    if not (value and 0 < wanted / value < math.inf):
+        return None
+    power = round(math.log10(wanted / value))
+    is_near = abs(power) <= 6 and abs(value * 10.0**power / wanted - 1) <= 0.02
+    return 10.0**power if is_near else None
 
 
 def _title(reference: Reference) -> str:
@@ -191,4 +198,6 @@ def _title(reference: Reference) -> str:
 
 
 def _text(value: Any) -> str:
-    return "-" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "-"
+    return f"{value:.7g}" if isinstance(value, float) else str(value)

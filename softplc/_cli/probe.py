@@ -28,6 +28,8 @@ _RATES = "9600,19200,38400,115200,4800,57600,2400,1200"
 _FORMATS = "8E1,8N1,8N2,8O1,7E1"
 _UNITS = "1-10,247,11-246"
 
+_CLEAR_LINE = "\r\x1b[K"
+
 
 def _units(text: str) -> list[int]:
     found: list[int] = []
@@ -106,15 +108,17 @@ class _Prober:
         for done, (line, unit) in enumerate(tries):
             if is_live or done % 25 == 0:
                 progress = f"{done + 1} of {len(tries)}: {line} unit {unit}"
-                click.echo(f"\r\x1b[K{progress}" if is_live else progress, nl=not is_live, err=True)
+                click.echo(
+                    _CLEAR_LINE + progress if is_live else progress, nl=not is_live, err=True
+                )
             if answer := self._ask(line, unit):
                 self.found[unit] = line
-                click.echo("\r\x1b[K" * is_live, nl=False, err=True)
+                click.echo(_CLEAR_LINE * is_live, nl=False, err=True)
                 click.echo(f"unit {unit} answers{f' at {line}' * (not self._link.mbap)}: {answer}")
                 yield line
 
     def conclude(self, device: str) -> None:
-        click.echo("\r\x1b[K" * sys.stderr.isatty(), nl=False, err=True)
+        click.echo(_CLEAR_LINE * sys.stderr.isatty(), nl=False, err=True)
         if echoes := self._link.counters["echoes"]:
             click.echo("The adapter echoes what it sends, so the port needs strip-echo.")
         if self.found:

@@ -11,6 +11,8 @@ from softplc._control.client import Client
 from softplc._control.service import Json
 from softplc._runtime.state.carrying import Outcome
 
+_NO_ITEMS = 1 << 30  # a page that starts past the last outcome
+
 
 @remote_command
 @click.option(
@@ -56,7 +58,8 @@ def reload(client: Client, dry_run: bool, trial: float) -> None:
 
 
 def _wait(client: Client, number: int, state: str) -> Json:
-    while (progress := client.ask("reloading", number=number, start=1 << 30))["state"] == state:
+    while True:
+        progress: Json = client.ask("reloading", number=number, start=_NO_ITEMS)
+        if progress["state"] != state:
+            return progress
         time.sleep(0.02)
-    found: Json = progress
-    return found

@@ -81,10 +81,11 @@ def replay(file: Path, program: Path, debug: bool, break_at: int | None, trace: 
 
 def _play(played: Replay, debug: bool, break_at: int | None) -> str:
     """Returns how it ended."""
-    while not (played.difference and not (debug or break_at)) and played._prepare():
+    is_debugging = debug or break_at
+    while (is_debugging or not played.difference) and played._prepare():
         assert played._scan
         has_hung = played._scan.fault and played._scan.fault[0] == faults.WatchdogTrip.__name__
-        if has_hung and not (debug or break_at):
+        if has_hung and not is_debugging:
             played.scans -= 1
             return "; the next one hung, so it is run only with --debug"
         if played.scans == break_at or (has_hung and debug):

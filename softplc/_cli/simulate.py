@@ -38,7 +38,8 @@ def _device(make: Make) -> click.Command:
 
     def command(duration: float | None, echo: bool, link: Path | None, **options: Any) -> None:
         is_ascii = options.pop("ascii", False)
-        devices = made if isinstance(made := make(**options), list) else [made]
+        made = make(**options)
+        devices = made if isinstance(made, list) else [made]
         port = PortOptions(line=devices[0].line or Line(), ascii=is_ascii)
         _serve(devices, port, duration, echo, link)
 
@@ -56,8 +57,8 @@ def _device(make: Make) -> click.Command:
     return simulate.command(make.__name__)(line(echo(link(run_time(command)))))
 
 
-def _unit(default: int) -> Callable[[Make], Make]:
-    return click.option("--unit", type=click.IntRange(1, 255), default=default, show_default=True)
+_unit = click.option("--unit", type=click.IntRange(1, 255), default=1, show_default=True)
+_ascii = click.option("--ascii", is_flag=True, help="Speak Modbus ASCII on 8 data bits, not RTU.")
 
 
 @_device
@@ -69,7 +70,7 @@ def _unit(default: int) -> Callable[[Make], Make]:
     multiple=True,
     help="Give it again for more slaves on the line.  [default: 1]",
 )
-@click.option("--ascii", is_flag=True, help="Speak Modbus ASCII on 8 data bits, not RTU.")
+@_ascii
 def modbus(line: Line | None, units: tuple[int, ...]) -> list[Device]:
     """A Modbus slave. Each input register holds its own number, counted from 1."""
     devices = [ModbusDevice(unit, line=line) for unit in dict.fromkeys(units)]
@@ -81,7 +82,7 @@ def modbus(line: Line | None, units: tuple[int, ...]) -> list[Device]:
 @_device
 @click.argument("classes", nargs=-1, required=True, metavar="UNIT=FILE.py:CLASS...")
 @click.option("--set", "values", multiple=True, metavar="UNIT.POINT=VALUE", help="A first value.")
-@click.option("--ascii", is_flag=True, help="Speak Modbus ASCII on 8 data bits, not RTU.")
+@_ascii
 def stations(line: Line | None, classes: tuple[str, ...], values: tuple[str, ...]) -> list[Device]:
     """Modbus devices with the points of your own classes, as in 1=plant.py:Meter."""
     from softplc._cli.stations import devices_of
@@ -100,7 +101,7 @@ def dupline(line: Line | None, unit: int) -> Device:
 
 
 @_device
-@_unit(1)
+@_unit
 def ncmz(line: Line | None, unit: int) -> Device:
     """A Westinghouse NCMZ-798, at 9600,8E1 unless --line says otherwise."""
     try:
@@ -110,7 +111,7 @@ def ncmz(line: Line | None, unit: int) -> Device:
 
 
 @_device
-@_unit(1)
+@_unit
 def modem(line: Line | None, unit: int) -> Device:
     """A Hayes modem. 5551234 reaches a Modbus slave, and 5550000 is busy."""
     return HayesModem({"5551234": ModbusDevice(unit), "5550000": "busy"}, line=line)
@@ -141,8 +142,9 @@ def _serve(
     clock = RealClock()
     line = SimulatedLine("pty", options, Surroundings.on(clock), seed="simulate")
     line.impairments.echo = echo
-    for device in devices:
-        line.attach(device)
+    for each in devices:
+        line.attach(each)
+    device = devices[0]  # several are all alike
 
     def show_paper() -> None:
         if isinstance(device, Printer):

@@ -14,6 +14,7 @@ from softplc._project.assembly import config_of
 from softplc._project.model import Config
 from softplc._runtime.safe_stop import STOP_PERIOD
 
+_SECONDS_TO_EXIT = 20  # after the safe stop
 _UNIT = """\
 [Unit]
 Description=softplc {name}
@@ -72,33 +73,24 @@ def unit(file: Path, user: str, name: str) -> None:
     file = file.absolute().parent.resolve() / file.name
     with reporting_errors():
         config = config_of(file)
-    words = (
-        sys.executable,
-        "-m",
-        "softplc",
-        "run",
-        str(file),
-        "--control",
-        f"/run/softplc-{name}/control",
+    softplc = sys.executable, "-m", "softplc"
+    control = "--control", f"/run/softplc-{name}/control"
+    safe_stop_time = config.stop_scans * STOP_PERIOD + config.watchdog * MS
+    text = _UNIT.format(
+        name=name,
+        user=user,
+        folder=_escaped(file.parent),
+        command=_command_line(*softplc, "run", str(file), *control),
+        reload=_command_line(*softplc, "reload", *control),
+        stop_seconds=math.ceil(safe_stop_time / SECOND) + _SECONDS_TO_EXIT,
+        mounts=" ".join(map(_quoted, dict.fromkeys([file.parent, *_written_folders(config)]))),
+        extras="\n".join(_extras(config, name)),
     )
-    click.echo(
-        _UNIT.format(
-            name=name,
-            user=user,
-            folder=_escaped(file.parent),
-            command=" ".join(_quoted(word).replace("$", "$$") for word in words),
-            reload=" ".join(
-                _quoted(word).replace("$", "$$") for word in (*words[:3], "reload", *words[-2:])
-            ),
-            stop_seconds=math.ceil(
-                (config.stop_scans * STOP_PERIOD + config.watchdog * MS) / SECOND
-            )
-            + 20,
-            mounts=" ".join(map(_quoted, dict.fromkeys([file.parent, *_written_folders(config)]))),
-            extras="\n".join(_extras(config, name)),
-        ),
-        nl=False,
-    )
+    click.echo(text, nl=False)
+
+
+def _command_line(*words: str) -> str:
+    return " ".join(_quoted(word).replace("$", "$$") for word in words)
 
 
 def _extras(config: Config, name: str) -> list[str]:
@@ -136,6 +128,6 @@ def _escaped(path: Path | str) -> str:
 
 def _quoted(path: Path | str) -> str:
     text = _escaped(path)
-    return (
-        text if re.fullmatch(r"[\w/.-]+", text) else '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
-    )
+    if re.fullmatch(r"[\w/.-]+", text):
+        return text
+    return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
