@@ -129,9 +129,9 @@ class Addresses:
     def _locate(self, text: str, record: Record) -> Reference:
         if self.numbering == "references":
             return _reference(text, record)
-        marked = _HEX.fullmatch(text)
+        marked, base = _HEX.fullmatch(text), 16 if self._is_hex else 10
         try:
-            number = int(marked[1] or marked[2], 16) if marked else int(text, 10 + 6 * self._is_hex)
+            number = int(marked[1] or marked[2], 16) if marked else int(text, base)
         except ValueError:
             raise Unusable(f"{quoted(text)} is not an address") from None
         address = number - (self.numbering == "from-1")

@@ -104,9 +104,11 @@ class Types:
             return f"STRING({2 * registers})"
         if found in _FAMILIES:
             return self._sized(spelling, _FAMILIES[found], registers)
+        size = _REGISTERS.get(found)
         if found.startswith("STRING"):
             self._report.note("The number in a type of text counts characters (--type).")
-        size = (int(found[7:-1]) + 1) // 2 if found.startswith("STRING") else _REGISTERS.get(found)
+            characters = int(found.removeprefix("STRING(").removesuffix(")"))
+            size = (characters + 1) // 2
         if registers and size and registers != size:
             raise Unusable(f"its length is {registers} register(s), but {found} takes {size}")
         return found
@@ -152,10 +154,8 @@ class Types:
         votes: Counter[str] = Counter()
         for record in sheet.records:
             found = _parse(self._given.get(key(record.get("type")), record.get("type")))
-            size, length = (
-                _REGISTERS.get("REAL" if found == "float" else found or ""),
-                self._length(record),
-            )
+            size = _REGISTERS.get("REAL" if found == "float" else found or "")
+            length = self._length(record)
             votes.update(u for u, each in _LENGTHS.items() if size and size * each == length)
             if not size and length == 1 and found != "BOOL":
                 votes["registers"] += 1

@@ -28,6 +28,7 @@ _MARKS = {
 _NOT_TEXT = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF"
 _UTF_8_CHARACTER = re.compile(rb"[\xc2\xc3\xd0\xd1][\x80-\xbf]|[\xe2-\xe9][\x80-\xbf]{2}")
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
+_FULL_WIDTH_OFFSET = 0xFEE0  # from ASCII
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x00\x1a]")
 
 
@@ -82,7 +83,7 @@ def _regularity(sample: str, delimiter: str) -> int:
 
 def _trim(cell: str) -> str:
     if not cell.isascii():
-        cell = _FULL_WIDTH.sub(lambda found: chr(ord(found[0]) - 0xFEE0), cell)
+        cell = _FULL_WIDTH.sub(lambda found: chr(ord(found[0]) - _FULL_WIDTH_OFFSET), cell)
     return " ".join(cell.split())
 
 

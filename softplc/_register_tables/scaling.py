@@ -145,9 +145,8 @@ class Scaling:
         scale, *others = {_tidy(each) for each in scales if each != 1} or {1}
         if others or (scale != 1 and exponent_point(record)):
             raise Unusable("it gives two different scales; leave one column out (--column ROLE=)")
-        if scale == 1 and (
-            hint := _HINT.search(f"{record.get('name')} {record.get('description')}")
-        ):
+        wording = f"{record.get('name')} {record.get('description')}"
+        if scale == 1 and (hint := _HINT.search(wording)):
             self._report.note(f"Line {record.line}: {quoted(hint[0])} is not taken for a scale.")
         return scale, units
 
