@@ -49,6 +49,7 @@ if TYPE_CHECKING:
         write_holding,
         write_register,
     )
+    from softplc.blocks._transmit.text_writer import TextWriter
     from softplc.blocks._transmit.xmit import XMIT, XMIT_CFG, XMIT_SET
     from softplc.blocks._transmit.xxmit import XXMIT
 
@@ -96,6 +97,7 @@ __all__ = [
     "Sequence",
     "Station",
     "Status",
+    "TextWriter",
     "Totaliser",
     "diagnostics",
     "from_text",
@@ -146,6 +148,7 @@ _MODULES = {
         "read_input_registers terminated_by write_coil write_coils write_file "
         "write_holding write_register"
     ),
+    "._transmit.text_writer": "TextWriter",
     "._transmit.xmit": "XMIT XMIT_CFG XMIT_SET",
     "._transmit.xxmit": "XXMIT",
 }

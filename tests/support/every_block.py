@@ -124,6 +124,7 @@ class EveryBlock(Program):
         self.rtxmit = b.RTXMIT(Port=5, TxBuff=b"P\r\n" * 5, TxLength=15, BuffRx=self.heard)
         self.rtxmit.RxLength, self.rtxmit.EndDelCt, self.rtxmit.EndDel1 = 40, 1, 10
         self.reader = b.FrameReader(port=6, end=b"\r\n")
+        self.writer = b.TextWriter(port=11, flow="xon/xoff")
         self.dupline = b.Dupline(port=7, last="B8", timeout=60)
         self.module, self.panels = b.RTM705(SYSID=2, ports=(8, 10)), b.RTM705_01(SYSID=3, port=9)
         words("%R1001", 15)[3], words("%R2001", 6)[:] = 1, (1, 3, 0, 2, 8, 700)
@@ -145,6 +146,8 @@ class EveryBlock(Program):
         self.reader()
         self.totals.frames += len(self.reader.frames)
         self.batch.weights = [*self.batch.weights[-2:], *self.reader.frames]
+        if self.edges[0].Q and not (self.writer.sending or self.writer.fault):
+            self.writer.send(f"{self.level:.1f} m, and a tail that takes some scans\r\n")
         self.dupline()
         self.dupline["B1"] = self.dupline["A1"] and c
         for each in self.requests:
@@ -158,7 +161,7 @@ def busy(seed):
     scales = [Scale(12.5, every=70) for _ in range(3)]
     ends = {1: [drive, meter], 2: drive, 3: scales[0], 4: (), 5: scales[1], 6: scales[2]}
     ends[2] = ModbusDevice(1, memory=drive.memory)
-    ends |= {7: dupline, 8: ModbusDevice(1, memory=meter.memory), 9: panel}
+    ends |= {7: dupline, 8: ModbusDevice(1, memory=meter.memory), 9: panel, 11: ()}
     for number, device in ends.items():
         far = sim.port(number, device=device, **{"line": "38400"} if number == 1 else {})
         far.drop = far.corrupt = 0.1
