@@ -1,5 +1,6 @@
 """The programs' alarms, for people."""
 
+import logging
 from typing import Any
 
 from softplc._control.showing import show
@@ -40,7 +41,11 @@ class Alarms:
         done = [each for each in waiting if each._acknowledge(by)]
         for each in done:
             self._note_change(each)
-        return [each._name for each in done]
+        past = [] if name else sorted(self._plc.past_alarms & self._plc.alarms.keys())
+        for each in past:
+            self._plc.log.record(logging.INFO, "alarm", f"{each}: acknowledged by {by}")
+            self._plc.clear_alarm(each)
+        return [*(each._name for each in done), *past]
 
     def shelve(self, name: str, ms: float, by: str) -> float:
         alarm = self._find(name)

@@ -195,7 +195,7 @@ class Controller(ExitStack):
                     raise Unusable(
                         f"{damage}. Restore a copy, or start afresh with --cold"
                     ) from None
-                plc.raise_alarm("lost state", f"{damage}; started cold")
+                plc.raise_alarm("lost state", f"{damage}; started cold", is_past=True)
                 cold, saved = True, {}
             if cold and (kept := file.set_aside()):
                 plc.log.info("retain", f"the old file is kept as {kept}")

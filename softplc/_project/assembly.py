@@ -124,7 +124,7 @@ class Assembly:
             for (cls, task, _), prefix in zip(wanted, self._claim(wanted), strict=True):
                 with self._guard():
                     self._half_made.append(program := cls.__new__(cls))
-                    self._set_warm(program, self._will_be_warm(cls, prefix))
+                    self.set_warm(program, self._will_be_warm(cls, prefix))
                     loaded[self.plc.load(program, task)] = program, prefix
                     self._half_made.pop()
         self.wanted = [*self.wanted, *wanted]
@@ -138,11 +138,11 @@ class Assembly:
         sources = ((source, tasks[each.name]) for each in config.tasks for source in each.programs)
         return [each for source, task in sources for each in self._import(source, task)]
 
-    def restorer_for(self, wanted: list[Wanted]) -> Restorer | None:
-        """For an online change, whose programs are just set up. It restores nothing."""
+    def restorer_for(self, wanted: list[Wanted], saved: Snapshot) -> Restorer | None:
+        """For an online change, whose programs are just set up. They get what is `saved`."""
         if not (self.keeper and self.config.retain):
             return None
-        restorer, roots = Restorer(self.plc.memory, self.plc.log, {}), self.plc.variables.roots
+        restorer, roots = Restorer(self.plc.memory, self.plc.log, saved), self.plc.variables.roots
         restorer.identities = Identities(self.keeper.restorer.identities.row(), lambda _: None)
         restorer.keep_ranges(self.config.retain.ranges)
         self._identities.clear()
@@ -152,7 +152,8 @@ class Assembly:
         prefixes = restorer.identities.claim(identities)
         prefixes += restorer.identities.claim([self._identify(type(roots[n])) for n in shared])
         for name, prefix in zip([*self.plc.programs, *shared], prefixes, strict=True):
-            restorer.keep(roots[name], name, prefix)
+            if restorer.keep(roots[name], name, prefix) and name in self.plc.programs:
+                self.set_warm(self.plc.programs[name], True)
         return restorer
 
     def keep_ranges(self) -> None:
@@ -227,7 +228,7 @@ class Assembly:
             restorer.ranges.was_saved(*each) for each in ranges
         )
 
-    def _set_warm(self, program: Program, is_warm: bool) -> None:
+    def set_warm(self, program: Program, is_warm: bool) -> None:
         (self.plc.warm.add if is_warm else self.plc.warm.discard)(id(program))
 
     def _restore(self, loaded: dict[str, tuple[Program, str]], with_ranges: bool) -> None:
@@ -249,5 +250,5 @@ class Assembly:
         for name, (program, prefix) in loaded.items():
             with self._guard():
                 is_warm = restorer.keep(program, name, prefix)
-                self._set_warm(program, is_warm if program.retained else self._is_warm)
+                self.set_warm(program, is_warm if program.retained else self._is_warm)
         self.keeper.take_up()

@@ -90,6 +90,7 @@ class Plc:
         self.fault: BaseException | None = None
         self.fault_text = ""
         self.alarms: dict[str, str] = {}
+        self.past_alarms: set[str] = set()  # they stand until they are acknowledged
         self.warm: set[int] = set()
         self.now = self.started_at = 0
         self.connections: list[Connection] = []
@@ -275,8 +276,9 @@ class Plc:
         if not has_stopped:
             self.stop()
 
-    def raise_alarm(self, name: str, text: str) -> None:
-        """Something needs a person, but control goes on."""
+    def raise_alarm(self, name: str, text: str, is_past: bool = False) -> None:
+        """Something needs a person, but control goes on. What `is_past` has no end to wait for."""
+        (self.past_alarms.add if is_past else self.past_alarms.discard)(name)
         if self.alarms.get(name) != text:
             self.alarms[name] = text
             self.log.change(logging.ERROR, "alarm", text, name)
@@ -371,6 +373,7 @@ class Plc:
         self.fault = error if self.fault is None else self.fault
         is_the_first = not self.fault_text
         self.fault_text = self.fault_text or text.partition("\n")[0]
+        self.log.catch_up()  # what led to it must come first
         self.log.record(logging.ERROR, "fault", text)
         self._take(partial(hook, error) for hook in self.hooks.faulted if is_the_first)
 

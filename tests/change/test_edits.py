@@ -6,6 +6,7 @@ from softplc import REAL, Program, at
 from softplc.blocks import PID, TON, Sequence, Station, point
 from softplc.testing import ModbusDevice, Sim
 from support.bus import Requests
+from support.control import client_of
 
 
 def version(setup, scan=None, **members):
@@ -294,3 +295,41 @@ def test_a_power_cut_brings_the_files_as_they_are_now(tmp_path):
     sim = Sim.from_config(file)
     file.write_text(source.format(22))
     assert [each.limit for each in sim.power_cycle()] == [22]
+
+
+def test_after_a_fault_a_reload_starts_from_the_last_whole_scan_that_was_retained(sim):
+    def ticketing(divisor):
+        def setup(self):
+            self.number, self.tickets, self.loose = 0, [], 0
+            self.chart = Sequence(steps=["dose", "print"])
+
+        def scan(self):
+            self.chart()
+            self.chart.move("dose", "print", after=100)
+            if self.chart.entered("print"):
+                self.number, self.loose, self.memory["400009"] = self.number + 1, self.loose + 1, 7
+                self.tickets.append(self.number // divisor)
+
+        retained = "number", "tickets", "chart", "limit"
+        return version(setup, scan, retained=retained, limit=at("400001"))
+
+    sim.load(ticketing(0))
+    with pytest.raises(ZeroDivisionError):
+        sim.run(200)
+    client_of(sim).ask("write", name="Main.limit", value="5", by="an operator")
+    (new,) = sim.reload(ticketing(1))
+    assert (new.number, new.loose, new.limit, sim.memory["400009"]) == (0, 0, 5, 0)
+    sim.run(200)
+    assert (new.tickets, new.warm_start) == ([1], True)
+    assert "reset: all that is not retained: the fault has cut a scan short" in told(sim)
+    assert sim.power_cycle()[0].tickets == [1]
+
+
+def test_the_alarm_of_an_undone_change_ends_when_it_is_acknowledged(sim):
+    sim.load(version(lambda self: None))
+    sim.reload(version(lambda self: None, lambda self: 1 / 0))
+    sim.run(100)
+    client = client_of(sim)
+    assert "the old ones go on" in client.status()["alarms"][0]
+    assert client.ask("acknowledge", name=None, by="an operator") == ["online change"]
+    assert client.status()["alarms"] == []

@@ -94,8 +94,8 @@ def test_a_real_run_replays_the_same_and_a_reload_revives_it(processes, pty):
         assert "ZeroDivisionError" in ends[2].output
         assert not next(Recording(files[0]).scans()).is_first  # the ring has wrapped
         main.write_text(main.read_text().replace("13)", "13 or 1)"))
+        assert "reset: all that is not retained" in processes.control("reload").output
         total = processes.value("Main.total")
-        assert processes.control("reload").exit_code == 0
         wait_for(lambda: processes.value("Main.total") > total)
         plc.stop()
 

@@ -8,7 +8,7 @@ import math
 import random
 import re
 from collections import Counter, deque
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -173,8 +173,8 @@ class Life:
         for each in events:
             if contact := re.match(r"unit \d is (lost|online)", each.text):
                 self.last_said[each.source] = contact[1]
-            elif each.source == "port 1" and each.text in ("is open", "the adapter is unplugged"):
-                self.last_said[each.source] = each.text
+            elif each.source == "port 1" and (up := re.match("is open|the adapter", each.text)):
+                self.last_said[each.source] = up[0]
 
     def what_is_said_is_true(self):
         """Call it after `SETTLES` in which nothing was begun."""
@@ -297,16 +297,22 @@ class Life:
             self.disturb("line")
             self.run(TRIAL + 2 * PERIOD)
 
-    def cut_the_power(self):
-        hours, day_bar = [each.hours for each in self.main.hours], self.day_bar
-        self.read_the_log()
-        (main,) = self.sim.power_cycle()
-        self.powered_up()
-        for before, meter in zip(hours, main.hours, strict=True):
+    @contextmanager
+    def starting_afresh(self, unsaved=0):
+        """All that is retained comes back, as it was at most an interval ago."""
+        hours, most = [each.hours for each in self.main.hours], RETAIN_INTERVAL + unsaved
+        is_recent = self.sim.now - self.written_at <= most + 20_000 * bool(unsaved)
+        yield
+        self.disturb("line")
+        for before, meter in zip(hours, self.main.hours, strict=True):
             lost = (before - meter.hours) * 3_600_000
-            require(5, -1 < lost <= RETAIN_INTERVAL + 1, f"the cut lost {lost} ms of run time")
-        is_fresh = self.sim.now - self.written_at <= RETAIN_INTERVAL
-        self.day_bar = main.day_bar if is_fresh else day_bar
+            require(5, -1 < lost <= most + 1, f"{lost} ms of run time were lost")
+        self.day_bar = self.main.day_bar if is_recent else self.day_bar
+
+    def cut_the_power(self):
+        with self.starting_afresh():
+            self.sim.power_cycle()
+        self.powered_up()
 
     def reload(self, source, trial):
         self.file.write_text(source)
@@ -359,8 +365,8 @@ class Life:
         self.forced.clear()
         require(5, "the third scan" in self.client.status()["fault"], "status shows no fault")
         self.outputs_are_safe()
-        self.disturb("line")
-        self.edit()
+        with self.starting_afresh(4 * PERIOD):
+            self.reload(self.source, TRIAL)
 
     def record_and_replay(self):
         """The recorder lasts until the power is cut."""

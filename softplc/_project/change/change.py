@@ -16,12 +16,13 @@ from softplc._project.loader import set_modules_aside, without_bytecode
 from softplc._project.model import ProgramError
 from softplc._runtime.plc import State
 from softplc._runtime.state.carrying import Outcome
-from softplc._runtime.state.shadow import Shadow
+from softplc._runtime.state.shadow import Shadow, put_cells
 
 TRIAL = 10_000  # ms
 SOURCE = "reload"
 
 _LOGGED = 30
+_AFRESH = Outcome("reset", "all that is not retained", "the fault has cut a scan short")
 
 
 class Change:
@@ -44,6 +45,7 @@ class Change:
         self._assembly, self._plc = assembly, assembly.plc
         self._load, self._from_files, self._trial_time = load, from_files, trial
         self._checks = checks  # for mistakes, unless another process has
+        self._is_afresh = False  # nothing is taken from programs that have faulted
         self._bring_back: Callable[[], None] = lambda: None
 
     def make_way(self) -> None:
@@ -56,14 +58,14 @@ class Change:
     def steps(self, is_dry: bool = False, by: str = "the test") -> Generator[bool, None, None]:
         """Each yields whether it is waiting for the line. If one raises, the old programs go on."""
         self._old, self._new = Generation(self._assembly), Generation(self._assembly, is_new=True)
-        handover = None
+        handover, self._is_afresh = None, self._plc.state is State.FAULTED
         try:
             yield from self._prepare()
-            handover = Handover(self._old, self._new, self._plc.memory)
+            handover = Handover(self._old, self._new, self._plc.memory, self._is_afresh)
             removals = Removals(self._assembly, self._old, self._new, handover)
             self._ask_for_objections()
             yield False
-            self.outcomes = handover.outcomes()
+            self.outcomes = [_AFRESH] if self._is_afresh else handover.outcomes()
             if is_dry:
                 self.outcomes += removals.foresee()
                 return
@@ -96,9 +98,9 @@ class Change:
                 with new.origin.noting(plc):
                     for cls, task, _ in new.wanted:
                         program = cls.__new__(cls)
-                        (plc.warm.add if self._was_warm(cls) else plc.warm.discard)(id(program))
+                        self._assembly.set_warm(program, self._was_warm(cls))
                         plc.load(program, task)
-                new.restorer = self._assembly.restorer_for(new.wanted)
+                new.restorer = self._assembly.restorer_for(new.wanted, {})
                 if self._checks:
                     self._assembly.report(self._assembly.new_mistakes())
             finally:
@@ -133,15 +135,29 @@ class Change:
 
     def _take_over(self, handover: Handover, removals: Removals, by: str) -> None:
         plc, self._handover = self._plc, handover
+        if (plc.state is State.FAULTED) != self._is_afresh:
+            raise ProgramError("the PLC faulted while the change was under way")
+        if self._is_afresh:
+            self._start_afresh()
         self.outcomes += self._hand_over(self._new, state_of(self._old, plc.memory))
         removals.give_cells()
         plc.log.record(logging.INFO, SOURCE, f"{', '.join(plc.programs)} changed, by {by}")
         self._tell(self.outcomes)
-        if plc.state is State.FAULTED:  # there is nothing sound to go back to
+        if self._is_afresh:  # there is nothing sound to go back to
             self._end("")
             plc.revive()
         else:
             self.trial = Trial(plc, self._new, self._trial_time, self._go_back, self._end)
+
+    def _start_afresh(self) -> None:
+        """With the memory that `setup` gave, and what is retained, as a new process would."""
+        new, keeper, memory = self._new, self._assembly.keeper, self._plc.memory
+        saved = keeper.stored() if keeper else {}
+        for table in memory._arrays:
+            table.fill(0)
+        put_cells(memory, new.origin.cells)
+        with new.in_preparation():
+            new.restorer = self._assembly.restorer_for(new.wanted, saved)
 
     def _hand_over(self, to: Generation, state: FrozenState) -> list[Outcome]:
         lost = self._handover.carry_out(state)
@@ -188,4 +204,4 @@ class Change:
         if unsafe := [each.name for each in news if each.verdict == "NOT SAFE"]:
             names = ", ".join(unsafe[:20])
             text = f"the change removed {names}, whose safe value was not acknowledged"
-            plc.raise_alarm("removed output", text)
+            plc.raise_alarm("removed output", text, is_past=True)

@@ -28,15 +28,21 @@ def state_of(generation: Generation, memory: Memory) -> FrozenState:
 
 
 class Handover:
-    """From `old` to `new`. After `carry_out`, `reverse` gives the one that goes back."""
+    """From `old` to `new`. After `carry_out`, `reverse` gives the one that goes back.
 
-    def __init__(self, old: Generation, new: Generation, memory: Memory) -> None:
+    If it `is_afresh`, the new programs get nothing of the old.
+    """
+
+    def __init__(self, old: Generation, new: Generation, memory: Memory, is_afresh: bool) -> None:
         self._old, self._new, self._memory = old, new, memory
-        self._paths = match_paths(old.origin, new.origin, old.programs, new.programs)
+        self._is_afresh, self._paths = is_afresh, {}
+        if not is_afresh:
+            self._paths = match_paths(old.origin, new.origin, old.programs, new.programs)
         self._successors = {path: new.owners[to] for path, to in self._paths.items()}
         self._kept: dict[Connection, list[Any]] = {}  # with the blocks that each is to serve
         self.beginning = list(new.connections)
-        self._match_connections()
+        if not is_afresh:
+            self._match_connections()
         self.retiring = [each for each in old.connections if each not in self._kept]
         self.places = Places(old, new, self._paths, memory)
         self._pins = {
@@ -62,14 +68,15 @@ class Handover:
         while self._pins:
             (path, pin), value = self._pins.popitem()
             put(new.owners[path], pin, value)
-        self.places.carry_out()
+        if not self._is_afresh:
+            self.places.carry_out()
         served = {each: each.blocks for each in self._kept}
         for connection, blocks in self._kept.items():
             connection.serve(blocks, thawer.counterpart)
         new.connections[:] = [*self._kept, *self.beginning]
         new.install()
         for each in self.beginning:
-            each.switch_on(self.retiring)
+            each.switch_on(() if self._is_afresh else self.retiring)
         for each in self.retiring:
             each.stand_by()
         self._kept = served

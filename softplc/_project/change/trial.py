@@ -58,7 +58,8 @@ class Trial:
             undo()
         self._go_back(self._state)
         reason = text.partition("\n")[0]
-        plc.raise_alarm(ALARM, f"the new programs failed, and the old ones go on: {reason}")
+        text = f"the new programs failed, and the old ones go on: {reason}"
+        plc.raise_alarm(ALARM, text, is_past=True)
         self.end(reason)
         return True
 

@@ -24,7 +24,8 @@ class Keeper:
         self, plc: Plc, saved: Snapshot, save: Callable[[Snapshot], None], interval: float
     ) -> None:
         self.restorer = Restorer(plc.memory, plc.log, saved)
-        self._plc, self._save = plc, save
+        self._plc, self._store = plc, save
+        self._stored = dict(saved)  # what a start would find, oldest first
         self._interval = int(interval * MS)
         self._now: Snapshot = {}  # every row, as it was last seen
         self._kept: Snapshot = {}  # every row, as it should come back
@@ -56,6 +57,17 @@ class Keeper:
         self.restorer, self._now = restorer, {}
         restorer.variables.forget()
         self.take_up()
+
+    def stored(self) -> Snapshot:
+        """Of a PLC that has stopped: what a start would find, with what was written since."""
+        self._closing()
+        return dict(self._stored)
+
+    def _save(self, rows: Snapshot) -> None:
+        for key, data in rows.items():
+            self._stored.pop(key, None)
+            self._stored[key] = data
+        self._store(rows)
 
     def _after_scan(self, task: Task) -> None:
         """Waiting for the next scan might overshoot the interval, so this one has to do."""
