@@ -48,6 +48,15 @@ class Event(NamedTuple):
         return f"{self.time / 1000:10.3f} {self.level:7} {self.source}: {self.text}"
 
 
+class _Held(NamedTuple):
+    """An event that is logged late, in place of `skipped` others."""
+
+    level: int
+    text: str
+    time: int
+    skipped: int
+
+
 class EventLog(Ring[Event]):
     """Keeps the latest events and passes each to the ``softplc`` logger."""
 
@@ -60,7 +69,7 @@ class EventLog(Ring[Event]):
         self._window_ends = 0
         self._changes: Counter[tuple[str, str]] = Counter()  # in this minute
         self._latest: dict[str, tuple[str, str]] = {}  # the subject and text, by source
-        self._held: dict[tuple[str, str], tuple[int, str]] = {}  # oldest first
+        self._held: dict[tuple[str, str], _Held] = {}  # oldest first
         self._standing: set[tuple[str, str]] = set()  # whose latest change was for the worse
         self._timer = Timer(clock, self.catch_up)
 
@@ -95,24 +104,31 @@ class EventLog(Ring[Event]):
         if (source, subject) in self._standing:
             self.change(logging.INFO, source, text, subject)
 
-    def happening(self, level: int, source: str, text: str, subject: str) -> None:
-        """As `change`, for what is news even if it is said twice."""
+    def happening(
+        self, level: int, source: str, text: str, subject: str, most: int = _CHANGES_PER_MINUTE
+    ) -> None:
+        """As `change`, for what is news even if it is said twice. `most` a minute are on time."""
         self._begin_minute(None)
         key = source, subject
-        self._left_out += self._held.pop(key, None) is not None
+        before = self._held.pop(key, None)
+        self._left_out += before is not None
         self._changes[key] += 1
-        if self._changes[key] <= _CHANGES_PER_MINUTE:
+        if self._changes[key] <= most:
             self.record(level, source, text)
         else:
-            self._held[key] = level, text
+            self._held[key] = _Held(
+                level, text, self._clock.now(), before.skipped + 1 if before else 0
+            )
             if not self._timer.is_set:
                 self._timer.set(self._clock.now() + _CATCH_UP_AFTER)
 
     def catch_up(self) -> None:
         self._timer.cancel()
         held, self._held = self._held, {}
-        for (source, _), (level, text) in held.items():
-            self.record(level, source, text)
+        for (source, _), each in held.items():
+            ago = f"{(self._clock.now() - each.time) / SECOND:.1f} s ago"
+            skipped = f"; {each.skipped} before it were left out" * bool(each.skipped)
+            self.record(each.level, source, f"{each.text} ({ago}{skipped})")
 
     def _once_a_minute(self, level: int, source: str, text: str) -> None:
         key = source, text

@@ -9,6 +9,8 @@ from softplc._language.block import Input, Output
 from softplc._spelling import suggest
 from softplc.blocks._process.base import ProcessBlock, number
 
+_MOVES_PER_MINUTE = 60  # that are logged as they are made
+
 
 class Sequence(ProcessBlock):
     """Call it in every scan, and then say with `move` where each step leads.
@@ -109,7 +111,8 @@ class Sequence(ProcessBlock):
         return f"its step {gone} is gone, so it is at {self.step}"
 
     def _enter(self, step: str) -> None:
-        self._plc.log.happening(logging.INFO, self._name, f"{self._step} -> {step}", "step")
+        text = f"{self._step} -> {step}"
+        self._plc.log.happening(logging.INFO, self._name, text, "step", _MOVES_PER_MINUTE)
         self._left, self._step, self._is_new, self.elapsed = self._step, step, True, 0
 
     def _check(self, name: str) -> None:

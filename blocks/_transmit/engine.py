@@ -19,7 +19,12 @@ from softplc._runtime.connection import Translate
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._status import Rejected, Status, fault_text, status_of
 from softplc.blocks._transmit.command import Command, Function
-from softplc.blocks._transmit.operations import OPERATIONS, ModbusOperation, Operation
+from softplc.blocks._transmit.operations import (
+    OPERATIONS,
+    ModbusOperation,
+    Operation,
+    OutputOperation,
+)
 from softplc.blocks._transmit.order import Method, Order, Settings, interpret, rates_on
 from softplc.blocks._transmit.port_user import PortUser
 
@@ -54,6 +59,7 @@ class Engine(PortUser):
         self._largest, self._pins = largest, cast(Any, block)
         self._command = 0
         self._fills: tuple[Reference, int] | None = None
+        self._calls_since_done = 0  # from the first Done since Start came on, which is 1
         self._parked = False
         self._evicted = False
         self._method: tuple[Settings, int, Method] | None = None
@@ -67,9 +73,13 @@ class Engine(PortUser):
     def call(self, start: bool, command: int) -> Outcome:
         if not start:
             if self.port or self.operation or self._parked or self._evicted:
+                self._warn_of_a_slip()
                 self.reset()
+            self._calls_since_done = 0
             return Outcome.IDLE
         self.lease.renew()
+        if self._calls_since_done:
+            self._calls_since_done += 1
         try:
             return self._advance(int(command))
         except Failure as failure:
@@ -94,6 +104,11 @@ class Engine(PortUser):
         self._pins, self.last_order = blocks[0], None
         if self.operation and not self.operation.order.into.follow(translate):
             self.evict()
+
+    def stand_by(self) -> None:
+        super().stand_by()
+        if self._fills:
+            self.plc.failed_reads.pop(self._fills, None)
 
     def undo_point(self) -> Callable[[], None]:
         before, self._last_operation = self.operation, None  # so that a new one is another object
@@ -145,7 +160,7 @@ class Engine(PortUser):
             if operation.order.method.function in (Function.OUTPUT, Function.MODEM):
                 self.keep_reply()
             self._end()
-            self.trouble = ""
+            self.trouble, self._calls_since_done = "", self._calls_since_done or 1
             if self._fills:
                 self.plc.failed_reads.pop(self._fills, None)
             return Outcome.DONE
@@ -156,6 +171,16 @@ class Engine(PortUser):
         if operation is None:
             self._begin()
         return Outcome.ACTIVE
+
+    def _warn_of_a_slip(self) -> None:
+        """As when Start follows a step of a sequence, which moves on a scan after Done."""
+        operation = self.operation
+        if self._calls_since_done == 2 and isinstance(operation, OutputOperation):
+            self.plc.log.warning(
+                self.name,
+                "Start stayed on for one call after Done, so the text began again and was cut "
+                "off; add `and not` Done to Start, or use a TextWriter",
+            )
 
     def _poll(self, operation: Operation) -> bool:
         try:

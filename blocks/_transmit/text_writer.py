@@ -67,10 +67,8 @@ class _Queue(TextQueue):
     def trouble(self) -> str:
         link = self.port.link if self.port else None
         if link and link.held_back and not self.failure:
-            last = max(link.output.sent_at, self._took_at)
-            return "the other end is holding its text back" * (
-                link.now() - last > XON_IS_LOST_AFTER
-            )
+            waited = link.now() - max(link.output.sent_at, self._took_at)
+            return "the other end is holding its text back" * (waited > XON_IS_LOST_AFTER)
         return super().trouble
 
     def send(self, data: bytes) -> bool:

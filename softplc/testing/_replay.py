@@ -34,6 +34,7 @@ from softplc._runtime.state.origin import Origin
 from softplc._runtime.state.owners import owners_of
 from softplc._runtime.state.shadow import apply, put_cells
 from softplc._runtime.state.thawing import ABSENT, Lost, Thawer, is_same
+from softplc._runtime.stock import StockBlock
 from softplc._runtime.task import Task
 from softplc._runtime.weeks import zone_named
 from softplc.testing._outside import Outside, unrecorded_in
@@ -203,6 +204,12 @@ class Replay(View):
             for name, value in values.items():
                 if kind := unrecorded_in(value):
                     warn(f"{path}.{name} holds a {kind}, which is neither restored nor compared")
+        for path, owner in self._owners.items():
+            if isinstance(owner, StockBlock) and owner._is_fixed and owner._plc_called:
+                was = self._recording.heading["first_values"][path]
+                for pin in sorted(owner._inputs):
+                    if not is_same(was.get(pin), self._watcher.freezer.freeze(getattr(owner, pin))):
+                        warn(f"{path}.{pin} is given otherwise, but has no effect on a replay")
         recorded, now = self._recording.heading["declared"], declarations_in(self._owners)
         for name in recorded | now:
             if recorded.get(name) != now.get(name):

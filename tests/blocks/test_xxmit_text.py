@@ -319,3 +319,14 @@ def test_the_echo_of_output_that_was_cut_short_is_not_waited_for(sim):
     finish(sim, sender(sim, b"S\r\n"))
     far.send("xyz\r\n")
     assert message(sim, reader(sim)) == "xyz\r\n"
+
+
+@pytest.mark.parametrize("late_calls", [0, 1])
+def test_a_start_that_drops_one_call_after_done_is_warned_of(sim, late_calls):
+    sim.port(1)
+    block = sim.add(XXMIT, Start=True, Command=0x0200, MsgOut=b"x" * 30, MsgLen=30)
+    sim.run_until(lambda: block.Done)
+    sim.scan(late_calls)
+    block.Start = False
+    sim.scan()
+    assert any("began again" in each.text for each in sim.events) == bool(late_calls)

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from softplc import Program
 from softplc._project import recording_file
+from softplc.blocks import FrameReader
 from softplc.testing import ModbusDevice, Replay, Sim
 from support.every_block import EveryBlock, busy
 from support.recording import recording
@@ -177,3 +179,23 @@ def test_whatever_a_file_holds_the_end_is_a_verdict_or_a_message(replay, tmp_pat
         (tmp_path / "bad.rec").write_bytes(gzip.compress(text.encode()))
         endings.add(replay(FLOW, tmp_path / "bad.rec")[0])
     assert endings == {0, 1, 2}
+
+
+def test_a_replay_says_that_a_readers_new_pins_have_no_effect(sim, tmp_path):
+    def reading(**pins):
+        class Main(Program):
+            def setup(self):
+                self.scale = FrameReader(end="\n", **pins)
+
+            def scan(self):
+                self.scale()
+
+        return Main
+
+    sim.port(1)
+    sim.load(reading())
+    save = recording(sim, tmp_path / "run.rec")
+    sim.run(50)
+    assert Replay(save(), reading()).events == []
+    (warning,) = Replay(save(), reading(check="xor")).events
+    assert "Main.scale.check is given otherwise" in warning.text

@@ -223,3 +223,23 @@ def test_a_configuration_that_cannot_work_gets_a_message(tmp_path, lines, messag
     (tmp_path / "plc.toml").write_text(f'tasks.main.programs = "main.py"\n{lines}')
     result = check(tmp_path / "plc.toml")
     assert (result.exit_code, message in result.output) == (2, True), result.output
+
+
+@pytest.mark.parametrize(
+    ("port", "block", "fix"),
+    [
+        ('line = "19200,8N1"', "XXMIT()", "give it Baudrate=19200, Parity=0"),
+        ('line = "19200,8N1"', "XXMIT(Baudrate=19200)", "give it Parity=0"),
+        ('line = "4800,8N1"', "RTXMIT()", "give it Baudrate=4800\n"),
+        ('line = "19200,8N1"', "XXMIT(Baudrate=9600, Parity=2)", None),
+        ('line = "19200"\nslave = 1', "XXMIT()", None),
+        ("", "RTXMIT()", None),
+    ],
+)
+def test_a_block_that_is_left_at_other_settings_than_its_port(tmp_path, port, block, fix):
+    source = f"def setup(self): self.text = {block}\n    def scan(self): self.text()"
+    (tmp_path / "main.py").write_text(f"{HEADER}class Main(Program):\n    {source}\n")
+    config = f'[tasks.main]\nprograms = ["main.py"]\n[ports.1]\ndevice = "tty"\n{port}'
+    (tmp_path / "plc.toml").write_text(config)
+    output = check(tmp_path / "plc.toml").output
+    assert fix in output if fix else "warning" not in output

@@ -196,7 +196,11 @@ def test_a_programs_log_joins_the_events_and_its_last_word_is_true(sim):
     sim.load(Main)
     sim.run(ms=11_000)
     texts = [event.text for event in sim.events if event[1:3] == ("info", "pumps")]
-    assert (len(texts), texts[0], texts[-1]) == (11, "pump on", "pump off")
+    assert (len(texts), texts[0], texts[-1]) == (
+        11,
+        "pump on",
+        "pump off (9.1 s ago; 89 before it were left out)",
+    )
 
 
 @pytest.mark.parametrize("flaps", [2, 30])
@@ -206,5 +210,5 @@ def test_the_logs_last_word_on_a_port_is_true(sim, flaps):
         far.plug_in()
         far.unplug()
     sim.run(ms=11_000)
-    assert sim.events[-1].text == "the adapter is unplugged"
+    assert sim.events[-1].text.startswith("the adapter is unplugged")
     assert len(sim.events) <= 11

@@ -10,7 +10,7 @@ import pytest
 
 from softplc._host import csv_files
 from softplc._host.csv_files import CsvFiles
-from softplc._runtime.log_row import Row
+from softplc._runtime.log_row import LogRow
 from support.processes import wait_for
 
 NOON = datetime(2026, 1, 5, 12, tzinfo=UTC)
@@ -20,7 +20,7 @@ def write(folder, *rows, size=10_000):
     reports = []
     files = CsvFiles(folder, lambda _, text: reports.append(text))
     for values in rows:
-        files.add(Row("log", size, NOON, values))
+        files.add(LogRow("log", size, NOON, values))
     files.close()
     assert set(reports) == {None}
 
@@ -76,7 +76,7 @@ def test_a_full_disk_is_reported_and_its_rows_wait(tmp_path, monkeypatch):
     files = CsvFiles(tmp_path, lambda _, text: reports.append(text))
     with monkeypatch.context() as patch:
         patch.setattr(csv_files.os, "write", full)
-        files.add(Row("log", 10_000, NOON, {"a": 1}))
+        files.add(LogRow("log", 10_000, NOON, {"a": 1}))
         wait_for(lambda: len(reports) > 1)
     assert "No space left on device" in reports[0]
     wait_for(lambda: reports[-1] is None)

@@ -269,3 +269,22 @@ def test_nothing_that_an_operator_writes_makes_a_block_raise(name):
         sim.scan()
         json.dumps([service.variables(), service.alarms(), service.troubles()], allow_nan=False)
     assert sim._task.scans == 500
+
+
+def test_a_move_that_is_logged_late_says_so_and_comes_before_a_fault(sim):
+    class Main(Program):
+        def setup(self):
+            self.chart = Sequence(steps=["a", "b"])
+
+        def scan(self):
+            self.chart()
+            self.chart.move("a", "b", when=self.now < 630)
+            self.chart.move("b", "a")
+            assert self.now < 2630
+
+    sim.load(Main)
+    with pytest.raises(AssertionError):
+        sim.run(3000)
+    *on_time, late, fault = sim.events
+    assert [each.time for each in on_time] == list(range(10, 610, 10))
+    assert (late.text, fault.source) == ("b -> a (2.0 s ago; 3 before it were left out)", "fault")

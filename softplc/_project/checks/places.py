@@ -13,7 +13,9 @@ from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Cell
 from softplc._memory.types import FLOATS, STRING
 from softplc._project.checks.findings import Finding
+from softplc._project.checks.sources import Survey
 from softplc._project.checks.statements import PORT_PINS, PortGiven
+from softplc._protocols.line import Line
 from softplc._runtime.plc import Plc
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._polling.job import Job
@@ -39,6 +41,29 @@ def missing_ports(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
         if number not in plc.ports:
             text = f"{block._name} uses port {number}, but there is no [ports.{number}]"
             yield Finding(spot, text, "add it" + f", or use port {have}" * bool(have))
+
+
+def lines_ignored(plc: Plc, survey: Survey) -> Iterator[Finding]:
+    """XXMIT and RTXMIT have settings of their own, which are easily left at their defaults."""
+    for block in plc.made:
+        is_ours = isinstance(block, StockBlock) and type(block).__module__.startswith("softplc")
+        port = plc.ports.get(getattr(block, "Port", 0)) if is_ours else None
+        if port is None or port.slaves or port.link.mbap or port.link.options.line == Line():
+            continue
+        line = port.link.options.line
+        wanted = {"Baudrate": line.baud}
+        if "Databits" in block._pins:
+            wanted |= {"Databits": line.data_bits, "Parity": "NOE".find(line.parity)}
+        else:
+            wanted |= {"DataBits": line.data_bits, "Parity": line.parity != "N"}
+        left = [
+            f"{pin}={value}"
+            for pin, value in wanted.items()
+            if getattr(block, pin) != value and not survey.may_give(pin)
+        ]
+        if left:
+            text = f"{block._name} does not take {line} from port {port.number}, but has its own"
+            yield Finding(block._plc_spot, f"{text} settings", f"give it {', '.join(left)}")
 
 
 class Layout:

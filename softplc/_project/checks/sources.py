@@ -33,6 +33,7 @@ class Source:
         self.classes: list[ast.ClassDef] = []
         self.foreign: dict[str, list[Mention]] = defaultdict(list)  # not on a method's self
         self.strings: set[str] = set()
+        self.keywords: set[str | None] = set()  # of calls; None stands for **
         own = set()
         for node in self.parents:
             if isinstance(node, ast.FunctionDef):
@@ -42,6 +43,8 @@ class Source:
                     own |= set(attributes_of_self(node))
             elif isinstance(node, ast.ClassDef):
                 self.classes.append(node)
+            elif isinstance(node, ast.keyword):
+                self.keywords.add(node.arg)
             elif isinstance(node, ast.Constant) and isinstance(node.value, str):
                 self.strings.add(node.value)
         for node, parent in self.parents.items():
@@ -156,6 +159,13 @@ class Survey:
 
     def is_quoted(self, name: str) -> bool:
         return any(name in source.strings for source in self._sources)
+
+    def may_give(self, pin: str) -> bool:
+        """Some call or assignment may give a pin of that name."""
+        return not self._sources or any(
+            {pin, None} & source.keywords or pin in source.foreign or pin in source.strings
+            for source in self._sources
+        )
 
     def is_opaque(self, owner: object) -> bool:
         return type(owner) not in self.classes or self.classes[type(owner)].is_opaque

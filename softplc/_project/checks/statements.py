@@ -27,7 +27,8 @@ PORT_PINS = {"Port", "PORT", "port"}
 
 _CYCLIC = "scan", "__call__", "safe_stop"
 _HEALTH = {"good", "online", "age", "fault", "enabled"}
-_TAKE_POINTS = Station.good, Station.age_of, Station.trouble_of
+# By name, since the recorder wraps them.
+_TAKE_POINTS = "Station.good", "Station.age_of", "Station.trouble_of"
 _TAKE_STEPS = Sequence.move, Sequence.at, Sequence.entered, Sequence.left
 _GUARDS = {"hasattr", "isinstance", "AttributeError"}
 
@@ -247,7 +248,7 @@ class _Statements:
         callee = self._value_of(node.func)
         if callee is time.sleep and self._entry:
             self._say(node, "time.sleep() holds up every task", "use a timer, such as TON")
-        elif isinstance(callee, MethodType) and callee.__func__ in _TAKE_POINTS:
+        elif isinstance(callee, MethodType) and callee.__qualname__ in _TAKE_POINTS:
             self._points_named(node, cast(Station, callee.__self__))
         elif isinstance(callee, MethodType) and callee.__func__ in _TAKE_STEPS:
             self._steps_named(node.args[:2] if callee.__name__ == "move" else node.args, callee)
