@@ -73,6 +73,7 @@ def replay(file: Path, program: Path, debug: bool, break_at: int | None, trace: 
     if outside:
         click.echo(f"differs: {outside}, which no recording holds")
     if played.difference or outside:
+        click.echo(f"it ran for {played.scans} scans{ending}")
         sys.exit(1)
     verdict = "otherwise, the same" if warnings else "the same"
     until = f"{played.time:%Y-%m-%d %H:%M:%S %Z}"
@@ -82,7 +83,7 @@ def replay(file: Path, program: Path, debug: bool, break_at: int | None, trace: 
 def _play(played: Replay, debug: bool, break_at: int | None) -> str:
     """Returns how it ended."""
     is_debugging = debug or break_at
-    while (is_debugging or not played.difference) and played._prepare():
+    while played._prepare():
         assert played._scan
         has_hung = played._scan.fault and played._scan.fault[0] == faults.WatchdogTrip.__name__
         if has_hung and not is_debugging:
@@ -99,8 +100,9 @@ def _play(played: Replay, debug: bool, break_at: int | None) -> str:
                 raise click.Abort from None
             if debug:
                 pdb.post_mortem(error.__traceback__)
-            return f", with the same fault:\n{faults.describe(error)}"
-    return ""
+            which = "a" if played.difference else "the same"
+            return f", with {which} fault:\n{faults.describe(error)}"
+    return ", without the recorded fault" if played._scan and played._scan.fault else ""
 
 
 def _break_in(program: Program) -> None:

@@ -19,6 +19,7 @@ from softplc._control.service import Json
 
 _KEEP_ALIVE = 15  # seconds
 _IN_FLIGHT = 20
+_REMOVED = {"state": "removed", "active": False, "unacknowledged": False, "first_out": False}
 
 
 class Backlog:
@@ -40,6 +41,12 @@ class Backlog:
             self._owed[self._changes[0][0]] = None
         self._latest[topic] = content, payload
         self._changes.append((topic, payload))
+
+    def amend(self, kind: str, but_for: set[str], news: Json) -> None:
+        """The broker keeps a topic's last word, so one whose source is gone must say so."""
+        for topic, (content, _) in list(self._latest.items()):
+            if topic.startswith(f"{kind}/") and topic not in but_for and isinstance(content, dict):
+                self.add(topic, content | news)
 
     def repeat_all(self) -> None:
         self._owed = dict.fromkeys(self._latest)
@@ -161,6 +168,10 @@ class Publisher:
             since = alarm["since"] and datetime.fromtimestamp(alarm["since"], UTC)
             content["since"] = since.isoformat(timespec="milliseconds") if since else None
             self._backlog.add(_topic("alarms", alarm["name"]), content)
+        values = {_topic("values", each["name"]) for each in readings if "error" not in each}
+        self._backlog.amend("values", values, {"good": False})
+        alarms = {_topic("alarms", each["name"]) for each in status["process_alarms"]}
+        self._backlog.amend("alarms", alarms, _REMOVED)
         self._backlog.add("health", _health(status))
         return True
 

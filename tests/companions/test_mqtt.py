@@ -192,3 +192,13 @@ def test_a_frozen_companion_is_reported_and_restarted(tmp_path, monkeypatch):
     companion.end()
     companion.kill()
     assert (frozen.returncode, "frozen" in reports[0]) == (-9, True)
+
+
+@pytest.mark.slow
+def test_what_a_reload_removes_does_not_stay_active_or_good(processes, broker):
+    start(processes, f"mqtt://127.0.0.1:{broker.port}")
+    wait_for(lambda: broker.on("alarms/Plant.high") and broker.on("values/Plant.level"))
+    processes.write("class Plant(Program): pass")
+    assert processes.control("reload", "--trial", "20ms").exit_code == 0
+    wait_for(lambda: broker.on("alarms/Plant.high")[-1]["state"] == "removed")
+    assert not broker.on("values/Plant.level")[-1]["good"]

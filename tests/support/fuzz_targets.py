@@ -3,15 +3,19 @@
 import contextlib
 
 from softplc import Memory
-from softplc._clock import parse_duration
+from softplc._clock import VirtualClock, parse_duration
 from softplc._memory.references import parse_range, parse_reference
+from softplc._ports.simulated import SimulatedLine
 from softplc._project.values import parse_port
 from softplc._protocols import hayes, trace
-from softplc._protocols.link import Record
+from softplc._protocols.frames import Framer, LengthField, Shape
+from softplc._protocols.line import PortOptions
+from softplc._protocols.link import Record, Surroundings
 from softplc._protocols.modbus import framing, listener, replies, requests
 from softplc._protocols.modbus.ncmz import NcmzSlave
 from softplc._protocols.modbus.slave import Slave
-from softplc._protocols.text import Collector, Progress
+from softplc._protocols.text import Collector, Delimiters, Progress
+from support.fuzz_files import recordings, register_tables, schedules
 
 MEMORY = Memory()
 
@@ -86,6 +90,38 @@ def delimiters(data):
         assert collector.message.endswith(end)
 
 
+def frames(data):
+    """Each frame is sound and was sent, and how the stream is cut up makes no difference."""
+    how, stream = data[:6].ljust(6), data[6:]
+    start, end = b"$\x02"[: how[0] % 3], b"\r\n"[: how[1] % 3]
+    length = len(start) + len(end) + 2 + how[2] % 9 if how[1] & 16 else None
+    field = (
+        LengthField(how[2] % 3, 1, "big", how[3] % 5 - 2) if how[1] & 32 and not length else None
+    )
+    check = (lambda frame: sum(frame) % 3) if how[0] & 16 else None
+    if not (end or length or field):
+        return
+    shape = Shape(
+        Delimiters(start, end), how[4] % 3, length, field, None, how[0] & 32, check, 16 + how[5]
+    )
+    results = []
+    for size in len(stream) + 1, 1, 5:
+        line = SimulatedLine("1", PortOptions(), Surroundings.on(VirtualClock()), "")
+        framer, found = Framer(line.near, shape), []
+        for at in range(0, len(stream), size):
+            framer.add(stream[at : at + size])
+            found += framer.take()
+        results.append(found)
+    assert results[0] == results[1] == results[2]
+    at = 0
+    for frame in found:
+        at = stream.index(frame, at) + len(frame)
+        assert frame.startswith(start)
+        assert frame.endswith(end, 0, len(frame) - shape.trailer)
+        assert len(frame) == (length or len(frame)) <= shape.limit
+        assert not check or check(frame)
+
+
 def typed_text(data):
     text = data.decode(errors="ignore")
     with contextlib.suppress(ValueError):
@@ -99,5 +135,8 @@ def typed_text(data):
 
 TARGETS = {
     target.__name__: target
-    for target in (reply_frames, request_frames, line_trace, modem_replies, delimiters, typed_text)
+    for target in (
+        *(reply_frames, request_frames, line_trace, modem_replies, delimiters, frames),
+        *(typed_text, register_tables, schedules, recordings),
+    )
 }
