@@ -42,9 +42,9 @@ class Alarms:
         for each in done:
             self._note_change(each)
         past = [] if name else sorted(self._plc.past_alarms & self._plc.alarms.keys())
-        for each in past:
-            self._plc.log.record(logging.INFO, "alarm", f"{each}: acknowledged by {by}")
-            self._plc.clear_alarm(each)
+        for key in past:
+            self._plc.log.record(logging.INFO, "alarm", f"{key}: acknowledged by {by}")
+            self._plc.clear_alarm(key)
         return [*(each._name for each in done), *past]
 
     def shelve(self, name: str, ms: float, by: str) -> float:

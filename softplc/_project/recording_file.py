@@ -54,6 +54,8 @@ class Recording:
             about, self.heading = next(lines), next(lines)
             if about["scans"] != self.scan_count:
                 raise ValueError(f"it has {self.scan_count} scans of {about['scans']!r:.20}")
+            if not all(map(_is_a_task, self.heading["tasks"] or [()])):
+                raise ValueError("its tasks cannot be read")
             start = Start(*next(lines))
             self.start = start._replace(facts=Facts(*start.facts))
             lines.close()
@@ -121,6 +123,13 @@ class Recording:
         with gzip.open(self.file) as packed:
             for line in packed:
                 yield _tuples(json.loads(line))
+
+
+def _is_a_task(entry: object) -> bool:
+    match entry:
+        case str(), float() | int(), tuple(programs):
+            return all(type(each) is str for each in programs)
+    return False
 
 
 def _line(value: object) -> bytes:
