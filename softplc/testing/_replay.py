@@ -124,7 +124,7 @@ class Replay(View):
             TypeError,
             LookupError,
             AttributeError,
-            OverflowError,
+            ArithmeticError,
             RecursionError,
         ) as error:
             raise self._recording.damaged(error) from None

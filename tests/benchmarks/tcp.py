@@ -27,14 +27,15 @@ def start_plc(processes):
     return processes.run(SERVER, "--listen", port).says("running"), port
 
 
-def rate(port, clients, seconds=1.0, rude=0):
+def rate(port, clients, seconds=1.0, rude=0, address=0):
     """Reads a second. Each client asks again as soon as it is answered, and checks the answer."""
+    read = READ[:8] + address.to_bytes(2) + READ[10:]
     with contextlib.ExitStack() as stack:
         sockets = [socket.create_connection(("127.0.0.1", port)) for _ in range(clients + rude)]
         poller = stack.enter_context(select.epoll())
         by_fd = {stack.enter_context(each).fileno(): each for each in sockets}
         for each in sockets[:clients]:
-            each.send(READ)
+            each.send(read)
             poller.register(each, select.EPOLLIN)
         answered, began, pestered = set(), time.perf_counter(), 0
         count = 0
@@ -44,7 +45,7 @@ def rate(port, clients, seconds=1.0, rude=0):
                 pestered = now
             for fd, _ in poller.poll(1):
                 assert by_fd[fd].recv(100) == REPLY
-                by_fd[fd].send(READ)
+                by_fd[fd].send(read)
                 answered.add(fd)
                 count += 1
         assert len(answered) == clients

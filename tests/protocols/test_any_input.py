@@ -19,3 +19,8 @@ def test_parsers_take_any_bytes(name, data):
 def test_no_wrong_value_crosses_a_line_with_every_fault_at_once(data_bits, strip_echo):
     statuses = exchange_repeatedly(500, data_bits, strip_echo)
     assert 400 < statuses[0] < 500
+
+
+@pytest.mark.parametrize("found", ["240100", "8f829e74cc3fb34b5a9ccd9541160497"])
+def test_a_recording_with_no_task_or_a_bad_decimal_is_refused(found):
+    assert "is damaged" in str(TARGETS["recordings"](bytes.fromhex(found)))

@@ -104,7 +104,10 @@ ODD = (
 
 
 def recordings(data):
-    """Each eight bytes lead to a place in a sound recording, and put something odd there."""
+    """Each eight bytes lead to a place in a sound recording, and put something odd there.
+
+    Returns the refusal, if there is one.
+    """
     folder, sound = a_recording()
     lines = copy.deepcopy(sound)
     for start in range(0, min(len(data) - 1, 32), 8):
@@ -120,8 +123,8 @@ def recordings(data):
     (file := folder / "odd.rec").write_bytes(gzip.compress(text.encode(), 1))
     try:
         Replay(file, Recorded).run()
-    except (BadRecording, NotItsPrograms):
-        pass
+    except (BadRecording, NotItsPrograms) as refusal:
+        return refusal
     except Exception as error:  # the program may fault on what it is fed, as it would have
         if "scan" not in [
             f.name for f in traceback.extract_tb(error.__traceback__) if f[0] == __file__
