@@ -23,6 +23,11 @@ def test_the_deployment_page(processes):
     assert "deployed" in run_in_guest(processes, "bash deployment.sh", systemd=True)
 
 
+def test_a_batching_plant_is_changed_and_replayed_as_a_service(processes):
+    print(output := run_in_guest(processes, "bash batching.sh", systemd=True))
+    assert "batched" in output
+
+
 def test_retained_state_is_whole_after_power_cuts(processes):
     disk, seen = processes.folder / "disk.img", 0
     subprocess.run([need("mke2fs"), "-q", "-t", "ext4", disk, "64M"], check=True)

@@ -109,8 +109,8 @@ def measure(processes):
     yield (
         f"{MINUTES:g} minutes at 10 ms under {scheduler}, with every companion and the recorder",
         f"{task['scans']:,} scans, {task['overruns']} overruns, worst lateness "
-        f"{task['late_max']:.1f} ms; {polls:,} polls, {retries} retries; {traced:,} replies traced, "
-        f"{len(counts):,} values published; the last minute replays the same",
+        f"{task['late_max']:.1f} ms; {polls:,} polls, {retries} retries; {traced:,} replies "
+        f"traced, {len(counts):,} values published; the last minute replays the same",
     )
     yield (
         "The same, after a fifth of the time and at the end",
