@@ -30,7 +30,7 @@ def share_the_checkout(folder):
         shutil.copytree(CHECKOUT / name, folder / name, ignore=skip)
         inner = "" if name == "softplc" else name
         shutil.copytree(CHECKOUT / name, folder / "lib" / "softplc" / inner, ignore=skip)
-    for name in "pyproject.toml", "README.md", "docs/deployment.md":
+    for name in "pyproject.toml", "README.md", "docs/operating/deployment.md":
         shutil.copy(CHECKOUT / name, folder)
     compileall.compile_dir(folder / "lib", quiet=2)
 
