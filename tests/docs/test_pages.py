@@ -25,6 +25,7 @@ from softplc.blocks import (
     FrameReader,
     RtxStatus,
     Status,
+    TextWriter,
 )
 from softplc.testing import Sim
 from support.processes import wait_for
@@ -105,8 +106,14 @@ def test_the_links_lead_somewhere(page):
     assert page == PAGES[0] or f"({page.relative_to(ROOT)})" in PAGES[0].read_text()
 
 
+@each_page
+def test_a_page_opens_with_its_purpose_and_an_example(page):
+    assert re.match(r"# .*\n\n[^|#].*?```", page.read_text().partition("\n## ")[0], re.S)
+
+
 def test_every_pin_bit_and_code_is_documented():
     text = "".join(page.read_text() for page in PAGES)
-    names = [pin for block in (XXMIT, XMIT, RTXMIT, Dupline, FrameReader) for pin in block._pins]
+    blocks = XXMIT, XMIT, RTXMIT, Dupline, FrameReader, TextWriter
+    names = [pin for block in blocks for pin in block._pins]
     names += [each.name for kind in (Command, Status, RtxStatus, XMIT_CFG) for each in kind if each]
     assert [name for name in names if f"`{name}`" not in text] == []
