@@ -235,3 +235,16 @@ def test_a_disabled_read_does_not_age_its_station(sim):
     assert (station.online, station.age <= 100) == (True, True)
     fast.enabled = False
     assert (station.online, station.age) == (False, math.inf)
+
+
+def test_a_stalled_adapter_is_not_learnt_as_the_time_that_a_read_takes(sim):
+    far = sim.port(1, device=ModbusDevice())
+    far.stalled = True
+    main = polling(sim, lambda bus: bus.station(1).read("400001", into="400001", every=500))
+    sim.run(9000)
+    far.stalled = False
+    sim.run_until(lambda: main.jobs.age < 10_000)
+    assert not main.jobs.good
+    sim.run(1500)
+    assert main.jobs.good
+    assert sim._plc.ports[1].bus.demand.share < 1

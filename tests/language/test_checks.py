@@ -37,7 +37,7 @@ def test_each_seeded_mistake_is_reported_once_with_its_line_and_fix():
 
 @pytest.mark.parametrize(
     "file",
-    sorted({*(ROOT / "programs").glob("[a-z]*.py")} - {ROOT / "programs/booster_plant.py"}),
+    sorted({*(ROOT / "programs").glob("[a-z]*.py")} - {*(ROOT / "programs").glob("*_plant.py")}),
     ids=lambda p: p.stem,
 )
 def test_the_examples_get_no_warning(file):

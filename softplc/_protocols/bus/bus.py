@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import cast
 
-from softplc._clock import SECOND, Timer
+from softplc._clock import MS, SECOND, Timer
 from softplc._protocols.bus.demand import Demand, estimate
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.scheduler import Scheduler
@@ -261,6 +261,9 @@ class Bus:
                 link.nudge()
         now = link.now()
         cost = max(link.silent_at(), now) - began
+        if isinstance(job, Transfer) and not failure:
+            # It is learnt as the job's usual time, which that of a stalled adapter is not.
+            cost = min(cost, job.wire_time + job.policy.timeout + int(link.options.pause * MS))
         scheduler.report(began, cost, now, failure, None if self._is_withdrawn else is_whole)
         if isinstance(failure, Fault) and failure.cause in (Cause.PORT_DOWN, Cause.STALLED):
             self._port_failed(failure)
