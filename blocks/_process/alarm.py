@@ -131,6 +131,10 @@ class Alarm(ProcessBlock):
         """Hide it for so long, but for no more than `longest_shelving`. 0 ends the shelving."""
         self._shelve(ms, "the program")
 
+    def _plc_changed(self) -> str:
+        self._at_rest_with = None
+        return ""
+
     def _shelve(self, ms: float, by: str) -> float:
         """Returns for how long."""
         ms = min(ms, number(self.longest_shelving)) if ms > 0 else 0

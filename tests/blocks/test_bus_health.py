@@ -248,3 +248,19 @@ def test_a_stalled_adapter_is_not_learnt_as_the_time_that_a_read_takes(sim):
     sim.run(1500)
     assert main.jobs.good
     assert sim._plc.ports[1].bus.demand.share < 1
+
+
+def test_a_station_that_ignores_its_quick_read_is_seen_to_die_before_its_slow_one_is_due(sim):
+    def declare(bus):
+        station = bus.station(1)
+        station.read("400001", into="400001", every=500)
+        station.read("400002", into="400002", every=600_000)
+        return station
+
+    device = sim.port(1).attach(ModbusDevice())
+    station = polling(sim, declare).jobs
+    sim.run(1000)
+    device.ignore("400001")
+    assert all(scans(sim, lambda: station.online, 60_000))
+    device.online = False
+    sim.run_until(lambda: not station.online, ms=25_000)

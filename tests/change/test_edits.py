@@ -3,7 +3,7 @@
 import pytest
 
 from softplc import REAL, Program, at
-from softplc.blocks import PID, TON, Sequence, Station, point
+from softplc.blocks import PID, TON, Alarm, Sequence, Station, point
 from softplc.testing import ModbusDevice, Sim
 from support.bus import Requests
 from support.control import client_of
@@ -333,3 +333,25 @@ def test_the_alarm_of_an_undone_change_ends_when_it_is_acknowledged(sim):
     assert "the old ones go on" in client.status()["alarms"][0]
     assert client.ask("acknowledge", name=None, by="an operator") == ["online change"]
     assert client.status()["alarms"] == []
+
+
+def test_an_alarms_delay_begins_afresh_after_an_undone_change(sim):
+    def alarming(fails_at):
+        def scan(self):
+            self.alarm(condition=self.on)
+            assert self.now != fails_at
+
+        def setup(self):
+            self.alarm, self.on = Alarm(on_delay=100), False
+
+        return version(setup, scan)
+
+    old = sim.load(alarming(None))
+    sim.run(50)
+    sim.reload(alarming(130))[0].on = True
+    sim.run(90)
+    old.on = False
+    sim.run(500)
+    old.on = True
+    sim.run(90)
+    assert not old.alarm.active

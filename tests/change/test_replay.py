@@ -199,3 +199,23 @@ def test_a_replay_says_that_a_readers_new_pins_have_no_effect(sim, tmp_path):
     assert Replay(save(), reading()).events == []
     (warning,) = Replay(save(), reading(check="xor")).events
     assert "Main.scale.check is given otherwise" in warning.text
+
+
+def test_a_method_of_a_built_in_object_is_the_same_in_a_replay(sim, tmp_path):
+    class Main(Program):
+        def setup(self):
+            self.times = []
+            self.note = self.times.append
+
+        def scan(self):
+            self.note(self.now)
+
+    sim.load(Main)
+    sim.scan(2)
+    (main,) = sim.reload(Main)
+    save = recording(sim, tmp_path / "run.rec")
+    sim.scan(2)
+    replay = Replay(save(), Main)
+    replay.run()
+    assert replay.difference is None
+    assert replay.programs["Main"].times == main.times == [0, 10, 20, 30]

@@ -381,7 +381,7 @@ class Life:
     def see_it_hold_the_pressure(self):
         for what in list(self.troubles):
             self.mend(what)
-        self.run(60_000)  # for a shelving to end
+        self.run(61_000)  # for a shelving to end
         self.acknowledge()
         self.run(120_000)
         main = self.main

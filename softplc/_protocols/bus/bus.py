@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import cast
 
-from softplc._clock import MS, SECOND, Timer
+from softplc._clock import MS, NEVER, SECOND, Timer
 from softplc._protocols.bus.demand import Demand, estimate
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.scheduler import Scheduler
@@ -260,10 +260,7 @@ class Bus:
                 link.is_engaged = False
                 link.nudge()
         now = link.now()
-        cost = max(link.silent_at(), now) - began
-        if isinstance(job, Transfer) and not failure:
-            # It is learnt as the job's usual time, which that of a stalled adapter is not.
-            cost = min(cost, job.wire_time + job.policy.timeout + int(link.options.pause * MS))
+        cost = min(max(link.silent_at(), now) - began, NEVER if failure else self._longest(job))
         scheduler.report(began, cost, now, failure, None if self._is_withdrawn else is_whole)
         if isinstance(failure, Fault) and failure.cause in (Cause.PORT_DOWN, Cause.STALLED):
             self._port_failed(failure)
@@ -278,6 +275,12 @@ class Bus:
                 self._release_triggers()
             if link.silent_at() > now:
                 await self._keep_the_silence()
+
+    def _longest(self, job: Work) -> int:
+        """Of a sound exchange. A stalled adapter must not be learnt as a slow station."""
+        if not isinstance(job, Transfer):
+            return NEVER
+        return job.wire_time + job.policy.timeout + int(self._link.options.pause * MS)
 
     def _clear_at(self, job: Work, request: Request) -> int:
         """A reply can take as long as the most patient of a unit's users expects."""

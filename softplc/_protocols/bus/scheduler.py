@@ -373,7 +373,7 @@ class Scheduler:
             return
         if job.misses >= job.attempts:
             self._fail(job, failure)
-        if is_known:
+        if is_known and not self._is_worth_asking(peer, now):
             self._back_off(job, None, spent, now)
             return
         peer.misses += 1
@@ -387,6 +387,12 @@ class Scheduler:
             self._silent.charge(self._rest_after(spent), now)
         else:
             self._choose_probe(peer, now)
+
+    def _is_worth_asking(self, peer: Peer, now: int) -> bool:
+        """It has long been asked only what it ignores, and has a read that would show it alive."""
+        return now - peer.answered_at > _LONGEST_BACK_OFF and any(
+            not (each.writes or each.misses) for each in self._witnesses(peer)
+        )
 
     def _cut_off(self, peer: Peer, fault: Fault, now: int) -> None:
         """Not the station's doing, so it costs no time to try again."""

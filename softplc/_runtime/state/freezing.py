@@ -13,7 +13,7 @@ from decimal import Decimal
 from enum import Enum
 from functools import partial
 from struct import Struct
-from types import FunctionType, GeneratorType, MethodType, SimpleNamespace
+from types import BuiltinMethodType, FunctionType, GeneratorType, MethodType, SimpleNamespace
 from typing import Any
 
 import attrs
@@ -115,6 +115,8 @@ class Freezer:
     def _changeable(self, value: Any, depth: int) -> tuple[str, Any, tuple[Frozen, ...]]:
         if isinstance(value, FunctionType | MethodType | type):
             return "code", self._name(value), ()
+        if isinstance(value, BuiltinMethodType):  # its repr() has an address
+            return "code", ("", value.__qualname__), ()
         if isinstance(value, GeneratorType):
             return "generator", None, ()
         if depth > _DEEPEST:
