@@ -80,7 +80,7 @@ def test_an_ignored_read_does_not_make_a_set_point_go_out_again_and_again(sim):
     requests = Requests(sim)
     polling(sim, declare)
     sim.run(ms=120_000)
-    assert 1 <= len(requests.times("01 06")) <= 2
+    assert 1 <= len(requests.times("01 06")) <= 5
 
 
 @pytest.mark.parametrize("is_refused", [False, True])
@@ -264,3 +264,22 @@ def test_a_station_that_ignores_its_quick_read_is_seen_to_die_before_its_slow_on
     assert all(scans(sim, lambda: station.online, 60_000))
     device.online = False
     sim.run_until(lambda: not station.online, ms=25_000)
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_a_station_that_ignores_its_only_read_is_asked_with_a_write_but_seldom(sim, dies):
+    def declare(bus):
+        station = bus.station(1)
+        station.read("400001", into="400001", every=500)
+        station.write("400002", source="400002", on_change=True)
+        return station
+
+    device = sim.port(1).attach(ModbusDevice())
+    station = polling(sim, declare).jobs
+    sim.run(1000)
+    device.ignore("400001")
+    sim.run(5000)
+    sent, device.online = Requests(sim), not dies
+    sim.run(30_000 if dies else 400_000)
+    assert station.online != dies
+    assert dies or 3 <= len(sent.times("01 06")) <= 5

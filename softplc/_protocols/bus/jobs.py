@@ -29,6 +29,7 @@ class Peer:
         self.probe: Job | None = None  # while it is silent, the one job that may go
         self.probes = 0  # that have failed since it was lost
         self.probe_at = 0
+        self.needless_writes = 0  # only to see that it is there, while it ignores the rest
 
     @property
     def is_silent(self) -> bool:

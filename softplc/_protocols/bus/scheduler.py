@@ -28,6 +28,7 @@ _REST = 4  # times what a failure cost
 _WITNESSES = 3  # so many different jobs must go unanswered, for a station that was online
 _BUSY_TRIES = 5  # more, for a triggered request
 _LONGEST_BACK_OFF = 10 * SECOND
+_AN_HOUR = 3600 * SECOND
 _LONGEST_SLEEP = 60 * SECOND  # of a failed job whose period is longer
 
 
@@ -285,6 +286,8 @@ class Scheduler:
 
     def _answered(self, job: Job, now: int) -> None:
         peer = job.peer
+        if job.misses >= job.attempts:
+            peer.needless_writes = 0
         job.misses = job.unanswered = 0
         job.answered_at = peer.answered_at = now
         if peer.contact is Contact.ONLINE and not peer.misses:
@@ -389,10 +392,16 @@ class Scheduler:
             self._choose_probe(peer, now)
 
     def _is_worth_asking(self, peer: Peer, now: int) -> bool:
-        """It has long been asked only what it ignores, and has a read that would show it alive."""
-        return now - peer.answered_at > _LONGEST_BACK_OFF and any(
-            not (each.writes or each.misses) for each in self._witnesses(peer)
-        )
+        """It has long been asked only what it ignores, so another job must show that it is alive.
+
+        Where only a write could, that is done ever more seldom, to spare an EEPROM.
+        """
+        others = [each for each in self._witnesses(peer) if not each.misses]
+        takes_a_write = bool(others) and all(each.writes for each in others)
+        wait = _doubling(_LONGEST_BACK_OFF, peer.needless_writes * takes_a_write, _AN_HOUR)
+        if is_due := now - peer.answered_at > wait:
+            peer.needless_writes += takes_a_write
+        return is_due
 
     def _cut_off(self, peer: Peer, fault: Fault, now: int) -> None:
         """Not the station's doing, so it costs no time to try again."""
