@@ -1,5 +1,6 @@
 import pytest
 
+from softplc import Program
 from softplc.blocks import XXMIT, Command, TextWriter
 from softplc.testing import Printer
 from support.blocks import logged
@@ -74,3 +75,50 @@ def test_a_stop_says_that_it_has_cut_a_text_off(sim):
 def test_an_unknown_flow_is_refused(sim):
     with pytest.raises(ValueError, match="xon/xoff"):
         sim.add(TextWriter, flow="xon")
+
+
+@pytest.mark.parametrize("line", [None, "19200,8N1"])
+def test_an_xoff_before_the_first_text_holds_it(sim, line):
+    far, writer = sim.port(1), sim.add(TextWriter, flow="xon/xoff", line=line)
+    sim.scan()
+    far.send("\x13")
+    sim.run(100)
+    writer.send("one")
+    sim.run(1000)
+    assert far.received == b""
+    far.send("\x11")
+    sim.run_until(lambda: far.received == b"one")
+
+
+def printing(scan=lambda self: None, **pins):
+    def setup(self):
+        self.writer = TextWriter(**pins)
+
+    return type("Main", (Program,), {"setup": setup, "scan": scan})
+
+
+@pytest.mark.parametrize("is_undone", [False, True])
+def test_a_cancel_counts_only_if_its_scan_does(sim, is_undone):
+    def replace_the_text(self):
+        if self.now == 100:
+            self.writer.cancel()
+            self.writer.send("other")
+            assert not is_undone
+
+    far = sim.port(1)
+    sim.load(printing()).writer.send(TICKET)
+    sim.run(50)
+    sim.reload(printing(replace_the_text))
+    sim.run(2000)
+    if is_undone:
+        assert far.received.decode() == TICKET
+    else:
+        assert TICKET[:100].startswith(far.received.decode().removesuffix("other"))
+        assert far.received.endswith(b"other")
+
+
+def test_an_edit_of_its_pins_in_mid_text_is_a_fault_of_its_successor(sim):
+    sim.port(1)
+    sim.load(printing()).writer.send(TICKET)
+    sim.run(50)
+    assert sim.reload(printing(line="19200"))[0].writer.fault == 121
