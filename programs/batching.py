@@ -6,11 +6,12 @@ Port 1: two Modbus valves. Port 2: a scale that keeps sending. Port 3: a printer
 import re
 
 from softplc import REAL, Program, at
-from softplc.blocks import Alarm, Calendar, FrameReader, Sequence, Station, TextWriter, point
+from softplc.blocks import TON, Alarm, Calendar, FrameReader, Sequence, Station, TextWriter, point
 
-READING = re.compile(rb"S [SD] +(-?[0-9]+\.[0-9]+) g\r\n")
+READING = re.compile(rb"S ([SD]) +(-?[0-9]+\.[0-9]+) g\r\n")
 STEPS = "idle", "tare", "coarse A", "fine A", "settle A", "dose B", "settle B", "full"
-FINE = 1.0  # kg before the target
+# In kg: where the fine dose begins; by how much a dose may miss; what the scale shows when empty
+FINE, TOLERANCE, EMPTY = 1.0, 0.3, 3.5
 
 
 class Valve(Station):
@@ -26,54 +27,63 @@ class Batching(Program):
 
     def setup(self) -> None:
         self.recipe_a, self.recipe_b, self.number = 20, 10, 0
-        self.kg = self.tare = self.wanted_a = self.wanted_b = self.dosed_a = 0.0
+        self.is_steady = False
+        self.kg = self.tare = self.wanted_a = self.wanted_b = self.dosed_a = self.dosed_b = 0.0
         self.a, self.b = (Valve(port=1, unit=unit, every=200) for unit in (1, 2))
         self.scale = FrameReader(port=2, end="\r\n", check=READING.fullmatch)
         self.printer = TextWriter(port=3, flow="xon/xoff")
         self.calendar = Calendar()
-        limits = dict.fromkeys(("coarse A", "fine A", "dose B"), 60_000)
-        self.chart = Sequence(steps=STEPS, timeouts=limits)
+        self.chart = Sequence(steps=STEPS, timeouts=dict.fromkeys(STEPS[1:-1], 60_000))
         self.blind = Alarm(text="The scale is silent", priority=1, latch=True)
         self.stuck = Alarm(text="A valve does not follow", priority=1, on_delay=3000, latch=True)
-        self.slow = Alarm(text="A dose takes too long", latch=True)
+        self.slow = Alarm(text="A step takes too long", latch=True)
         self.refused = Alarm(text="A recipe has 0 to 50 kg of each")
-        self.unprinted = Alarm(text="A ticket was not printed")
+        self.missed = Alarm(text="A batch is out of tolerance", latch=True)
+        self.unprinted, self.held_up = Alarm(text="A ticket is not printed"), TON(PT=60_000)
 
     def scan(self) -> None:
         chart = self.chart
         self.scale()
-        if self.scale.frames:
-            self.kg = float(self.scale.latest.split()[2]) / 1000
+        if reading := READING.fullmatch(self.scale.latest):
+            self.is_steady, self.kg = reading[1] == b"S", float(reading[2]) / 1000
         net = self.kg - self.tare
 
+        self.held_up(IN=self.printer.sending)
         self.blind(condition=self.scale.age > 1000 and not chart.at("idle"))
         valves = self.a, self.b
         self.stuck(condition=any(not v.good() or abs(v.position - v.demand) > 5 for v in valves))
         self.slow(condition=chart.timed_out)
         self.refused(condition=not (0 <= self.recipe_a <= 50 and 0 <= self.recipe_b <= 50))
-        self.unprinted(condition=bool(self.printer.fault))
+        self.unprinted(condition=self.held_up.Q or bool(self.printer.fault))
 
         # After a stop, a dose must not go on by itself.
         chart(reset=self.first_scan or self.blind.active or self.stuck.active or self.slow.active)
-        chart.move("idle", "tare", when=self.start and not self.refused.active)
-        chart.move("tare", "coarse A", after=1000)
+        chart.move("idle", "tare", when=self.start and self.kg < EMPTY and not self.refused.active)
+        chart.move("tare", "coarse A", when=self.is_steady, after=1000)
         chart.move("coarse A", "fine A", when=net >= self.wanted_a - FINE)
         chart.move("fine A", "settle A", when=net >= self.wanted_a)
-        chart.move("settle A", "dose B", after=2000)
+        chart.move("settle A", "dose B", when=self.is_steady, after=2000)
         chart.move("dose B", "settle B", when=net - self.dosed_a >= self.wanted_b)
-        chart.move("settle B", "full", after=2000)
-        chart.move("full", "idle", when=net < 0.5)
+        chart.move("settle B", "full", when=self.is_steady, after=2000)
+        chart.move("full", "idle", when=self.kg < EMPTY)
         self.start = False
 
         if chart.at("idle"):  # so that a new recipe waits for the next batch
             self.wanted_a, self.wanted_b = self.recipe_a, self.recipe_b
-        if chart.at("tare"):
+        if chart.at("tare") and self.is_steady:
             self.tare = self.kg
-        if chart.at("settle A"):
+        if chart.at("settle A") and self.is_steady:
             self.dosed_a = net
+        if chart.at("settle B") and self.is_steady:
+            self.dosed_b = net - self.dosed_a
+        error = max(abs(self.dosed_a - self.wanted_a), abs(self.dosed_b - self.wanted_b))
+        self.missed(condition=chart.at("full") and error > TOLERANCE)
         if chart.entered("full"):
             self.number += 1
-            weights = f"A {self.dosed_a:.1f} kg, B {net - self.dosed_a:.1f} kg"
-            self.printer.send(f"Batch {self.number}, {self.calendar.time:%F %R}: {weights}\r\n")
-        self.a.demand = 100 if chart.at("coarse A") else 10 if chart.at("fine A") else 0
-        self.b.demand = 20 if chart.at("dose B") else 0
+            weights = f"A {self.dosed_a:.1f} kg, B {self.dosed_b:.1f} kg"
+            ticket = f"Batch {self.number}, {self.calendar.time:%F %R}: {weights}"
+            self.printer.send(ticket + ", REJECT" * (error > TOLERANCE) + "\r\n")
+
+        percent = 100 if net < self.wanted_a - FINE else 10 if net < self.wanted_a else 0
+        self.a.demand = percent if chart.at("coarse A", "fine A") else 0
+        self.b.demand = 20 if chart.at("dose B") and net - self.dosed_a < self.wanted_b else 0

@@ -83,7 +83,8 @@ class Sequence(ProcessBlock):
         is_there = self.at(source) if isinstance(source, str) else self.at(*source)
         if target not in self._steps:
             self._check(target)
-        if is_there and when and self._next is None and not self.hold and self.elapsed >= after:
+        is_free = self._next is None and not (self.hold or self.reset)
+        if is_there and when and is_free and self.elapsed >= after:
             self._next = target
 
     def at(self, *steps: str) -> bool:

@@ -288,3 +288,12 @@ def test_a_move_that_is_logged_late_says_so_and_comes_before_a_fault(sim):
     *on_time, late, fault = sim.events
     assert [each.time for each in on_time] == list(range(10, 610, 10))
     assert (late.text, fault.source) == ("b -> a (2.0 s ago; 3 before it were left out)", "fault")
+
+
+def test_a_move_that_is_asked_for_under_reset_is_not_made_after_it(sim):
+    chart = sim.add(Sequence, steps=["idle", "run"], reset=True)
+    sim.scan()
+    chart.move("idle", "run")
+    chart.reset = False
+    sim.scan(2)
+    assert chart.step == "idle"

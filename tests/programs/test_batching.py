@@ -34,7 +34,7 @@ def test_a_batch_keeps_its_recipe_through_an_edit_and_a_reload_and_has_one_ticke
     dosing.sim.reload(Batching)
     dosing.sim.run(60_000)
     assert dosing.plant.scale.weight == pytest.approx(33_000, abs=200)
-    assert dosing.plant.printer.printed == b"Batch 1, 2026-01-05 12:00: A 20.0 kg, B 10.1 kg\r\n"
+    assert dosing.plant.printer.printed == b"Batch 1, 2026-01-05 12:00: A 20.0 kg, B 10.0 kg\r\n"
     dosing.plant.scale.weight = 3000
     dosing.sim.run(1000)
     (plc,) = dosing.sim.power_cycle()
@@ -74,7 +74,24 @@ def test_a_ticket_that_is_lost_is_an_alarm(dosing):
 
 @pytest.mark.parametrize("kg", [-5, 51, float("nan")])
 def test_a_recipe_out_of_range_starts_nothing(dosing, kg):
-    (plc,) = dosing.sim.power_cycle()
+    (plc,), dosing.plant.scale.weight = dosing.sim.power_cycle(), 3000
+    dosing.sim.run(500)
     plc.recipe_b, plc.start = kg, True
     dosing.sim.run(5000)
     assert (plc.refused.active, dosing.opened) == (True, [0, 0])
+
+
+def test_after_a_power_cut_in_mid_dose_the_vessel_must_be_emptied_first(dosing):
+    dosing.sim.run(3000)
+    (plc,) = dosing.sim.power_cycle()
+    dosing.sim.run(1000)
+    plc.start = True
+    dosing.sim.run(5000)
+    assert (plc.chart.step, dosing.opened) == ("idle", [0, 0])
+
+
+def test_a_dose_that_overshoots_is_an_alarm_and_is_rejected_on_its_ticket(dosing):
+    dosing.plant.scale.weight += 22_000
+    dosing.sim.run(60_000)
+    assert dosing.plc.missed.active
+    assert dosing.plant.printer.printed.endswith(b"REJECT\r\n")

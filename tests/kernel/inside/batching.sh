@@ -39,7 +39,7 @@ await "grep 'Batch 1, .*: A 4[0-9].* B [12].* ratio 40' /tmp/paper"
 journalctl -u softplc-batch -o cat | grep -- '->\|changed, by' | tee /tmp/order
 grep -A9 'changed, by' /tmp/order | grep -q 'fine A -> settle A'
 
-echo "a recipe with no B faults it, and the valves are shut"
+echo "a recipe with no B faults it"
 touch /run/rig/drain
 await "logged 'full -> idle'"
 plc write Batching.recipe_a 2; plc write Batching.recipe_b 0; plc write Batching.start true
@@ -55,6 +55,7 @@ softplc replay "$recording" | tee /tmp/replay || true
 grep -q 'without the recorded fault' /tmp/replay
 
 echo "a reload revives it, with its recipe and its count"
+touch /run/rig/drain
 systemctl reload softplc-batch
 plc write Batching.start true
 await "grep 'Batch 2, .*: A [23].* ratio 2' /tmp/paper"
