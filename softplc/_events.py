@@ -104,6 +104,10 @@ class EventLog(Ring[Event]):
         if (source, subject) in self._standing:
             self.change(logging.INFO, source, text, subject)
 
+    def standing(self, source: str) -> list[str]:
+        """The subjects of which trouble was the last that it said."""
+        return sorted(subject for name, subject in self._standing if name == source)
+
     def happening(
         self, level: int, source: str, text: str, subject: str, most: int = _CHANGES_PER_MINUTE
     ) -> None:

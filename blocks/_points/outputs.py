@@ -3,6 +3,7 @@
 given --its scan ends--> settled --its turn in the outbox--> with its write --> acknowledged
 """
 
+import logging
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -191,10 +192,11 @@ class Output(LivePoint):
         self._is_refused_by_factor = False
         if is_news:
             self._owner.note(self)
+            peer, subject = self._owner.peer, f"the value for {self.name}"
             if refusal:
-                self._owner.peer.warn(f"{self.name}: {self.trouble()}", f"{self.name} =")
+                peer.warn(f"{self.name}: {self.trouble()}", subject)
             else:
-                self._owner.peer.recover(f"{self.name} is sent again", f"{self.name} =")
+                peer.recover(f"{self.name} is sent again", subject)
 
 
 class Setting(Output):
@@ -231,7 +233,7 @@ class Setting(Output):
         if wanted is NOTHING or not is_after or self._stands_for(wanted, raw):
             return
         text = f"{self.name} is {self._own!r} in the device, after {wanted!r} was written"
-        self._owner.peer.warn(text, f"{self.name} is")
+        self._owner.plc.log.happening(logging.WARNING, self.station, text, self.name)
         self._written = NOTHING
         if self.forced is not NOTHING:
             self.sender.doubt()

@@ -80,7 +80,7 @@ class Polling(Connection):
             self._unready.update(succession.inherit(station, before))
         self.subscription.mute(False)
         for station in succession.stations_in(self.blocks):
-            succession.tell_of_points(station)
+            succession.set_the_log_right(station)
         if self._plc.state is State.RUNNING:
             self._begin()
             self._launch()

@@ -87,10 +87,15 @@ def inherit(station: "Station", retiring: "list[Station]") -> list[Transfer]:
     return [job for job in station._transfers if job.writes and _identity(job) not in jobs]
 
 
-def tell_of_points(station: "Station") -> None:
-    """What was last logged of them may have been said of another station's."""
-    for point in station._points.by_name.values() if station._points else ():
+def set_the_log_right(station: "Station") -> None:
+    """What was last logged under its name was said of the station that it replaces."""
+    points = station._points.by_name if station._points else {}
+    for point in points.values():
         point.tell_of_flaw()
+    own = {"", *points, *map(str, station._jobs())}
+    for subject in station._plc.log.standing(station._name):
+        if subject not in own:
+            station._remote.recover(f"{subject}: no longer applies, after the change", subject)
 
 
 def outputs_of(station: "Station", subscription: Subscription) -> Iterator[RemoteOutput]:

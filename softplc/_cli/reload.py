@@ -9,7 +9,7 @@ from softplc._cli.params import DURATION
 from softplc._cli.remote import printable, remote_command
 from softplc._control.client import Client
 from softplc._control.service import Json
-from softplc._runtime.state.carrying import Outcome
+from softplc._runtime.state.carrying import AFRESH, Outcome
 
 _NO_ITEMS = 1 << 30  # a page that starts past the last outcome
 
@@ -43,10 +43,11 @@ def reload(client: Client, dry_run: bool, trial: float) -> None:
         if dry_run or each.verdict != "kept" or each.detail:
             click.echo(printable(str(each)))
     kept = sum(each.verdict == "kept" for each in outcomes)
+    what = "the retained" if AFRESH in outcomes else kept
     if dry_run:
-        click.echo(f"{kept} variables would keep their values; nothing has been changed")
+        click.echo(f"{what} variables would keep their values; nothing has been changed")
         return
-    click.echo(f"changed; {kept} variables keep their values")
+    click.echo(f"changed; {what} variables keep their values")
     if client.ask("state")["state"] == "running":
         progress = _wait(client, number, "trial")
     if progress["state"] == "undone":

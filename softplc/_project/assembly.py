@@ -124,7 +124,8 @@ class Assembly:
             for (cls, task, _), prefix in zip(wanted, self._claim(wanted), strict=True):
                 with self._guard():
                     self._half_made.append(program := cls.__new__(cls))
-                    self.set_warm(program, self._will_be_warm(cls, prefix))
+                    restorer = self.keeper.restorer if self.keeper else None
+                    self.set_warm(program, self.will_be_warm(cls, prefix, restorer))
                     loaded[self.plc.load(program, task)] = program, prefix
                     self._half_made.pop()
         self.wanted = [*self.wanted, *wanted]
@@ -217,10 +218,9 @@ class Assembly:
             return os.path.basename(file)
         return os.path.relpath(os.path.realpath(file), self._root.resolve())
 
-    def _will_be_warm(self, cls: type[Program], prefix: str) -> bool:
-        if not (self.keeper and self.config.retain):
+    def will_be_warm(self, cls: type[Program], prefix: str, restorer: Restorer | None) -> bool:
+        if not (restorer and self.config.retain):
             return False
-        restorer = self.keeper.restorer
         if cls.retained:
             return restorer.has_saved(cls, prefix)
         ranges = self.config.retain.ranges

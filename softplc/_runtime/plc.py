@@ -194,10 +194,14 @@ class Plc:
         self.clock.interrupt()
 
     def revive(self) -> None:
-        """Start again after a fault, with other programs."""
+        """After a fault, with other programs. If a person has stopped it, it stays stopped."""
         self.fault, self.fault_text = None, ""
-        self.clear_alarm(FAULT)
-        self.start()
+        del self.alarms[FAULT]
+        self.log.record(logging.INFO, "alarm", f"{FAULT}: cleared")
+        if self.is_held_by_hand:
+            self.state, self._stays_up = State.STOPPED, True
+        else:
+            self.start()
         self.clock.interrupt()
 
     def request_stop(self, reason: str, stay_up: bool = False) -> None:

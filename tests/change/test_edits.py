@@ -301,7 +301,7 @@ def test_after_a_fault_a_reload_starts_from_the_last_whole_scan_that_was_retaine
     def ticketing(divisor):
         def setup(self):
             self.number, self.tickets, self.loose = 0, [], 0
-            self.chart = Sequence(steps=["dose", "print"])
+            self.chart, self.was_warm = Sequence(steps=["dose", "print"]), self.warm_start
 
         def scan(self):
             self.chart()
@@ -320,7 +320,7 @@ def test_after_a_fault_a_reload_starts_from_the_last_whole_scan_that_was_retaine
     (new,) = sim.reload(ticketing(1))
     assert (new.number, new.loose, new.limit, sim.memory["400009"]) == (0, 0, 5, 0)
     sim.run(200)
-    assert (new.tickets, new.warm_start) == ([1], True)
+    assert (new.tickets, new.was_warm, new.warm_start) == ([1], True, True)
     assert "reset: all that is not retained: the fault has cut a scan short" in told(sim)
     assert sim.power_cycle()[0].tickets == [1]
 
@@ -355,3 +355,28 @@ def test_an_alarms_delay_begins_afresh_after_an_undone_change(sim):
     old.on = True
     sim.run(90)
     assert not old.alarm.active
+
+
+def test_a_faulted_plc_that_a_person_has_stopped_stays_stopped_when_it_is_mended(sim):
+    sim.load(version(lambda self: None, lambda self: 1 / 0))
+    client = client_of(sim)
+    with pytest.raises(ZeroDivisionError):
+        sim.scan()
+    client.ask("stop", by="an operator")
+    (new,) = sim.reload(timing(1000))
+    sim.run(100)
+    assert (client.status()["state"], client.status()["alarms"], new.count) == ("stopped", [], 0)
+    client.ask("start", by="an operator")
+    sim.scan(3)
+    assert new.count == 3
+
+
+def test_a_trouble_of_a_read_that_the_new_programs_lack_does_not_stay_the_logs_last_word(sim):
+    meter = sim.port(1).attach(ModbusDevice())
+    meter.refuse("40001")
+    sim.load(metering(100))
+    sim.run(1000)
+    other = type("Meter", (Station,), {"volts": point("30001")})
+    sim.reload(version(lambda self: setattr(self, "meter", other())))
+    said = [each.text for each in sim.events if each.source == "Main.meter"]
+    assert said[-1] == "read of amps at 400001: no longer applies, after the change"

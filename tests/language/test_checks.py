@@ -234,10 +234,12 @@ def test_a_configuration_that_cannot_work_gets_a_message(tmp_path, lines, messag
         ('line = "19200,8N1"', "XXMIT(Baudrate=9600, Parity=2)", None),
         ('line = "19200"\nslave = 1', "XXMIT()", None),
         ("", "RTXMIT()", None),
+        ('line = "19200"\n[ports.2]\ndevice = "other"', "XXMIT()", None),
     ],
 )
 def test_a_block_that_is_left_at_other_settings_than_its_port(tmp_path, port, block, fix):
-    source = f"def setup(self): self.text = {block}\n    def scan(self): self.text()"
+    pins = "Port=2" * ("ports.2" in port)
+    source = f"def setup(self): self.text = {block}\n    def scan(self): self.text({pins})"
     (tmp_path / "main.py").write_text(f"{HEADER}class Main(Program):\n    {source}\n")
     config = f'[tasks.main]\nprograms = ["main.py"]\n[ports.1]\ndevice = "tty"\n{port}'
     (tmp_path / "plc.toml").write_text(config)

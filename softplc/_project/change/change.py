@@ -7,6 +7,7 @@ import logging
 from collections.abc import Callable, Generator, Iterator
 
 from softplc._language import forget_classes
+from softplc._language.program import Program
 from softplc._project.assembly import Assembly, Wanted
 from softplc._project.change.generation import Generation
 from softplc._project.change.handover import FrozenState, Handover, state_of
@@ -15,14 +16,14 @@ from softplc._project.change.trial import ALARM, Trial
 from softplc._project.loader import set_modules_aside, without_bytecode
 from softplc._project.model import ProgramError
 from softplc._runtime.plc import State
-from softplc._runtime.state.carrying import Outcome
+from softplc._runtime.retention.restoring import Restorer
+from softplc._runtime.state.carrying import AFRESH, Outcome
 from softplc._runtime.state.shadow import Shadow, put_cells
 
 TRIAL = 10_000  # ms
 SOURCE = "reload"
 
 _LOGGED = 30
-_AFRESH = Outcome("reset", "all that is not retained", "the fault has cut a scan short")
 
 
 class Change:
@@ -65,7 +66,7 @@ class Change:
             removals = Removals(self._assembly, self._old, self._new, handover)
             self._ask_for_objections()
             yield False
-            self.outcomes = [_AFRESH] if self._is_afresh else handover.outcomes()
+            self.outcomes = [AFRESH] if self._is_afresh else handover.outcomes()
             if is_dry:
                 self.outcomes += removals.foresee()
                 return
@@ -82,7 +83,8 @@ class Change:
                 forget_classes()
 
     def _prepare(self) -> Iterator[bool]:
-        plc, new = self._plc, self._new
+        plc, new, keeper = self._plc, self._new, self._assembly.keeper
+        self._stored = keeper.stored() if keeper and self._is_afresh else {}
         with new.in_preparation(), without_bytecode():
             if self._from_files:
                 self._bring_back = set_modules_aside()
@@ -98,7 +100,7 @@ class Change:
                 with new.origin.noting(plc):
                     for cls, task, _ in new.wanted:
                         program = cls.__new__(cls)
-                        self._assembly.set_warm(program, self._was_warm(cls))
+                        self._assembly.set_warm(program, self._is_warm(cls))
                         plc.load(program, task)
                 new.restorer = self._assembly.restorer_for(new.wanted, {})
                 if self._checks:
@@ -114,7 +116,10 @@ class Change:
         except ValueError as error:
             raise ProgramError(str(error)) from None
 
-    def _was_warm(self, cls: type) -> bool:
+    def _is_warm(self, cls: type[Program]) -> bool:
+        if self._is_afresh:
+            stored = Restorer(self._plc.memory, self._plc.log, self._stored)
+            return self._assembly.will_be_warm(cls, cls.__name__, stored)
         return id(self._old.programs.get(cls.__name__)) in self._plc.warm
 
     def _get_ready(self, handover: Handover, removals: Removals) -> Iterator[bool]:

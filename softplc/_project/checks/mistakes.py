@@ -19,7 +19,7 @@ def find_mistakes(plc: Plc, half_made: list[Logic], in_ports: bool) -> list[Find
     one_of_each = {type(each): each for each in everyone}.values()
     found = [
         *(missing_ports(plc, reading.ports) if in_ports else ()),
-        *lines_ignored(plc, survey),
+        *lines_ignored(plc, survey, reading.ports),
         *reading.findings,
         *(finding for each in one_of_each for finding in misspelt_hooks(survey, each)),
         *uncalled_blocks(survey, plc.variables.everything),

@@ -43,9 +43,10 @@ def missing_ports(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
             yield Finding(spot, text, "add it" + f", or use port {have}" * bool(have))
 
 
-def lines_ignored(plc: Plc, survey: Survey) -> Iterator[Finding]:
+def lines_ignored(plc: Plc, survey: Survey, given: list[PortGiven]) -> Iterator[Finding]:
     """XXMIT and RTXMIT have settings of their own, which are easily left at their defaults."""
-    for block in plc.made:
+    moving = {each.block._plc_spot for each in given}  # they get their port in a scan
+    for block in (each for each in plc.made if each._plc_spot not in moving):
         is_ours = isinstance(block, StockBlock) and type(block).__module__.startswith("softplc")
         port = plc.ports.get(getattr(block, "Port", 0)) if is_ours else None
         if port is None or port.slaves or port.link.mbap or port.link.options.line == Line():

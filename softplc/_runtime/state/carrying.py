@@ -24,6 +24,9 @@ class Outcome(NamedTuple):
         return f"{self.verdict}: {self.name}" + f": {self.detail}" * bool(self.detail)
 
 
+AFRESH = Outcome("reset", "all that is not retained", "the fault has cut a scan short")
+
+
 def carry(
     running: Values,
     old: Origin,
