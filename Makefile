@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test slow-test kernel-test check bench soak clean
+.PHONY: demo test slow-test oldest-test kernel-test check bench soak clean
 
 demo: $(VENV)/.run
 	$(BIN)/softplc demo --for 20s
@@ -11,6 +11,12 @@ demo: $(VENV)/.run
 test slow-test: $(VENV)/.test
 	$(BIN)/python -m compileall -q softplc blocks programs # the tests start hundreds of processes
 	$(BIN)/pytest -n 2 --dist worksteal -m "$(if $(filter test,$@),not slow,slow)"
+
+# The suite on the oldest versions that pyproject.toml allows.
+oldest-test:
+	mkdir -p $(VENV)
+	grep -Eo '"[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' >$(VENV)/oldest.txt
+	PIP_CONSTRAINT=$(abspath $(VENV))/oldest.txt $(MAKE) test slow-test VENV=$(VENV)/oldest
 
 # On Debian, with the packages that .ci/run names. MARKS="not timing" leaves out the slow one.
 kernel-test: $(VENV)/.test .guest/initrd

@@ -21,6 +21,7 @@ from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
 from softplc._runtime.connection import Connection
 from softplc._runtime.log_row import LogRow
+from softplc._runtime.recording.tape import Tape
 from softplc._runtime.safe_stop import SafeStop
 from softplc._runtime.state.origin import Origin
 from softplc._runtime.task import Task
@@ -97,7 +98,7 @@ class Plc:
         self.origin = Origin()
         self.is_preparing = False  # an online change is setting its programs up
         self.observers: list[ScanObserver] = []
-        self.tape: Any = None  # the recorder's, or a replay's
+        self.tape: Tape | None = None  # the recorder's, or a replay's
         self.sources: dict[str, bytes] = {}  # the project's files, as they were loaded
         self.failed_reads: dict[tuple[Reference, int], str] = {}  # of the transmit blocks
         self.before_program: Callable[[Program], None] | None = None
