@@ -12,6 +12,7 @@ import shutil
 import socket
 import subprocess
 import threading
+import time
 from pathlib import Path
 
 from support.processes import need, wait_for
@@ -97,6 +98,7 @@ def follow(qemu, folder):
             if word == "@@ready":
                 monitor.connect(str(folder / "monitor"))
             elif word in MONITOR:
+                time.sleep(1)  # QEMU frees an unplugged adapter's name and socket a little later
                 monitor.sendall(f"{MONITOR[word]}\n".encode())
             elif word in ("@@exit", "@@cut"):
                 qemu.kill()
