@@ -78,10 +78,10 @@ def test_a_real_run_replays_the_same_and_a_reload_revives_it(processes, pty):
         with ModbusTcpClient("127.0.0.1", port=port) as hmi:
             wait_for(lambda: processes.value("Main.total") > 20_000)
             for limit in 1, 2, 7:
-                total = processes.value("Main.total")
                 hmi.write_register(0, limit)
                 processes.control("force", "Main.meter.flow", str(limit))
                 processes.control("write", "Main.gain", str(limit))
+                total = processes.value("Main.total")  # now, so that a scan sees all three
                 wait_for(lambda total=total: processes.value("Main.total") > total + 5)
             processes.control("release")
             assert processes.control("record", str(folder / "asked.rec")).exit_code == 0
