@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 
 import pytest
@@ -18,6 +19,13 @@ settings.register_profile(
 )
 settings.register_profile("deep", settings.get_profile("quick"), max_examples=3000)
 settings.load_profile(os.environ.get("PROPERTY_TESTS", "quick"))
+
+
+@pytest.fixture(autouse=True)
+def _unfrozen():
+    """`softplc run` freezes the heap of its process, and that misleads the oldest Hypothesis."""
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture

@@ -23,11 +23,7 @@ def outcome(action):
         return type(error), str(error).partition(": ")[2]
 
 
-# By index: the oldest Hypothesis is flaky when it samples from these values themselves.
-VALUES = st.integers(0, len(EDGES + ODD) - 1).map((EDGES + ODD).__getitem__)
-
-
-@given(st.sampled_from(TYPES), st.booleans(), st.lists(VALUES, max_size=9))
+@given(st.sampled_from(TYPES), st.booleans(), st.lists(st.sampled_from(EDGES + ODD), max_size=9))
 def test_a_located_variable_does_what_memory_does(name, is_low_first, values):
     kind, order = getattr(softplc, name), "low-first" if is_low_first else "high-first"
     place = "%M2" if name == "BOOL" else "%R2"
