@@ -1,6 +1,7 @@
 import gzip
 import json
 import random
+import re
 from pathlib import Path
 
 import pytest
@@ -198,6 +199,26 @@ def test_a_replay_says_that_a_readers_new_pins_have_no_effect(sim, tmp_path):
     sim.run(50)
     assert Replay(save(), reading()).events == []
     (warning,) = Replay(save(), reading(check="xor")).events
+    assert "Main.scale.check is given otherwise" in warning.text
+
+
+def test_a_replay_tells_one_pattern_from_another(sim, tmp_path):
+    def reading(pattern):
+        class Main(Program):
+            def setup(self):
+                self.scale = FrameReader(end="\n", check=re.compile(pattern).fullmatch)
+
+            def scan(self):
+                self.scale()
+
+        return Main
+
+    sim.port(1)
+    sim.load(reading(b"ST.*"))
+    save = recording(sim, tmp_path / "run.rec")
+    sim.run(50)
+    assert Replay(save(), reading(b"ST.*")).events == []
+    (warning,) = Replay(save(), reading(b"US.*")).events
     assert "Main.scale.check is given otherwise" in warning.text
 
 

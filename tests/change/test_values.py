@@ -71,6 +71,10 @@ def edited(processes):
             "n = 0", "n = 75", "self.is_high()", True,
         ),
         ("self.f = struct.Struct('>h')", "", "'>h'", "'<h'", "self.f.format", "<h"),
+        (
+            "import re; self.p = re.compile('x' * 600 + '[ab]')", "",
+            "[ab]", "[ac]", "self.p.pattern[600:]", "[ac]",
+        ),
         ("self.k = np.array([1., 2])", "self.k[0] = 7", ", 2]", ", 3]", "list(self.k)", [7, 3]),
         ("self.k = (1, 2)", "self.k = 7, 2", ", 2)", ", 3)", "self.k", (7, 3)),
         ("self.k = [0] * 2", "self.k[1] = 7", "* 2", "* 3", "self.k", [0, 7, 0]),

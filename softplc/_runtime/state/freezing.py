@@ -12,6 +12,7 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from enum import Enum
 from functools import partial
+from re import Pattern
 from struct import Struct
 from types import BuiltinMethodType, FunctionType, GeneratorType, MethodType, SimpleNamespace
 from typing import Any
@@ -46,6 +47,16 @@ def is_data(cls: type) -> bool:
     own = (bool(file) and not (is_library(file) or is_ours(file)) for file in files)
     bare = (base.__module__ in ("abc", "typing") or base is object for base in cls.__mro__)
     return cls is not object and all(a or b for a, b in zip(own, bare, strict=True))
+
+
+def _description(value: Any) -> tuple[Frozen, ...]:
+    """What tells a library's constant from an edited one. Nothing, for an object that changes."""
+    if type(value) is Struct:
+        return (value.format,)
+    if type(value) is Pattern:  # its repr() is cut short
+        return repr(value.pattern), int(value.flags)
+    is_a_value = type(value).__eq__ is not object.__eq__ and type(value).__hash__ is not None  # type: ignore[comparison-overlap]
+    return (repr(value),) if is_a_value else ()
 
 
 class Freezer:
@@ -116,7 +127,7 @@ class Freezer:
         if isinstance(value, FunctionType | MethodType | type):
             return "code", self._name(value), ()
         if isinstance(value, BuiltinMethodType):  # its repr() has an address
-            return "code", ("", value.__qualname__), ()
+            return "code", ("", value.__qualname__), _description(value.__self__)
         if isinstance(value, GeneratorType):
             return "generator", None, ()
         if depth > _DEEPEST:
@@ -147,10 +158,7 @@ class Freezer:
         if is_data(type(value)):
             pairs = ((name, self.freeze(getattr(value, name), depth)) for name in names_in(value))
             return "object", self._name(type(value)), tuple(pairs)
-        if type(value) is Struct:
-            return "opaque", "Struct", (value.format,)
-        is_a_value = type(value).__eq__ is not object.__eq__ and type(value).__hash__ is not None  # type: ignore[comparison-overlap]
-        return "opaque", type(value).__qualname__, (repr(value)[:500],) * is_a_value
+        return "opaque", type(value).__qualname__, _description(value)
 
     def _view(self, run: Any) -> tuple[int, int, int] | None:
         """Where it lies, if it is a run of one of the PLC's tables."""
