@@ -112,9 +112,11 @@ class ModbusOperation(Operation):
 
     def repeat(self) -> bool:
         """With another request, since a late reply to the last would be out of date."""
+        if self.fills is None or self.order.out.table() != self._table:
+            return False
         last, self.retry = self._request, 0
         self._request = requests.Request(last.unit, last.pdu, last.reply_head, last.reply_data)
-        return self.fills is not None and self.order.out.table() == self._table
+        return True
 
     def start(self, port: Port, fifo: Fifo | None, asker: object) -> None:
         self._bus, self._job = port.bus, port.bus.ask(asker, self._request, self._policy)

@@ -376,7 +376,7 @@ class Scheduler:
             return
         if job.misses >= job.attempts:
             self._fail(job, failure)
-        if is_known and not self._is_worth_asking(peer, now):
+        if is_known and not self._claim_proof_of_life(peer, now):
             self._back_off(job, None, spent, now)
             return
         peer.misses += 1
@@ -391,10 +391,10 @@ class Scheduler:
         else:
             self._choose_probe(peer, now)
 
-    def _is_worth_asking(self, peer: Peer, now: int) -> bool:
-        """It has long been asked only what it ignores, so another job must show that it is alive.
+    def _claim_proof_of_life(self, peer: Peer, now: int) -> bool:
+        """True if it has long been asked only what it ignores, so that another job must go now.
 
-        Where only a write could, that is done ever more seldom, to spare an EEPROM.
+        Where only a write could, that is counted, and done ever more seldom, to spare an EEPROM.
         """
         others = [each for each in self._witnesses(peer) if not each.misses]
         takes_a_write = bool(others) and all(each.writes for each in others)
