@@ -170,7 +170,11 @@ def _serve(
 def _named(pty: str, link: Path | None) -> Iterator[None]:
     try:
         if link:
-            if link.is_symlink() and link.readlink().is_relative_to("/dev/pts"):  # a stale one
+            if link.is_symlink() and link.readlink().is_relative_to("/dev/pts"):
+                # Numbers are used again, so a pty that is younger than the link is another one.
+                if link.exists() and link.stat().st_ctime_ns <= link.lstat().st_ctime_ns:
+                    text = f"{link} named {link.readlink()}, which is still there"
+                    click.echo(f"warning: {text}; it now names this pty", err=True)
                 link.unlink()
             link.symlink_to(pty)
     except OSError as error:

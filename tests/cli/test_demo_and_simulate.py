@@ -46,3 +46,12 @@ def test_the_printer_prints_and_asks_for_a_pause(processes):
         port.write(b"x" * 200 + b"end")
         assert port.read(2) == b"\x13\x11"
     printer.says("x" * 200 + "end")
+
+
+def test_a_link_that_is_taken_from_a_running_device_is_warned_of(processes):
+    first = processes.simulate("modbus", "--link", "meter")
+    second = processes.simulate("scale", "--link", "meter")
+    assert f"meter named {first.path}, which is still there" in second.err
+    second.kill()  # which leaves the link, to a number that the next pty may get
+    second.wait()
+    assert processes.simulate("scale", "--link", "meter").err == ""
