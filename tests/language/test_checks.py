@@ -245,3 +245,23 @@ def test_a_block_that_is_left_at_other_settings_than_its_port(tmp_path, port, bl
     (tmp_path / "plc.toml").write_text(config)
     output = check(tmp_path / "plc.toml").output
     assert fix in output if fix else "warning" not in output
+
+
+@pytest.mark.parametrize(
+    ("setup", "scan", "warned"),
+    [
+        ("self.b = XXMIT(Baudrate=19200)", "self.b()", ["Main.a"]),
+        ("self.b = XXMIT()", "self.b(Baudrate=19200)", ["Main.a"]),
+        ("self.b = XXMIT(); self.a.Baudrate = 19200", "self.b()", ["Main.b"]),
+        ("self.b = XXMIT()", "[each(Baudrate=19200) for each in (self.a, self.b)]", []),
+        ("self.c = self.b = XXMIT()", "self.c = self.a; self.b(); self.c(Baudrate=19200)", []),
+    ],
+)
+def test_settings_given_to_one_block_do_not_count_for_another(tmp_path, setup, scan, warned):
+    (tmp_path / "main.py").write_text(
+        f"{HEADER}class Main(Program):\n  def setup(self):\n    self.a = XXMIT()\n    {setup}\n"
+        f"  def scan(self): self.a(); {scan}\n"
+    )
+    config = '[tasks.main]\nprograms = ["main.py"]\n[ports.1]\ndevice = "tty"\nline = "19200,8E1"'
+    (tmp_path / "plc.toml").write_text(config)
+    assert re.findall(r"(\S+) does not take", check(tmp_path / "plc.toml").output) == warned

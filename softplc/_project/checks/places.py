@@ -1,7 +1,9 @@
 """Mistakes in where things lie: overlaps, two writers of one place, and missing ports."""
 
+import ast
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -17,6 +19,7 @@ from softplc._project.checks.sources import Survey
 from softplc._project.checks.statements import PORT_PINS, PortGiven
 from softplc._protocols.line import Line
 from softplc._runtime.plc import Plc
+from softplc._runtime.state.owners import names_in
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._polling.job import Job
 from softplc.blocks._polling.poll_list import PollList
@@ -57,14 +60,29 @@ def lines_ignored(plc: Plc, survey: Survey, given: list[PortGiven]) -> Iterator[
             wanted |= {"Databits": line.data_bits, "Parity": "NOE".find(line.parity)}
         else:
             wanted |= {"DataBits": line.data_bits, "Parity": line.parity != "N"}
+        is_another = partial(_is_another, block, plc, survey)
         left = [
             f"{pin}={value}"
             for pin, value in wanted.items()
-            if getattr(block, pin) != value and not survey.may_give(pin)
+            if getattr(block, pin) != value and not survey.may_give(pin, is_another)
         ]
         if left:
             text = f"{block._name} does not take {line} from port {port.number}, but has its own"
             yield Finding(block._plc_spot, f"{text} settings", f"give it {', '.join(left)}")
+
+
+def _is_another(block: Logic, plc: Plc, survey: Survey, node: ast.expr, file: str) -> bool:
+    """The expression surely makes, or names, some other block."""
+    name = getattr(node, "attr", getattr(node, "id", ""))
+    if name in ("XXMIT", "RTXMIT"):
+        return Spot(file, node.lineno) != block._plc_spot
+    holders = [each for each in plc.variables.everything.values() if name in names_in(each)]
+    return (isinstance(node, ast.Attribute) and bool(holders)) and all(
+        isinstance(held := getattr(each, name), StockBlock)
+        and held is not block
+        and sum(mention.is_store for mention in survey.mentions(each, name)) == 1
+        for each in holders
+    )
 
 
 class Layout:

@@ -4,7 +4,7 @@ import ast
 import linecache
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ class Source:
         self.classes: list[ast.ClassDef] = []
         self.foreign: dict[str, list[Mention]] = defaultdict(list)  # not on a method's self
         self.strings: set[str] = set()
-        self.keywords: set[str | None] = set()  # of calls; None stands for **
+        self.callees: dict[str | None, list[ast.expr]] = defaultdict(list)  # by keyword; ** is None
         own = set()
         for node in self.parents:
             if isinstance(node, ast.FunctionDef):
@@ -43,13 +43,18 @@ class Source:
                     own |= set(attributes_of_self(node))
             elif isinstance(node, ast.ClassDef):
                 self.classes.append(node)
-            elif isinstance(node, ast.keyword):
-                self.keywords.add(node.arg)
+            elif isinstance(node, ast.Call):
+                for each in node.keywords:
+                    self.callees[each.arg].append(node.func)
             elif isinstance(node, ast.Constant) and isinstance(node.value, str):
                 self.strings.add(node.value)
         for node, parent in self.parents.items():
             if isinstance(node, ast.Attribute) and node not in own:
                 self.foreign[node.attr].append(Mention(node, parent, file))
+
+    def receivers_of(self, pin: str) -> list[ast.expr]:
+        called = (each for key in (pin, None) for each in self.callees.get(key, ()))
+        return [*called, *(each.node.value for each in self.foreign.get(pin, ()))]
 
 
 class Function(NamedTuple):
@@ -160,10 +165,11 @@ class Survey:
     def is_quoted(self, name: str) -> bool:
         return any(name in source.strings for source in self._sources)
 
-    def may_give(self, pin: str) -> bool:
-        """Some call or assignment may give a pin of that name."""
+    def may_give(self, pin: str, is_another: Callable[[ast.expr, str], bool]) -> bool:
+        """Some call or assignment may give that pin. `is_another` gets its receiver, and file."""
         return not self._sources or any(
-            {pin, None} & source.keywords or pin in source.foreign or pin in source.strings
+            pin in source.strings
+            or not all(is_another(each, source.file) for each in source.receivers_of(pin))
             for source in self._sources
         )
 
