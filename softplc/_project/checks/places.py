@@ -71,11 +71,11 @@ def lines_ignored(plc: Plc, survey: Survey, given: list[PortGiven]) -> Iterator[
             yield Finding(block._plc_spot, f"{text} settings", f"give it {', '.join(left)}")
 
 
-def _is_another(block: Logic, plc: Plc, survey: Survey, node: ast.expr, file: str) -> bool:
+def _is_another(block: Any, plc: Plc, survey: Survey, node: ast.expr, file: str) -> bool:
     """The expression surely makes, or names, some other block."""
     name = getattr(node, "attr", getattr(node, "id", ""))
     if name in ("XXMIT", "RTXMIT"):
-        return Spot(file, node.lineno) != block._plc_spot
+        return bool(Spot(file, node.lineno) != block._plc_spot)
     holders = [each for each in plc.variables.everything.values() if name in names_in(each)]
     return (isinstance(node, ast.Attribute) and bool(holders)) and all(
         isinstance(held := getattr(each, name), StockBlock)
