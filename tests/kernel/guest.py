@@ -89,6 +89,25 @@ def run_in_guest(processes, command, *, systemd=False, disk=None, is_exact=False
     return output
 
 
+def answer_of(monitor):
+    data = b""
+    while not data.endswith(b"(qemu) "):
+        more = monitor.recv(4096)
+        assert more, "QEMU has ended"
+        data += more
+    return data.decode(errors="replace")
+
+
+def order(monitor, command):
+    """QEMU frees an unplugged adapter's name and socket a little later, and refuses until then."""
+    for _ in range(100):
+        monitor.sendall(f"{command}\n".encode())
+        if "Error" not in (answer := answer_of(monitor)):
+            return
+        time.sleep(0.1)
+    raise AssertionError(f"QEMU does not take {command}: {answer}")
+
+
 def follow(qemu, folder):
     lines = []
     with socket.socket(socket.AF_UNIX) as monitor:
@@ -97,9 +116,9 @@ def follow(qemu, folder):
             word, _, rest = line[line.find("@@") :].strip().partition(" ")
             if word == "@@ready":
                 monitor.connect(str(folder / "monitor"))
+                answer_of(monitor)
             elif word in MONITOR:
-                time.sleep(1)  # QEMU frees an unplugged adapter's name and socket a little later
-                monitor.sendall(f"{MONITOR[word]}\n".encode())
+                order(monitor, MONITOR[word])
             elif word in ("@@exit", "@@cut"):
                 qemu.kill()
                 return int(rest or 0), "".join(lines)
