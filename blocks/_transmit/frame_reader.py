@@ -4,8 +4,8 @@ import contextlib
 import math
 import operator
 import traceback
-from collections.abc import Callable
-from typing import cast
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, cast
 
 from softplc._clock import MS, NEVER
 from softplc._language.block import Input, Output
@@ -17,7 +17,7 @@ from softplc._protocols.line import Flow, parse_line
 from softplc._protocols.link import Link
 from softplc._protocols.text import Delimiters
 from softplc._runtime import faults
-from softplc._runtime.connection import Translate
+from softplc._runtime.connection import Connection, Translate
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._status import Status
 from softplc.blocks._transmit.text_queue import TextQueue
@@ -121,6 +121,17 @@ def _guarded(check: Callable[[bytes], object], block: FrameReader) -> Callable[[
     return guarded
 
 
+class _Haul(NamedTuple):
+    """What one call takes from the stream."""
+
+    frames: tuple[bytes, ...]
+    dropped: int
+    latest_at: int
+
+
+_NOTHING = _Haul((), 0, -NEVER)
+
+
 class _Listener(TextQueue):
     fifo: Framer | None
 
@@ -131,16 +142,22 @@ class _Listener(TextQueue):
         self._framer: Framer | None = None  # it outlasts the port, until its frames are taken
         self._latest_at = -NEVER
         self._is_failure_seen = True
+        self._taken = self._returned = _NOTHING  # by its last call; by a scan that was undone
 
     def call(self) -> None:
         pins, framer = self._pins, self._framer
         self.lease.renew()
-        pins.frames = []
-        if framer:
-            pins.frames = framer.take()
-            pins.dropped, framer.dropped = pins.dropped + framer.dropped, 0
-            if pins.frames:
-                pins.latest, self._latest_at = pins.frames[-1], framer.latest_at
+        haul, self._returned = self._returned, _NOTHING
+        if framer and ((frames := framer.take()) or framer.dropped):
+            at = framer.latest_at if frames else haul.latest_at
+            haul = _Haul((*haul.frames, *frames), haul.dropped + framer.dropped, at)
+            framer.dropped = 0
+        pins.frames = list(haul.frames)
+        if haul is not _NOTHING:
+            self._taken = haul
+            pins.dropped += haul.dropped
+            if haul.frames:
+                pins.latest, self._latest_at = haul.frames[-1], haul.latest_at
         if self._latest_at >= 0:
             pins.age = max(self.plc.now - self._latest_at // MS, 0)
         self._framer = self.fifo
@@ -165,6 +182,27 @@ class _Listener(TextQueue):
         self._shape = _shape_of(self._pins)  # its check may be new code
         if self.fifo:
             self.fifo._shape = self._shape
+
+    def switch_on(self, retiring: Iterable[Connection]) -> None:
+        """Its pins were edited. `latest` stays only if it is of this port, and of a known age."""
+        super().switch_on(retiring)
+        pins, self._latest_at = self._pins, -NEVER
+        for each in self._like_me(retiring):
+            if (each._number, each._pins.latest) == (self._number, pins.latest):
+                self._latest_at = each._latest_at
+                pins.dropped += len(each._returned.frames) + each._returned.dropped
+        if self._latest_at < 0:
+            pins.latest, pins.age = b"", math.inf
+        self._framer = None  # after an undone change, what that holds is from before it
+
+    def undo_point(self) -> Callable[[], None]:
+        undo_sends, latest_at, self._taken = super().undo_point(), self._latest_at, self._returned
+
+        def undo() -> None:
+            undo_sends()
+            self._latest_at, self._returned = latest_at, self._taken
+
+        return undo
 
     def _took(self, link: Link) -> None:
         link.read()

@@ -1,9 +1,11 @@
 """What an online change keeps, sets and makes safe, in virtual time."""
 
+import math
+
 import pytest
 
 from softplc import REAL, Program, at
-from softplc.blocks import PID, TON, Alarm, Sequence, Station, point
+from softplc.blocks import PID, TON, Alarm, FrameReader, HourMeter, Sequence, Station, point
 from softplc.testing import ModbusDevice, Sim
 from support.bus import Requests
 from support.control import client_of
@@ -380,3 +382,49 @@ def test_a_trouble_of_a_read_that_the_new_programs_lack_does_not_stay_the_logs_l
     sim.reload(version(lambda self: setattr(self, "meter", other())))
     said = [each.text for each in sim.events if each.source == "Main.meter"]
     assert said[-1] == "read of amps at 400001: no longer applies, after the change"
+
+
+@pytest.mark.parametrize(("before", "after"), [((1, 2, 3), (2, 3)), ((2, 3), (1, 2, 3))])
+def test_blocks_in_a_dict_go_by_their_keys_even_if_those_are_numbers(sim, before, after):
+    def pumping(units, every):
+        def setup(self):
+            self.drives = {unit: Lean(unit=unit, every=every) for unit in units}
+            self.hours = [{unit: HourMeter() for unit in units}]
+
+        def scan(self):
+            for unit in units:
+                self.drives[unit].speed = 10 * unit
+                self.hours[0][unit]()
+
+        return version(setup, scan)
+
+    devices = {unit: ModbusDevice(unit) for unit in (1, 2, 3)}
+    sim.port(1, device=devices.values())
+    for unit, meter in sim.load(pumping(before, 500)).hours[0].items():
+        meter.hours = 100.0 * unit
+    sim.run(500)
+    (new,) = sim.reload(pumping(after, 400))
+    sim.run(500)
+    held = [each.memory["400001"] for each in devices.values()]
+    assert held == [10 * (1 in after), 20, 30]
+    assert [new.hours[0][unit].hours for unit in after] == [0, 200, 300][-len(after) :]
+
+
+@pytest.mark.parametrize(
+    ("pins", "latest", "age"), [({"limit": 99}, b"A\n", 3000), ({"port": 2}, b"", math.inf)]
+)
+def test_a_frame_goes_on_ageing_when_its_readers_pins_are_edited(sim, pins, latest, age):
+    def reading(**pins):
+        def setup(self):
+            self.scale = FrameReader(end="\n", **pins)
+
+        return version(setup, lambda self: self.scale())
+
+    far, _ = sim.port(1), sim.port(2)
+    sim.load(reading())
+    sim.run(100)
+    far.send("A\n")
+    sim.run(1000)
+    (new,) = sim.reload(reading(**pins))
+    sim.run(2000)
+    assert (new.scale.latest, new.scale.age) == (latest, pytest.approx(age, abs=30))
