@@ -160,7 +160,7 @@ class _Connection(Connection):
         if not block._write.is_enabled and self.is_on:
             return []
         bits = frozenset((block.port, block.unit, "dupline", n, 0) for n in range(block._digital))
-        return [RemoteOutput(block._name, bits, self._make_safe, block)]
+        return [RemoteOutput(block._name, bits, self._make_safe, block, block._write)]
 
     def undo_point(self) -> Callable[[], None]:
         outputs = self._block._arrays[1]

@@ -55,8 +55,8 @@ class Polling(Connection):
         )
         descriptions = [theirs._description for _, theirs in pairs]
         super().serve(blocks, translate)
-        for (_, theirs), description in zip(pairs, descriptions, strict=True):
-            succession.move(theirs, description)
+        for (mine, theirs), description in zip(pairs, descriptions, strict=True):
+            succession.move(theirs, description, mine)
 
     def warm_up(self) -> None:
         self.subscription.mute(True)

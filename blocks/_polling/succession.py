@@ -54,15 +54,22 @@ def declarations_in_words(station: "Station") -> dict[str, str]:
     return found
 
 
-def move(station: "Station", description: Description) -> None:
-    """It has just been given the wiring of a station with the same declaration."""
+def move(station: "Station", description: Description, leaving: "Station") -> None:
+    """It has just been given the wiring of `leaving`, which has the same declaration."""
     station._description, station._remote.name = description, lambda: station._name
     if points := station._points:
         points.move_to(vars(station), description)
         before, points.first_values = points.first_values, station._plc_first_values
-        for name, value in points.first_values.items():
-            if value is not NOTHING and value != before.get(name):
-                points.by_name[name].assign(value)
+        had = vars(station).pop("_plc_replaced", {})  # if the change is being undone
+        replaced = vars(leaving)["_plc_replaced"] = {}
+        for each in _outputs(station):
+            value = points.first_values[each.name]
+            is_edited = value is not NOTHING and value != before.get(each.name)
+            if had.get(each.name, NOTHING) is not NOTHING:
+                each.assign(had[each.name])
+            elif is_edited:
+                replaced[each.name] = _plain(each.settled)
+                each.assign(value)
 
 
 def inherit(station: "Station", retiring: "list[Station]") -> list[Transfer]:
@@ -116,11 +123,12 @@ def outputs_of(station: "Station", subscription: Subscription) -> Iterator[Remot
             bits(point.sender, point.codec.mask),
             make_safe,
             station,
+            point.sender,
         )
     for number, job in enumerate(station._transfers):
         if isinstance(job, Write) and job.is_enabled and not job.is_one_off:
             make_safe = partial(_make_job_safe, subscription, job, number)
-            yield RemoteOutput(f"the {job} of {station._name}", bits(job), make_safe, station)
+            yield RemoteOutput(f"the {job} of {station._name}", bits(job), make_safe, station, job)
 
 
 def release(station: "Station") -> None:

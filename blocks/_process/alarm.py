@@ -135,6 +135,9 @@ class Alarm(ProcessBlock):
         self._at_rest_with = None
         return ""
 
+    def _plc_replaces(self, old: "Alarm") -> None:
+        self._shown = old._shown  # so that the log is put right
+
     def _shelve(self, ms: float, by: str) -> float:
         """Returns for how long."""
         ms = min(ms, number(self.longest_shelving)) if ms > 0 else 0

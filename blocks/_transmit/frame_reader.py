@@ -140,7 +140,7 @@ class _Listener(TextQueue):
         super().__init__(block, block.port, line, Flow.NONE)
         self._pins, self._shape = block, shape
         self._framer: Framer | None = None  # it outlasts the port, until its frames are taken
-        self._latest_at = -NEVER
+        self._latest, self._latest_at = b"", -NEVER
         self._is_failure_seen = True
         self._taken = self._returned = _NOTHING  # by its last call; by a scan that was undone
 
@@ -157,7 +157,8 @@ class _Listener(TextQueue):
             self._taken = haul
             pins.dropped += haul.dropped
             if haul.frames:
-                pins.latest, self._latest_at = haul.frames[-1], haul.latest_at
+                pins.latest = self._latest = haul.frames[-1]
+                self._latest_at = haul.latest_at
         if self._latest_at >= 0:
             pins.age = max(self.plc.now - self._latest_at // MS, 0)
         self._framer = self.fifo
@@ -188,19 +189,21 @@ class _Listener(TextQueue):
         super().switch_on(retiring)
         pins, self._latest_at = self._pins, -NEVER
         for each in self._like_me(retiring):
-            if (each._number, each._pins.latest) == (self._number, pins.latest):
+            if (each._number, each._latest) == (self._number, pins.latest):
                 self._latest_at = each._latest_at
                 pins.dropped += len(each._returned.frames) + each._returned.dropped
         if self._latest_at < 0:
             pins.latest, pins.age = b"", math.inf
+        self._latest = pins.latest
         self._framer = None  # after an undone change, what that holds is from before it
 
     def undo_point(self) -> Callable[[], None]:
-        undo_sends, latest_at, self._taken = super().undo_point(), self._latest_at, self._returned
+        undo_sends, latest = super().undo_point(), (self._latest, self._latest_at)
+        self._taken = self._returned
 
         def undo() -> None:
             undo_sends()
-            self._latest_at, self._returned = latest_at, self._taken
+            (self._latest, self._latest_at), self._returned = latest, self._taken
 
         return undo
 

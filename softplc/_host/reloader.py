@@ -14,6 +14,7 @@ from softplc._ports.real_clock import RealClock
 from softplc._project.assembly import Assembly, Wanted, config_of
 from softplc._project.change.change import SOURCE, Change
 from softplc._project.change.restarting import needs_a_restart
+from softplc._project.change.trial import OnTrial, pending_trial
 from softplc._project.model import Config, ConfigError, ProgramError
 from softplc._runtime import faults
 from softplc._runtime.plc import State
@@ -39,8 +40,7 @@ class Reloader:
     def begin(self, is_dry: bool, trial: float, by: str) -> int:
         if self._is_busy:
             raise ValueError("another reload is under way")
-        if self._change:
-            self._change.make_way()
+        pending_trial(self._plc, is_dry)
         self._number, self._is_busy, self._change, self._refusal = self._number + 1, True, None, ""
         files = list(self._plc.sources)
         threading.Thread(target=self._check, args=(files, is_dry, trial, by), daemon=True).start()
@@ -121,7 +121,7 @@ class Reloader:
             next(self._steps)
         except StopIteration:
             self._finish()
-        except (ConfigError, ProgramError) as error:
+        except (ConfigError, ProgramError, OnTrial) as error:
             self._refuse(str(error))
         except BaseException as error:  # whatever the new code does
             self._refuse(faults.describe(error))

@@ -139,8 +139,13 @@ class Assembly:
         sources = ((source, tasks[each.name]) for each in config.tasks for source in each.programs)
         return [each for source, task in sources for each in self._import(source, task)]
 
-    def restorer_for(self, wanted: list[Wanted], saved: Snapshot) -> Restorer | None:
-        """For an online change, whose programs are just set up. They get what is `saved`."""
+    def restorer_for(
+        self, wanted: list[Wanted], saved: Snapshot, former: dict[str, str]
+    ) -> Restorer | None:
+        """For an online change, whose programs are just set up. They get what is `saved`.
+
+        `former` has the prefix under which a program was saved before it was renamed.
+        """
         if not (self.keeper and self.config.retain):
             return None
         restorer, roots = Restorer(self.plc.memory, self.plc.log, saved), self.plc.variables.roots
@@ -153,6 +158,8 @@ class Assembly:
         prefixes = restorer.identities.claim(identities)
         prefixes += restorer.identities.claim([self._identify(type(roots[n])) for n in shared])
         for name, prefix in zip([*self.plc.programs, *shared], prefixes, strict=True):
+            if name in former:
+                restorer.take_over(former[name], prefix)
             if restorer.keep(roots[name], name, prefix) and name in self.plc.programs:
                 self.set_warm(self.plc.programs[name], True)
         return restorer

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+from softplc._protocols.bus.write import Write
 from softplc._runtime.state.freezing import Freezer
 from softplc._runtime.state.owners import put
 
@@ -21,6 +22,7 @@ class RemoteOutput(NamedTuple):
     # returns a test of whether that has been acknowledged, or None if there is no safe value.
     make_safe: "Callable[[Any], Callable[[], bool | None] | None]"
     block: "StockBlock"
+    write: Write
 
 
 class Connection:

@@ -87,6 +87,7 @@ class Plc:
         self.made: list[Any] = []  # every block, even one that no variable holds
         self.modules: dict[int, object] = {}  # by rack and slot
         self.remote_writes: list[Write] = []  # what a stop must bring to the stations
+        self.unsafe_bits: set[object] = set()  # of the outputs that the last stop may have missed
         self.state = State.STOPPED
         self.fault: BaseException | None = None
         self.fault_text = ""
@@ -338,6 +339,9 @@ class Plc:
         finally:
             if trouble:
                 self.raise_alarm(UNSAFE, trouble)
+            doubtful = set(stop.doubtful)
+            outputs = (one for each in self.connections if doubtful for one in each.outputs())
+            self.unsafe_bits = {bit for one in outputs if one.write in doubtful for bit in one.bits}
 
     def _run_safe_stop(self, program: Program, now: int) -> bool:
         self.now = now // MS

@@ -34,6 +34,7 @@ class SafeStop:
         self._buses = [port.bus for port in ports]
         self._scan, self._follow, self._note_fault = scan, follow, note_fault
         self._broken: list[str] = []
+        self.doubtful: list[Write] = []  # whose stations may not hold a safe value
 
     def run(
         self, programs: dict[str, Program], writes: list[Write], limit: int, has_fault: bool
@@ -43,7 +44,7 @@ class SafeStop:
         The programs have `limit` scans, and more for as long as a write is waiting for its first
         attempts. The last values that they leave then get their attempts too.
         """
-        buses = self._buses
+        buses, self.doubtful = self._buses, list(writes)
         # What a broken scan has left in memory is not sent, unless a program may put it right.
         is_trusted = has_safe_values(programs) or not has_fault
         for write in writes:
@@ -67,6 +68,10 @@ class SafeStop:
                 text = f"{write} is disabled, so the stop did not send it"
                 self._log.warning(write.peer.name(), text)
         lost = [write for write in writes if write.is_outstanding]
+        is_unfinished = self._broken or unsafe
+        self.doubtful = lost + [
+            each for each in writes if is_unfinished and not each.is_declared_safe
+        ]
         return _verdict(self._broken, list(unsafe), scans, lost)
 
     def _is_safe(self, name: str, program: Program, now: int) -> bool:

@@ -1,6 +1,6 @@
 """The base class of our own blocks, which may use all of the runtime."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from softplc._language.block import Block
 from softplc._runtime.plc import Plc
@@ -23,6 +23,9 @@ class StockBlock(Block):
     def _plc_changed(self) -> str:
         """It has been given the state of its predecessor. Returns what it could not keep."""
         return ""
+
+    def _plc_replaces(self, old: Any) -> None:
+        """After a fault, it starts afresh under the name of that block of its class."""
 
     if TYPE_CHECKING:  # as annotations, type checkers would take them for pins
 

@@ -73,7 +73,6 @@ class Sim(View):
         self._listener = program_log.into(self._surroundings.log)
         self._seed = seed
         self._file: Path | None = None
-        self._change: Change | None = None
         self._plant_error: Exception | None = None
         self._saved: Snapshot = {}
         self._ports: dict[int, PortConfig] = {}
@@ -250,12 +249,10 @@ class Sim(View):
         within `trial` ms, the old ones go on, and `programs` has those again.
         """
         __tracebackhide__ = True
-        if self._change:
-            self._change.make_way()
         running = self._assembly.wanted
         assembly, from_files = self._assembly, not programs and self._file is not None
         load = self._read_again if from_files else lambda: self._in_their_tasks(programs, running)
-        self._change = change = Change(assembly, load, from_files, trial, checks=True)
+        change = Change(assembly, load, from_files, trial, checks=True)
         with program_log.listening(self._listener), closing(change.steps()) as steps:
             for is_waiting in steps:
                 if is_waiting:
@@ -307,7 +304,6 @@ class Sim(View):
         self._assembly = assembly = Assembly(self._config, self._surroundings, memory)
         self._plc = assembly.plc
         self._plc.add_row = self._add_row
-        self._change = None
         self._has_unchecked_ports = False
         if self._config.retain:
             assembly.retain(dict(self._saved), self._save)

@@ -4,20 +4,12 @@ import math
 
 import pytest
 
-from softplc import REAL, Program, at
+from softplc import REAL, at
 from softplc.blocks import PID, TON, Alarm, FrameReader, HourMeter, Sequence, Station, point
 from softplc.testing import ModbusDevice, Sim
 from support.bus import Requests
 from support.control import client_of
-
-
-def version(setup, scan=None, **members):
-    methods = {"setup": setup, "scan": scan or (lambda self: None)}
-    return type("Main", (Program,), methods | members)
-
-
-def told(sim):
-    return [each.text for each in sim.events if each.source == "reload"]
+from support.versions import told, version
 
 
 def timing(preset, **more):

@@ -5,6 +5,7 @@ import -> set up -> plan -> read the new points, make removed outputs safe -> ta
 
 import logging
 from collections.abc import Callable, Generator, Iterator
+from contextlib import nullcontext
 
 from softplc._language import forget_classes
 from softplc._language.program import Program
@@ -12,13 +13,15 @@ from softplc._project.assembly import Assembly, Wanted
 from softplc._project.change.generation import Generation
 from softplc._project.change.handover import FrozenState, Handover, state_of
 from softplc._project.change.removals import LONGEST_WAIT, Removals
-from softplc._project.change.trial import ALARM, Trial
+from softplc._project.change.trial import ALARM, Trial, pending_trial
 from softplc._project.loader import set_modules_aside, without_bytecode
 from softplc._project.model import ProgramError
 from softplc._runtime.plc import State
 from softplc._runtime.retention.restoring import Restorer
 from softplc._runtime.state.carrying import AFRESH, Outcome
+from softplc._runtime.state.matching import renamings
 from softplc._runtime.state.shadow import Shadow, put_cells
+from softplc._runtime.stock import StockBlock
 
 TRIAL = 10_000  # ms
 SOURCE = "reload"
@@ -49,15 +52,10 @@ class Change:
         self._is_afresh = False  # nothing is taken from programs that have faulted
         self._bring_back: Callable[[], None] = lambda: None
 
-    def make_way(self) -> None:
-        """For the next change, which must have sound programs to go back to."""
-        if self.trial and self._plc.state is State.RUNNING and self.trial.has_time_left:
-            raise ValueError("the last change is still on trial; try again when that has ended")
-        if self.trial:
-            self.trial.end()
-
     def steps(self, is_dry: bool = False, by: str = "the test") -> Generator[bool, None, None]:
         """Each yields whether it is waiting for the line. If one raises, the old programs go on."""
+        if trial := pending_trial(self._plc, is_dry):
+            trial.end()
         self._old, self._new = Generation(self._assembly), Generation(self._assembly, is_new=True)
         handover, self._is_afresh = None, self._plc.state is State.FAULTED
         try:
@@ -89,6 +87,9 @@ class Change:
             if self._from_files:
                 self._bring_back = set_modules_aside()
             new.wanted[:] = self._load()
+        prefixes = keeper.restorer.prefixes if keeper else {}
+        renamed = renamings(self._old.programs, [each.cls.__name__ for each in new.wanted])
+        self._former = {to: prefixes[name] for name, to in renamed.items() if name in prefixes}
         yield False
         live = Shadow(plc.memory)
         live.catch_up()
@@ -102,7 +103,7 @@ class Change:
                         program = cls.__new__(cls)
                         self._assembly.set_warm(program, self._is_warm(cls))
                         plc.load(program, task)
-                new.restorer = self._assembly.restorer_for(new.wanted, {})
+                new.restorer = self._assembly.restorer_for(new.wanted, {}, {})
                 if self._checks:
                     self._assembly.report(self._assembly.new_mistakes())
             finally:
@@ -119,12 +120,14 @@ class Change:
     def _is_warm(self, cls: type[Program]) -> bool:
         if self._is_afresh:
             stored = Restorer(self._plc.memory, self._plc.log, self._stored)
-            return self._assembly.will_be_warm(cls, cls.__name__, stored)
+            prefix = self._former.get(cls.__name__, cls.__name__)
+            return self._assembly.will_be_warm(cls, prefix, stored)
         return id(self._old.programs.get(cls.__name__)) in self._plc.warm
 
     def _get_ready(self, handover: Handover, removals: Removals) -> Iterator[bool]:
         plc = self._plc
-        if plc.state is not State.RUNNING:  # the stop has made everything safe
+        if plc.state is not State.RUNNING:
+            self.outcomes += removals.after_a_stop()
             return
         for each in handover.beginning:
             each.warm_up()
@@ -144,8 +147,9 @@ class Change:
             raise ProgramError("the PLC faulted while the change was under way")
         if self._is_afresh:
             self._start_afresh()
-        self.outcomes += self._hand_over(self._new, state_of(self._old, plc.memory))
-        removals.give_cells()
+        self._lost = self._hand_over(self._new, state_of(self._old, plc.memory))
+        self.outcomes += self._lost
+        self._running_cells = removals.give_cells()
         plc.log.record(logging.INFO, SOURCE, f"{', '.join(plc.programs)} changed, by {by}")
         self._tell(self.outcomes)
         if self._is_afresh:  # there is nothing sound to go back to
@@ -162,22 +166,37 @@ class Change:
             table.fill(0)
         put_cells(memory, new.origin.cells)
         with new.in_preparation():
-            new.restorer = self._assembly.restorer_for(new.wanted, saved)
+            new.restorer = self._assembly.restorer_for(new.wanted, saved, self._former)
+        for path, owner in new.owners.items():
+            if isinstance(owner, StockBlock) and type(old := self._old.owners.get(path)) is type(
+                owner
+            ):
+                owner._plc_replaces(old)
 
     def _hand_over(self, to: Generation, state: FrozenState) -> list[Outcome]:
-        lost = self._handover.carry_out(state)
-        if self._assembly.keeper and to.restorer:
-            self._assembly.keeper.follow(to.restorer)
+        keeper, handover = self._assembly.keeper, self._handover
+        edited = {each.name for each in self.outcomes if each.verdict in ("set", "reset")}
+
+        def successor(path: str) -> str:
+            return "" if (now := handover.successor(path)) in edited else now
+
+        with (
+            keeper.changing_to(to.restorer, successor) if keeper and to.restorer else nullcontext()
+        ):
+            lost = handover.carry_out(state)
         for hook in self._plc.hooks.changed:
             hook()
         return lost
 
-    def _go_back(self, state: FrozenState) -> None:
+    def _go_back(self, state: FrozenState, has_scanned: bool) -> None:
+        for each in () if has_scanned else self._lost:  # the old blocks still have what was lost
+            state.values.pop(each.name, None)
         self._bring_back()
         self._handover.reverse()
         leaving = self._handover.retiring
         removals = Removals(self._assembly, self._new, self._old, self._handover)
-        self._hand_over(self._old, state)
+        put_cells(self._plc.memory, self._running_cells)
+        self._tell(self._hand_over(self._old, state))
         removals.begin()  # what only the new programs wrote
         removals.give_cells()
 
@@ -188,14 +207,15 @@ class Change:
 
         removals.follow_up(ended)
 
-    def _end(self, failure: str) -> None:
+    def _end(self, failure: str, has_scanned: bool = True) -> None:
         self.verdict, self.failure = "undone" if failure else "done", failure
         for each in () if failure else self._handover.retiring:
             each.switch_off()
         self._plc.warm.intersection_update(map(id, self._plc.programs.values()))
         if not failure:
             self._plc.clear_alarm(ALARM)
-            self._plc.log.record(logging.INFO, SOURCE, "the new programs stand")
+            text = "the new programs stand" + ", untried" * (not has_scanned)
+            self._plc.log.record(logging.INFO, SOURCE, text)
         del self._old, self._new, self._handover, self._load, self._bring_back
         self.trial = None
         forget_classes()

@@ -82,6 +82,11 @@ class Handover:
         self._kept = served
         return lost
 
+    def successor(self, path: str) -> str:
+        """Of a variable."""
+        owner, _, name = path.rpartition(".")
+        return f"{self._paths.get(owner, owner)}.{name}"
+
     def call_off(self) -> None:
         for each in self.beginning:
             each.switch_off()

@@ -8,7 +8,7 @@ from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Memory, hold_forces
 from softplc._project.change.generation import Generation
 from softplc._runtime.state.carrying import Outcome
-from softplc._runtime.state.shadow import Cells, put_cells
+from softplc._runtime.state.shadow import Cells, swap_cells
 
 
 class Places:
@@ -60,9 +60,7 @@ class Places:
                 if (table, address) in vacated:
                     memory._cells[table][address] &= ~mask
             to.write(memory, value)
-        before = {cell: int(memory._arrays[cell[0]][cell[1]]) for cell in self._cells}
-        put_cells(memory, self._cells)
-        self._cells = before
+        self._cells = swap_cells(memory, self._cells)
         hold_forces(memory)
 
     def reverse(self, paths: dict[str, str]) -> None:

@@ -19,7 +19,7 @@ from softplc._runtime.connection import RemoteOutput
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.safe_stop import STOP_PERIOD, has_safe_values
 from softplc._runtime.state.carrying import Outcome, carry
-from softplc._runtime.state.shadow import Cells, noting, put_cells
+from softplc._runtime.state.shadow import Cells, noting, swap_cells
 from softplc._runtime.state.thawing import Thawer
 from softplc._runtime.task import Task
 
@@ -46,8 +46,19 @@ class Removals:
         self._safe_cells: Cells = {}  # of located variables that are dropped
 
     def foresee(self) -> list[Outcome]:
+        if self._assembly.plc.state is not State.RUNNING:
+            return self.after_a_stop()
         return [
             Outcome("removed", each.name, "it would be made safe first") for each in self._outputs
+        ]
+
+    def after_a_stop(self) -> list[Outcome]:
+        """Nothing is sent to a plant that stands."""
+        return [
+            Outcome("NOT SAFE", each.name, "the stop did not bring it to its safe value")
+            if each.bits & self._assembly.plc.unsafe_bits
+            else Outcome("removed", each.name, "it stays as the stop has left it")
+            for each in self._outputs
         ]
 
     def begin(self) -> None:
@@ -61,8 +72,9 @@ class Removals:
                 }
         self._tests = {each: each.make_safe(twins.get(id(each.block))) for each in self._outputs}
 
-    def give_cells(self) -> None:
-        put_cells(self._assembly.plc.memory, self._safe_cells)
+    def give_cells(self) -> Cells:
+        """Returns what they held."""
+        return swap_cells(self._assembly.plc.memory, self._safe_cells)
 
     @property
     def have_ended(self) -> bool:

@@ -1,6 +1,7 @@
 """When snapshots are taken."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from softplc._clock import MS, SECOND, Timer
 from softplc._language.variables import Variable
@@ -52,11 +53,32 @@ class Keeper:
             self._unsaved |= self._look() or {}
             self._unsaved |= restorer.models | {PROGRAMS: restorer.identities.row()}
 
-    def follow(self, restorer: Restorer) -> None:
-        """The programs have changed, and so has what they retain."""
-        self.restorer, self._now = restorer, {}
+    @contextmanager
+    def changing_to(self, restorer: Restorer, successor: Callable[[str], str]) -> Iterator[None]:
+        """Around a change of the programs. `successor` gives the path of a variable that it keeps.
+
+        What the safe stop has left in a stopped PLC is still not saved; what the edit gives is.
+        """
+        self._closing()
+        old, left, kept = self.restorer, self._now, self._unsaved | self._kept
+        is_stopped = self._plc.state is State.STOPPED
+        with without_forces(self._plc.memory):
+            apart = old.ranges.held_apart(kept) if is_stopped else {}
+        yield
+        self.restorer, self._now, self._unsaved = restorer, {}, {}
         restorer.variables.forget()
         self.take_up()
+        if is_stopped and self._now:
+            keys = {path: key for key, path in restorer.variables.paths.items()}
+            for was, path in old.variables.paths.items():
+                key = keys.get(successor(path))
+                if key and was in kept and self._now[key] == left.get(was):
+                    self._unsaved[key] = kept[was]
+            with without_forces(self._plc.memory):
+                self._unsaved |= restorer.ranges.rows_with(apart)
+        if self._plc.state is not State.RUNNING:
+            self._offer({})
+            self._await_writes()
 
     def stored(self) -> Snapshot:
         """Of a PLC that has stopped: what a start would find, with what was written since."""
@@ -96,6 +118,10 @@ class Keeper:
         self._save_fault()
         if not self._is_idle:
             self._look()  # what safe_stop() or half a scan wrote is seen, and not kept
+        self._await_writes()
+
+    def _await_writes(self) -> None:
+        if not self._is_idle:
             self._plc.memory._written = set()
             self._timer.set(self._plc.clock.now() + max(self._interval, SECOND))
 

@@ -34,7 +34,14 @@ class Restorer:
         self.identities = Identities(saved.get(PROGRAMS), lambda text: log.warning(SOURCE, text))
         self.outcomes: list[Outcome] = []
         self.models: Snapshot = {}  # they are saved with the first snapshot
+        self.prefixes: dict[str, str] = {}  # by the path of each owner
         self._log, self._saved = log, dict(saved)
+
+    def take_over(self, old: str, new: str) -> None:
+        """The rows under one prefix, for a program that has been renamed."""
+        for stem in "", _MODEL:
+            for key in [each for each in self._saved if each.startswith(f"{stem}{old}.")]:
+                self._saved[stem + new + key.removeprefix(stem + old)] = self._saved[key]
 
     def has_saved(self, cls: type[Logic], prefix: str) -> bool:
         """Can be asked before `setup`."""
@@ -63,7 +70,7 @@ class Restorer:
         """`path` is its name in the PLC, and `prefix` its name in the file."""
         if isinstance(owner.retained, str):
             raise TypeError(f'{path}.retained is a tuple of names: write ("{owner.retained}",)')
-        is_warm = False
+        is_warm, self.prefixes[path] = False, prefix
         for name in dict.fromkeys(owner.retained):
             if not name.isidentifier():
                 is_warm |= self.keep_ranges([parse_range(name)])

@@ -18,6 +18,7 @@ from softplc._memory.tables import Area, Cell, Memory
 from softplc._runtime.retention.values import MUTABLE, REPLACED, encode
 
 Snapshot = dict[str, bytes]
+Apart = dict[Reference, tuple[int, int]]  # what memory holds, and what is kept of it
 
 _PLAIN = bool, int, float, str
 _PIECE = 512  # entries: a change rewrites one piece of a long range, not all of it
@@ -151,16 +152,32 @@ class RangeRows:
     def rows(self) -> Snapshot:
         return {key: area.pack() for key, area in self.areas.items()}
 
+    def held_apart(self, kept: Snapshot) -> Apart:
+        """The entries that `kept` has otherwise than memory."""
+        found = {}
+        for key, area in self.areas.items():
+            now = area.array
+            old = _entries(area, kept[key])[: len(now)] if key in kept else now
+            for at in (old != now).nonzero()[0].tolist():
+                found[area.first.plus(at)] = int(now[at]), int(old[at])
+        return found
+
+    def rows_with(self, apart: Apart) -> Snapshot:
+        """With the values that were kept, where memory has not changed since."""
+        rows = {}
+        for key, area in self.areas.items():
+            entries = area.array.copy()
+            for reference, (was, kept) in apart.items():
+                at = reference.address - area.first.address
+                if reference.table is area.first.table and 0 <= at < len(entries):
+                    entries[at] = kept if entries[at] == was else entries[at]
+            rows[key] = _row(area, entries)
+        return rows
+
     def merge(self, key: str, kept: bytes, before: bytes, now: bytes, written: set[Cell]) -> bytes:
         """`kept`, with those entries of `now` that were written, or differ from `before`."""
         area = self.areas[key]
-        is_bits = area.array.itemsize == 1
-        old, was, new = (
-            np.unpackbits(np.frombuffer(each, np.uint8), bitorder="little")
-            if is_bits
-            else np.frombuffer(each, ">u2")
-            for each in (kept, before, now)
-        )
+        old, was, new = (_entries(area, each) for each in (kept, before, now))
         mask = np.where(was != new, 0xFFFF, 0)
         exact = np.zeros_like(mask)
         for table, address, bits in written:
@@ -168,6 +185,16 @@ class RangeRows:
             if table == area.first.table and 0 <= at < len(area.array):
                 exact[at] |= bits
         mask = np.where(exact, exact | (was ^ new), mask)
-        merged: Any = old & ~mask | new & mask
-        packed = np.packbits(merged, bitorder="little") if is_bits else merged.astype(">u2")
-        return bytes(packed.tobytes())
+        return _row(area, old & ~mask | new & mask)
+
+
+def _entries(area: Area, row: bytes) -> Any:
+    if area.first.table.holds_bits:
+        return np.unpackbits(np.frombuffer(row, np.uint8), bitorder="little")
+    return np.frombuffer(row, ">u2")
+
+
+def _row(area: Area, entries: Any) -> bytes:
+    if area.first.table.holds_bits:
+        return bytes(np.packbits(entries, bitorder="little").tobytes())
+    return bytes(entries.astype(">u2").tobytes())

@@ -57,6 +57,13 @@ def put_cells(memory: Memory, cells: Cells) -> None:
         memory._arrays[table][address] = value
 
 
+def swap_cells(memory: Memory, cells: Cells) -> Cells:
+    """Returns what they held."""
+    before = {(table, address): int(memory._arrays[table][address]) for table, address in cells}
+    put_cells(memory, cells)
+    return before
+
+
 class _NoForces(dict[Cell, int]):
     """It is true, so that every write takes the way on which it is noted."""
 
