@@ -47,6 +47,7 @@ class Mirror:
         self.places = [self._place, *([self._flag] if self._flag else [])]
         self._arrays = [Area(plc.memory, each.first, each.type.size).array for each in self.places]
         self._last: object = None
+        self._misfit = ""
         is_text = isinstance(point.point.type, STRING)
         is_too_small = self._place.type is BOOL and not point.point.is_flag
         if is_text != isinstance(self._place.type, STRING) or is_too_small:
@@ -65,6 +66,10 @@ class Mirror:
         if self._flag:
             self._flag.write(self._plc.memory, False)
 
+    def quality(self) -> str:
+        """Why the copy cannot be trusted, or nothing."""
+        return self.point.quality() or self._misfit
+
     def renew(self, _: object = None) -> None:
         memory, value = self._plc.memory, self.point.value
         is_good = self._flag is not None and self.point.is_good()
@@ -76,11 +81,10 @@ class Mirror:
                 value = (value.value if isinstance(value, Enum) else value) * self._scale
                 value = value if self._place.type in FLOATS else nearest(value)[0]
             self._place.write(memory, value)
+            self._misfit = ""
         except (ValueError, OverflowError):
-            self._plc.log.warning(
-                self.point.station,
-                f"{self.point.name} does not fit its mirror at {self._place.label}",
-            )
+            self._misfit = f"{self.point.name} does not fit its mirror at {self._place.label}"
+            self._plc.log.warning(self.point.station, self._misfit)
             is_good = False
         if self._flag:
             self._flag.write(memory, is_good)

@@ -138,12 +138,11 @@ def _range_lines(client: Client, span: str) -> Iterator[str]:
 
 
 def _lines_below(client: Client, path: str) -> Iterator[str]:
-    forced = {name for name, *_ in client.ask("state")["forces"]}
     for owner in client.variables():
         if not path or f"{owner['path']}.".startswith((f"{path}.", f"{path}[")):
             for row in map(Row._make, owner["rows"]):
                 name = f"{owner['path']}.{row.name}"
-                yield reading_line(row._asdict() | {"name": name, "forced": name in forced})
+                yield reading_line(row._asdict() | {"name": name})
 
 
 @remote_command

@@ -24,7 +24,7 @@ class Refused(Exception):
     """The PLC has answered, and says why not."""
 
 
-def find_socket() -> Path:
+def _find_socket() -> Path:
     """That of the one PLC that this user has started."""
     folder, live = address.default_folder(), []
     try:
@@ -52,10 +52,14 @@ def _listed(paths: list[Path]) -> str:
 
 
 class Client:
-    """Connects when it is first used, and again after a failure. No request is ever sent twice."""
+    """Connects when it is first used, and again after a failure. No request is ever sent twice.
 
-    def __init__(self, path: Path, timeout: float = 3) -> None:
-        self.path, self._timeout = path, timeout
+    With no `path`, it talks to this user's one PLC, and when that has ended, to the next.
+    """
+
+    def __init__(self, path: Path | None, timeout: float = 3) -> None:
+        self._given = self._path = path
+        self._timeout = timeout
         self._socket: socket.socket | None = None
         self._scans_seen: dict[int, int] = {}
 
@@ -70,7 +74,7 @@ class Client:
             if isinstance(error, BrokenPipeError | ConnectionResetError):
                 raise Unreachable("the PLC has ended") from None
             reason = error.strerror or f"no answer in {self._timeout:g} s"
-            raise Unreachable(f"cannot reach the PLC at {self.path}: {reason}") from None
+            raise Unreachable(f"cannot reach the PLC at {self._path}: {reason}") from None
         if "error" in reply:
             raise Refused(reply["error"])
         return reply["result"]
@@ -80,7 +84,7 @@ class Client:
             self._socket.close()
             self._socket = None
 
-    def status(self) -> Json:
+    def status(self, about: Json | None = None) -> Json:
         """The state, with `tasks`, `ports`, and `blocks`: what is wrong with each, if anything."""
         status: Json = self.ask("state")
         status["tasks"] = []
@@ -93,7 +97,7 @@ class Client:
         status["process_alarms"] = list(self.pages("alarms"))
         status["sequences"] = list(self.pages("sequences"))
         status["stations"] = list(self.pages("stations"))
-        status["changed_files"] = changed_files(self.ask("about")["files"])
+        status["changed_files"] = changed_files((about or self.ask("about"))["files"])
         return status
 
     def variables(self, only: str = "") -> list[Json]:
@@ -124,11 +128,16 @@ class Client:
             yield from page["items"]
             cursor = page["next"]
 
+    def _is_still_there(self) -> bool:
+        return bool(self._path and self._path.exists() and not address.is_stale(self._path))
+
     def _exchange(self, request: bytes) -> bytes:
         if self._socket is None:
+            if not (self._given or self._is_still_there()):
+                self._path = _find_socket()
             self._socket = socket.socket(socket.AF_UNIX)
             self._socket.settimeout(self._timeout)
-            self._socket.connect(str(self.path))
+            self._socket.connect(str(self._path))
         self._socket.sendall(request)
         reply = b""
         while not reply.endswith(b"\n"):

@@ -1,12 +1,18 @@
-"""Whether a place in memory can be trusted, by the reads that fill it."""
+"""Whether a place in memory can be trusted, by the reads and the mirrors that fill it."""
 
 from bisect import bisect_right
 from collections import defaultdict
+from typing import Any
 
 from softplc._memory.references import Reference, Table
+from softplc._memory.tables import Place
 from softplc._protocols.bus.transfers import Transfer
 from softplc._runtime.plc import Plc
+from softplc.blocks._points.mirror import Mirror
 from softplc.blocks._polling.job import Job, why_not_good
+from softplc.blocks._polling.station import Station
+
+_ALL_BITS = 0xFFFF
 
 
 class Feeds:
@@ -20,9 +26,20 @@ class Feeds:
         self._starts = {
             table: [job.area.first.address for job in reads] for table, reads in self._reads.items()
         }
+        self._mirrors: dict[tuple[int, int], list[tuple[int, Mirror]]] = defaultdict(list)
+        stations = (each for each in plc.made if isinstance(each, Station))
+        for mirror in (each for station in stations for each in station._mirrors):
+            for table, address, mask in mirror.places[0].cells:
+                self._mirrors[table, address].append((mask, mirror))
 
-    def quality(self, at: Reference) -> str:
+    def of_place(self, place: Place[Any]) -> str:
+        return self.of_entry(place.first, place.cells[0].mask if self._mirrors else _ALL_BITS)
+
+    def of_entry(self, at: Reference, mask: int = _ALL_BITS) -> str:
         """Why not, or nothing."""
+        for bits, mirror in self._mirrors.get((at.table, at.address), ()):
+            if bits & mask and (quality := mirror.quality()):
+                return quality
         index = bisect_right(self._starts.get(at.table, ()), at.address)
         if index:
             job = self._reads[at.table][index - 1]

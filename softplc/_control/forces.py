@@ -41,6 +41,10 @@ class Forces:
             if any(cell.overlaps(other) for cell in cells for other in held)
         ]
 
+    def hold(self, variable: Variable) -> bool:
+        """Whether all of it is forced, or a part."""
+        return bool(self.covering(variable))
+
     def stand_in_the_way_of(self, variable: Variable) -> list[str]:
         """A word with one bit forced can still be written: the bit holds."""
         cells = variable.place.cells if variable.place else []

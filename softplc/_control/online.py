@@ -37,8 +37,10 @@ class _View:
 
 
 class Online:
-    def __init__(self, plc: Plc, variables: Callable[[], Variables]) -> None:
-        self._plc, self._variables = plc, variables
+    def __init__(
+        self, plc: Plc, variables: Callable[[], Variables], is_forced: Callable[[Variable], bool]
+    ) -> None:
+        self._plc, self._variables, self._is_forced = plc, variables, is_forced
         self._views: dict[str, _View] = {}
         self._caught_at: dict[int, int] = {}
         self._frames: dict[int, FrameType] = {}  # by the id of the program
@@ -91,13 +93,14 @@ class Online:
 
     def _describe(self, value: Any, quality: str, variable: Variable | None) -> list[Any]:
         if variable is None:
-            return [show(value), in_words(value), "", "", quality]
+            return [show(value), in_words(value), "", "", quality, False]
         return [
             show(self._variables().rounded(variable, value)),
             in_words(value),
             variable.reference,
             variable.units,
             quality,
+            self._is_forced(variable),
         ]
 
     def _catch_frame(self, program: Program) -> None:
@@ -120,7 +123,6 @@ class Online:
             for each in self._views.values():
                 if now - each.asked_at < _WANTED_FOR:
                     self._take(each)
-                each.taken_at = now
         if all(now - each.asked_at > _WANTED_FOR for each in self._views.values()):
             plc.hooks.remove(self._after_scan)
             plc.before_program = None

@@ -41,7 +41,7 @@ class Service:
         self._about: Json = (about or {}) | {"run": os.urandom(8).hex()}
         self._index()
         self._forces = Forces(plc)
-        self._online = Online(plc, lambda: self._variables)
+        self._online = Online(plc, lambda: self._variables, self._forces.hold)
         self._samplers = {"live": Sampler(plc, lambda: self._variables, *_LIVE)}
         if history := self._about.get("history"):
             depth = int((2 * history["interval"] + 120_000) / history["period"]) + 2
@@ -106,7 +106,7 @@ class Service:
         items, room, paths = [], _ROWS_PER_PAGE, [only] if only else self._paths
         while owner < len(paths) and room > 0:
             path = paths[owner]
-            rows = self._variables.rows_of(path, start, room)
+            rows = self._variables.rows_of(path, start, room, self._forces.hold)
             items.append((path, type(self._plc.variables.owners[path]).__name__, rows))
             owner, start = (owner, start + room) if len(rows) == room else (owner + 1, 0)
             room -= max(len(rows), 1)
@@ -124,7 +124,7 @@ class Service:
 
     def qualities(self, first: str, count: int) -> list[str]:
         start = parse_reference(first)
-        return [self._variables.feeds.quality(start.plus(n)) for n in range(min(count, 50))]
+        return [self._variables.feeds.of_entry(start.plus(n)) for n in range(min(count, 50))]
 
     def source(self, file: str, start: int = 0) -> Json:
         """A page of a program's file, as it was when it was loaded."""
@@ -272,12 +272,11 @@ class Service:
         except (ValueError, TypeError) as error:
             return {"name": name, "error": str(error)}
         value = self._variables.read(variable)
-        is_forced = bool(self._forces.covering(variable))
         reading: Json = {
             "name": name,
             "value": show(value),
             "words": in_words(value),
-            "forced": is_forced,
+            "forced": self._forces.hold(variable),
         }
         if whole:
             try:

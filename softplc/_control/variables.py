@@ -1,6 +1,7 @@
 """What a typed name stands for: a variable, a pin, or a place in memory."""
 
 import re
+from collections.abc import Callable
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -44,6 +45,7 @@ class Row(NamedTuple):
     reference: str
     units: str
     quality: str  # why it cannot be trusted
+    forced: bool
 
 
 class Variables:
@@ -66,12 +68,15 @@ class Variables:
             return found
         raise ValueError(UNKNOWN + name)
 
-    def rows_of(self, path: str, start: int, limit: int) -> list[Row]:
+    def rows_of(
+        self, path: str, start: int, limit: int, is_forced: Callable[[Variable], bool]
+    ) -> list[Row]:
         rows = []
         for name in self._table.names_of(path)[start : start + limit]:
             variable = self._table.entry(path, name)
-            value, more = self.read(variable), (variable.reference, variable.units)
-            rows.append(Row(name, show(value), in_words(value), *more, self.quality(variable)))
+            value, marks = self.read(variable), (self.quality(variable), is_forced(variable))
+            label = variable.reference, variable.units
+            rows.append(Row(name, show(value), in_words(value), *label, *marks))
         return rows
 
     def read(self, variable: Variable) -> Any:
@@ -87,7 +92,7 @@ class Variables:
         """Why it cannot be trusted, or nothing."""
         if variable.channel:
             return variable.channel.quality()
-        return self.feeds.quality(variable.place.first) if variable.place else ""
+        return self.feeds.of_place(variable.place) if variable.place else ""
 
     def parse(self, variable: Variable, text: str) -> Any:
         return parse_like(self.read(variable), text, variable.name)
@@ -119,7 +124,7 @@ def parse_like(now: object, text: str, name: str) -> Any:
 
 def _whole(typed: str) -> int:
     typed = typed.replace("16#", "0x")
-    return int(typed, 0) if typed.startswith(("0x", "0b")) else int(typed)
+    return int(typed, 0) if typed.lstrip("+-").startswith(("0x", "0b")) else int(typed)
 
 
 def _place_of(name: str) -> Place[Any]:

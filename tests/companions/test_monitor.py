@@ -212,7 +212,7 @@ def test_a_taken_address_is_an_alarm_and_control_goes_on(processes):
     second.says("alarm: monitor: cannot listen on 127.0.0.1").stop()
 
 
-def test_the_monitor_can_join_a_running_plc_and_says_when_it_goes(processes):
+def test_the_monitor_can_join_a_running_plc_and_says_when_it_goes_and_returns(processes):
     plc, port = processes.run(PLANT).says("running"), free_port()
     processes.softplc("monitor", "--monitor-at", port).says("(read-only)")
     assert "read-only" in fetch(port, "/api/write", WRITE, **BEARER)[1]
@@ -220,6 +220,19 @@ def test_the_monitor_can_join_a_running_plc_and_says_when_it_goes(processes):
     plc.stop()
     assert fetch(port, "/api/live")[0] == 503
     wait_for(lambda: "softplc_up 0.0" in fetch(port, "/metrics")[1])
+    processes.run(PLANT).says("running")
+    wait_for(lambda: "softplc_up 1.0" in fetch(port, "/metrics")[1])
+
+
+def test_a_write_that_its_page_has_given_up_on_is_not_made_late(processes):
+    plc = start(processes)
+    (monitor,) = plc.children()
+    os.kill(monitor, signal.SIGSTOP)
+    with closing(HTTPConnection("127.0.0.1", int(plc.port))) as connection:
+        connection.request("POST", "/api/write", json.dumps(WRITE), BEARER)
+    os.kill(monitor, signal.SIGCONT)
+    assert fetch(plc.port, "/api/live")[0] == 200
+    assert processes.value("Plant.level") == 500
 
 
 def test_the_demo_prints_a_link_with_its_token(processes):

@@ -49,3 +49,13 @@ def test_fine_samples_stay_fine_after_coarse_ones_that_stand_in_for_the_dropped(
     history = history_of(tmp_path, 16, dropped=8)
     pieces = trends.as_csv(history, {"400001": NO_TAIL}, START, START + 16_000)
     assert spans_in(b"".join(pieces).decode()) == [4000] * 2 + [1000] * 8
+
+
+def test_samples_that_wait_long_for_the_disk_are_no_gap():
+    sim = Sim()
+    history = {"file": "none", "variables": ["400001"], "period": 100, "interval": 600_000}
+    tail = trends.Tail(client_of(sim, {"history": history}), history)
+    for _ in range(5):
+        sim.run(100_000)
+        _, times, _ = tail.runs(["400001"])["400001"]
+    assert np.diff(times).tolist() == [100] * 4999

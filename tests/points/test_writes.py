@@ -280,6 +280,26 @@ def test_a_mirror_gives_an_hmi_the_value_and_its_quality(sim):
     assert not memory["100001"]
 
 
+def test_a_mirror_is_shown_as_no_better_than_its_point(sim):
+    def setup(drive):
+        drive.mirror("hertz", into="300001")
+        drive.mirror("hertz", into="400001", type=INT, scale=100)
+
+    def qualities():
+        return [each["quality"] for each in service.read(["300001:REAL", "300002", "400001"])]
+
+    drive, device = running(sim, Drive, setup=setup, every=100)
+    service, device["hertz"] = Service(sim._plc), 400
+    sim.run(200)
+    assert qualities() == ["", "", "hertz does not fit its mirror at 400001"]
+    device["hertz"] = 50
+    sim.run(200)
+    assert qualities() == ["", "", ""]
+    device.online = False
+    sim.run_until(lambda: not drive.good("hertz"))
+    assert all(qualities())
+
+
 class Dosing(Station):
     power = point("40009", INT)
     amount = point("40001", exponent=power, write=True)

@@ -10,34 +10,73 @@ from typing import Any, TypeVar, cast
 
 from softplc._companions.monitor.programs import Programs
 from softplc._companions.monitor.trends import Run, Tail
-from softplc._control.client import Client, TraceReader, Unreachable
+from softplc._control.client import Client, Refused, TraceReader, Unreachable
 from softplc._control.service import Json
+from softplc._control.showing import show
 from softplc._control.variables import Row
 from softplc._events import Ring
 
 T = TypeVar("T")
 
 _FRESH_FOR, _REST = 0.2, 0.002  # seconds
-_KEPT = 300
+_TRACE_KEPT, _EVENTS_KEPT = 300, 500
 _MOST_CACHED = 100
 _SHOWN_BY_DEFAULT = 12
+_CHANGED = "The program was changed or restarted meanwhile, so nothing was done. Choose it again."
+
+
+class _Followed:
+    """One run of a PLC, and what has been taken from it. `source` names it for the pages."""
+
+    def __init__(self, client: Client, about: Json) -> None:
+        self.source = secrets.token_hex(4)
+        self.tail = Tail(client, about["history"])
+        self.trace: Ring[Any] = Ring(_TRACE_KEPT)
+        self.events: Ring[Any] = Ring(_EVENTS_KEPT)
+        self._client, self._reader, self._events_seen = client, TraceReader(client), 0
+
+    def take_trace(self) -> None:
+        for entry in self._reader.take():
+            self.trace.add(entry)
+
+    def take_events(self) -> None:
+        """Each gets the PLC's number for it, by which a page can tell that it has missed some."""
+        while (page := self._client.ask("events", seen=self._events_seen))["items"]:
+            self._events_seen = page["seen"]
+            for number, event in enumerate(page["items"], page["seen"] - len(page["items"])):
+                self.events.add([*event, event[2] in ("alarm", *page["alarms"]), number])
 
 
 class Feed:
+    _followed: _Followed
+    _programs: Programs
+
     def __init__(self, client: Client) -> None:
         self._client = client
         self._worker = ThreadPoolExecutor(1)
         self._turn = asyncio.Lock()
         self._cache: dict[object, tuple[float, Any]] = {}  # each with the time at which it expires
-        self._started: object = None
+        self._version = ""  # of the programs, and of the run
+        self._shown: list[str] | None = None
         self.about: Json = {}
 
     async def ask(self, operation: str, **arguments: Any) -> Any:
         return await self._run(lambda: self._client.ask(operation, **arguments))
 
-    async def change(self, operation: str, **arguments: Any) -> Any:
+    async def change(
+        self, operation: str, arguments: Json, version: object, is_awaited: Callable[[], bool]
+    ) -> Any:
+        """`version` is that of the programs as the page saw them, if it says."""
+
+        def work() -> Any:
+            if version is not None and version != _version_of(self._client.ask("about")):
+                raise Refused(_CHANGED)
+            if not is_awaited():
+                raise Refused("nobody waits for it any more")
+            return self._client.ask(operation, **arguments)
+
         try:
-            return await self.ask(operation, **arguments)
+            return await self._run(work)
         finally:
             self._cache.clear()
 
@@ -47,11 +86,13 @@ class Feed:
     async def live(self, trace: int | None, events: int) -> Json:
         """The state, with the events and the trace that come after those seen."""
         found = await self.status()
-        await self._shared("events", self._take_events)
-        found = found | {"source": self._source, "events": self._events.since(events, _KEPT)}
+        followed = self._followed
+        await self._shared("events", followed.take_events)
+        found = found | {"source": followed.source}
+        found["events"] = followed.events.since(events, _EVENTS_KEPT)
         if trace is not None:
-            await self._shared("trace", self._take_trace)
-            found["trace"] = self._trace.since(trace, _KEPT)
+            await self._shared("trace", followed.take_trace)
+            found["trace"] = followed.trace.since(trace, _TRACE_KEPT)
         return found
 
     async def owners(self, only_stations: bool) -> str:
@@ -90,7 +131,7 @@ class Feed:
 
     async def tails(self, names: list[str]) -> dict[str, Run]:
         await self.status()
-        return await self._shared(("tails", *names), lambda: self._tail.runs(names))
+        return await self._shared(("tails", *names), lambda: self._followed.tail.runs(names))
 
     async def _run(self, work: Callable[[], T]) -> T:
         async with self._turn:
@@ -122,30 +163,17 @@ class Feed:
     # On the worker
 
     def _status(self) -> Json:
-        client = self._client
-        status, self.about = client.status(), client.ask("about")
-        if self.about["run"] != self._started:
-            self._started, self._source = self.about["run"], secrets.token_hex(4)
-            self._reader, self._tail = TraceReader(client), Tail(client, self.about["history"])
-            self._trace: Ring[Any] = Ring(_KEPT)
-            self._events: Ring[Any] = Ring(_KEPT)
-            self._events_seen, self._version = 0, None
-        if self.about["version"] != self._version:
-            self._programs = Programs(client, self.about["files"])
-            self._version = self.about["version"]
-            self._shown: list[str] | None = None
+        about = self._client.ask("about")  # first: what a page sees is never older than its version
+        status = self._client.status(about)
+        if (version := _version_of(about)) != self._version:
+            self._programs = Programs(self._client, about["files"])
+            if about["run"] != self.about.get("run"):
+                self._followed = _Followed(self._client, about)
+            self.about, self._version, self._shown = about, version, None
+            self._cache.clear()
         lines = [(self._programs.number_of(file), line) for file, line in status["fault_lines"]]
-        return status | {"fault_lines": lines, "version": f"{self._source} {self._version}"}
-
-    def _take_trace(self) -> None:
-        for entry in self._reader.take():
-            self._trace.add(entry)
-
-    def _take_events(self) -> None:
-        while (page := self._client.ask("events", seen=self._events_seen))["items"]:
-            self._events_seen = page["seen"]
-            for event in page["items"]:
-                self._events.add([*event, event[2] in ("alarm", *page["alarms"])])
+        forces = [(name, show(value), places) for name, value, places in status["forces"]]
+        return status | {"fault_lines": lines, "forces": forces, "version": version}
 
     def _overview_names(self) -> list[str]:
         """Those that the project names; else what it keeps a history of, or what has units."""
@@ -161,3 +189,7 @@ class Feed:
                 names = names[:_SHOWN_BY_DEFAULT]
             self._shown = names
         return self._shown
+
+
+def _version_of(about: Json) -> str:
+    return f"{about['run']} {about['version']}"

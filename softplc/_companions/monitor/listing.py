@@ -56,12 +56,14 @@ class Listing:
     def __init__(self, file: str, text: str, owners: dict[str, Json], chosen: str) -> None:
         self.uses: dict[int, dict[str, str]] = defaultdict(dict)
         self.instances: list[str] = []  # that can be chosen
+        self.shown: list[str] = []  # of those
         self._owners = owners
         for name, node in _classes_in(ast.parse(text), ""):
             paths = [path for path, each in owners.items() if [file, name] in each["classes"]]
             if len(paths) > _SIDE_BY_SIDE:
                 self.instances += paths
                 paths = [chosen if chosen in paths else paths[0]]
+                self.shown += paths
             for path in paths:
                 self._root = path if len(paths) == 1 else path.rpartition(".")[0]
                 self._read_class(name, node, path)

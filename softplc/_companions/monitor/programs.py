@@ -34,7 +34,8 @@ class Programs:
         listing = self._listing(number, chosen)
         lines = coloured(self._text(number))
         uses = {line: list(names.items()) for line, names in listing.uses.items()}
-        return {"files": self.files(), "lines": lines, "uses": uses, "instances": listing.instances}
+        choice = {"instances": listing.instances, "shown": listing.shown}
+        return {"files": self.files(), "lines": lines, "uses": uses} | choice
 
     def values(self, number: int, chosen: str, line: int) -> Json:
         """By name, all from one scan. The empty name has a number that changes with the `uses`."""

@@ -44,8 +44,10 @@ class Routes:
             guard.check(request)
             try:
                 response = await handler(request)
-            except (Unreachable, sqlite3.Error) as error:
+            except Unreachable as error:
                 response = web.Response(status=503, text=str(error))
+            except sqlite3.Error as error:
+                response = web.Response(status=500, text=f"The history cannot be read: {error}")
             except (Refused, ValueError) as error:
                 response = web.Response(status=400, text=str(error))
             response.headers.update(_HEADERS)
@@ -82,7 +84,8 @@ class Routes:
         access = "locked" if self._guard.has_token else "read-only"
         access = "unlocked" if self._guard.is_trusted(request) else access
         found |= {"host": socket.gethostname(), "access": access}
-        found["kept"] = feed.about["history"] and feed.about["history"]["variables"]
+        history = feed.about["history"] or {}
+        found |= {"kept": history.get("variables"), "interval": history.get("interval")}
         if view in ("overview", "trends"):
             found["overview"] = await feed.overview()
         text = json.dumps(found)
@@ -164,8 +167,11 @@ class Routes:
             )
             raise ValueError(f"send a JSON object with {' and '.join(wanted)}")
         arguments = {key: body[key] for key in fields}
-        by = f"the monitor, from {request.remote}"
-        return web.json_response(await self._feed.change(operation, by=by, **arguments))
+        arguments["by"] = f"the monitor, from {request.remote}"
+        done = await self._feed.change(
+            operation, arguments, body.get("version"), lambda: request.transport is not None
+        )
+        return web.json_response(done)
 
     async def _metrics(self, _: web.Request) -> web.Response:
         status = None

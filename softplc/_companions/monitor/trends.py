@@ -6,7 +6,6 @@ import io
 import math
 import sqlite3
 import time
-from collections import deque
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
@@ -25,7 +24,8 @@ Run = tuple[int, NDArray[np.int64], Values]  # the span, the times and the value
 
 _POINTS = 1000  # of a series, at most
 _KEPT = 14_400  # samples of a variable, in memory: an hour of one that has no history
-_KEPT_WITH_HISTORY = 1500
+_OVERLAP = 1500  # samples of one that has, beyond those that wait for the disk
+_SAMPLE = np.dtype([("time", np.int64), ("values", np.float64, (3, 1))])
 _MOST_TAILS = 48  # of variables that have no history
 _RENEW = 60  # seconds
 _CSV_STEP = 20_000  # rows
@@ -39,7 +39,8 @@ class Tail:
         self._kept = set(history["variables"] if history else ())
         kinds = ["live", "history"] if history else ["live"]
         self._readers = [SampleReader(client, kind) for kind in kinds]
-        self._samples: dict[str, tuple[int, deque[tuple[int, bytes]]]] = {}
+        self._depth = _OVERLAP + (int(history["interval"] / history["period"]) if history else 0)
+        self._samples: dict[str, tuple[int, bytearray]] = {}  # each with its period
         self._renewed: dict[str, float] = {}
 
     def runs(self, names: list[str]) -> dict[str, Run]:
@@ -52,19 +53,23 @@ class Tail:
         self._collect(names)
         found = {}
         for name in names:
-            period, samples = self._samples.get(name, (1000, ()))
-            values = np.frombuffer(b"".join(each[1] for each in samples)).reshape(-1, 3, 1)
-            found[name] = period, np.array([each[0] for each in samples], np.int64), values
+            period, data = self._samples.get(name, (1000, b""))
+            samples = np.frombuffer(bytes(data), _SAMPLE)
+            found[name] = period, samples["time"], samples["values"]
         return found
 
     def _collect(self, wanted: list[str]) -> None:
         for reader in self._readers:
             for period, names, times, values in reader.take():
+                samples = np.empty(len(times), _SAMPLE)
+                samples["time"] = times
                 for column, name in enumerate(names):
-                    depth = _KEPT_WITH_HISTORY if name in self._kept else _KEPT
-                    _, samples = self._samples.setdefault(name, (period, deque(maxlen=depth)))
-                    cells = (each.tobytes() for each in values[:, :, column])
-                    samples.extend(zip(times.tolist(), cells, strict=True))
+                    samples["values"] = values[:, :, column : column + 1]
+                    _, data = self._samples.setdefault(name, (period, bytearray()))
+                    data += samples.tobytes()
+                    del data[: -_SAMPLE.itemsize * (self._depth if name in self._kept else _KEPT)]
+                    if name not in self._kept:  # another monitor may have asked for it
+                        self._renewed.setdefault(name, -math.inf)
         for name in sorted(self._renewed, key=self._renewed.__getitem__)[:-_MOST_TAILS]:
             if name not in wanted:
                 del self._renewed[name]

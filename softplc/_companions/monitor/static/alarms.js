@@ -43,8 +43,8 @@ function buildAlarm({ name }) {
   }];
 }
 
-export async function showAlarms(live, events) {
+export async function showAlarms(live) {
   listAlarms($("all-alarms"), live.process_alarms, live);
   $("no-alarms").hidden = live.process_alarms.length > 0;
-  await happenings.show(live, events);
+  await happenings.show(live);
 }

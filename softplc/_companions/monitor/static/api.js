@@ -9,6 +9,7 @@ if (linked) {
   history.replaceState(null, "", location.pathname);
 }
 
+// The server has answered, and says what is wrong. Any other failure is a PLC that cannot be reached.
 export class Refused extends Error {}
 
 async function call(path, options = {}) {
@@ -16,7 +17,7 @@ async function call(path, options = {}) {
   const address = new URL(`api/${path}`, location.origin + location.pathname);
   const response = await fetch(address, { ...options, headers, signal: AbortSignal.timeout(PATIENCE) });
   if (response.ok) return response.json();
-  throw new (response.status < 500 ? Refused : Error)(await response.text());
+  throw new (response.status > 500 ? Error : Refused)(await response.text());
 }
 
 export const get = (path, query) => call(`${path}?${new URLSearchParams(query)}`);

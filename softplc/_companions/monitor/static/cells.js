@@ -1,18 +1,20 @@
 // A value as every view shows it: with its units, struck out if it is stale, and marked if it is forced.
 
-import { make, setText } from "./dom.js";
+import { keep, make, setText } from "./dom.js";
 import { edit } from "./editor.js";
 import { brief } from "./format.js";
 
-export const forcedIn = (live) => new Set(live.forces.flatMap(([name, , references]) => [name, ...references]));
-
 // A row of the PLC's, without its name, as a cell.
-export function cellOf(name, label, [value, words, reference, units, quality], forced) {
-  return { name, label, value, words, reference, units, quality, isForced: forced.has(name) || forced.has(reference) };
+export function cellOf(name, label, [value, words, reference, units, quality, isForced]) {
+  return { name, label, value, words, reference, units, quality, isForced: Boolean(isForced) };
 }
 
-// For `keep`. `kind` is "cell", "tile" or "chip".
-export const cellBuilder = (kind) => ({ name, label, reference }) => {
+// `kind` is "cell", "tile" or "chip".
+export function showCells(parent, cells, kind) {
+  keep(parent, cells, ({ name, label, reference }) => `${name} ${label} ${reference}`, (cell) => build(cell, kind));
+}
+
+function build({ name, label, reference }, kind) {
   const [text, units, note] = [make("span", "value"), make("span", "units"), make("span", "words")];
   const node = make("button", kind, make("span", "name", label));
   if (kind === "cell" && reference && reference !== label) node.append(make("span", "where", reference));
@@ -28,4 +30,4 @@ export const cellBuilder = (kind) => ({ name, label, reference }) => {
     setText(units, cell.units ?? "");
     setText(note, cell.quality?.split(":")[0] || cell.words || "");
   }];
-};
+}

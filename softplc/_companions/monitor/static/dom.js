@@ -15,6 +15,7 @@ export function setText(node, text) {
 }
 
 // Keeps one child for each item. `build` runs once for a key, and returns the node and its updater.
+// So the key must have all that the updater leaves alone, which a reload may change.
 export function keep(parent, items, keyOf, build) {
   const before = parent.kept ?? new Map();
   parent.kept = new Map();

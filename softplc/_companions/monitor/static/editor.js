@@ -1,18 +1,20 @@
 // The dialog for every change: writing, forcing, acknowledging and shelving. It asks for the token.
 
-import { post } from "./api.js";
+import { Refused, post } from "./api.js";
 import { $, button, setText } from "./dom.js";
-import { shown } from "./format.js";
+import { isNumeric, shown } from "./format.js";
 
 const READ_ONLY = "This monitor is read-only: it was started without a token.";
+const UNANSWERED = "There was no answer. It may have been done, so look before you try again; it will not be done later.";
+const LONGEST_TEXT = 200; // that the PLC gives whole
 
-let access = "read-only";
+let [access, version] = ["read-only", null];
 const links = {}; // `trend` and `find`, which lead to other views
 
 export const setLinks = (given) => Object.assign(links, given);
 
-export function setAccess(now) {
-  access = now;
+export function follow(live) {
+  ({ access, version } = live);
 }
 
 export function edit({ name, value, reference, quality, isForced }) {
@@ -22,9 +24,9 @@ export function edit({ name, value, reference, quality, isForced }) {
     ? "A local variable, as it was at the end of the scan."
     : `A write sets it once. ${reference ? "A force holds it until it is released." : "Only a point, or what lies in memory, can be forced."}`;
   const buttons = isLocal ? [] : [
-    action("Write", "write", given, isForced),
+    action("Write", "write", given),
     isForced ? action("Release", "release", given) : action("Force", "force", given, !reference),
-    leave("Trend", () => links.trend(name), !["number", "boolean"].includes(typeof value)),
+    leave("Trend", () => links.trend(name), !isNumeric(value)),
     leave("Where used", () => links.find(name), !/^\D/.test(name)),
   ];
   open(name, { note, value, quality, buttons });
@@ -54,17 +56,21 @@ export function askForToken() {
 
 // At once, if that is allowed.
 async function run(title, label, operation, body) {
-  let error = "";
-  if (access === "unlocked") {
-    try {
-      await post(operation, body);
-      return;
-    } catch (failure) {
-      error = failure.message;
-    }
-  }
-  open(title, { buttons: [action(label, operation, () => body)] });
+  const buttons = [action(label, operation, () => body)];
+  const error = access === "unlocked" ? await send(operation, { ...body, version }) : "";
+  if (error === null) return;
+  open(title, { buttons });
   setText($("editor-error"), error);
+}
+
+// Returns what went wrong, or null.
+async function send(operation, body) {
+  try {
+    await post(operation, body);
+    return null;
+  } catch (failure) {
+    return failure instanceof Refused ? failure.message : UNANSWERED;
+  }
 }
 
 function open(title, { note = "", value, quality = "", hasTime = false, buttons }) {
@@ -73,7 +79,9 @@ function open(title, { note = "", value, quality = "", hasTime = false, buttons 
   setText($("editor-error"), "");
   setText($("editor-note"), access === "read-only" ? READ_ONLY : note);
   $("value-field").hidden = value === undefined;
-  $("editor-value").value = shown(value ?? null);
+  const text = shown(value ?? null);
+  const fits = [...text].length <= LONGEST_TEXT && !/[\r\n]/.test(text); // or else Write would alter it
+  Object.assign($("editor-value"), { value: fits ? text : "", placeholder: fits ? "" : "It does not fit here; type it anew" });
   $("time-field").hidden = !hasTime;
   $("token-field").hidden = access !== "locked" || !buttons.length;
   $("editor-buttons").replaceChildren(...buttons, button("Close", () => $("editor").close(), "last"));
@@ -85,15 +93,14 @@ function takeToken() {
   if (!$("token-field").hidden) sessionStorage.token = $("token").value.replace(/[^ -~]/g, "").trim();
 }
 
+// It is for the programs as they are now: after a reload, the same name may mean something else.
 function action(label, operation, body, isOff = false) {
+  const seen = version;
   const node = button(label, async () => {
     takeToken();
-    try {
-      await post(operation, body());
-      $("editor").close();
-    } catch (failure) {
-      setText($("editor-error"), failure.message);
-    }
+    const error = await send(operation, { ...body(), version: seen });
+    if (error === null) $("editor").close();
+    else setText($("editor-error"), error);
   }, operation === "force" ? "warn" : "");
   return Object.assign(node, { disabled: isOff || access === "read-only" });
 }

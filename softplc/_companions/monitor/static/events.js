@@ -2,41 +2,77 @@
 
 import { get } from "./api.js";
 import { $, keep, make, setText } from "./dom.js";
-import { dayAndTime, short } from "./format.js";
+import { clockOf, dayAndTime, short } from "./format.js";
 
-const PAGE = 100, RELOAD = 30000;
+const PAGE = 100, KEPT = 500, RELOAD = 30000;
+const lists = [];
 
 export class EventList {
-  stored = []; // the newest first, each with its number
-  loadedAt = -Infinity;
-  pages = 0;
-
   constructor(id, more, onlyAlarms) {
     Object.assign(this, { id, more, onlyAlarms });
-    $(more).onclick = () => this.load(this.stored.at(-1)[0]);
+    $(more).onclick = () => this.loadOlder();
+    this.restart();
+    lists.push(this);
   }
 
-  async load(before) {
+  static restart() {
+    for (const each of lists) each.restart();
+  }
+
+  // They are [ms since the start, level, source, text, clock time, is it an alarm's, number], the oldest first.
+  static take(events) {
+    for (const each of lists) events.forEach((event) => each.take(event));
+  }
+
+  restart() {
+    this.own = []; // of this run, the newest first, with none missing since `wholeSince`
+    this.stored = []; // of the history, the newest first, with none missing
+    Object.assign(this, { next: 0, wholeSince: null, pages: 1, due: 0, loadedAt: -Infinity });
+  }
+
+  take([since, level, source, text, date, isAlarm, number]) {
+    if (number !== this.next) [this.own, this.wholeSince] = [[], date];
+    this.next = number + 1;
+    if (this.onlyAlarms && !isAlarm) return;
+    this.own.unshift({ key: `own ${number} ${date}`, date, level, source, text, since });
+    if (this.own.splice(KEPT).length) this.wholeSince = this.own.at(-1).date;
+  }
+
+  async fetch(before) {
     const rows = await get("history", { before, ...(this.onlyAlarms && { alarms: 1 }) });
-    this.stored = before ? [...this.stored, ...rows] : rows;
-    this.pages = before ? this.pages + 1 : 1;
-    this.loadedAt = performance.now();
-    $(this.more).hidden = rows.length < PAGE;
+    return rows.map(([number, date, level, source, text]) => ({ key: `${number} ${date}`, number, date, level, source, text }));
   }
 
-  // `recent` are [ms since the start, level, source, text, clock time, is it an alarm's].
-  async show(live, recent) {
-    if (live.kept && this.pages < 2 && (performance.now() > this.loadedAt + RELOAD || this.source !== live.source)) {
-      this.source = live.source;
-      await this.load(0);
-    }
-    const own = recent.filter((each) => each[5] || !this.onlyAlarms)
-      .map(([since, level, source, text, date]) => [date, level, source, text, since]);
-    const key = ([date, , source, text]) => `${date} ${source} ${text.slice(0, 200)}`;
-    const seen = new Set(own.map(key));
-    const rows = [...own, ...this.stored.map((each) => each.slice(1)).filter((each) => !seen.has(key(each)))];
-    setText($(`${this.id}-note`), live.kept ? "" : "since the start; [history] in plc.toml keeps them");
-    keep($(this.id), rows, key, ([date, level, source, text, since]) => {
+  async loadOlder() {
+    const last = this.stored.at(-1).number;
+    const rows = await this.fetch(last);
+    if (this.stored.at(-1)?.number === last) [this.stored, this.pages] = [[...this.stored, ...rows], this.pages + 1];
+  }
+
+  // Older pages stay only if the newest reaches back to them.
+  async loadNewest(live) {
+    const rows = await this.fetch(0);
+    const meets = this.stored.findIndex(({ key }) => key === rows.at(-1)?.key);
+    if (meets < 0) this.pages = 1;
+    this.stored = [...rows, ...this.stored.slice(meets + 1)].slice(0, meets < 0 ? rows.length : this.pages * PAGE);
+    [this.due, this.loadedAt] = [performance.now() + RELOAD, clockOf(live)];
+  }
+
+  note(live) {
+    const since = this.wholeSince === null ? "the start" : dayAndTime(this.wholeSince);
+    if (!live.kept) return `since ${since}; [history] in plc.toml keeps them`;
+    const isOnItsWay = this.wholeSince !== null && this.loadedAt < this.wholeSince + 2 * live.interval;
+    return isOnItsWay ? `some from before ${since} may not have reached the history yet` : "";
+  }
+
+  async show(live) {
+    if (live.kept && performance.now() > this.due) await this.loadNewest(live);
+    const content = ({ date, source, text }) => `${date} ${source} ${text.slice(0, 200)}`;
+    const seen = new Set(this.own.map(content));
+    const rows = [...this.own, ...this.stored.filter((each) => !seen.has(content(each)))];
+    $(this.more).hidden = this.stored.length < this.pages * PAGE;
+    setText($(`${this.id}-note`), this.note(live));
+    keep($(this.id), rows, ({ key }) => key, ({ date, level, source, text, since }) => {
       const when = make("td", "when", dayAndTime(date, 1));
       if (since !== undefined) when.title = `${(since / 1000).toFixed(3)} s after the start`;
       return [make("tr", level, when, make("td", "source", short(source, live)), make("td", "", text))];
@@ -46,4 +82,4 @@ export class EventList {
 
 const all = new EventList("events", "older-events", false);
 
-export const showEvents = (live, events) => all.show(live, events);
+export const showEvents = (live) => all.show(live);

@@ -2,6 +2,9 @@
 
 export const shown = (value) => (value === null ? "None" : String(value));
 
+// As text come what JSON cannot carry: NaN, infinity, and huge whole numbers. None may be a number not yet known.
+export const isNumeric = (value) => typeof value !== "string" || /^(nan|-?inf|-?0x[0-9a-f]{14,})$/.test(value);
+
 // Four digits, but never fewer than the whole number has.
 export function brief(value) {
   if (typeof value !== "number" || Number.isInteger(value)) return shown(value);

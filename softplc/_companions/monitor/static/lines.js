@@ -10,7 +10,7 @@ const SPAN = 120000, GAP = 3000;
 
 let held = null;
 
-export function showLines(live, _, trace) {
+export function showLines(live, trace) {
   keep($("tasks"), live.tasks.map((task) => ({ ...task, time: clockOf(live) })), (task) => task.name, buildTask);
   keep($("ports"), live.ports, (port) => port.number, buildPort);
   held = $("hold").checked ? held ?? trace : null;

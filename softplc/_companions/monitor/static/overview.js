@@ -1,7 +1,7 @@
 // What an operator needs first.
 
 import { isAtRest, listAlarms } from "./alarms.js";
-import { cellBuilder, cellOf, forcedIn } from "./cells.js";
+import { cellOf, showCells } from "./cells.js";
 import { $, keep, make, setText } from "./dom.js";
 import { acknowledge } from "./editor.js";
 import { duration, short } from "./format.js";
@@ -27,13 +27,12 @@ export function showOverview(live) {
   if (troubles.length > TROUBLES_SHOWN) troubles.splice(TROUBLES_SHOWN - 1, Infinity, ["And", `${troubles.length - TROUBLES_SHOWN + 1} more`]);
   keep($("faults"), troubles, String, ([name, text]) => [make("p", "trouble", make("b", "", name), " ", text)]);
 
-  const forced = forcedIn(live);
-  const tiles = live.overview.map(({ name, value = "?", words, reference, units, quality, error }) => (
-    cellOf(name, short(name, live).replace(/\.value$/, ""), [value, words, reference, units, error ?? quality], forced)));
-  keep($("tiles"), tiles, (each) => each.name, cellBuilder("tile"));
-  keep($("sequences"), live.sequences, (each) => `${each.name} ${each.steps}`, (each) => buildSequence(each, live));
+  const tiles = live.overview.map(({ name, value = "?", words, reference, units, quality, forced, error }) => (
+    cellOf(name, short(name, live).replace(/\.value$/, ""), [value, words, reference, units, error ?? quality, forced])));
+  showCells($("tiles"), tiles, "tile");
+  keep($("sequences"), live.sequences, (each) => `${short(each.name, live)} ${each.steps}`, (each) => buildSequence(each, live));
   const stations = live.stations.map((each) => ({ ...each, trouble: live.blocks[each.name] }));
-  keep($("stations"), stations, (each) => each.name, (each) => buildStation(each, live));
+  keep($("stations"), stations, (each) => stationKey(each, live), (each) => buildStation(each, live));
   for (const id of ["sequences", "stations"]) $(`${id}-card`).hidden = !live[id].length;
   $("values-card").hidden = !tiles.length;
 }
@@ -48,6 +47,8 @@ function buildSequence({ name, steps }, live) {
     });
   }];
 }
+
+export const stationKey = ({ name, kind, port, unit }, live) => `${short(name, live)} ${kind} ${port} ${unit}`;
 
 export function showHealth(node, { contact, trouble }) {
   const isPoor = contact === "online" && trouble;

@@ -1,11 +1,12 @@
 // The online view: the running source, with the values that each line uses.
 
 import { Refused, get } from "./api.js";
-import { cellBuilder, cellOf, forcedIn } from "./cells.js";
-import { $, keep, make, options, setText } from "./dom.js";
+import { cellOf, showCells } from "./cells.js";
+import { $, make, options, setText } from "./dom.js";
 import { askForToken } from "./editor.js";
 
 let [file, instance, loaded] = [0, "", null];
+let opened = null; // the version, number and name of the file that was last loaded
 let [isNewlyOpen, links] = [true, null];
 let rows = []; // each with its number, its node, its place for values, and its uses
 let sought = null; // a name whose uses are marked, and which of them was last gone to
@@ -22,7 +23,7 @@ export function showUses(name) {
 }
 
 export function showLine(number, line) {
-  [file, toShow, sought, location.hash] = [number, [line, "center"], null, "program"];
+  [file, toShow, sought, opened, location.hash] = [number, [line, "center"], null, null, "program"];
 }
 
 export async function showProgram(live) {
@@ -51,15 +52,23 @@ export async function showProgram(live) {
 async function load(live) {
   if (sought && !sought.isLocated) {
     ({ file, instance } = await get("program/find", { name: sought.name }) ?? { file, instance });
-    sought.isLocated = true;
+    [sought.isLocated, opened] = [true, null];
   }
-  const wanted = `${live.version} ${file} ${instance}`;
+  if (opened?.file === file && opened.version !== live.version) { // the files may be numbered anew
+    file = Math.max((await get("program/source", { file: 0 })).files.indexOf(opened.name), 0);
+  }
+  const [wanted, asked] = [`${live.version} ${file} ${instance}`, { file, instance }];
   if (loaded === wanted) return;
-  const page = await get("program/source", { file, instance });
+  const page = await get("program/source", asked);
+  opened = { version: live.version, file: asked.file, name: page.files[asked.file] };
   options($("file"), page.files.map((name, number) => [number, name]));
   options($("instance"), page.instances.map((name) => [name, name]));
   $("file").value = file;
-  $("instance").value = instance || page.instances[0];
+  $("instance").value = page.shown.includes(instance) ? instance : page.shown[0];
+  setText($("showing"), [
+    instance && !page.shown.includes(instance) && `${instance} can no longer be chosen.`,
+    page.shown.length > 1 && `Showing ${page.shown.join(" and ")}.`,
+  ].filter(Boolean).join(" "));
   $("instance").hidden = !page.instances.length;
   rows = page.lines.map((pieces, index) => {
     const [number, chips] = [index + 1, make("span", "chips")];
@@ -75,11 +84,10 @@ async function load(live) {
 const isSought = ([name]) => sought && (name === sought.name || name.startsWith(`${sought.name}.`));
 
 function show(live, values) {
-  const forced = forcedIn(live);
   const faulty = new Set(live.fault_lines.filter(([number]) => number === file).map(([, line]) => line));
   for (const { number, node, chips, uses } of rows) {
-    const cells = uses.filter(([name]) => values[name]).map(([name, label]) => cellOf(name, label, values[name], forced));
-    keep(chips, cells, ({ name }) => name, cellBuilder("chip"));
+    const cells = uses.filter(([name]) => values[name]).map(([name, label]) => cellOf(name, label, values[name]));
+    showCells(chips, cells, "chip");
     node.classList.toggle("sought", uses.some(isSought));
     node.classList.toggle("faulty", faulty.has(number));
   }

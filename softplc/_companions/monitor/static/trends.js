@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { Chart } from "./chart.js";
 import { $, button, keep, make, options, setText } from "./dom.js";
-import { brief, clockOf, dayAndTime, short } from "./format.js";
+import { brief, clockOf, dayAndTime, isNumeric, short } from "./format.js";
 
 const MOST = 8, SHORTEST = 2000, LONGEST = 3 * 365 * 864e5;
 const SPANS = { "2 min": 12e4, "15 min": 9e5, "1 h": 36e5, "1 day": 864e5, "1 week": 6048e5 };
@@ -28,7 +28,7 @@ export function addTrend(name) {
 
 export async function showTrends(now) {
   live = now;
-  const offered = live.overview.filter(({ value }) => ["number", "boolean"].includes(typeof value)).map(({ name }) => name);
+  const offered = live.overview.filter(({ value, error }) => !error && isNumeric(value)).map(({ name }) => name);
   const shown = names ?? offered.slice(0, 4);
   const others = [...new Set([...offered, ...(live.kept ?? [])])].filter((name) => !shown.includes(name));
   options($("add-trend"), [["", "Add a value"], ...others.map((name) => [name, short(name, live)])]);

@@ -1,39 +1,38 @@
 // The views of devices, and of variables and registers.
 
 import { Refused, get } from "./api.js";
-import { cellBuilder, cellOf, forcedIn } from "./cells.js";
+import { cellOf, showCells } from "./cells.js";
 import { $, keep, make, setText } from "./dom.js";
 import { short } from "./format.js";
-import { showHealth } from "./overview.js";
+import { showHealth, stationKey } from "./overview.js";
 
 const OWNERS_SHOWN = 200, CELLS_SHOWN = 300, REGISTERS_SHOWN = 20;
 
-const showCells = (grid, cells) => keep(grid, cells.slice(0, CELLS_SHOWN), ({ name }) => name, cellBuilder("cell"));
+const showGrid = (grid, cells) => showCells(grid, cells.slice(0, CELLS_SHOWN), "cell");
 
-const cellsOf = ({ path, rows }, forced) => rows.map(([label, ...row]) => cellOf(`${path}.${label}`, label, row, forced));
+const cellsOf = ({ path, rows }) => rows.map(([label, ...row]) => cellOf(`${path}.${label}`, label, row));
 
 export function showDevices(live) {
-  const forced = forcedIn(live);
   const devices = live.stations.map((station) => {
     const owner = live.owners.find(({ path }) => path === station.name);
-    const cells = owner ? cellsOf(owner, forced).filter(({ reference }) => reference) : [];
+    const cells = owner ? cellsOf(owner).filter(({ reference }) => reference) : [];
     return { ...station, trouble: live.blocks[station.name] ?? "", cells };
   });
   $("no-devices").hidden = devices.length > 0;
-  keep($("devices"), devices, ({ name }) => name, ({ name, kind, port, unit }) => {
+  keep($("devices"), devices, (each) => stationKey(each, live), ({ name, kind, port, unit }) => {
     const [health, fault, grid] = [make("span", ""), make("p", "error"), make("div", "cells")];
     const title = make("h2", "tools", short(name, live), make("span", "quiet", `${kind}, port ${port}, unit ${unit}`), health);
     return [make("section", "", title, fault, grid), (device) => {
       showHealth(health, device);
       setText(fault, device.trouble);
-      showCells(grid, device.cells);
+      showGrid(grid, device.cells);
     }];
   });
 }
 
 export async function showVariables(live) {
   const wanted = $("filter").value.trim().toLowerCase();
-  const [forced, places] = [forcedIn(live), new Set()];
+  const places = new Set();
   // What several programs declare at one place is one variable. A station's points are its own.
   const isFirst = ({ label, reference }, path) => (
     !reference || path.includes(".") || (!places.has(`${label} ${reference}`) && places.add(`${label} ${reference}`)));
@@ -42,14 +41,14 @@ export async function showVariables(live) {
     wanted,
     trouble: live.blocks[owner.path] ?? "",
     label: live.programs.includes(owner.path) ? "program" : owner.path.includes(".") ? owner.kind : "shared",
-    cells: cellsOf(owner, forced).filter((cell) => (
+    cells: cellsOf(owner).filter((cell) => (
       `${cell.name} ${cell.reference}`.toLowerCase().includes(wanted) && isFirst(cell, owner.path))),
   })).filter(({ cells }) => cells.length);
-  keep($("owners"), owners.slice(0, OWNERS_SHOWN), ({ path }) => `${path} ${Boolean(wanted)}`, buildOwner);
+  keep($("owners"), owners.slice(0, OWNERS_SHOWN), ({ path, label }) => `${path} ${label} ${Boolean(wanted)}`, buildOwner);
   const isCut = owners.length > OWNERS_SHOWN || owners.some(({ cells }) => cells.length > CELLS_SHOWN);
   $("more-owners").hidden = owners.length > 0 && !isCut;
   setText($("more-owners"), owners.length ? "Use the filter to see the rest." : "No variable matches.");
-  await showRegisters(forced);
+  await showRegisters(new Set(live.forces.flatMap(([, , references]) => references)));
 }
 
 function buildOwner({ path, label, wanted }) {
@@ -58,7 +57,7 @@ function buildOwner({ path, label, wanted }) {
   node.open = !path.includes(".") || Boolean(wanted);
   return [node, ({ cells, trouble }) => {
     setText(fault, trouble.split(":")[0]);
-    showCells(grid, node.open ? cells : []);
+    showGrid(grid, node.open ? cells : []);
   }];
 }
 
@@ -72,5 +71,5 @@ async function showRegisters(forced) {
   }
   $("registers-error").hidden = !error;
   setText($("registers-error"), error);
-  showCells($("registers"), entries.map(([name, value, quality]) => cellOf(name, name, [value, "", name, "", quality], forced)));
+  showGrid($("registers"), entries.map(([name, value, quality]) => cellOf(name, name, [value, "", name, "", quality, forced.has(name)])));
 }
