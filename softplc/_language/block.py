@@ -113,7 +113,15 @@ class Block(Logic, metaclass=_BlockType):
     given again.
     """
 
-    __slots__ = ("_is_set_up", "_name", "_plc_size", "_plc_spot", "_plc_twin", "_task")
+    __slots__ = (
+        "_is_set_up",
+        "_name",
+        "_plc_inner",
+        "_plc_size",
+        "_plc_spot",
+        "_plc_twin",
+        "_task",
+    )
 
     _pins: ClassVar[dict[str, _Pin]]
     _inputs: ClassVar[frozenset[str]]
@@ -122,6 +130,7 @@ class Block(Logic, metaclass=_BlockType):
     _has_plain_call: ClassVar[bool]  # no class of it has a __call__ of its own
     _is_set_up: bool
     _name: str
+    _plc_inner: int  # how many blocks were made while it was set up
     _plc_size: int  # how many variables it has
     _plc_spot: Spot  # where it was made
     _plc_twin: type  # its class during a call
@@ -131,7 +140,7 @@ class Block(Logic, metaclass=_BlockType):
         block = super().__new__(cls)
         object.__setattr__(block, "_is_set_up", False)
         block._plc_spot, block._plc_twin, block._plc_size = calling_spot(), cls, 0
-        block._name = cls.__name__
+        block._name, block._plc_inner = cls.__name__, 0
         block._plc, block._task = owner_of_new(cls.__name__)
         block._plc.made.append(block)
         for name, pin in cls._pins.items():
@@ -139,9 +148,11 @@ class Block(Logic, metaclass=_BlockType):
         return block
 
     def __init__(self, **pins: Any) -> None:
+        before = len(self._plc.made)
         self._give(pins)
         self._plc_prepare()
         self.setup()
+        self._plc_inner = len(self._plc.made) - before
         check_located(self)
         self._is_set_up = True
         if self._is_guarded:

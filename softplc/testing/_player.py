@@ -8,10 +8,10 @@ from softplc._language.program import Logic
 from softplc._runtime.plc import Plc
 from softplc._runtime.recording.entries import Call, Scan
 from softplc._runtime.recording.tape import Method, key_of, since
-from softplc._runtime.state.freezing import Freezer, Frozen
+from softplc._runtime.state.freezing import Freezer, Frozen, is_same
 from softplc._runtime.state.owners import put
 from softplc._runtime.state.shadow import apply
-from softplc._runtime.state.thawing import ABSENT, Thawer, is_same
+from softplc._runtime.state.thawing import ABSENT, Thawer
 
 SOURCE = "replay"
 

@@ -29,11 +29,12 @@ from softplc._runtime.recording.recorder import declarations_in, text_of
 from softplc._runtime.recording.tape import tap
 from softplc._runtime.recording.watcher import Delta, Watcher, brief
 from softplc._runtime.state.carrying import carry
-from softplc._runtime.state.matching import match_paths
+from softplc._runtime.state.freezing import is_same
+from softplc._runtime.state.matching import Matching
 from softplc._runtime.state.origin import Origin
 from softplc._runtime.state.owners import owners_of
 from softplc._runtime.state.shadow import apply, put_cells
-from softplc._runtime.state.thawing import ABSENT, Lost, Thawer, is_same
+from softplc._runtime.state.thawing import ABSENT, Lost, Thawer
 from softplc._runtime.stock import StockBlock
 from softplc._runtime.task import Task
 from softplc._runtime.weeks import zone_named
@@ -170,7 +171,7 @@ class Replay(View):
         plc, heading, start = self._plc, self._recording.heading, self._recording.start
         recorded, owners = Origin(), owners_of(plc.variables, plc.made)
         recorded.values, recorded.kinds = heading["first_values"], heading["kinds"]
-        paths = match_paths(recorded, plc.origin, heading["programs"], plc.programs)
+        paths = Matching(recorded, plc.origin, heading["programs"], plc.programs).paths
         if not paths.keys() & set(heading["programs"]):
             raise NotItsPrograms(f"{self._recording.file} is of {', '.join(heading['programs'])}")
         self._owners = {path: owners[to] for path, to in paths.items()}

@@ -10,7 +10,7 @@ from softplc._project.change.unconnected import unconnected
 from softplc._runtime.connection import Connection
 from softplc._runtime.state.carrying import Outcome, carry, foresee
 from softplc._runtime.state.freezing import Freezer
-from softplc._runtime.state.matching import match_paths
+from softplc._runtime.state.matching import Matching
 from softplc._runtime.state.origin import Values
 from softplc._runtime.state.owners import put
 from softplc._runtime.state.thawing import Thawer
@@ -35,9 +35,9 @@ class Handover:
 
     def __init__(self, old: Generation, new: Generation, memory: Memory, is_afresh: bool) -> None:
         self._old, self._new, self._memory = old, new, memory
-        self._is_afresh, self._paths = is_afresh, {}
-        if not is_afresh:
-            self._paths = match_paths(old.origin, new.origin, old.programs, new.programs)
+        self._is_afresh = is_afresh
+        self._matching = Matching(old.origin, new.origin, old.programs, new.programs)
+        self._paths = {} if is_afresh else self._matching.paths
         self._successors = {path: new.owners[to] for path, to in self._paths.items()}
         self._kept: dict[Connection, list[Any]] = {}  # with the blocks that each is to serve
         self.beginning = list(new.connections)
@@ -50,7 +50,7 @@ class Handover:
         }
 
     def outcomes(self) -> list[Outcome]:
-        found = foresee(self._old.origin, self._new.origin, self._paths, self._new.owners)
+        found = foresee(self._matching, self._new.owners)
         pins = {".".join(each) for each in self._pins}
         found = (
             Outcome("reset", each.name, "the program no longer sets it")

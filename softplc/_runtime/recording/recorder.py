@@ -13,10 +13,10 @@ from softplc._runtime.plc import Plc
 from softplc._runtime.recording.entries import Facts
 from softplc._runtime.recording.tape import Method, key_of, since, tap
 from softplc._runtime.recording.watcher import Watcher, brief
-from softplc._runtime.state.freezing import PLAIN, Freezer, Frozen
+from softplc._runtime.state.freezing import PLAIN, Freezer, Frozen, is_same
 from softplc._runtime.state.owners import owners_of
 from softplc._runtime.state.shadow import Cells, Shadow, noting
-from softplc._runtime.state.thawing import ABSENT, is_same
+from softplc._runtime.state.thawing import ABSENT
 from softplc._runtime.task import Task
 
 ALARM = "recorder"

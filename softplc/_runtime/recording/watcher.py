@@ -11,9 +11,9 @@ import numpy as np
 
 from softplc._language.program import Logic
 from softplc._memory.tables import Memory
-from softplc._runtime.state.freezing import PLAIN, Freezer, Frozen
+from softplc._runtime.state.freezing import PLAIN, Freezer, Frozen, is_same
 from softplc._runtime.state.owners import names_in
-from softplc._runtime.state.thawing import ABSENT, is_same
+from softplc._runtime.state.thawing import ABSENT
 
 Delta = list[tuple[str, str, Frozen]]  # the path, the name and the value
 

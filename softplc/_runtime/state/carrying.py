@@ -4,15 +4,16 @@ A variable with the same path keeps its value, unless the two versions of ``setu
 different ones. Then the edit takes effect.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any, NamedTuple
 
 from softplc._language.program import Logic
-from softplc._runtime.state.freezing import PLAIN, Frozen
-from softplc._runtime.state.matching import lists_in
+from softplc._runtime.state.freezing import PLAIN, Frozen, is_same
+from softplc._runtime.state.matching import Matching
 from softplc._runtime.state.origin import Origin, Values
 from softplc._runtime.state.owners import put
-from softplc._runtime.state.thawing import ABSENT, Thawer, is_same
+from softplc._runtime.state.routes import Route, has_blocks, is_root, items_of, tag_of, with_paths
+from softplc._runtime.state.thawing import ABSENT, Thawer
 
 
 class Outcome(NamedTuple):
@@ -49,8 +50,9 @@ def carry(
                 now = getattr(owner, name, ABSENT)
                 if is_made_in_a_scan or _runs_on(owner, name):
                     put(owner, name, thawer.thaw(value, now))
-                elif name in before and not _holds_blocks(after[name], value, before[name]):
-                    put(owner, name, thawer.merge(value, before[name], after[name], now))
+                elif name in before:
+                    was = with_paths(before[name], paths)
+                    put(owner, name, thawer.merge(value, was, after[name], now))
             except (ValueError, TypeError, AttributeError) as error:
                 lost.append(Outcome("reset", f"{to}.{name}", str(error)))
     for to in paths.values():
@@ -59,49 +61,61 @@ def carry(
     return lost
 
 
-def foresee(
-    old: Origin, new: Origin, paths: dict[str, str], owners: dict[str, Logic]
-) -> Iterator[Outcome]:
+def foresee(matching: Matching, owners: dict[str, Logic]) -> Iterator[Outcome]:
     """What `carry` will do to what a person can see."""
-    renamed = {to: path for path, to in paths.items()}
-    for path in old.values:
-        if (
-            path not in paths
-            and (path not in new.values or path in renamed)
-            and _is_shown(path)
-            and _parent(path) in (*paths, "")
-        ):
-            yield Outcome("dropped", path)
-    before = lists_in(old)
-    for name, items in lists_in(new).items():
-        is_ambiguous = (
-            len({repr(new.values[each]) for each in items}) < len(items) or len(items) < 2
-        )
-        if is_ambiguous and (count := len(before.get(name, items))) != len(items):
-            text = (
-                f"it had {count} blocks and has {len(items)}; those that are alike go by position"
-            )
-            yield Outcome("kept", name, text)
-    for to, after in new.values.items():
-        if not _is_shown(to):
-            continue
-        if to in renamed:
-            if _leaf(renamed[to]) != _leaf(to):
-                yield Outcome("kept", to, f"it takes over from {renamed[to]}")
-            yield from _of_variables(to, owners[to], old.values[renamed[to]], after)
-        elif to in old.values and to not in paths:
-            yield Outcome("reset", to, f"it was a {old.kinds[to]}, and is now a {new.kinds[to]}")
-        elif _parent(to) in (*renamed, ""):
-            yield Outcome("added", to)
+    old, new, paths = matching.old, matching.new, matching.paths
+    former = {to: path for path, to in matching.places.items()}
+    kept = set(paths.values())
+    for path, kind in old.kinds.items():
+        home = matching.old_homes.get(path)
+        if path not in matching.places and (label := _label(path, kind, home, paths)):
+            yield Outcome("dropped", label)
+    for name, (before, after) in matching.guessed.items():
+        text = f"it had {before} blocks and has {after}; those that are alike go by position"
+        yield Outcome("kept", name, text)
+    for to, kind in new.kinds.items():
+        home, path = matching.new_homes.get(to), former.get(to, "")
+        if not path and (label := _label(to, kind, home, kept)):
+            yield Outcome("added", label)
+        elif to in kept and to[0] != "(":
+            if _own_name(path, matching.old_homes.get(path)) != _own_name(to, home):
+                yield Outcome("kept", to, f"it takes over from {path}")
+            yield from _of_variables(matching, path, to, owners[to])
+        elif path and to[0] != "(":
+            yield Outcome("reset", to, f"it was a {old.kinds[path]}, and is now a {kind}")
 
 
-def _of_variables(
-    path: str, owner: Logic, before: dict[str, Frozen], after: dict[str, Frozen]
-) -> Iterator[Outcome]:
+def _label(path: str, kind: str, home: Route | None, kept: Container[str]) -> str:
+    """Of a block that comes or goes. Empty if its holder does too, or nobody can see it."""
+    if home is None:
+        return path * is_root(path)
+    if home.holder not in kept:
+        return ""
+    if path[0] != "(":
+        return path
+    return f"the {kind} at {home}" * (home.name[0] != "_" and home.holder[0] != "(")
+
+
+def _own_name(path: str, home: Route | None) -> str:
+    return path.removeprefix(home.holder) if home else path.rpartition(".")[2]
+
+
+def _of_variables(matching: Matching, path: str, to: str, owner: Logic) -> Iterator[Outcome]:
+    before, after = matching.old.values[path], matching.new.values[to]
+    is_ours = type(owner).__module__.startswith("softplc.blocks")
     for name in before | after:
-        was, now, full = before.get(name, ABSENT), after.get(name, ABSENT), f"{path}.{name}"
-        is_ours = type(owner).__module__.startswith("softplc.blocks")
-        if (name[0] == "_" and is_ours) or _has_blocks(was) or _has_blocks(now):
+        was, now, full = before.get(name, ABSENT), after.get(name, ABSENT), f"{to}.{name}"
+        if name[0] == "_" and is_ours:
+            continue
+        was = with_paths(was, matching.places)
+        if tag_of(was) == tag_of(now) == "block":
+            if was != now and (home := matching.new_homes.get(now[2])) != Route(to, name):
+                yield Outcome("set", full, f"to {home or now[2]}")
+            continue
+        if has_blocks(was) or has_blocks(now):  # which are told of one by one
+            was, now = _beside_blocks(was), _beside_blocks(now)
+            if not is_same(was, now):
+                yield Outcome("set", full, "where setup() now gives it something else")
             continue
         if was is ABSENT or now is ABSENT:
             yield Outcome("added" if was is ABSENT else "dropped", full)
@@ -125,18 +139,14 @@ def _kind(frozen: Frozen) -> str:
     return str(detail[1].rpartition(".")[2] if tag in ("enum", "object") else tag)
 
 
-def _has_blocks(frozen: Frozen) -> bool:
-    if type(frozen) is not tuple:
-        return False
-    items: Any = [item for _, item in frozen[3][:1]] if frozen[0] == "dict" else frozen[3][:1]
-    return frozen[0] == "block" or (
-        frozen[0] in ("list", "tuple", "dict") and any(map(_has_blocks, items))
-    )
-
-
-def _holds_blocks(after: Frozen, running: Frozen, before: Frozen) -> bool:
-    """It holds the block that `setup` gave it, so the new one stays, whatever its class or name."""
-    return type(after) is tuple and after[0] == "block" and running == before
+def _beside_blocks(frozen: Frozen, steps: tuple[Any, ...] = ()) -> tuple[Any, ...]:
+    """All else that it holds, and where."""
+    if frozen is ABSENT or frozen is None or tag_of(frozen) == "block":
+        return ()
+    if not has_blocks(frozen):
+        return () if tag_of(frozen) in ("list", "dict") and not frozen[3] else ((steps, frozen),)
+    found = (_beside_blocks(item, (*steps, step)) for step, item in items_of(frozen).items())
+    return tuple(sorted((each for part in found for each in part), key=repr))
 
 
 def _is_a_point(owner: Logic, name: str) -> bool:
@@ -154,15 +164,3 @@ def _runs_on(owner: Any, name: str) -> bool:
         and name not in owner._inputs
         and (name in owner._pins or name[0] == "_")
     )
-
-
-def _is_shown(path: str) -> bool:
-    return path[0] != "("
-
-
-def _leaf(path: str) -> str:
-    return path.rpartition(".")[2]
-
-
-def _parent(path: str) -> str:
-    return path.rpartition(".")[0]

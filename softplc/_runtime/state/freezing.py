@@ -37,6 +37,20 @@ def name_of(cls: Any) -> tuple[str, str]:
     return cls.__module__, cls.__qualname__
 
 
+def is_same(one: Frozen, other: Frozen) -> bool:
+    """1 is not 1.0, and a NaN is itself."""
+    if type(one) is not type(other):
+        return False
+    return bool(one == other) or (type(one) in (float, tuple) and repr(one) == repr(other))
+
+
+def bare(key: Frozen) -> Frozen:
+    """A dict's key, the same whether it was frozen with ids or without."""
+    if type(key) is not tuple or key[0] not in ("enum", "tuple"):
+        return key
+    return key[0], None, None, tuple(map(bare, key[3])) if key[0] == "tuple" else key[3]
+
+
 def is_data(cls: type) -> bool:
     """Its instances are nothing but their attributes: the user's class, or a table of ours."""
     if cls is SimpleNamespace or (attrs.has(cls) and cls.__module__.startswith("softplc.blocks")):

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from softplc._runtime.state.freezing import Freezer, Frozen
+from softplc._runtime.state.freezing import Freezer, Frozen, is_same
 from softplc._runtime.state.owners import owners_of
 from softplc._runtime.state.shadow import Cells, noting
-from softplc._runtime.state.thawing import is_same
 
 if TYPE_CHECKING:
     from softplc._runtime.plc import Plc
@@ -20,6 +19,7 @@ class Origin:
         self.values: Values = {}
         self.kinds: dict[str, str] = {}
         self.cells: Cells = {}
+        self.makers: dict[str, str] = {}  # of the blocks that another block's setup() made
 
     @contextmanager
     def noting(self, plc: "Plc") -> Iterator[None]:
@@ -39,5 +39,8 @@ class Origin:
                 self.values[path] |= {k: v for k, v in now if not is_same(v, before[path].get(k))}
             elif path not in self.values:
                 self.values[path], self.kinds[path] = freezer.all_of(owner), type(owner).__name__
+        for first, block in enumerate(plc.made, 1):  # a later one is the nearer
+            for inner in plc.made[first : first + block._plc_inner]:
+                self.makers[freezer.paths[id(inner)]] = freezer.paths[id(block)]
         for each in plc.connections:
             each.note_declaration(freezer)

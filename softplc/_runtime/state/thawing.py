@@ -21,8 +21,9 @@ import numpy as np
 from softplc._language.program import Logic
 from softplc._language.source import is_library, is_ours
 from softplc._memory.tables import Memory
-from softplc._runtime.state.freezing import PLAIN, Frozen, is_data, name_of
+from softplc._runtime.state.freezing import PLAIN, Frozen, bare, is_data, is_same, name_of
 from softplc._runtime.state.owners import put
+from softplc._runtime.state.routes import items_of
 from softplc._runtime.weeks import zone_named
 
 ABSENT: Any = object()
@@ -75,7 +76,7 @@ class Thawer:
             self._claim(running[1], now)
             self._first_values[id(now)] = before
         if tag in ("dict", "object"):
-            self._merge_keys(running, dict(before[3]), dict(after[3]), now)
+            self._merge_keys(running, items_of(before), items_of(after), now)
         elif tag == "array" and running[3] == before[3] == after[3]:
             kept, was = (np.frombuffer(bytes.fromhex(e[2]), now.dtype) for e in (running, before))
             np.copyto(now, kept.reshape(now.shape), where=was.reshape(now.shape) == now)
@@ -107,10 +108,10 @@ class Thawer:
         self, running: Frozen, before: dict[Any, Any], after: dict[Any, Any], now: Any
     ) -> None:
         is_dict = running[0] == "dict"
-        for key, item in running[3]:
-            if key in before and key not in after:
+        for frozen_key, item in running[3]:
+            if (key := bare(frozen_key)) in before and key not in after:
                 continue
-            name = self.thaw(key)
+            name = self.thaw(frozen_key)
             had = now.get(name, ABSENT) if is_dict else getattr(now, name, ABSENT)
             value = self.merge(item, before.get(key, ABSENT), after.get(key, ABSENT), had)
             if value is not ABSENT:
@@ -268,13 +269,6 @@ def _are_in_step(running: Any, before: Any, after: Any) -> bool:
     pairs = list(zip(before, after, strict=False))
     has_blocks = any(type(each) is tuple and each[0] == "block" for each in after)
     return len(before) == len(after) or (not has_blocks and all(is_same(*each) for each in pairs))
-
-
-def is_same(one: Frozen, other: Frozen) -> bool:
-    """1 is not 1.0, and a NaN is itself."""
-    if type(one) is not type(other):
-        return False
-    return bool(one == other) or (type(one) in (float, tuple) and repr(one) == repr(other))
 
 
 def _named(module: str, path: str) -> Any:

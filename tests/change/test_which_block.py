@@ -1,0 +1,119 @@
+"""Which block gets which state, when an edit rearranges them."""
+
+from collections import namedtuple
+from dataclasses import dataclass
+
+import pytest
+
+from softplc import Block, Input
+from softplc.blocks import CTU, TON
+from softplc.testing import Sim
+from support.versions import told, version
+
+
+class Motor(Block):
+    tag = Input("")
+
+    def setup(self):
+        self.delay, self.starts = TON(PT=500), CTU()
+
+
+@dataclass
+class Zone:
+    starts: CTU
+
+
+def with_fields(names):
+    return namedtuple("Counts", names)(*(CTU() for _ in names))
+
+
+SHAPES = {
+    "blocks with inner blocks": (
+        lambda keys: [Motor(tag=key) for key in keys],
+        lambda held: {each.tag: each.starts for each in held},
+    ),
+    "objects in a dict": (
+        lambda keys: {key: Zone(CTU()) for key in keys},
+        lambda held: {key: each.starts for key, each in held.items()},
+    ),
+    "tuples in a list": (lambda keys: [(key, CTU()) for key in keys], dict),
+    "dicts in a list": (
+        lambda keys: [{"name": key, "starts": CTU()} for key in keys],
+        lambda held: {each["name"]: each["starts"] for each in held},
+    ),
+    "a named tuple": (lambda keys: with_fields(list(keys)), lambda held: held._asdict()),
+}
+
+
+def counts_after(sim, before, after, counters):
+    old = sim.load(version(before))
+    for key, each in counters(old).items():
+        each.CV = ord(key)
+    sim.scan()
+    (new,) = sim.reload(version(after))
+    return {key: each.CV for key, each in counters(new).items()}
+
+
+@pytest.mark.parametrize("keys", ["bc", "ca", "dabc"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_count_stays_with_its_key(sim, shape, keys):
+    def holding(keys):
+        return lambda self: setattr(self, "held", make(keys))
+
+    make, counters = SHAPES[shape]
+    found = counts_after(sim, holding("abc"), holding(keys), lambda main: counters(main.held))
+    assert found == {key: ord(key) * (key != "d") for key in keys}
+
+
+@pytest.mark.parametrize(("before", "after"), [("", "a"), ("a", "b"), ("a", "")])
+@pytest.mark.parametrize("is_inner", [False, True])
+def test_a_second_name_takes_no_state_along(sim, before, after, is_inner):
+    def counters(main):
+        return {key: each.starts if is_inner else each for key, each in main.pumps.items()}
+
+    def leading(key):
+        def setup(self):
+            self.pumps = {each: Motor() if is_inner else CTU() for each in "ab"}
+            if key:
+                self.lead = counters(self)[key]
+
+        return setup
+
+    assert counts_after(sim, leading(before), leading(after), counters) == {"a": 97, "b": 98}
+    assert any(each.startswith("set: Main.lead: to") for each in told(sim)) == bool(
+        before and after
+    )
+
+
+def test_a_value_beside_blocks_is_said_to_be_set(sim):
+    def limited(limit):
+        return version(lambda self: setattr(self, "zone", {1.5: CTU(), "limit": limit}))
+
+    sim.load(limited(1))
+    sim.reload(limited(2))
+    assert told(sim)[1:] == ["set: Main.zone: where setup() now gives it something else"]
+
+
+ZONES = """
+    import enum
+    Zone = enum.{}("Zone", "NORTH SOUTH")
+
+    class Main(Program):
+        def setup(self):
+            self.counts = {{each: CTU() for each in Zone}}
+            self.limits = {{Zone.NORTH: 90, Zone.SOUTH: 80}}
+"""
+
+
+@pytest.mark.parametrize("kind", ["Enum", "IntEnum"])
+def test_keys_of_an_enum_go_by_their_names(processes, kind):
+    source = ZONES.format(kind)
+    sim = Sim.from_config(processes.write(source))
+    old = sim.programs["Main"]
+    for key, each in old.counts.items():
+        each.CV = old.limits[key] = 100 * key.value
+    processes.write(source.replace('"NORTH', '"EAST NORTH').replace("90", "60"))
+    (new,) = sim.reload()
+    assert [each.CV for each in new.counts.values()] == [0, 100, 200]
+    assert {key.name: limit for key, limit in new.limits.items()} == {"NORTH": 60, "SOUTH": 200}
+    assert sum(each.startswith("added: Main.counts[") for each in told(sim)) == 1
