@@ -1,6 +1,6 @@
 """Keeping a port for a poll list or a station while the PLC runs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from softplc._clock import MS, Timer
 from softplc._ports.port import Port
@@ -102,6 +102,10 @@ class Polling(Connection):
         super().switch_off()
         self.subscription.release()
         self._release()
+
+    def note_overwritten(self, cells: Collection[tuple[int, int]]) -> None:
+        for station in succession.stations_in(self.blocks):
+            succession.read_again(station, self.subscription, cells)
 
     def outputs(self) -> list[RemoteOutput]:
         return [

@@ -1,6 +1,6 @@
 """Stations in an online change: what makes two the same, and what a new one takes from an old."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from enum import Enum
 from functools import partial
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from softplc._clock import NEVER
 from softplc._memory.types import DataType
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.transfers import Transfer
@@ -79,19 +80,50 @@ def inherit(station: "Station", retiring: "list[Station]") -> list[Transfer]:
     for job in station._transfers:
         if old := jobs.get(_identity(job)):
             job.done_at, job.failure, job.is_enabled = old.done_at, old.failure, old.is_enabled
+        elif not job.writes:  # it may be back from standing by, while another filled its place
+            job.done_at = -NEVER
     remote = station._remote
     if before and remote.contact is Contact.UNKNOWN and before[0]._remote.contact is Contact.ONLINE:
         remote.contact = Contact.ONLINE
-    for each in before:
-        theirs = {point.name: point for point in _outputs(each)}
-        for point in _outputs(station):
-            first = station._plc_first_values.get(point.name)
+    for point in _outputs(station):
+        first = station._plc_first_values.get(point.name)
+        for each, theirs in _predecessor(point, station, before):
             is_edited = first is not NOTHING and first != each._plc_first_values.get(point.name)
-            value = theirs[point.name].settled if point.name in theirs else NOTHING
-            if value is not NOTHING and not is_edited:
+            if theirs.settled is not NOTHING and not is_edited:
                 with suppress(TypeError):
-                    point.assign(_plain(value))
+                    point.assign(_plain(theirs.settled))
     return [job for job in station._transfers if job.writes and _identity(job) not in jobs]
+
+
+def _predecessor(
+    point: Output, station: "Station", before: "list[Station]"
+) -> "list[tuple[Station, Output]]":
+    """One or none. It has the same name, and the same place in the device or the same station."""
+
+    def place(of: Output) -> object:
+        return of.sender.remote, of.codec.mask
+
+    named = [(each, own) for each in before for own in _outputs(each) if own.name == point.name]
+    in_place = [(each, own) for each, own in named if place(own) == place(point)]
+    moved = [(each, own) for each, own in named if _is_alike(each, station)]
+    return [each for each in in_place if each in moved][:1] or in_place[:1] or moved[:1]
+
+
+def _is_alike(one: "Station", other: "Station") -> bool:
+    return (one._name, type(one).__name__) == (other._name, type(other).__name__)
+
+
+def read_again(station: "Station", subscription: Subscription, cells: Collection[Any]) -> None:
+    """The change has written there, so that is no longer what the device gave."""
+    for job in station._transfers:
+        first, count = job.area.first, len(job.area.array)
+        is_hit = any(
+            table == first.table and 0 <= at - first.address < count for table, at in cells
+        )
+        if is_hit and not job.writes:
+            job.done_at = -NEVER
+            if not job.is_one_off:
+                subscription.hurry(job)
 
 
 def set_the_log_right(station: "Station") -> None:

@@ -77,6 +77,11 @@ class AlarmGroup(ProcessBlock):
                 if place.read(memory) != value:
                     place.write(memory, value)
 
+    def _plc_changed(self) -> str:
+        if self._first is None or self._first not in self._alarms:
+            self._first, self.first = None, ""
+        return ""
+
     def _take_acknowledgements(self, bits: int, by: str) -> None:
         """One that is hidden, or has come in this very scan, cannot have been seen."""
         for n, each in enumerate(self._alarms):

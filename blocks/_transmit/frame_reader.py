@@ -11,7 +11,7 @@ from softplc._clock import MS, NEVER
 from softplc._language.block import Input, Output
 from softplc._memory.types import ByteOrder, line_bytes
 from softplc._protocols.checksums import Checksum
-from softplc._protocols.failures import Failure, Fault
+from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.frames import Framer, LengthField, Shape
 from softplc._protocols.line import Flow, parse_line
 from softplc._protocols.link import Link
@@ -130,6 +130,7 @@ class _Haul(NamedTuple):
 
 
 _NOTHING = _Haul((), 0, -NEVER)
+_CUT_OFF = Fault(Cause.ABORTED, "an edit of its pins has cut off what it was sending")
 
 
 class _Listener(TextQueue):
@@ -191,11 +192,21 @@ class _Listener(TextQueue):
         for each in self._like_me(retiring):
             if (each._number, each._latest) == (self._number, pins.latest):
                 self._latest_at = each._latest_at
-                pins.dropped += len(each._returned.frames) + each._returned.dropped
+            if each._number == self._number or each.name == self.name:
+                pins.dropped += each._give_up_unread()
+                self.failure = _CUT_OFF if each.is_sending() else each.failure
+                self._is_failure_seen = self.failure is None
         if self._latest_at < 0:
             pins.latest, pins.age = b"", math.inf
         self._latest = pins.latest
         self._framer = None  # after an undone change, what that holds is from before it
+
+    def _give_up_unread(self) -> int:
+        """They were cut from the stream by pins that no longer apply. Returns how many."""
+        count, self._returned = len(self._returned.frames) + self._returned.dropped, _NOTHING
+        if framer := self._framer:
+            count, framer.dropped = count + len(framer.take()) + framer.dropped, 0
+        return count
 
     def undo_point(self) -> Callable[[], None]:
         undo_sends, latest = super().undo_point(), (self._latest, self._latest_at)

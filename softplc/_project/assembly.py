@@ -80,6 +80,7 @@ class Assembly:
         self.plc.sources.update(config.documents)
         self.keeper: Keeper | None = None
         self.wanted: list[Wanted] = []  # all that has been loaded
+        self.is_undoing = False  # the outputs of a change that failed are being made safe
         self.config, self._guard = config, guard
         self._half_made: list[Logic] = []
         self._identities: Counter[tuple[str, str, str]] = Counter()

@@ -1,6 +1,6 @@
 """What blocks have going on a port. In an online change it passes to their successors, or ends."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from softplc._protocols.bus.write import Write
@@ -75,6 +75,9 @@ class Connection:
 
     def switch_off(self) -> None:
         self.stand_by()
+
+    def note_overwritten(self, cells: Collection[tuple[int, int]]) -> None:
+        """A change has written to these tables and addresses."""
 
     def outputs(self) -> list[RemoteOutput]:
         return []

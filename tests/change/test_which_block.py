@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 from softplc import Block, Input
-from softplc.blocks import CTU, TON
+from softplc.blocks import CTU, TON, Alarm, AlarmGroup
 from softplc.testing import Sim
 from support.versions import told, version
 
@@ -92,6 +92,25 @@ def test_a_value_beside_blocks_is_said_to_be_set(sim):
     sim.load(limited(1))
     sim.reload(limited(2))
     assert told(sim)[1:] == ["set: Main.zone: where setup() now gives it something else"]
+
+
+def test_a_group_forgets_a_first_out_that_is_removed(sim):
+    def alarming(*texts):
+        def setup(self):
+            self.alarms = {each: Alarm(text=each) for each in texts}
+            self.group = AlarmGroup(alarms=list(self.alarms.values()))
+
+        def scan(self):
+            for text, each in self.alarms.items():
+                each(condition=text == "Dry")
+            self.group()
+
+        return version(setup, scan)
+
+    old = sim.load(alarming("Dry", "Hot"))
+    sim.scan(2)
+    (new,) = sim.reload(alarming("Hot"))
+    assert (old.group.first, new.group.first) == ("Dry", "")
 
 
 ZONES = """

@@ -123,3 +123,56 @@ def test_a_change_that_has_not_run_may_be_put_right_but_a_dry_run_does_not_end_i
         pending_trial(sim._plc, is_dry=True)
     assert sim.reload(dosing(limit=2))[0].limit == 2
     assert "the new programs stand, untried" in told(sim)
+
+
+def zeroing(setup, zero, **members):
+    def safe_stop(self):
+        zero(self)
+        return True
+
+    return version(setup, safe_stop=safe_stop, **members)
+
+
+def after_a_stopped_reload(sim, old, operate, new):
+    operate(sim.load(old))
+    sim.scan(2)
+    sim.stop()
+    sim.reload(new)
+    return sim.power_cycle()[0]
+
+
+def test_an_edit_of_one_item_does_not_save_the_safe_value_of_another(sim):
+    def limited(limit):
+        def setup(self):
+            self.recipe = {"speeds": [10, limit], "limit": limit}
+
+        def zero(self):
+            self.recipe["speeds"][0] = 0
+
+        return zeroing(setup, zero, retained=("recipe",))
+
+    def operate(main):
+        main.recipe["speeds"][0] = 77
+
+    main = after_a_stopped_reload(sim, limited(500), operate, limited(300))
+    assert main.recipe == {"speeds": [77, 300], "limit": 300}
+
+
+@pytest.mark.parametrize(
+    ("retained", "now_retained", "place", "first", "expected"),
+    [
+        ("400001-400010", "400001-400010", "400005", 10, 77),
+        ("400001-400010", "400001-400010", "400001", 0, 0),
+        ("400020-400021", "speed", "400001", 10, 10),
+    ],
+)
+def test_a_register_comes_back_as_it_was_run_or_edited(
+    sim, retained, now_retained, place, first, expected
+):
+    def driving(retained, place, first):
+        setup, zero = (lambda self, n=n: setattr(self, "speed", n) for n in (first, 0))
+        return zeroing(setup, zero, retained=(retained,), speed=at(place))
+
+    old, new = driving(retained, "400001", 10), driving(now_retained, place, first)
+    main = after_a_stopped_reload(sim, old, lambda main: setattr(main, "speed", 77), new)
+    assert main.speed == expected

@@ -17,6 +17,7 @@ from softplc._project.change.trial import ALARM, Trial, pending_trial
 from softplc._project.loader import set_modules_aside, without_bytecode
 from softplc._project.model import ProgramError
 from softplc._runtime.plc import State
+from softplc._runtime.retention.edits import Edit
 from softplc._runtime.retention.restoring import Restorer
 from softplc._runtime.state.carrying import AFRESH, Outcome
 from softplc._runtime.state.matching import renamings
@@ -56,6 +57,8 @@ class Change:
         """Each yields whether it is waiting for the line. If one raises, the old programs go on."""
         if trial := pending_trial(self._plc, is_dry):
             trial.end()
+        while self._assembly.is_undoing and not is_dry:  # a safe value must not land after ours
+            yield True
         self._old, self._new = Generation(self._assembly), Generation(self._assembly, is_new=True)
         handover, self._is_afresh = None, self._plc.state is State.FAULTED
         try:
@@ -175,14 +178,10 @@ class Change:
 
     def _hand_over(self, to: Generation, state: FrozenState) -> list[Outcome]:
         keeper, handover = self._assembly.keeper, self._handover
-        edited = {each.name for each in self.outcomes if each.verdict in ("set", "reset")}
-
-        def successor(path: str) -> str:
-            return "" if (now := handover.successor(path)) in edited else now
-
-        with (
-            keeper.changing_to(to.restorer, successor) if keeper and to.restorer else nullcontext()
-        ):
+        places = handover.places
+        edited = {each.name for each in self.outcomes if each.verdict in ("set", "reset", "added")}
+        edit = Edit(handover.successor, edited, places.moves(), places.edited)
+        with keeper.changing_to(to.restorer, edit) if keeper and to.restorer else nullcontext():
             lost = handover.carry_out(state)
         for hook in self._plc.hooks.changed:
             hook()

@@ -45,9 +45,8 @@ class Handover:
             self._match_connections()
         self.retiring = [each for each in old.connections if each not in self._kept]
         self.places = Places(old, new, self._paths, memory)
-        self._pins = {
-            (path, pin): getattr(new.owners[path], pin) for path, pin in unconnected(old, new)
-        }
+        pins = unconnected(old, new, self._paths)
+        self._pins = {(path, pin): getattr(new.owners[path], pin) for path, pin in pins}
 
     def outcomes(self) -> list[Outcome]:
         found = foresee(self._matching, self._new.owners)
@@ -68,8 +67,7 @@ class Handover:
         while self._pins:
             (path, pin), value = self._pins.popitem()
             put(new.owners[path], pin, value)
-        if not self._is_afresh:
-            self.places.carry_out()
+        written = set() if self._is_afresh else self.places.carry_out()
         served = {each: each.blocks for each in self._kept}
         for connection, blocks in self._kept.items():
             connection.serve(blocks, thawer.counterpart)
@@ -79,6 +77,8 @@ class Handover:
             each.switch_on(() if self._is_afresh else self.retiring)
         for each in self.retiring:
             each.stand_by()
+        for each in new.connections if written else ():
+            each.note_overwritten(written)
         self._kept = served
         return lost
 

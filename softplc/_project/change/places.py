@@ -19,29 +19,38 @@ class Places:
     ) -> None:
         self._old, self._new, self._paths, self._memory = old, new, paths, memory
         self._cells = self._edited_cells()  # after `carry_out`, what they held before
+        self.edited = frozenset(self._cells)
 
     def outcomes(self) -> Iterator[Outcome]:
-        left, known = set(self._cells), set()
+        left, known, told = set(self._cells), set(), set()
         moved = {name: to.reference for name, _, to in self._moved()}
         for name, at, to in self._located_pairs():
             known.add(name)
             if to is None:
                 yield Outcome("dropped", name)
-            elif left.isdisjoint(cell[:2] for cell in to.cells):
+            elif str(at.type) != str(to.type) or left.isdisjoint(cell[:2] for cell in to.cells):
+                told.add(name)
                 is_same = name in moved or (at.cells, str(at.type)) == (to.cells, str(to.type))
                 detail = f"it is now a {to.type} at {to.reference}" * (name in moved or not is_same)
+                if not is_same and left.isdisjoint(cell[:2] for cell in to.cells):
+                    detail += ", and has what lies there"
                 yield Outcome("kept" if is_same else "reset", name, detail)
         for variable in self._new.table.located():
             cells = {cell[:2] for cell in variable.place.cells} if variable.place else set()
             if variable.name not in known:
                 yield Outcome("added", variable.name)
-            elif cells & self._cells.keys():
+            elif cells & self.edited and variable.name not in told:
                 yield Outcome("set", variable.name, "setup() gives it another value")
             left -= cells
         for table, address in sorted(left):
             yield Outcome(
                 "set", str(Reference(Table(table), address)), f"to {self._cells[table, address]}"
             )
+
+    def moves(self) -> dict[tuple[int, int], tuple[int, int]]:
+        """From table and address to table and address."""
+        pairs = (zip(at.cells, to.cells, strict=True) for _, at, to in self._moved())
+        return {a[:2]: b[:2] for each in pairs for a, b in each}
 
     def dropped_cells(self) -> set[tuple[int, int]]:
         """Of the located variables that are gone."""
@@ -51,7 +60,8 @@ class Places:
         )
         return old - new
 
-    def carry_out(self) -> None:
+    def carry_out(self) -> set[tuple[int, int]]:
+        """Returns the cells that it may have written."""
         memory = self._memory
         moves = [(at, to, at.read(memory)) for _, at, to in self._moved()]
         vacated = self.dropped_cells() if moves else set()
@@ -62,6 +72,7 @@ class Places:
             to.write(memory, value)
         self._cells = swap_cells(memory, self._cells)
         hold_forces(memory)
+        return {*self._cells, *(cell[:2] for at, to, _ in moves for cell in (*at.cells, *to.cells))}
 
     def reverse(self, paths: dict[str, str]) -> None:
         self._old, self._new, self._paths = self._new, self._old, paths

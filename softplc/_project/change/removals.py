@@ -99,9 +99,15 @@ class Removals:
 
         def look(task: Task | None = None) -> None:
             if task is None or self.have_ended or plc.clock.now() >= limit:
-                plc.hooks.remove(look)
+                plc.hooks.remove(look, leave_to_the_stop)
+                self._assembly.is_undoing = False
                 ended()
 
+        def leave_to_the_stop() -> None:
+            plc.remote_writes += [each.write for each, test in self._tests.items() if test]
+
+        self._assembly.is_undoing = True
+        plc.hooks.stopping.append(leave_to_the_stop)
         plc.hooks.after_scan.append(look)
         plc.hooks.releasing.append(look)
 

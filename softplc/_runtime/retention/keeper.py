@@ -7,6 +7,7 @@ from softplc._clock import MS, SECOND, Timer
 from softplc._language.variables import Variable
 from softplc._memory.tables import without_forces
 from softplc._runtime.plc import Plc, State
+from softplc._runtime.retention.edits import Edit, with_edit
 from softplc._runtime.retention.identity import PROGRAMS
 from softplc._runtime.retention.restoring import SOURCE, Restorer
 from softplc._runtime.retention.rows import Snapshot
@@ -54,13 +55,13 @@ class Keeper:
             self._unsaved |= restorer.models | {PROGRAMS: restorer.identities.row()}
 
     @contextmanager
-    def changing_to(self, restorer: Restorer, successor: Callable[[str], str]) -> Iterator[None]:
-        """Around a change of the programs. `successor` gives the path of a variable that it keeps.
+    def changing_to(self, restorer: Restorer, edit: Edit) -> Iterator[None]:
+        """Around a change of the programs. It is saved at once, since rows may have new names.
 
         What the safe stop has left in a stopped PLC is still not saved; what the edit gives is.
         """
         self._closing()
-        old, left, kept = self.restorer, self._now, self._unsaved | self._kept
+        old, left, kept = self.restorer, self._now, self._kept | self._unsaved
         is_stopped = self._plc.state is State.STOPPED
         with without_forces(self._plc.memory):
             apart = old.ranges.held_apart(kept) if is_stopped else {}
@@ -69,15 +70,19 @@ class Keeper:
         restorer.variables.forget()
         self.take_up()
         if is_stopped and self._now:
-            keys = {path: key for key, path in restorer.variables.paths.items()}
-            for was, path in old.variables.paths.items():
-                key = keys.get(successor(path))
-                if key and was in kept and self._now[key] == left.get(was):
-                    self._unsaved[key] = kept[was]
+            former = {edit.successor(path): key for key, path in old.variables.paths.items()}
+            for key, path in restorer.variables.paths.items():
+                was, now = former.get(path, ""), self._now[key]
+                if was in kept and was in left:
+                    is_edited = path in edit.variables or now != left[was]
+                    row = with_edit(kept[was], left[was], now) if is_edited else kept[was]
+                    self._unsaved[key] = row
+                elif not edit.has_given(path):  # nothing is known of it from before the stop
+                    del self._unsaved[key]
             with without_forces(self._plc.memory):
-                self._unsaved |= restorer.ranges.rows_with(apart)
+                self._unsaved |= restorer.ranges.rows_with(edit.carry(apart))
+        self._offer({})
         if self._plc.state is not State.RUNNING:
-            self._offer({})
             self._await_writes()
 
     def stored(self) -> Snapshot:
@@ -136,7 +141,7 @@ class Keeper:
 
     def _save_all(self) -> None:
         if self._look() is not None:
-            news = {} if self._now == self._kept else self._now
+            news = {} if self._now == self._kept and not self._unsaved else self._now
             self._offer(news | {LAST_FAULT: b""} if self._fault else news)
             self._fault = b""
 
@@ -179,7 +184,8 @@ class Keeper:
         return news
 
     def _offer(self, rows: Snapshot) -> None:
-        news = {key: data for key, data in rows.items() if self._kept.get(key) != data}
+        known = self._kept | self._unsaved if self._unsaved else self._kept
+        news = {key: data for key, data in rows.items() if known.get(key) != data}
         news, self._unsaved = self._unsaved | news, {}
         if news:
             self._kept |= {key: data for key, data in news.items() if key in self._now}

@@ -52,7 +52,7 @@ class Matching:
         self.paths = {
             path: to
             for path in old.kinds
-            if (to := self.places.get(path))
+            if (to := self.places.get(path, ""))
             if new.kinds[to] == old.kinds[path] or path in renamed
         }
 
