@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 
 from softplc._cli.params import DURATION, BadSetUp, run_time
-from softplc._cli.remote import force_lines, printable, reading_line, remote_command, value_text
+from softplc._cli.remote import force_lines, printable, reading_line, remote_command
 from softplc._clock import SECOND
 from softplc._companions.trace import copy_trace
 from softplc._control.client import Client, Refused, Unreachable
@@ -133,8 +133,13 @@ def _range_lines(client: Client, span: str) -> Iterator[str]:
         first, count = parse_range(span)
     except ValueError as error:
         raise BadSetUp(str(error)) from None
-    for offset, value in enumerate(client.ask("entries", first=str(first), count=count)):
-        yield f"{first.plus(offset)} = {value_text(value)}"
+    values = client.ask("entries", first=str(first), count=count)
+    qualities: list[str] = []
+    while (done := len(qualities)) < len(values):
+        qualities += client.ask("qualities", first=str(first.plus(done)), count=len(values) - done)
+    for offset, (value, quality) in enumerate(zip(values, qualities, strict=True)):
+        marks = {"words": "", "forced": False, "quality": quality}
+        yield reading_line({"name": first.plus(offset), "value": value} | marks)
 
 
 def _lines_below(client: Client, path: str) -> Iterator[str]:

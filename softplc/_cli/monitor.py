@@ -6,7 +6,7 @@ import click
 
 from softplc._cli.params import BadSetUp, monitor_address, reporting_errors, token_file
 from softplc._cli.remote import remote_command
-from softplc._control.client import Client
+from softplc._control.client import Client, Follower
 from softplc._host.companions import monitor_settings
 from softplc._project.model import MONITOR_ADDRESS, MonitorConfig
 
@@ -16,7 +16,7 @@ from softplc._project.model import MONITOR_ADDRESS, MonitorConfig
 @token_file
 def monitor(client: Client, monitor_at: tuple[str, int] | None, token_file: Path | None) -> None:
     """Serve the web monitor for a PLC that is already running."""
-    client.ask("state")
+    follower = Follower(client)
     with reporting_errors():
         settings = monitor_settings(
             MonitorConfig(monitor_at or MONITOR_ADDRESS, token_file=token_file)
@@ -24,6 +24,6 @@ def monitor(client: Client, monitor_at: tuple[str, int] | None, token_file: Path
     from softplc._companions.monitor.server import serve
 
     try:
-        serve(client, settings, click.echo, lambda _: True)
+        serve(follower, settings, click.echo, lambda _: True)
     except OSError as error:
         raise BadSetUp(str(error)) from None

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from softplc._cli.params import BadSetUp, control_socket
-from softplc._control.client import Client, Refused, Unreachable
+from softplc._control.client import Client, Refused, Unreachable, find_socket
 from softplc._control.service import Json
 
 
@@ -20,7 +20,7 @@ def remote_command(command: Callable[..., None]) -> click.Command:
     @functools.wraps(command)
     def connected(control: Path | None, **options: Any) -> None:
         try:
-            with closing(Client(control)) as client:
+            with closing(Client(control or find_socket())) as client:
                 try:
                     command(client, **options)
                 except Refused as error:

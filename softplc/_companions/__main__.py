@@ -16,8 +16,7 @@ def main(name: str) -> int:
     settings = json.loads(sys.stdin.readline() or "null")
     if settings is None:
         return 0
-    control = Path(settings.pop("control"))
-    client = Client(control)
+    client = Client(Path(settings.pop("control")))
     ending = threading.Event()
 
     def wait_for_the_end() -> None:
@@ -25,7 +24,7 @@ def main(name: str) -> int:
         ending.set()
 
     def report(text: str, is_alarm: bool | None = False) -> None:
-        with contextlib.closing(Client(control)) as own, contextlib.suppress(Unreachable):
+        with contextlib.closing(Client(client.path)) as own, contextlib.suppress(Unreachable):
             own.ask("report", source=name, text=text, is_alarm=is_alarm)
 
     def give_up(crash: threading.ExceptHookArgs) -> None:

@@ -17,7 +17,6 @@ class Alarms:
     def __init__(self, plc: Plc) -> None:
         self._plc = plc
         self.blocks = [each for each in plc.made if isinstance(each, Alarm)]
-        self.names = {each._name for each in self.blocks}
 
     def describe(self, alarm: Alarm) -> dict[str, Any]:
         alarm._show()  # a shelving may have ended while it was not called

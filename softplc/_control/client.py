@@ -3,6 +3,7 @@
 import json
 import socket
 from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,7 @@ class Refused(Exception):
     """The PLC has answered, and says why not."""
 
 
-def _find_socket() -> Path:
-    """That of the one PLC that this user has started."""
+def _live_sockets() -> list[Path]:
     folder, live = address.default_folder(), []
     try:
         address.check_private(folder)
@@ -38,6 +38,12 @@ def _find_socket() -> Path:
         pass
     except OSError as error:
         raise Unreachable(error.strerror) from None
+    return live
+
+
+def find_socket() -> Path:
+    """That of the one PLC that this user has started."""
+    live = _live_sockets()
     if len(live) > 1:
         raise Unreachable(f"several PLCs are running; choose with --control: {_listed(live)}")
     if not live:
@@ -52,14 +58,10 @@ def _listed(paths: list[Path]) -> str:
 
 
 class Client:
-    """Connects when it is first used, and again after a failure. No request is ever sent twice.
+    """Connects when it is first used, and again after a failure. No request is ever sent twice."""
 
-    With no `path`, it talks to this user's one PLC, and when that has ended, to the next.
-    """
-
-    def __init__(self, path: Path | None, timeout: float = 3) -> None:
-        self._given = self._path = path
-        self._timeout = timeout
+    def __init__(self, path: Path, timeout: float = 3) -> None:
+        self.path, self._timeout = path, timeout
         self._socket: socket.socket | None = None
         self._scans_seen: dict[int, int] = {}
 
@@ -74,7 +76,7 @@ class Client:
             if isinstance(error, BrokenPipeError | ConnectionResetError):
                 raise Unreachable("the PLC has ended") from None
             reason = error.strerror or f"no answer in {self._timeout:g} s"
-            raise Unreachable(f"cannot reach the PLC at {self._path}: {reason}") from None
+            raise Unreachable(f"cannot reach the PLC at {self.path}: {reason}") from None
         if "error" in reply:
             raise Refused(reply["error"])
         return reply["result"]
@@ -128,16 +130,11 @@ class Client:
             yield from page["items"]
             cursor = page["next"]
 
-    def _is_still_there(self) -> bool:
-        return bool(self._path and self._path.exists() and not address.is_stale(self._path))
-
     def _exchange(self, request: bytes) -> bytes:
         if self._socket is None:
-            if not (self._given or self._is_still_there()):
-                self._path = _find_socket()
             self._socket = socket.socket(socket.AF_UNIX)
             self._socket.settimeout(self._timeout)
-            self._socket.connect(str(self._path))
+            self._socket.connect(str(self.path))
         self._socket.sendall(request)
         reply = b""
         while not reply.endswith(b"\n"):
@@ -145,6 +142,26 @@ class Client:
                 raise ConnectionResetError
             reply += data
         return reply
+
+
+class Follower(Client):
+    """It finds the same project again when that is restarted, and so has another socket."""
+
+    def __init__(self, first: Client) -> None:
+        super().__init__(first.path)
+        self._project = first.ask("about")["project"]
+
+    def _exchange(self, request: bytes) -> bytes:
+        is_gone = self._socket is None and (not self.path.exists() or address.is_stale(self.path))
+        if is_gone and self.path.parent == address.default_folder():
+            found = [each for each in _live_sockets() if self._is_the_project(each)]
+            self.path = found[0] if len(found) == 1 else self.path
+        return super()._exchange(request)
+
+    def _is_the_project(self, path: Path) -> bool:
+        with closing(Client(path)) as client, suppress(Unreachable):
+            return bool(client.ask("about").get("project") == self._project)
+        return False
 
 
 class TraceReader:

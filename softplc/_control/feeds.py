@@ -2,10 +2,11 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 from softplc._memory.references import Reference, Table
-from softplc._memory.tables import Place
+from softplc._memory.tables import Cell, Place
 from softplc._protocols.bus.transfers import Transfer
 from softplc._runtime.plc import Plc
 from softplc.blocks._points.mirror import Mirror
@@ -33,13 +34,20 @@ class Feeds:
                 self._mirrors[table, address].append((mask, mirror))
 
     def of_place(self, place: Place[Any]) -> str:
-        return self.of_entry(place.first, place.cells[0].mask if self._mirrors else _ALL_BITS)
-
-    def of_entry(self, at: Reference, mask: int = _ALL_BITS) -> str:
         """Why not, or nothing."""
-        for bits, mirror in self._mirrors.get((at.table, at.address), ()):
-            if bits & mask and (quality := mirror.quality()):
-                return quality
+        return self._of_mirrors(place.cells if self._mirrors else ()) or self._of_reads(place.first)
+
+    def of_entry(self, at: Reference) -> str:
+        return self._of_mirrors([Cell(at.table, at.address, _ALL_BITS)]) or self._of_reads(at)
+
+    def _of_mirrors(self, cells: Iterable[Cell]) -> str:
+        for table, address, mask in cells:
+            for bits, mirror in self._mirrors.get((table, address), ()):
+                if bits & mask and (quality := mirror.quality()):
+                    return quality
+        return ""
+
+    def _of_reads(self, at: Reference) -> str:
         index = bisect_right(self._starts.get(at.table, ()), at.address)
         if index:
             job = self._reads[at.table][index - 1]

@@ -47,6 +47,7 @@ class Online:
         self._locals: dict[str, dict[str, Any]] = {}  # by the name of the owner, and its method
         self._frozen: dict[str, tuple[Any, str]] | None = None
         self.fault_lines: list[tuple[str, int]] = []  # the innermost last
+        self.fault_owner = ""  # the innermost program or block
         plc.hooks.faulted.append(self._freeze)
 
     def watch(self, view: str, names: list[str], start: int) -> None:
@@ -89,7 +90,7 @@ class Online:
         self._frames.clear()
         self._caught_at.clear()
         self._locals.clear()
-        self._frozen, self.fault_lines = None, []
+        self._frozen, self.fault_lines, self.fault_owner = None, [], ""
 
     def _describe(self, value: Any, quality: str, variable: Variable | None) -> list[Any]:
         if variable is None:
@@ -160,12 +161,13 @@ class Online:
         plc, table = self._plc, self._plc.variables
         self._locals.clear()
         self._frames.clear()
-        self.fault_lines = []
+        self.fault_lines, self.fault_owner = [], ""
         for frame, line in traceback.walk_tb(error.__traceback__):
             if frame.f_code.co_filename in plc.sources:
                 self.fault_lines.append((frame.f_code.co_filename, line))
                 if path := table.paths.get(id(frame.f_locals.get("self"))):
                     self._keep_locals(path, frame)
+                    self.fault_owner = path
         every = (table.entry(path, name) for path in table.owners for name in table.names_of(path))
         found = ((each.name, self._read(each)) for each in islice(every, _MOST_FROZEN))
         self._frozen = {name: value for name, value in found if value}

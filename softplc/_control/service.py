@@ -39,6 +39,7 @@ class Service:
     ) -> None:
         self._plc, self._version = plc, 0
         self._about: Json = (about or {}) | {"run": os.urandom(8).hex()}
+        self._alarm_names: set[str] = set()  # even former ones, whose events may still be asked for
         self._index()
         self._forces = Forces(plc)
         self._online = Online(plc, lambda: self._variables, self._forces.hold)
@@ -63,6 +64,7 @@ class Service:
     def _index(self) -> None:
         plc, self._version = self._plc, self._version + 1
         self._variables, self._alarms = Variables(plc), Alarms(plc)
+        self._alarm_names |= {each._name for each in self._alarms.blocks}
         self._paths = list(plc.variables.paths.values())
         self._sequences = [each for each in plc.made if isinstance(each, Sequence)]
         self._stations = [each for each in plc.made if isinstance(each, Station)]
@@ -79,7 +81,7 @@ class Service:
 
     def state(self) -> Json:
         more = {"forces": self._forces.active(), "fault_lines": self._online.fault_lines[-20:]}
-        return reports.of_plc(self._plc) | more
+        return reports.of_plc(self._plc) | more | {"fault_owner": self._online.fault_owner}
 
     def task(self, index: int, seen: int = 0) -> Json:
         return reports.of_task(self._plc.tasks[index], seen)
@@ -173,7 +175,7 @@ class Service:
         found, upto = self._plc.log.since(seen, _EVENTS_PER_PAGE)
         dates = self._plc.log.dates.since(seen, _EVENTS_PER_PAGE)[0]
         items = [(*each, date) for each, date in zip(found, dates, strict=True)]
-        alarms = list({each.source for each in found} & self._alarms.names)
+        alarms = list({each.source for each in found} & self._alarm_names)
         return {"items": items, "seen": upto, "alarms": alarms}
 
     def recording(self, start: int = 0) -> Json:

@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from softplc._project.model import Config, ConfigError, MonitorConfig, MqttConfig
+from softplc._project.model import Config, ConfigError, MonitorConfig, MqttConfig, ProgramFile
 
 _SHORTEST_TOKEN = 16
 
@@ -36,7 +36,16 @@ def about(config: Config) -> dict[str, Any]:
     """What any monitor can ask of the PLC, even one that joins it later."""
     monitor, file = config.monitor or MonitorConfig(), config.data_folder() / "history.db"
     history = config.history and attrs.asdict(config.history) | {"file": str(file)}
-    return {"overview": monitor.overview, "shows_source": monitor.source, "history": history}
+    programs = (each for task in config.tasks for each in task.programs)
+    names = [
+        str(each.path.absolute() if isinstance(each, ProgramFile) else each) for each in programs
+    ]
+    return {
+        "project": str(config.folder.absolute()) if config.folder else names,
+        "overview": monitor.overview,
+        "shows_source": monitor.source,
+        "history": history,
+    }
 
 
 def monitor_settings(config: MonitorConfig) -> dict[str, Any]:

@@ -148,3 +148,14 @@ def test_a_longer_period_does_not_hide_what_came_after_it(plant):
                 0,
             )
     assert [row[1] for row in plant.rows("a")] == [100] * 3 + [1000] * 3
+
+
+def test_a_row_says_how_many_events_a_flood_has_cost(plant):
+    with plant.writer() as writer:
+        plant.run(writer, 1000)
+        for n in range(601):
+            plant.client.ask("write", name="400009", value=str(n), by="a test")
+        plant.run(writer, 0)
+    with trends.opened(plant.history) as store:
+        texts = [each[4] for each in store.events(False, 0, 1000)]
+    assert texts[500].startswith("101 events are missing here")

@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import date
@@ -220,6 +221,9 @@ def test_the_monitor_can_join_a_running_plc_and_says_when_it_goes_and_returns(pr
     plc.stop()
     assert fetch(port, "/api/live")[0] == 503
     wait_for(lambda: "softplc_up 0.0" in fetch(port, "/metrics")[1])
+    processes.softplc("run", processes.write(PLANT, "other.py")).says("running")
+    time.sleep(0.3)  # an answer is kept for 0.2 s
+    assert fetch(port, "/api/live")[0] == 503
     processes.run(PLANT).says("running")
     wait_for(lambda: "softplc_up 1.0" in fetch(port, "/metrics")[1])
 

@@ -93,6 +93,43 @@ def test_a_dialog_from_before_a_reload_does_not_shelve_what_has_taken_its_name(v
     assert [each["shelved_for"] for each in site.ask("alarms")["items"]] == [0, 0]
 
 
+def test_nor_does_a_row_of_a_view_that_was_hidden_during_the_reload(visit, page):
+    site = visit(ALARMS, "alarms")
+    row = page.locator('#all-alarms [data-alarm="Main.alarms[1]"]')
+    expect(row).to_contain_text("High")
+    view(page, "events")
+    site.edit('"Low", ', "")
+    expect(page.locator("#events")).to_contain_text("Main changed")
+    with site.lock:
+        page.wait_for_timeout(500)  # until the monitor has no fresh answer left
+        view(page, "alarms")
+        row.get_by_text("Shelve").click()
+    press(page, "Shelve")
+    expect(page.locator("#editor-error")).to_contain_text("changed or restarted meanwhile")
+
+
+def test_a_late_answer_closes_no_other_dialog_and_a_late_refusal_is_shown(visit, page):
+    site = visit(VALUES, "variables")
+    expect(value(page, "Main.count")).to_have_text("0")
+    with site.lock:
+        for name, typed in ("Main.count", "7"), ("Main.level", "2,5"):
+            cell(page, name).click()
+            page.fill("#editor-value", typed)
+            press(page, "Write")
+            press(page, "Close")
+    expect(value(page, "Main.count")).to_have_text("7")
+    expect(page.locator("#editor-error")).to_be_visible()
+    expect(page.locator("#editor-error")).to_contain_text("Main.level takes a number")
+
+
+def test_the_log_keeps_an_alarm_that_a_reload_has_renamed(processes):
+    site = Site(processes, ALARMS, ())
+    site.change("write", "Main.high", "true")
+    site.run()
+    site.edit("self.alarms", "self.warnings")
+    assert "Main.alarms[0]" in site.ask("events", seen=0)["alarms"]
+
+
 def test_other_events_do_not_push_out_an_alarms_and_a_list_says_since_when_it_is_whole(visit, page):
     def write_many(count):
         with site.lock:
@@ -207,6 +244,16 @@ def test_the_page_says_when_a_reload_removes_the_chosen_instance(visit, page):
     site.edit("range(6)", "range(5)")
     expect(page.locator("#showing")).to_have_text("Main.motors[5] can no longer be chosen.")
     expect(page.locator("#instance")).to_have_value("Main.motors[0]")
+
+
+def test_the_line_of_a_fault_is_shown_with_the_instance_that_had_it(visit, page):
+    source = MOTORS.replace("= self.run", "= 1 / self.run > 0").replace("run=True", "")
+    site = visit(source.replace("Input(False)", "Input(1)"), "lines")
+    site.change("write", "Main.motors[4].run", "0")
+    with pytest.raises(ZeroDivisionError):
+        site.run()
+    page.click("#fault-line")
+    expect(value(page.locator(".line.faulty"), "Main.motors[4].run")).to_have_text("0")
 
 
 def test_after_an_undone_reload_the_source_is_the_one_that_runs(visit, page):

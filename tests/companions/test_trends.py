@@ -59,3 +59,16 @@ def test_samples_that_wait_long_for_the_disk_are_no_gap():
         sim.run(100_000)
         _, times, _ = tail.runs(["400001"])["400001"]
     assert np.diff(times).tolist() == [100] * 4999
+
+
+def test_what_has_no_history_outlasts_a_restart_of_the_plc():
+    tail = None
+    for _ in range(2):
+        sim = Sim()
+        before, tail = tail, trends.Tail(client_of(sim), None)
+        if before:
+            tail.go_on_from(before)
+        tail.runs(["400001"])
+        sim.run(1100)
+        _, times, _ = tail.runs(["400001"])["400001"]
+    assert len(times) == 8

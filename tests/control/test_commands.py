@@ -30,6 +30,8 @@ def test_status_names_the_state_the_faults_and_the_ports(processes):
     assert lines[1].startswith("Plant.poll: fault 116 RESPONSE_TIMEOUT: no reply from unit 1")
     assert lines[3].startswith(f"port 1: {device.path}, 9600,8E1, ")
     assert "no_reply" in lines[4]
+    good, bad = processes.control("read", "400010-400011").stdout.splitlines()
+    assert (good, bad.partition(":")[0]) == ("400010 = 0", "400011 = 0  (NOT GOOD")
     assert json.loads(processes.control("status", "--json").stdout)["tasks"][0]["period"] == 10
 
 

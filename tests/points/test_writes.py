@@ -284,6 +284,7 @@ def test_a_mirror_is_shown_as_no_better_than_its_point(sim):
     def setup(drive):
         drive.mirror("hertz", into="300001")
         drive.mirror("hertz", into="400001", type=INT, scale=100)
+        drive.mirror("hertz", into="400005", type=INT)
 
     def qualities():
         return [each["quality"] for each in service.read(["300001:REAL", "300002", "400001"])]
@@ -298,6 +299,7 @@ def test_a_mirror_is_shown_as_no_better_than_its_point(sim):
     device.online = False
     sim.run_until(lambda: not drive.good("hertz"))
     assert all(qualities())
+    assert service.read(["400004:DINT"])[0]["quality"]
 
 
 class Dosing(Station):

@@ -64,6 +64,9 @@ class _Writer:
             while self._size > _BACKLOG:
                 self._size -= self._batches.popleft().values.nbytes + _BATCH_OVERHEAD
         while (page := self._client.ask("events", seen=self._events_seen or 0))["items"]:
+            if (missed := page["seen"] - len(page["items"]) - (self._events_seen or 0)) > 0:
+                text = f"{missed} events are missing here: they came faster than they could be kept"
+                self._events.append((page["items"][0][4], "warning", "history", text, True))
             self._events_seen, alarms = page["seen"], {"alarm", *page["alarms"]}
             for _, level, source, text, date in page["items"]:
                 text = text.encode(errors="replace").decode()

@@ -168,7 +168,10 @@ class Feed:
         if (version := _version_of(about)) != self._version:
             self._programs = Programs(self._client, about["files"])
             if about["run"] != self.about.get("run"):
-                self._followed = _Followed(self._client, about)
+                followed = _Followed(self._client, about)
+                if self.about:
+                    followed.tail.go_on_from(self._followed.tail)
+                self._followed = followed
             self.about, self._version, self._shown = about, version, None
             self._cache.clear()
         lines = [(self._programs.number_of(file), line) for file, line in status["fault_lines"]]

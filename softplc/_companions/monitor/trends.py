@@ -43,6 +43,11 @@ class Tail:
         self._samples: dict[str, tuple[int, bytearray]] = {}  # each with its period
         self._renewed: dict[str, float] = {}
 
+    def go_on_from(self, other: "Tail") -> None:
+        """After a restart of the PLC, what has no history is nowhere else."""
+        for name in other._renewed.keys() & other._samples.keys() - self._kept:
+            self._samples[name], self._renewed[name] = other._samples[name], -math.inf
+
     def runs(self, names: list[str]) -> dict[str, Run]:
         for name in names:
             is_due = time.monotonic() > self._renewed.get(name, -math.inf) + _RENEW

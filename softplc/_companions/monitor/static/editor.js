@@ -13,8 +13,13 @@ const links = {}; // `trend` and `find`, which lead to other views
 
 export const setLinks = (given) => Object.assign(links, given);
 
-export function follow(live) {
-  ({ access, version } = live);
+export function setAccess(now) {
+  access = now;
+}
+
+// Of the programs, as the open view shows them.
+export function setVersion(shownNow) {
+  version = shownNow;
 }
 
 export function edit({ name, value, reference, quality, isForced }) {
@@ -85,7 +90,7 @@ function open(title, { note = "", value, quality = "", hasTime = false, buttons 
   $("time-field").hidden = !hasTime;
   $("token-field").hidden = access !== "locked" || !buttons.length;
   $("editor-buttons").replaceChildren(...buttons, button("Close", () => $("editor").close(), "last"));
-  $("editor").showModal();
+  if (!$("editor").open) $("editor").showModal();
   $("editor-value").select();
 }
 
@@ -98,9 +103,13 @@ function action(label, operation, body, isOff = false) {
   const seen = version;
   const node = button(label, async () => {
     takeToken();
-    const error = await send(operation, { ...body(), version: seen });
-    if (error === null) $("editor").close();
-    else setText($("editor-error"), error);
+    const given = body();
+    const error = await send(operation, { ...given, version: seen });
+    const isStillOpen = node.isConnected && $("editor").open;
+    if (error === null && isStillOpen) $("editor").close();
+    if (error === null) return;
+    if (!isStillOpen) open(`${label} ${given.name}`, { buttons: [] });
+    setText($("editor-error"), error);
   }, operation === "force" ? "warn" : "");
   return Object.assign(node, { disabled: isOff || access === "read-only" });
 }

@@ -43,10 +43,21 @@ export class EventList {
     return rows.map(([number, date, level, source, text]) => ({ key: `${number} ${date}`, number, date, level, source, text }));
   }
 
+  // Those of the history that are not among our own.
+  others() {
+    const content = ({ date, source, text }) => `${date} ${source} ${text.slice(0, 200)}`;
+    const seen = new Set(this.own.map(content));
+    return this.stored.filter((each) => !seen.has(content(each)));
+  }
+
   async loadOlder() {
-    const last = this.stored.at(-1).number;
-    const rows = await this.fetch(last);
-    if (this.stored.at(-1)?.number === last) [this.stored, this.pages] = [[...this.stored, ...rows], this.pages + 1];
+    const before = this.others().length;
+    while (this.others().length === before && this.stored.length === this.pages * PAGE) {
+      const last = this.stored.at(-1).number;
+      const rows = await this.fetch(last);
+      if (this.stored.at(-1)?.number !== last) return;
+      [this.stored, this.pages] = [[...this.stored, ...rows], this.pages + 1];
+    }
   }
 
   // Older pages stay only if the newest reaches back to them.
@@ -67,9 +78,7 @@ export class EventList {
 
   async show(live) {
     if (live.kept && performance.now() > this.due) await this.loadNewest(live);
-    const content = ({ date, source, text }) => `${date} ${source} ${text.slice(0, 200)}`;
-    const seen = new Set(this.own.map(content));
-    const rows = [...this.own, ...this.stored.filter((each) => !seen.has(content(each)))];
+    const rows = [...this.own, ...this.others()];
     $(this.more).hidden = this.stored.length < this.pages * PAGE;
     setText($(`${this.id}-note`), this.note(live));
     keep($(this.id), rows, ({ key }) => key, ({ date, level, source, text, since }) => {

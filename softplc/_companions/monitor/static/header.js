@@ -30,7 +30,7 @@ export function showHeader(live, troubles) {
   $("fault").hidden = !live.fault;
   setText($("fault-text"), `Program fault: ${live.fault}`);
   $("fault-line").hidden = !at;
-  $("fault-line").onclick = () => showLine(...at);
+  $("fault-line").onclick = () => showLine(...at, live.fault_owner);
   $("changed").hidden = !live.changed_files.length;
   const files = live.changed_files.map((each) => each.split("/").at(-1)).join(", ");
   setText($("changed"), `Changed on disk, and not what is running: ${files}`);

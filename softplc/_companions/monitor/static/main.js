@@ -3,7 +3,7 @@
 import { Refused, get } from "./api.js";
 import { showAlarms } from "./alarms.js";
 import { $, setText } from "./dom.js";
-import { follow, setLinks } from "./editor.js";
+import { setAccess, setLinks, setVersion } from "./editor.js";
 import { EventList, showEvents } from "./events.js";
 import { dayAndTime } from "./format.js";
 import { showHeader, showState } from "./header.js";
@@ -21,7 +21,7 @@ const VIEWS = {
 
 let [source, wake, trouble] = [null, null, null];
 let [trace, seen] = [[], { trace: 0, events: 0 }]; // the newest first
-const shownAt = {}; // by view
+const drawn = {}; // by view: when, and from which version of the programs
 
 const openView = () => (Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash.slice(1) : "overview");
 
@@ -48,25 +48,30 @@ function take(live) {
 }
 
 async function update(view) {
-  const live = await get("live", { view, ...seen });
+  const live = await get("live", { view, ...seen }).catch((failure) => {
+    showState(failure instanceof Refused ? "unknown" : "unreachable");
+    throw failure;
+  });
   take(live);
-  follow(live);
+  setAccess(live.access);
   showHeader(live, troublesOf(live));
   document.documentElement.style.setProperty("--header", `${document.querySelector("header").offsetHeight}px`);
-  shownAt[view] ??= Date.now(); // it may fail half drawn
+  drawn[view] ??= { at: Date.now(), version: live.version }; // it may fail half drawn
+  if (view === openView()) setVersion(drawn[view].version);
   await VIEWS[view](live, trace);
-  shownAt[view] = Date.now();
+  drawn[view] = { at: Date.now(), version: live.version };
 }
 
 function showConnection(failure) {
   trouble = failure;
+  setVersion(drawn[openView()]?.version ?? "none");
   document.body.classList.toggle("gone", Boolean(failure));
   $("gone").hidden = !failure;
   if (!failure) return;
-  const at = shownAt[openView()];
+  const at = drawn[openView()]?.at;
   const since = at ? ` What you see is from ${dayAndTime(at)}.` : "";
   setText($("gone"), failure instanceof Refused ? failure.message : `The PLC is not answering.${since}`);
-  showState(failure instanceof Refused ? "unknown" : "unreachable");
+  if (!(failure instanceof Refused)) showState("unreachable");
 }
 
 setLinks({ trend: addTrend, find: showUses });

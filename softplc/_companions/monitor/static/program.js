@@ -22,7 +22,8 @@ export function showUses(name) {
   [sought, loaded, location.hash] = [{ name, isLocated: false, at: -1 }, null, "program"];
 }
 
-export function showLine(number, line) {
+export function showLine(number, line, owner) {
+  instance = owner;
   [file, toShow, sought, opened, location.hash] = [number, [line, "center"], null, null, "program"];
 }
 
@@ -60,6 +61,7 @@ async function load(live) {
   const [wanted, asked] = [`${live.version} ${file} ${instance}`, { file, instance }];
   if (loaded === wanted) return;
   const page = await get("program/source", asked);
+  if (!opened && !page.shown.includes(instance)) instance = ""; // a link gave it, and there is no choice
   opened = { version: live.version, file: asked.file, name: page.files[asked.file] };
   options($("file"), page.files.map((name, number) => [number, name]));
   options($("instance"), page.instances.map((name) => [name, name]));
@@ -78,7 +80,7 @@ async function load(live) {
     return { number, node, chips, uses: page.uses[number] ?? [] };
   });
   $("source").replaceChildren(...rows.map(({ node }) => node));
-  loaded = wanted;
+  loaded = instance || !asked.instance ? wanted : `${live.version} ${asked.file} `;
 }
 
 const isSought = ([name]) => sought && (name === sought.name || name.startsWith(`${sought.name}.`));

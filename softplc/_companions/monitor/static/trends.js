@@ -44,11 +44,17 @@ export async function showTrends(now) {
   const last = Math.round(end ?? clockOf(live));
   const first = Math.max(Math.round(last - span), 0);
   const query = [...shown.map((name) => ["name", name]), ["start", first], ["end", last]];
-  const found = shown.length ? await get("trends", query) : [];
+  const found = shown.length ? await get("trends", query).catch(tryAgain) : [];
   $("csv").href = `api/trends.csv?${new URLSearchParams(query)}`;
   const series = found.map((each, n) => ({ ...each, colour: `--series${n}`, isFlag: typeof each.value === "boolean" }));
   chart.show(series, first, last);
   showLegend();
+}
+
+// At once, or the next round would pass for a good one.
+function tryAgain(failure) {
+  due = 0;
+  throw failure;
 }
 
 function showLegend() {
