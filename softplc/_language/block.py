@@ -19,7 +19,7 @@ from softplc._language.calls import generate_call, twin_for
 from softplc._language.context import owner_of_new
 from softplc._language.located import check_located
 from softplc._language.program import Logic
-from softplc._language.source import Spot, calling_spot
+from softplc._language.source import Calls, Spot, calling_spot, calls_of_the_user
 from softplc._spelling import suggest
 
 T = TypeVar("T")
@@ -116,6 +116,7 @@ class Block(Logic, metaclass=_BlockType):
     __slots__ = (
         "_is_set_up",
         "_name",
+        "_plc_calls",
         "_plc_inner",
         "_plc_size",
         "_plc_spot",
@@ -130,6 +131,7 @@ class Block(Logic, metaclass=_BlockType):
     _has_plain_call: ClassVar[bool]  # no class of it has a __call__ of its own
     _is_set_up: bool
     _name: str
+    _plc_calls: Calls  # that have made it
     _plc_inner: int  # how many blocks were made while it was set up
     _plc_size: int  # how many variables it has
     _plc_spot: Spot  # where it was made
@@ -140,7 +142,7 @@ class Block(Logic, metaclass=_BlockType):
         block = super().__new__(cls)
         object.__setattr__(block, "_is_set_up", False)
         block._plc_spot, block._plc_twin, block._plc_size = calling_spot(), cls, 0
-        block._name, block._plc_inner = cls.__name__, 0
+        block._name, block._plc_inner, block._plc_calls = cls.__name__, 0, calls_of_the_user()
         block._plc, block._task = owner_of_new(cls.__name__)
         block._plc.made.append(block)
         for name, pin in cls._pins.items():

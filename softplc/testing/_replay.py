@@ -171,6 +171,7 @@ class Replay(View):
         plc, heading, start = self._plc, self._recording.heading, self._recording.start
         recorded, owners = Origin(), owners_of(plc.variables, plc.made)
         recorded.values, recorded.kinds = heading["first_values"], heading["kinds"]
+        recorded.makers, recorded.calls = plc.origin.makers, plc.origin.calls  # the best guess
         paths = Matching(recorded, plc.origin, heading["programs"], plc.programs).paths
         if not paths.keys() & set(heading["programs"]):
             raise NotItsPrograms(f"{self._recording.file} is of {', '.join(heading['programs'])}")

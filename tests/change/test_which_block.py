@@ -2,10 +2,11 @@
 
 from collections import namedtuple
 from dataclasses import dataclass
+from enum import StrEnum
 
 import pytest
 
-from softplc import Block, Input
+from softplc import Block, Globals, Input
 from softplc.blocks import CTU, TON, Alarm, AlarmGroup
 from softplc.testing import Sim
 from support.versions import told, version
@@ -13,6 +14,7 @@ from support.versions import told, version
 
 class Motor(Block):
     tag = Input("")
+    peers = Input(())
 
     def setup(self):
         self.delay, self.starts = TON(PT=500), CTU()
@@ -83,6 +85,70 @@ def test_a_second_name_takes_no_state_along(sim, before, after, is_inner):
     assert any(each.startswith("set: Main.lead: to") for each in told(sim)) == bool(
         before and after
     )
+
+
+class Plant(Globals):
+    order = ()
+
+
+def named_and_listed(self, keys):
+    self.order, self.lead, self.plant = [], None, Plant()
+    self.a = CTU()
+    self._b, self.c = CTU(), CTU()
+    self.order += [{"a": self.a, "b": self._b, "c": self.c}[key] for key in keys]
+    self.lead, self.plant.order = self.order[0], tuple(self.order)
+
+
+def listed_and_named(self, keys):
+    self.lead, self.order, self.pumps = None, [], []
+    self.pumps = [CTU() for _ in "abc"]
+    self.order += [self.pumps["abc".index(key)] for key in keys]
+    self.lead = self.order[0]
+
+
+def appended_and_named(self, keys):
+    self.pump, self.pumps = None, []
+    for _ in "abc":
+        pump = CTU()
+        self.pumps.append(pump)
+    self.pump = self.pumps["abc".index(keys[0])]
+
+
+@pytest.mark.parametrize("keys", ["cba", "bc"])
+@pytest.mark.parametrize("setup", [named_and_listed, listed_and_named, appended_and_named])
+def test_a_block_goes_by_the_statement_that_made_it(sim, setup, keys):
+    def counters(main):
+        pumps = main.pumps if hasattr(main, "pumps") else (main.a, main._b, main.c)
+        return dict(zip("abc", pumps, strict=True))
+
+    before, after = (lambda self, keys=each: setup(self, keys) for each in ("abc", keys))
+    assert counts_after(sim, before, after, counters) == {"a": 97, "b": 98, "c": 99}
+
+
+def test_a_tag_tells_blocks_apart_though_all_are_edited_and_each_holds_the_rest(sim):
+    def motors(keys, preset):
+        def setup(self):
+            self.motors = [Motor(tag=key) for key in keys]
+            for each in self.motors:
+                each.peers, each.delay.PT = self.motors, preset
+
+        return setup
+
+    def counters(main):
+        return {each.tag: each.starts for each in main.motors}
+
+    keys = "abcdefghijklmnopqrstuvwxyz"
+    found = counts_after(sim, motors(keys, 500), motors(keys[1:], 600), counters)
+    assert found == {key: ord(key) for key in keys[1:]}
+
+
+def test_keys_that_become_members_of_an_enum_keep_their_blocks(sim):
+    def holding(keys):
+        return lambda self: setattr(self, "held", {key: CTU() for key in keys})
+
+    members = StrEnum("Key", "A B")
+    found = counts_after(sim, holding("ab"), holding(members), lambda main: main.held)
+    assert found == {"a": 97, "b": 98}
 
 
 def test_a_value_beside_blocks_is_said_to_be_set(sim):

@@ -1,13 +1,14 @@
 """Which block of one version of the programs is which of another."""
 
-from collections import deque
-from collections.abc import Collection
+from collections import Counter, deque
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from softplc._runtime.state.freezing import Frozen
 from softplc._runtime.state.origin import Origin
 from softplc._runtime.state.routes import (
     Route,
+    first_block,
     has_blocks,
     homes_in,
     is_ordered,
@@ -39,14 +40,17 @@ class Matching:
         self.old_homes, self.new_homes = homes_in(old), homes_in(new)
         self.places: dict[str, str] = {}  # from old paths to new, even where the class has changed
         self.guessed: dict[str, tuple[int, int]] = {}  # lists, each with its two lengths
+        self._old_seats = {home[:2] for home in self.old_homes.values()}  # holders and names
+        self._new_seats = {home[:2] for home in self.new_homes.values()}
         self._taken: set[str] = set()
         self._weaker: deque[tuple[str, str]] = deque()
         renamed = renamings(old_programs, new_programs)
         for path in (each for each in old.kinds if is_root(each)):
             self._pair(path, renamed.get(path, path))
         self._settle()
-        for path in (each for each in old.kinds if each not in self.old_homes):  # as a lone job
-            if (to := _follow(path, self.places)) not in self.new_homes:
+        for path in (each for each in old.kinds if each not in self.places):
+            to = _follow(path, self.places)
+            if _is_respelt(self.old_homes.get(path), self.new_homes.get(to)):
                 self._pair(path, to)
                 self._settle()
         self.paths = {
@@ -67,7 +71,9 @@ class Matching:
         self._taken.add(to)
         theirs = self.new.values[to]
         for name, value in self.old.values[path].items():
-            if type(value) is tuple and has_blocks(value) and name in theirs:
+            if name in theirs and (
+                (path, name) in self._old_seats or (to, name) in self._new_seats
+            ):
                 self._walk(value, theirs[name], Route(path, name), Route(to, name))
 
     def _walk(self, was: Frozen, now: Frozen, there: Route, here: Route) -> None:
@@ -87,34 +93,61 @@ class Matching:
                 self._walk(mine[step], theirs[to], there.further(step, was), here.further(to, now))
 
     def _align(self, mine: dict[Any, Frozen], theirs: dict[Any, Frozen], at: Route) -> Any:
-        """In a list that has grown or shrunk: first those that are set up alike, then in order."""
-        waiting: dict[str, list[int]] = {}
-        for step, item in theirs.items():
-            waiting.setdefault(repr(_likeness(item, self.new, self.new_homes)), []).append(step)
+        """In a list that has grown or shrunk: those that are set up alike, then those that have
+        something which no other has, then the rest in order.
+        """
+        old = {n: frozenset(_traits(each, self.old, self.old_homes)) for n, each in mine.items()}
+        new = {n: frozenset(_traits(each, self.new, self.new_homes)) for n, each in theirs.items()}
+        waiting: dict[frozenset[object], list[int]] = {}
+        for n, traits in new.items():
+            waiting.setdefault(traits, []).append(n)
         is_a_guess = theirs and len(waiting) < max(len(theirs), 2) and at.name[0] != "_"
-        if is_a_guess and any(home[:2] == at[:2] for home in self.new_homes.values()):
+        if is_a_guess and at[:2] in self._new_seats:
             self.guessed[str(at)] = len(mine), len(theirs)
-        pairs = {
-            step: alike.pop(0)
-            for step, item in mine.items()
-            if (alike := waiting.get(repr(_likeness(item, self.old, self.old_homes))))
-        }
-        left = sorted(theirs.keys() - pairs.values())
-        return pairs | dict(zip((each for each in mine if each not in pairs), left, strict=False))
+        pairs = {n: alike.pop(0) for n, traits in old.items() if (alike := waiting.get(traits))}
+        free, marks = theirs.keys() - pairs.values(), _marks(new)
+        votes = Counter((n, marks[trait]) for trait, n in _marks(old).items() if trait in marks)
+        for n, to in sorted(votes, key=lambda pair: (-votes[pair], pair)):
+            if n not in pairs and to in free:
+                pairs[n] = to
+                free.remove(to)
+        return pairs | dict(zip((n for n in mine if n not in pairs), sorted(free), strict=False))
 
 
-def _likeness(frozen: Frozen, origin: Origin, homes: dict[str, Route], depth: int = 0) -> object:
+def _traits(
+    frozen: Frozen,
+    origin: Origin,
+    homes: dict[str, Route],
+    at: tuple[Any, ...] = (),
+    depth: int = 0,
+) -> Iterator[object]:
     """How it is set up, with nothing that depends on its position in a list."""
-    if tag_of(frozen) == "method":
-        return frozen[3]
     if tag_of(frozen) != "block" or frozen[2] not in origin.values:
-        items = items_of(frozen).items()
-        return [(step, _likeness(item, origin, homes, depth)) for step, item in items] or frozen
+        if not (items := items_of(frozen)):
+            yield at, repr(frozen[3] if tag_of(frozen) == "method" else frozen)
+        for step, item in items.items():
+            yield from _traits(item, origin, homes, (*at, step), depth)
+        return
     path = frozen[2]
-    if depth and (address := _address(path, homes)) is not None:
-        return address
-    values = origin.values[path].items() if depth < _COMPARED else ()
-    return origin.kinds[path], [(k, _likeness(v, origin, homes, depth + 1)) for k, v in values]
+    address = _address(path, homes) if depth else None
+    yield at, origin.kinds[path] if address is None else repr(address)
+    for name, value in origin.values[path].items() if address is None and depth < _COMPARED else ():
+        home = homes.get(first_block(value)) if tag_of(value) not in ("", "block") else None
+        if not (home and home.holder != path and home.has_a_position):  # as a list of its peers
+            yield from _traits(value, origin, homes, (*at, name), depth + 1)
+
+
+def _marks(traits: dict[int, frozenset[object]]) -> dict[object, int]:
+    """The traits that only one item has, each with its position."""
+    counts = Counter(trait for each in traits.values() for trait in each)
+    return {trait: n for n, each in traits.items() for trait in each if counts[trait] == 1}
+
+
+def _is_respelt(was: Route | None, now: Route | None) -> bool:
+    """Of one path: as if 1 has become an enum's member. A lone job has no home at all."""
+    if was is None or now is None:
+        return was is now
+    return [*map(type, was.steps)] != [*map(type, now.steps)]
 
 
 def _address(path: str, homes: dict[str, Route]) -> list[object] | None:

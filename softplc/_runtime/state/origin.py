@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from softplc._language.source import Calls
 from softplc._runtime.state.freezing import Freezer, Frozen, is_same
 from softplc._runtime.state.owners import owners_of
 from softplc._runtime.state.shadow import Cells, noting
@@ -20,6 +21,7 @@ class Origin:
         self.kinds: dict[str, str] = {}
         self.cells: Cells = {}
         self.makers: dict[str, str] = {}  # of the blocks that another block's setup() made
+        self.calls: dict[str, Calls] = {}  # that have made each block
 
     @contextmanager
     def noting(self, plc: "Plc") -> Iterator[None]:
@@ -40,6 +42,7 @@ class Origin:
             elif path not in self.values:
                 self.values[path], self.kinds[path] = freezer.all_of(owner), type(owner).__name__
         for first, block in enumerate(plc.made, 1):  # a later one is the nearer
+            self.calls[freezer.paths[id(block)]] = block._plc_calls
             for inner in plc.made[first : first + block._plc_inner]:
                 self.makers[freezer.paths[id(inner)]] = freezer.paths[id(block)]
         for each in plc.connections:

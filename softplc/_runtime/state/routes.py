@@ -7,6 +7,7 @@ is where the code that made it has put it, and that is what makes it the same bl
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from softplc._runtime.state.first_names import FirstNames
 from softplc._runtime.state.freezing import PLAIN, Frozen, bare
 from softplc._runtime.state.origin import Origin
 
@@ -53,24 +54,35 @@ def items_of(frozen: Frozen) -> dict[Any, Frozen]:
 
 
 def has_blocks(frozen: Frozen) -> bool:
-    return next(_blocks_in(frozen, Route("", "")), None) is not None
+    return bool(first_block(frozen))
+
+
+def first_block(frozen: Frozen) -> str:
+    """Its path, or nothing."""
+    return next((path for path, _ in _blocks_in(frozen, Route("", ""))), "")
 
 
 def homes_in(origin: Origin) -> dict[str, Route]:
-    """Of several routes to a block, the first that is public and begins at its maker."""
-
-    def rank(path: str, route: Route) -> tuple[bool, bool]:
-        maker = origin.makers.get(path)
-        return route.name[0] == "_", not (route.holder == maker if maker else is_root(route.holder))
-
-    homes: dict[str, Route] = {}
+    """Of several routes to a block, one from its maker: best, by the name that it was made into."""
+    routes: dict[str, dict[tuple[str, str], Route]] = {}
     for holder, values in origin.values.items():
         for name, value in values.items():
             for path, route in _blocks_in(value, Route(holder, name)) if tag_of(value) else ():
-                is_better = path not in homes or rank(path, route) < rank(path, homes[path])
-                if is_better and not is_root(path):
-                    homes[path] = route
-    return homes
+                routes.setdefault(path, {}).setdefault((holder, name), route)
+    first_names = FirstNames(origin.calls)
+
+    def home(path: str, found: list[Route]) -> Route:
+        def rank(route: Route) -> tuple[bool, ...]:
+            is_makers = route.holder == maker if maker else is_root(route.holder)
+            is_likely = bool(route.steps) != bool(names)
+            return is_makers, route.name in names, route.name[0] != "_", is_likely
+
+        maker, names = origin.makers.get(path), first_names.of(path) if found[1:] else set()
+        return max(found, key=rank)
+
+    return {
+        path: home(path, [*each.values()]) for path, each in routes.items() if not is_root(path)
+    }
 
 
 def with_paths(frozen: Frozen, paths: dict[str, str]) -> Frozen:
