@@ -33,6 +33,7 @@ class Polling(Connection):
         self._has_values = False
         self._timer = Timer(self._plc.clock, self._launch)
         self._unready: set[Transfer] = set()  # new writes, until a scan has given them values
+        self._left: dict[Transfer, bytes] = {}  # in the registers of its reads, when it stood by
         if self.is_on:
             self._timer.set(0)
         self.on("starting", lambda: self._timer.set(0))
@@ -77,7 +78,8 @@ class Polling(Connection):
             for each in succession.stations_in(other.blocks)
         ]
         for station in succession.stations_in(self.blocks):
-            self._unready.update(succession.inherit(station, before))
+            predecessor = self.predecessors.get(id(station))
+            self._unready.update(succession.inherit(station, before, predecessor, self._left))
         self.subscription.mute(False)
         for station in succession.stations_in(self.blocks):
             succession.set_the_log_right(station)
@@ -88,6 +90,7 @@ class Polling(Connection):
 
     def stand_by(self) -> None:
         super().stand_by()
+        self._left = succession.registers_read(self.blocks)
         self.subscription.mute(True)
         self.subscription.disown_writes()
         self.subscription.sync(self.subscription.jobs)

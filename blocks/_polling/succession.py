@@ -73,21 +73,34 @@ def move(station: "Station", description: Description, leaving: "Station") -> No
                 each.assign(value)
 
 
-def inherit(station: "Station", retiring: "list[Station]") -> list[Transfer]:
-    """Returns its writes of memory that are new."""
+def registers_read(blocks: Iterable[Any]) -> dict[Transfer, bytes]:
+    jobs = (job for each in stations_in(blocks) for job in each._transfers if not job.writes)
+    return {job: job.area.array.tobytes() for job in jobs}
+
+
+def inherit(
+    station: "Station",
+    retiring: "list[Station]",
+    predecessor: int | None,
+    left: dict[Transfer, bytes],
+) -> list[Transfer]:
+    """Returns its writes of memory that are new.
+
+    `predecessor` is an id. If it is back from standing by, `left` is what its reads held then.
+    """
     before = [each for each in retiring if (each.port, each.unit) == (station.port, station.unit)]
     jobs = {_identity(job): job for each in before for job in each._transfers}
     for job in station._transfers:
         if old := jobs.get(_identity(job)):
             job.done_at, job.failure, job.is_enabled = old.done_at, old.failure, old.is_enabled
-        elif not job.writes:  # it may be back from standing by, while another filled its place
+        elif not job.writes and left.get(job) != job.area.array.tobytes():
             job.done_at = -NEVER
     remote = station._remote
     if before and remote.contact is Contact.UNKNOWN and before[0]._remote.contact is Contact.ONLINE:
         remote.contact = Contact.ONLINE
     for point in _outputs(station):
         first = station._plc_first_values.get(point.name)
-        for each, theirs in _predecessor(point, station, before):
+        for each, theirs in _forerunner(point, before, predecessor):
             is_edited = first is not NOTHING and first != each._plc_first_values.get(point.name)
             if theirs.settled is not NOTHING and not is_edited:
                 with suppress(TypeError):
@@ -95,8 +108,8 @@ def inherit(station: "Station", retiring: "list[Station]") -> list[Transfer]:
     return [job for job in station._transfers if job.writes and _identity(job) not in jobs]
 
 
-def _predecessor(
-    point: Output, station: "Station", before: "list[Station]"
+def _forerunner(
+    point: Output, before: "list[Station]", predecessor: int | None
 ) -> "list[tuple[Station, Output]]":
     """One or none. It has the same name, and the same place in the device or the same station."""
 
@@ -105,12 +118,8 @@ def _predecessor(
 
     named = [(each, own) for each in before for own in _outputs(each) if own.name == point.name]
     in_place = [(each, own) for each, own in named if place(own) == place(point)]
-    moved = [(each, own) for each, own in named if _is_alike(each, station)]
+    moved = [(each, own) for each, own in named if id(each) == predecessor]
     return [each for each in in_place if each in moved][:1] or in_place[:1] or moved[:1]
-
-
-def _is_alike(one: "Station", other: "Station") -> bool:
-    return (one._name, type(one).__name__) == (other._name, type(other).__name__)
 
 
 def read_again(station: "Station", subscription: Subscription, cells: Collection[Any]) -> None:

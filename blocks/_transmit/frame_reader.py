@@ -192,7 +192,7 @@ class _Listener(TextQueue):
         for each in self._like_me(retiring):
             if (each._number, each._latest) == (self._number, pins.latest):
                 self._latest_at = each._latest_at
-            if each._number == self._number or each.name == self.name:
+            if each._number == self._number or self.succeeds(each):
                 pins.dropped += each._give_up_unread()
                 self.failure = _CUT_OFF if each.is_sending() else each.failure
                 self._is_failure_seen = self.failure is None

@@ -104,7 +104,7 @@ class _Queue(TextQueue):
     def switch_on(self, retiring: Iterable[Connection]) -> None:
         super().switch_on(retiring)
         self._timer.set(0)
-        if any(each.is_sending() and each.name == self.name for each in self._like_me(retiring)):
+        if any(each.is_sending() and self.succeeds(each) for each in self._like_me(retiring)):
             self.failure = Fault(Cause.ABORTED, "an edit of its pins has cut a text off")
 
     def undo_point(self) -> Callable[[], None]:

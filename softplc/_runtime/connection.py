@@ -34,6 +34,7 @@ class Connection:
         self.plc, self.blocks = block._plc, [block]
         self.is_on = not self.plc.is_preparing
         self.declaration: object = None
+        self.predecessors: dict[int, int] = {}  # of its blocks, by their ids, in the last change
         self._hooks: list[tuple[str, Callable[..., object]]] = []
         self.plc.connections.append(self)
 
@@ -95,6 +96,9 @@ class Connection:
         return [
             [freezer.freeze(getattr(each, pin)) for pin in sorted(each._inputs)] for each in fixed
         ]
+
+    def succeeds(self, other: "Connection") -> bool:
+        return self.predecessors.get(id(self.blocks[0])) == id(other.blocks[0])
 
     def _like_me(self, others: "Iterable[Connection]") -> list[Self]:
         return [each for each in others if isinstance(each, type(self))]

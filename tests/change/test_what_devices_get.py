@@ -37,6 +37,38 @@ def test_an_output_gets_no_value_from_another_of_its_name(sim):
     assert device.memory.words("400001", 2).tolist() == [0, 0]
 
 
+def test_an_output_that_moves_keeps_its_value_though_its_station_has_another_name(sim):
+    def driving(name, place):
+        kind = type("Fan", (Station,), {"speed": point(place, write=True, safe=0)})
+        return version(lambda self: setattr(self, "fan", kind()), name=name)
+
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(driving("Main", "40001")).fan.speed = 10
+    sim.run(500)
+    sim.reload(driving("Plant", "40002"))
+    sim.run(500)
+    assert device.memory.words("400001", 2).tolist() == [0, 10]
+
+
+@pytest.mark.parametrize("is_overwritten", [False, True])
+def test_a_job_that_an_undone_change_brings_back_is_good_if_its_registers_are(sim, is_overwritten):
+    def setup(self):
+        self.job = PollList().station(1).read("400001", into="400100", every=None)
+
+    def scan(self):
+        if is_overwritten:
+            self.level = 7
+        assert self.now < 1500
+
+    sim.port(1).attach(ModbusDevice())
+    old = sim.load(version(setup))
+    old.job.trigger()
+    sim.run(1000)
+    sim.reload(version(lambda self: None, scan, level=at("400100")))
+    sim.run(1000)
+    assert (sim.programs["Main"], old.job.good) == (old, not is_overwritten)
+
+
 def polling(unit=1, kind=UINT, place="400100", fails_at=float("inf")):
     def setup(self):
         station = PollList().station(unit)

@@ -176,3 +176,17 @@ def test_a_register_comes_back_as_it_was_run_or_edited(
     old, new = driving(retained, "400001", 10), driving(now_retained, place, first)
     main = after_a_stopped_reload(sim, old, lambda main: setattr(main, "speed", 77), new)
     assert main.speed == expected
+
+
+@pytest.mark.parametrize("has_safe_stop", [False, True])
+def test_a_newly_retained_variable_is_saved_or_else_named(sim, has_safe_stop):
+    def driving(**members):
+        setup, zero = (lambda self, n=n: setattr(self, "speed", n) for n in (10, 0))
+        return zeroing(setup, zero, **members) if has_safe_stop else version(setup, **members)
+
+    sim.load(driving()).speed = 77
+    sim.scan()
+    sim.stop()
+    sim.reload(driving(retained=("speed",)))
+    assert any("Main.speed is not saved" in each.text for each in sim.events) == has_safe_stop
+    assert sim.power_cycle()[0].speed == (10 if has_safe_stop else 77)

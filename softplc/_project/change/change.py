@@ -67,6 +67,8 @@ class Change:
             removals = Removals(self._assembly, self._old, self._new, handover)
             self._ask_for_objections()
             yield False
+            handover.find_unconnected()
+            yield False
             self.outcomes = [AFRESH] if self._is_afresh else handover.outcomes()
             if is_dry:
                 self.outcomes += removals.foresee()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from softplc._memory.tables import Memory
 from softplc._project.change.generation import Generation
 from softplc._project.change.places import Places
-from softplc._project.change.unconnected import unconnected
+from softplc._project.change.unconnected import Pins, unconnected
 from softplc._runtime.connection import Connection
 from softplc._runtime.state.carrying import Outcome, carry, foresee
 from softplc._runtime.state.freezing import Freezer
@@ -45,18 +45,28 @@ class Handover:
             self._match_connections()
         self.retiring = [each for each in old.connections if each not in self._kept]
         self.places = Places(old, new, self._paths, memory)
-        pins = unconnected(old, new, self._paths)
-        self._pins = {(path, pin): getattr(new.owners[path], pin) for path, pin in pins}
+        self._pins: dict[tuple[str, str], Any] = {}  # to be reset, with what setup() gave
+        self._doubtful: Pins = []
+
+    def find_unconnected(self) -> None:
+        pins, self._doubtful = unconnected(self._old, self._new, self._paths)
+        self._pins = {(path, pin): getattr(self._new.owners[path], pin) for path, pin in pins}
 
     def outcomes(self) -> list[Outcome]:
         found = foresee(self._matching, self._new.owners)
-        pins = {".".join(each) for each in self._pins}
-        found = (
-            Outcome("reset", each.name, "the program no longer sets it")
-            if each.name in pins and each.verdict == "kept"
-            else each
-            for each in found
-        )
+        of_pins = {
+            name: Outcome(verdict, name, detail)
+            for pins, verdict, detail in (
+                (
+                    self._doubtful,
+                    "kept",
+                    "the program may have stopped setting it; see to its value",
+                ),
+                (self._pins, "reset", "the program no longer sets it"),
+            )
+            for name in map(".".join, pins)
+        }
+        found = (of_pins.get(each.name, each) if each.verdict == "kept" else each for each in found)
         return [*found, *self.places.outcomes(), *self._of_connections()]
 
     def carry_out(self, state: FrozenState) -> list[Outcome]:
@@ -73,7 +83,9 @@ class Handover:
             connection.serve(blocks, thawer.counterpart)
         new.connections[:] = [*self._kept, *self.beginning]
         new.install()
+        predecessors = {id(each): id(old.owners[path]) for path, each in self._successors.items()}
         for each in self.beginning:
+            each.predecessors = predecessors
             each.switch_on(() if self._is_afresh else self.retiring)
         for each in self.retiring:
             each.stand_by()

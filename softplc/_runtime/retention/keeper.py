@@ -11,6 +11,7 @@ from softplc._runtime.retention.edits import Edit, with_edit
 from softplc._runtime.retention.identity import PROGRAMS
 from softplc._runtime.retention.restoring import SOURCE, Restorer
 from softplc._runtime.retention.rows import Snapshot
+from softplc._runtime.safe_stop import has_safe_values
 from softplc._runtime.task import Task
 
 LAST_FAULT = "(fault)"
@@ -63,6 +64,7 @@ class Keeper:
         self._closing()
         old, left, kept = self.restorer, self._now, self._kept | self._unsaved
         is_stopped = self._plc.state is State.STOPPED
+        may_be_safe_values = has_safe_values(self._plc.programs)
         with without_forces(self._plc.memory):
             apart = old.ranges.held_apart(kept) if is_stopped else {}
         yield
@@ -77,8 +79,10 @@ class Keeper:
                     is_edited = path in edit.variables or now != left[was]
                     row = with_edit(kept[was], left[was], now) if is_edited else kept[was]
                     self._unsaved[key] = row
-                elif not edit.has_given(path):  # nothing is known of it from before the stop
+                elif may_be_safe_values and not edit.has_given(path):
                     del self._unsaved[key]
+                    text = "is not saved until the PLC runs, since safe_stop() may have set it"
+                    self._plc.log.warning(SOURCE, f"{path} {text}")
             with without_forces(self._plc.memory):
                 self._unsaved |= restorer.ranges.rows_with(edit.carry(apart))
         self._offer({})
