@@ -26,7 +26,7 @@ def remote_command(command: Callable[..., None]) -> click.Command:
                 except Refused as error:
                     raise BadSetUp(printable(client.with_advice(str(error)))) from None
                 if command.__name__ not in ("status", "watch"):  # which show them in place
-                    for line in force_lines(client.ask("state")):
+                    for line in _afterword(client):
                         click.echo(line, err=True)
         except Unreachable as error:
             raise click.ClickException(str(error)) from None
@@ -34,6 +34,13 @@ def remote_command(command: Callable[..., None]) -> click.Command:
             pass
 
     return click.command()(control_socket(connected))
+
+
+def _afterword(client: Client) -> list[str]:
+    try:
+        return force_lines(client.ask("state"))
+    except Unreachable as error:  # the command itself has not failed
+        return [f"Since then: {error}"]
 
 
 def printable(text: str) -> str:
