@@ -114,8 +114,48 @@ def appended_and_named(self, keys):
     self.pump = self.pumps["abc".index(keys[0])]
 
 
+def made_into_locals(self, keys):
+    a, b, c = CTU(), CTU(), CTU()
+    self.pumps = [a, b, c]
+    self.lead = self.pumps["abc".index(keys[0])]
+
+
+def named_in_a_loop(self, keys):
+    for name in ("a", "_b", "c"):
+        setattr(self, name, CTU())
+    self.order = [{"a": self.a, "b": self._b, "c": self.c}[key] for key in keys]
+
+
+def stored_by_index(self, keys):
+    self.order, self.pumps = [], [None] * 3
+    for n in range(3):
+        self.pumps[n] = CTU()
+    self.order += [self.pumps["abc".index(key)] for key in keys]
+
+
+def appended_at_once(self, keys):
+    self.order, self.pumps = [], []
+    for _ in "abc":
+        self.pumps.append(CTU())
+    self.order += [self.pumps["abc".index(key)] for key in keys]
+
+
+def named_twice(self, keys):
+    if keys[0] == "a":
+        self.lead = self.a = CTU()
+        self._b = CTU()
+    else:
+        self.a = CTU()
+        self.lead = self._b = CTU()
+    self.c = CTU()
+
+
+SETUPS = [named_and_listed, listed_and_named, appended_and_named, made_into_locals]
+SETUPS += [named_in_a_loop, stored_by_index, appended_at_once, named_twice]
+
+
 @pytest.mark.parametrize("keys", ["cba", "bc"])
-@pytest.mark.parametrize("setup", [named_and_listed, listed_and_named, appended_and_named])
+@pytest.mark.parametrize("setup", SETUPS)
 def test_a_block_goes_by_the_statement_that_made_it(sim, setup, keys):
     def counters(main):
         pumps = main.pumps if hasattr(main, "pumps") else (main.a, main._b, main.c)
@@ -140,6 +180,21 @@ def test_a_tag_tells_blocks_apart_though_all_are_edited_and_each_holds_the_rest(
     keys = "abcdefghijklmnopqrstuvwxyz"
     found = counts_after(sim, motors(keys, 500), motors(keys[1:], 600), counters)
     assert found == {key: ord(key) for key in keys[1:]}
+
+
+def test_a_tag_counts_for_more_than_a_number_that_goes_with_the_position(sim):
+    def motors(keys):
+        def setup(self):
+            self.motors = [Motor(tag=key) for key in keys]
+            for n, each in enumerate(self.motors):
+                each.delay.PT = 1000 * n
+
+        return setup
+
+    def counters(main):
+        return {each.tag: each.starts for each in main.motors}
+
+    assert counts_after(sim, motors("abc"), motors("bc"), counters) == {"b": 98, "c": 99}
 
 
 def test_keys_that_become_members_of_an_enum_keep_their_blocks(sim):

@@ -17,7 +17,11 @@ from softplc._runtime.state.routes import (
     tag_of,
 )
 
+_LONGEST = 16  # items that are compared one by one
 _COMPARED = 3  # levels of blocks within blocks
+_WEIGHTS = {str: 5, bool: 1, type(None): 1}  # a number may be only a position, and a text is a tag
+
+Trait = tuple[object, type, str]  # where, and what
 
 
 def renamings(old: Collection[str], new: Collection[str]) -> dict[str, str]:
@@ -98,7 +102,7 @@ class Matching:
         """
         old = {n: frozenset(_traits(each, self.old, self.old_homes)) for n, each in mine.items()}
         new = {n: frozenset(_traits(each, self.new, self.new_homes)) for n, each in theirs.items()}
-        waiting: dict[frozenset[object], list[int]] = {}
+        waiting: dict[frozenset[Trait], list[int]] = {}
         for n, traits in new.items():
             waiting.setdefault(traits, []).append(n)
         is_a_guess = theirs and len(waiting) < max(len(theirs), 2) and at.name[0] != "_"
@@ -106,7 +110,10 @@ class Matching:
             self.guessed[str(at)] = len(mine), len(theirs)
         pairs = {n: alike.pop(0) for n, traits in old.items() if (alike := waiting.get(traits))}
         free, marks = theirs.keys() - pairs.values(), _marks(new)
-        votes = Counter((n, marks[trait]) for trait, n in _marks(old).items() if trait in marks)
+        votes = Counter[tuple[int, int]]()
+        for trait, n in _marks(old).items():
+            if trait in marks:
+                votes[n, marks[trait]] += _WEIGHTS.get(trait[1], 2)
         for n, to in sorted(votes, key=lambda pair: (-votes[pair], pair)):
             if n not in pairs and to in free:
                 pairs[n] = to
@@ -120,24 +127,25 @@ def _traits(
     homes: dict[str, Route],
     at: tuple[Any, ...] = (),
     depth: int = 0,
-) -> Iterator[object]:
+) -> Iterator[Trait]:
     """How it is set up, with nothing that depends on its position in a list."""
     if tag_of(frozen) != "block" or frozen[2] not in origin.values:
-        if not (items := items_of(frozen)):
-            yield at, repr(frozen[3] if tag_of(frozen) == "method" else frozen)
+        is_a_table = tag_of(frozen) and len(frozen[3]) > _LONGEST and not has_blocks(frozen)
+        if not (items := {} if is_a_table else items_of(frozen)):
+            yield at, type(frozen), repr(frozen[3] if tag_of(frozen) == "method" else frozen)
         for step, item in items.items():
             yield from _traits(item, origin, homes, (*at, step), depth)
         return
     path = frozen[2]
     address = _address(path, homes) if depth else None
-    yield at, origin.kinds[path] if address is None else repr(address)
+    yield at, tuple, origin.kinds[path] if address is None else repr(address)
     for name, value in origin.values[path].items() if address is None and depth < _COMPARED else ():
         home = homes.get(first_block(value)) if tag_of(value) not in ("", "block") else None
         if not (home and home.holder != path and home.has_a_position):  # as a list of its peers
             yield from _traits(value, origin, homes, (*at, name), depth + 1)
 
 
-def _marks(traits: dict[int, frozenset[object]]) -> dict[object, int]:
+def _marks(traits: dict[int, frozenset[Trait]]) -> dict[Trait, int]:
     """The traits that only one item has, each with its position."""
     counts = Counter(trait for each in traits.values() for trait in each)
     return {trait: n for n, each in traits.items() for trait in each if counts[trait] == 1}

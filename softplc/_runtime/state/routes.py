@@ -63,7 +63,7 @@ def first_block(frozen: Frozen) -> str:
 
 
 def homes_in(origin: Origin) -> dict[str, Route]:
-    """Of several routes to a block, one from its maker: best, by the name that it was made into."""
+    """Of several routes to a block, the one that it was made into, or else one from its maker."""
     routes: dict[str, dict[tuple[str, str], Route]] = {}
     for holder, values in origin.values.items():
         for name, value in values.items():
@@ -72,12 +72,15 @@ def homes_in(origin: Origin) -> dict[str, Route]:
     first_names = FirstNames(origin.calls)
 
     def home(path: str, found: list[Route]) -> Route:
-        def rank(route: Route) -> tuple[bool, ...]:
+        def rank(route: Route) -> tuple[int, ...]:
+            own = [route.name, route.holder.rpartition(".")[2].partition("[")[0]]
+            own += () if route.steps else ["setattr"]
+            first = min((names.index(each) for each in own if each in names), default=len(names))
             is_makers = route.holder == maker if maker else is_root(route.holder)
-            is_likely = bool(route.steps) != bool(names)
-            return is_makers, route.name in names, route.name[0] != "_", is_likely
+            is_keyed = bool(route.steps) and not route.has_a_position
+            return -first, is_makers, route.name[0] != "_", is_keyed, bool(route.steps)
 
-        maker, names = origin.makers.get(path), first_names.of(path) if found[1:] else set()
+        maker, names = origin.makers.get(path), first_names.of(path) if found[1:] else []
         return max(found, key=rank)
 
     return {
