@@ -82,6 +82,7 @@ def after_an_edit(processes, old, new):
         ("for loop in self.loops: loop(**dict(setpoint=60.0))", "pass"),
         ("for loop in self.loops: setattr(loop, 'setpoint', 60.0)", "pass"),
         ("a, b = self.loops; a.setpoint = b.setpoint = 60.0", "pass"),
+        ("ls = []; ls.extend(self.loops); [e(setpoint=60.0) for e in ls]", "pass"),
         ("self.loops[-2].setpoint = self.loops[-1].setpoint = 60.0", "pass"),
     ],
 )
@@ -101,3 +102,25 @@ def test_a_pin_of_a_block_that_the_source_does_not_name_is_pointed_out(processes
     found, lines = after_an_edit(processes, old, old.replace("loop.setpoint = 60.0", "pass"))
     assert found == [60, 0]
     assert lines[0].startswith("kept: Oven.loops[0].setpoint: the program may have stopped")
+
+
+@pytest.mark.parametrize("method", ["loop(**RECIPE)", "[setattr(loop, k, 60.0) for k in RECIPE]"])
+def test_a_pin_that_a_helper_may_set_by_any_name_is_kept(processes, method):
+    new = OVEN.format("for loop in self.loops: self.load(loop)", method)
+    new += "\n    RECIPE = dict(setpoint=60.0)\n"
+    assert after_an_edit(processes, OVEN.format(EACH, "pass"), new)[0] == [60, 60]
+
+
+def test_a_constant_as_an_index_tells_the_block(processes):
+    scan = "self.loops[FLOW].setpoint = 60.0; self.loops[LEVEL].setpoint = 70.0"
+    old = OVEN.format(scan, "pass") + "\n    FLOW, LEVEL = 0, 1\n"
+    found, lines = after_an_edit(processes, old, old.replace("].setpoint = 70.0", "].kp = 2.0"))
+    assert found == [60, 0]
+    assert lines == ["reset: Oven.loops[1].setpoint: the program no longer sets it"]
+
+
+def test_a_pin_that_went_through_keywords_is_pointed_out(processes):
+    old = OVEN.format("self.loops[0](**dict(setpoint=60.0))", "pass")
+    found, lines = after_an_edit(processes, old, old.replace("setpoint=60.0", ""))
+    assert found == [60, 0]
+    assert [each.split(": the program")[0] for each in lines] == ["kept: Oven.loops[0].setpoint"]

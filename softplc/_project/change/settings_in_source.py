@@ -29,6 +29,7 @@ class Settings:
     def __init__(self) -> None:
         self.found: dict[int, set[str]] = {}  # by the block's id
         self.places = Counter[str]()  # how many in the source set each name
+        self.indirect: set[str] = set()  # the names that are set through a variable
 
     def of(self, block: object) -> set[str]:
         return self.found.get(id(block), set())
@@ -37,6 +38,9 @@ class Settings:
         functions = [each for source in sources for each in _functions(source)]
         nodes = [node for _, _, body in functions for node in body]
         self.places.update(pin for node in nodes for _, pin in _settings(node))
+        self.indirect.update(
+            pin for node in nodes for block, pin in _settings(node) if not _is_direct(block)
+        )
         changing = {node.attr for node in nodes if _is_a_store(node)}
         for world in (_World(owners, changing) for owners in worlds):
             for cls, function, body in functions:
@@ -50,6 +54,7 @@ def _functions(source: bytes) -> Iterator[tuple[str, ast.FunctionDef, list[Any]]
         tree = ast.parse(source)
     except (SyntaxError, ValueError):  # UTF-16
         return
+    _spell_out_constants(tree)
     for scope in (each for each in ast.walk(tree) if isinstance(each, ast.Module | ast.ClassDef)):
         for function in (each for each in scope.body if isinstance(each, ast.FunctionDef)):
             nodes = [each for part in function.body for each in ast.walk(part)]
@@ -59,6 +64,27 @@ def _functions(source: bytes) -> Iterator[tuple[str, ast.FunctionDef, list[Any]]
             placed = (each for each in nodes if isinstance(each, ast.expr | ast.stmt))
             body = sorted(placed, key=lambda each: (each.lineno, each.col_offset))
             yield getattr(scope, "name", ""), function, body
+
+
+def _spell_out_constants(tree: ast.Module) -> None:
+    """Where they are keys, as in ``self.loops[FLOW]``."""
+    constants: dict[str, ast.expr] = {}
+    for each in tree.body:
+        match each:
+            case ast.Assign([ast.Name(name)], ast.Constant() as value):
+                constants[name] = value
+            case ast.Assign([ast.Tuple(names)], ast.Tuple(values)):
+                pairs = zip(map(ast.unparse, names), values, strict=False)
+                constants |= {k: v for k, v in pairs if isinstance(v, ast.Constant)}
+    for node in ast.walk(tree) if constants else ():
+        if isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Name):
+            node.slice = constants.get(node.slice.id, node.slice)
+
+
+def _is_direct(node: ast.expr) -> bool:
+    while isinstance(node, ast.Attribute):
+        node = node.value
+    return isinstance(node, ast.Name) and node.id == "self"
 
 
 def _is_a_store(node: ast.AST) -> bool:
@@ -121,7 +147,7 @@ class _Scope:
                     self._loop(target, items)
                 case ast.Assign([target], value) | ast.AnnAssign(target, _, ast.expr() as value):
                     self._assign(target, value, is_final=node in self._function.body)
-                case ast.NamedExpr(target, value):
+                case ast.NamedExpr(target, value) | ast.AugAssign(target, _, value):
                     self._assign(target, value, is_final=False)
             for each in getattr(node, "generators", ()):
                 self._loop(each.target, each.iter)
@@ -169,7 +195,7 @@ class _Scope:
                     return [UNKNOWN]
                 key = parts[0] if parts and name == "get" else ast.Name("")
                 return [each for holder in holders for each in _leaves(_at(holder, key))]
-            case ast.Call():
+            case ast.Call() | ast.List([]) | ast.Dict([]):  # which may be filled later
                 return [UNKNOWN]
             case ast.ListComp(item, loops) | ast.GeneratorExp(item, loops):
                 for each in loops:
@@ -205,8 +231,13 @@ def _leaves(values: Iterable[Any], depth: int = 8) -> Iterator[Any]:
         is_a_container = isinstance(each, _CONTAINERS) and not isinstance(each, Logic)
         if type(each) not in PLAIN and (not is_a_container or hasattr(each, "_fields")):
             yield each
-        if is_a_container and depth:
+        if is_a_container and depth and not _holds_only_values(each):
             yield from _leaves(each.values() if isinstance(each, dict) else each, depth - 1)
+
+
+def _holds_only_values(held: Any) -> bool:
+    """A long one that begins with a number is taken for samples, which are slow to go through."""
+    return len(held) > 100 and type(held) is not dict and type(next(iter(held))) in (int, float)
 
 
 def _at(held: Any, key: ast.expr) -> list[Any]:
@@ -215,6 +246,8 @@ def _at(held: Any, key: ast.expr) -> list[Any]:
         return [held]
     if not held:
         return [UNKNOWN]  # a scan may fill it
+    if _holds_only_values(held):
+        return []
     items = held if isinstance(held, dict) else dict(enumerate(held))
     with suppress(ValueError, TypeError, LookupError):
         if isinstance(key, ast.Slice):

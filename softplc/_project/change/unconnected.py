@@ -6,6 +6,7 @@ that is reset wrongly loses a set point, so one that the new code may yet set is
 
 from softplc._project.change.generation import Generation
 from softplc._project.change.settings_in_source import ANY_PIN, UNKNOWN, Settings
+from softplc._runtime.state.freezing import PLAIN, is_same
 
 Pins = list[tuple[str, str]]  # the path in the new programs, and the name
 
@@ -38,13 +39,27 @@ def unconnected(old: Generation, new: Generation, paths: dict[str, str]) -> tupl
         after.read(
             _code(new, [each for each in new.sources if each not in changed]), fresh, running
         )
-    certain, doubtful = [], []
-    for block, to, pin in lost():
-        if pin in before.found.get(block, ()) and pin not in after.of(UNKNOWN):
+    certain, doubtful, found = [], [], lost()
+    is_open = ANY_PIN in after.of(UNKNOWN)
+    for block, to, pin in found:
+        is_unclear = is_open or pin in after.of(UNKNOWN) or pin not in before.found.get(block, ())
+        if not is_unclear and (pin in rarer or pin not in after.indirect):
             certain.append((to, pin))
-        elif pin in rarer:
+        elif pin in rarer or not is_unclear:
             doubtful.append((to, pin))
-    return certain, doubtful
+    unexplained = rarer.keys() - {pin for _, _, pin in found}  # the edit took it from some block
+    for (owner, heir), to in zip(successors, paths.values(), strict=True) if unexplained else ():
+        pins = before.of(owner) | before.of(UNKNOWN)
+        pins = unexplained if ANY_PIN in pins else unexplained & pins
+        doubtful += [(to, pin) for pin in sorted(pins.intersection(getattr(heir, "_inputs", ())))]
+    former = {to: old.owners[path] for path, to in paths.items()}
+    return certain, [each for each in doubtful if _differs(former[each[0]], new, *each)]
+
+
+def _differs(block: object, new: Generation, path: str, pin: str) -> bool:
+    """From what ``setup()`` gives it."""
+    now, first = getattr(block, pin, None), new.origin.values[path].get(pin)
+    return type(now) not in PLAIN or not is_same(now, first)
 
 
 def _code(generation: Generation, files: list[str]) -> list[bytes]:
