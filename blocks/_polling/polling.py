@@ -72,11 +72,9 @@ class Polling(Connection):
 
     def switch_on(self, retiring: Iterable[Connection]) -> None:
         super().switch_on(retiring)
-        before = [
-            each
-            for other in self._like_me(retiring)
-            for each in succession.stations_in(other.blocks)
-        ]
+        others = self._like_me(retiring)
+        succession.inherit_enabled(self, others)
+        before = succession.stations_in(each for other in others for each in other.blocks)
         for station in succession.stations_in(self.blocks):
             predecessor = self.predecessors.get(id(station))
             self._unready.update(succession.inherit(station, before, predecessor, self._left))

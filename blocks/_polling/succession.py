@@ -19,9 +19,11 @@ from softplc._runtime.connection import RemoteOutput
 from softplc.blocks._points.live import NOTHING
 from softplc.blocks._points.mirror import Mirror
 from softplc.blocks._points.outputs import Output
+from softplc.blocks._polling.job import Job
 from softplc.blocks._polling.subscription import Subscription
 
 if TYPE_CHECKING:
+    from softplc.blocks._polling.polling import Polling
     from softplc.blocks._polling.station import Station
 
 Test = Callable[[], bool | None]
@@ -36,6 +38,8 @@ def declaration_of(station: "Station") -> object:
     station._plc_first_values = {each.name: _plain(each.given) for each in _outputs(station)}
     if station._points:
         station._points.first_values = station._plc_first_values
+    for job in station._transfers:
+        job.starts_enabled = job.is_enabled
     points = [
         [_plain(v) for v in attrs.astuple(each, recurse=False)]
         for each in station._declared.values()
@@ -92,7 +96,7 @@ def inherit(
     jobs = {_identity(job): job for each in before for job in each._transfers}
     for job in station._transfers:
         if old := jobs.get(_identity(job)):
-            job.done_at, job.failure, job.is_enabled = old.done_at, old.failure, old.is_enabled
+            job.done_at, job.failure = old.done_at, old.failure
         elif not job.writes and left.get(job) != job.area.array.tobytes():
             job.done_at = -NEVER
     remote = station._remote
@@ -106,6 +110,23 @@ def inherit(
                 with suppress(TypeError):
                     point.assign(_plain(theirs.settled))
     return [job for job in station._transfers if job.writes and _identity(job) not in jobs]
+
+
+def inherit_enabled(polling: "Polling", retiring: "list[Polling]") -> None:
+    """From the job that the program held in its stead, or else from one that did the same."""
+
+    def jobs(of: "Polling") -> Iterator[tuple[int, object, Transfer]]:
+        for each in (each for each in of.blocks if isinstance(each, Job)):
+            job = each._transfer
+            yield id(each), (of.port, job.peer.unit, _identity(job)), job
+
+    before = [each for other in retiring for each in jobs(other)]
+    by_id = {key: job for key, _, job in before}
+    by_place = {place: job for _, place, job in before}
+    for key, place, job in jobs(polling):
+        old = by_id.get(polling.predecessors.get(key, 0)) or by_place.get(place)
+        if old and old.starts_enabled == job.starts_enabled:
+            job.is_enabled = old.is_enabled
 
 
 def _forerunner(

@@ -158,3 +158,39 @@ def test_what_an_edit_of_a_frame_readers_pins_loses_is_shown():
     (new,) = sim.reload(reading(limit=99))
     sim.scan()
     assert (new.scale.frames, new.scale.dropped, new.scale.fault) == ([], 3, Status.ABORTED)
+
+
+def writing(target="400001", is_enabled=True):
+    def setup(self):
+        self.job = PollList().station(1).write(target, source="400100", every=100)
+        self.job.enabled = is_enabled
+
+    def scan(self):
+        self.speed = self.now
+
+    return version(setup, scan, speed=at("400100", UINT))
+
+
+def is_written(sim, device):
+    sim.run(300)
+    before = device.memory.words("400001", 2).tolist()
+    sim.run(300)
+    return device.memory.words("400001", 2).tolist() != before
+
+
+@pytest.mark.parametrize("is_enabled", [False, True])
+def test_an_edit_of_enabled_in_setup_counts(sim, is_enabled):
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(writing(is_enabled=not is_enabled))
+    sim.run(300)
+    (new,) = sim.reload(writing(is_enabled=is_enabled))
+    assert (new.job.enabled, is_written(sim, device)) == (is_enabled, is_enabled)
+
+
+@pytest.mark.parametrize("at_first", [False, True])
+def test_a_job_that_moves_stays_as_a_scan_has_switched_it(sim, at_first):
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(writing(is_enabled=at_first)).job.enabled = not at_first
+    sim.run(300)
+    (new,) = sim.reload(writing("400002", is_enabled=at_first))
+    assert (new.job.enabled, is_written(sim, device)) == (not at_first, not at_first)

@@ -55,6 +55,7 @@ class Transfer(Work):
     peer: Remote
     is_watched = False  # the bus looks for changes in its area
     is_withheld = False  # this stop must not send it
+    starts_enabled = True  # as setup() left it
     _has_recovered = False  # from whatever was logged of a job that it replaces
 
     def __init__(
