@@ -115,7 +115,8 @@ def appended_and_named(self, keys):
 
 
 def made_into_locals(self, keys):
-    a, b, c = CTU(), CTU(), CTU()
+    a = CTU()
+    b, c = CTU(), CTU()
     self.pumps = [a, b, c]
     self.lead = self.pumps["abc".index(keys[0])]
 
