@@ -166,6 +166,21 @@ def test_a_block_goes_by_the_statement_that_made_it(sim, setup, keys):
     assert counts_after(sim, before, after, counters) == {"a": 97, "b": 98, "c": 99}
 
 
+def test_locals_of_setup_itself_go_by_their_list(sim):
+    def leading(n):
+        def setup(self):
+            first, second = CTU(), CTU()
+            self.pumps = [first, second]
+            self.lead = self.pumps[n]
+
+        return setup
+
+    def counters(main):
+        return dict(zip("ab", main.pumps, strict=True))
+
+    assert counts_after(sim, leading(0), leading(1), counters) == {"a": 97, "b": 98}
+
+
 def test_a_tag_tells_blocks_apart_though_all_are_edited_and_each_holds_the_rest(sim):
     def motors(keys, preset):
         def setup(self):
