@@ -41,7 +41,7 @@ _HANDSHAKES = (*_KEYING, *(bits | _C.XON_XOFF for bits in _KEYING), _C.RTS_CTS)
 _TEXT_OPTIONS = [bits | extra for bits, extra in product(_HANDSHAKES, (0, _C.BACKSPACE))]
 
 LEGAL: dict[int, Function] = {
-    int(required | option): function
+    int(required) | int(option): function
     for function, required, options in (
         (Function.TERMINATED_INPUT, _C.TERMINATED_INPUT | _C.FIFO, _TEXT_OPTIONS),
         (Function.SIMPLE_INPUT, _C.SIMPLE_INPUT | _C.FIFO, _TEXT_OPTIONS),

@@ -5,6 +5,8 @@ from importlib import import_module
 
 import click
 
+from softplc._importing import _without_gc
+
 # Each command is the function of that name in this module of the package.
 _COMMANDS = {
     "demo": "demo",
@@ -34,13 +36,10 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        gc.disable()  # imports make no garbage, and looking for some takes a tenth of their time
-        try:
+        with _without_gc():
             module = import_module(f"softplc._cli.{_COMMANDS[cmd_name]}")
-        finally:
             if cmd_name == "run":
-                gc.freeze()  # nor need a PLC ever look through them
-            gc.enable()
+                gc.freeze()  # a PLC need never look through what is imported
         command: click.Command = getattr(module, cmd_name)
         return command
 

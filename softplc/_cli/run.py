@@ -166,18 +166,18 @@ def _with_options(
 ) -> Config:
     config = attrs.evolve(config, trace=trace and trace.absolute(), control=control)
     if record:
-        wanted_record = attrs.evolve(config.record or RecordConfig(), folder=record.absolute())
+        wanted_record = (config.record or RecordConfig())._replace(folder=record.absolute())
         config = attrs.evolve(config, record=wanted_record)
     if monitor or monitor_at or token_file:
         before = config.monitor or MonitorConfig()
-        wanted = attrs.evolve(
-            before, address=monitor_at or before.address, token_file=token_file or before.token_file
+        wanted = before._replace(
+            address=monitor_at or before.address, token_file=token_file or before.token_file
         )
         config = attrs.evolve(config, monitor=wanted)
     if period:
         if len(config.tasks) > 1:
             raise click.UsageError("--period is for one task; with several, set it in plc.toml")
-        config = attrs.evolve(config, tasks=(attrs.evolve(config.tasks[0], period=period),))
+        config = attrs.evolve(config, tasks=(config.tasks[0]._replace(period=period),))
     if simulate:  # simulated hours and values must not pass for the plant's
         kept = config.retain if retain else None
         config = attrs.evolve(config, is_simulated=True, mqtt=None, retain=kept)
@@ -203,19 +203,19 @@ def _with_connections(
     for number, port in _by_port("--port", ports).items():
         before = by_number.get(number, port)
         options = before.options if port.options is UNSTATED else port.options
-        by_number[number] = attrs.evolve(before, target=port.target, options=options)
+        by_number[number] = before._replace(target=port.target, options=options)
     for number, role in _by_port("--slave", slaves).items():
         if number not in by_number:
             raise click.UsageError(f"--slave {number}={role} needs --port {number}=DEVICE")
-        by_number[number] = attrs.evolve(by_number[number], slave=role)
+        by_number[number] = by_number[number]._replace(slave=role)
     server = config.listen
     if listen:
-        server = attrs.evolve(server or ListenConfig(), host=listen[0], port=listen[1])
+        server = (server or ListenConfig())._replace(host=listen[0], port=listen[1])
     if server:
-        server = attrs.evolve(server, allow=allow or server.allow, **limits)
+        server = server._replace(allow=allow or server.allow, **limits)
     elif allow:
         raise click.UsageError("--allow needs --listen")
-    limited = {number: attrs.evolve(port, **limits) for number, port in by_number.items()}
+    limited = {number: port._replace(**limits) for number, port in by_number.items()}
     return attrs.evolve(config, ports=limited, listen=server)
 
 

@@ -7,8 +7,6 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
-import attrs
-
 from softplc._project.model import Config, ConfigError, MonitorConfig, MqttConfig, ProgramFile
 
 _SHORTEST_TOKEN = 16
@@ -35,7 +33,7 @@ def companion_settings(config: Config) -> dict[str, dict[str, Any]]:
 def about(config: Config) -> dict[str, Any]:
     """What any monitor can ask of the PLC, even one that joins it later."""
     monitor, file = config.monitor or MonitorConfig(), config.data_folder() / "history.db"
-    history = config.history and attrs.asdict(config.history) | {"file": str(file)}
+    history = config.history and config.history._asdict() | {"file": str(file)}
     programs = (each for task in config.tasks for each in task.programs)
     names = [
         str(each.path.absolute() if isinstance(each, ProgramFile) else each) for each in programs
@@ -71,7 +69,7 @@ def _mqtt_settings(config: MqttConfig, folder: Path | None) -> dict[str, Any]:
     _need_extra("mqtt", "paho")
     settings = {
         name: str(value) if isinstance(value, Path) else value
-        for name, value in attrs.asdict(config).items()
+        for name, value in config._asdict().items()
     }
     settings["password"] = _secret(config.password_file) if config.password_file else None
     topic = config.topic or f"softplc/{socket.gethostname()}"

@@ -1,8 +1,12 @@
-"""The configuration of a controller. Times are milliseconds."""
+"""The configuration of a controller. Times are milliseconds.
+
+Its sections are named tuples, since each class of attrs adds a millisecond to the start-up.
+"""
 
 import os
 from ipaddress import IPv4Network, IPv6Network
 from pathlib import Path
+from typing import NamedTuple
 
 import attrs
 
@@ -24,10 +28,9 @@ class ProgramError(Exception):
     """A program failed before its first scan. It ends in exit status 1."""
 
 
-@attrs.frozen
-class PortConfig:
+class PortConfig(NamedTuple):
     target: str
-    options: PortOptions = attrs.Factory(PortOptions)
+    options: PortOptions = PortOptions()
     slave: Role | None = None
     writable: Ranges | None = None
 
@@ -36,8 +39,7 @@ class PortConfig:
         return self.target.startswith("modbus-tcp:")
 
 
-@attrs.frozen
-class ListenConfig:
+class ListenConfig(NamedTuple):
     host: str = "127.0.0.1"
     port: int = 502
     allow: tuple[Network, ...] = ()
@@ -46,16 +48,14 @@ class ListenConfig:
     idle: float = 60_000
 
 
-@attrs.frozen
-class RetainConfig:
+class RetainConfig(NamedTuple):
     file: Path
     ranges: Ranges = ()
     interval: float = 10_000
     on_damage: str = "refuse"
 
 
-@attrs.frozen
-class MonitorConfig:
+class MonitorConfig(NamedTuple):
     address: tuple[str, int] = MONITOR_ADDRESS
     token_file: Path | None = None
     token: str | None = None  # the demo makes up its own
@@ -64,16 +64,14 @@ class MonitorConfig:
     source: bool = False  # it may be seen without the token
 
 
-@attrs.frozen
-class HistoryConfig:
+class HistoryConfig(NamedTuple):
     variables: tuple[str, ...] = ()
     period: float = 1000
     interval: float = 60_000
     max_size: int = 200_000_000
 
 
-@attrs.frozen
-class RecordConfig:
+class RecordConfig(NamedTuple):
     folder: Path | None = None  # or else one in the data folder
     length: float = 300_000
     memory: int = 20_000_000
@@ -81,8 +79,7 @@ class RecordConfig:
     alarms: tuple[str, ...] = ()
 
 
-@attrs.frozen
-class MqttConfig:
+class MqttConfig(NamedTuple):
     host: str
     port: int
     tls: bool
@@ -97,22 +94,19 @@ class MqttConfig:
     key_file: Path | None = None
 
 
-@attrs.frozen
-class Realtime:
+class Realtime(NamedTuple):
     priority: int | None = None
     cpus: tuple[int, ...] = ()
     lock_memory: bool = False
     idle_gc: bool = False
 
 
-@attrs.frozen
-class ProgramFile:
+class ProgramFile(NamedTuple):
     path: Path
     only: str | None = None
 
 
-@attrs.frozen
-class TaskConfig:
+class TaskConfig(NamedTuple):
     name: str
     programs: tuple[ProgramFile | type[Program], ...]
     period: float = 10
@@ -151,5 +145,5 @@ class Config:
     def retaining_in(self, file: Path | None) -> "Config":
         if file is None:
             return self
-        retain = attrs.evolve(self.retain or RetainConfig(file), file=file.absolute())
+        retain = (self.retain or RetainConfig(file))._replace(file=file.absolute())
         return attrs.evolve(self, retain=retain)

@@ -168,7 +168,7 @@ class Sim(View):
         if port not in self._plc.ports:
             raise ValueError(f"port {port} is not configured; call sim.port({port}) first")
         give_role(self._plc, port, unit)
-        self._ports[port] = attrs.evolve(self._ports.get(port, PortConfig("")), slave=unit)
+        self._ports[port] = self._ports.get(port, PortConfig(""))._replace(slave=unit)
 
     def load(self, program: type[P], *, period: float | None = None, priority: int = 0) -> P:
         """Set a program up, to scan after those before it. A `period` gives it its own task."""

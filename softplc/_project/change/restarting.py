@@ -30,7 +30,7 @@ def _flat(config: Config) -> dict[str, Any]:
         | {each: getattr(config, each) for each in named}
     ).items():
         if section is not None:
-            flat[name], values = True, attrs.asdict(section, recurse=False)
+            flat[name], values = True, section._asdict()
             options = values.pop("options", None)
             values |= attrs.asdict(options, recurse=False) if options else {}
             values.pop("programs", None)
