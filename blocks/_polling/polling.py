@@ -17,6 +17,7 @@ from softplc._runtime.task import Task
 from softplc.blocks._points.reads import PointRead
 from softplc.blocks._polling import succession
 from softplc.blocks._polling.subscription import Subscription
+from softplc.blocks._present import stations_in
 
 
 class Polling(Connection):
@@ -51,9 +52,7 @@ class Polling(Connection):
     is_known_by_path = False
 
     def serve(self, blocks: list[StockBlock], translate: Translate) -> None:
-        pairs = list(
-            zip(succession.stations_in(self.blocks), succession.stations_in(blocks), strict=True)
-        )
+        pairs = list(zip(stations_in(self.blocks), stations_in(blocks), strict=True))
         descriptions = [theirs._description for _, theirs in pairs]
         super().serve(blocks, translate)
         for (mine, theirs), description in zip(pairs, descriptions, strict=True):
@@ -74,12 +73,12 @@ class Polling(Connection):
         super().switch_on(retiring)
         others = self._like_me(retiring)
         succession.inherit_enabled(self, others)
-        before = succession.stations_in(each for other in others for each in other.blocks)
-        for station in succession.stations_in(self.blocks):
+        before = stations_in(each for other in others for each in other.blocks)
+        for station in stations_in(self.blocks):
             predecessor = self.predecessors.get(id(station))
             self._unready.update(succession.inherit(station, before, predecessor, self._left))
         self.subscription.mute(False)
-        for station in succession.stations_in(self.blocks):
+        for station in stations_in(self.blocks):
             succession.set_the_log_right(station)
         if self._plc.state is State.RUNNING:
             self._begin()
@@ -105,19 +104,19 @@ class Polling(Connection):
         self._release()
 
     def note_overwritten(self, cells: Collection[tuple[int, int]]) -> None:
-        for station in succession.stations_in(self.blocks):
+        for station in stations_in(self.blocks):
             succession.read_again(station, self.subscription, cells)
 
     def outputs(self) -> list[RemoteOutput]:
         return [
             each
-            for station in succession.stations_in(self.blocks)
+            for station in stations_in(self.blocks)
             for each in succession.outputs_of(station, self.subscription)
         ]
 
     def release_outputs(self) -> None:
         self.subscription.release_held()
-        for station in succession.stations_in(self.blocks):
+        for station in stations_in(self.blocks):
             succession.release(station)
 
     def undo_point(self) -> Callable[[], None]:
@@ -125,7 +124,7 @@ class Polling(Connection):
 
     def _declared(self, freezer: Freezer) -> object:
         return super()._declared(freezer), [
-            succession.declaration_of(each) for each in succession.stations_in(self.blocks)
+            succession.declaration_of(each) for each in stations_in(self.blocks)
         ]
 
     def _admits(self, job: Transfer) -> bool:

@@ -21,16 +21,13 @@ from softplc.blocks._points.mirror import Mirror
 from softplc.blocks._points.outputs import Output
 from softplc.blocks._polling.job import Job
 from softplc.blocks._polling.subscription import Subscription
+from softplc.blocks._present import stations_in
 
 if TYPE_CHECKING:
     from softplc.blocks._polling.polling import Polling
     from softplc.blocks._polling.station import Station
 
 Test = Callable[[], bool | None]
-
-
-def stations_in(blocks: Iterable[Any]) -> "list[Station]":
-    return [each for each in blocks if hasattr(each, "_remote")]
 
 
 def declaration_of(station: "Station") -> object:

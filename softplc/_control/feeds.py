@@ -3,15 +3,17 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Cell, Place
 from softplc._protocols.bus.transfers import Transfer
 from softplc._runtime.plc import Plc
-from softplc.blocks._points.mirror import Mirror
 from softplc.blocks._polling.job import Job, why_not_good
-from softplc.blocks._polling.station import Station
+from softplc.blocks._present import stations_in
+
+if TYPE_CHECKING:
+    from softplc.blocks._points.mirror import Mirror
 
 _ALL_BITS = 0xFFFF
 
@@ -28,7 +30,7 @@ class Feeds:
             table: [job.area.first.address for job in reads] for table, reads in self._reads.items()
         }
         self._mirrors: dict[tuple[int, int], list[tuple[int, Mirror]]] = defaultdict(list)
-        stations = (each for each in plc.made if isinstance(each, Station))
+        stations = stations_in(plc.made)
         for mirror in (each for station in stations for each in station._mirrors):
             for table, address, mask in mirror.places[0].cells:
                 self._mirrors[table, address].append((mask, mirror))

@@ -2,7 +2,7 @@
 
 import os
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from softplc._clock import MS
 from softplc._control.showing import show
@@ -10,8 +10,10 @@ from softplc._ports.port import Port
 from softplc._protocols.bus.jobs import Contact
 from softplc._runtime.plc import UNSAFE, Plc, State
 from softplc._runtime.task import Task
-from softplc.blocks._polling.station import Station
-from softplc.blocks._process.sequence import Sequence
+
+if TYPE_CHECKING:
+    from softplc.blocks._polling.station import Station
+    from softplc.blocks._process.sequence import Sequence
 
 Json = dict[str, Any]
 
@@ -60,7 +62,7 @@ def of_port(port: Port) -> Json:
     }
 
 
-def of_station(station: Station) -> Json:
+def of_station(station: "Station") -> Json:
     contact = station._remote.contact
     return {
         "name": station._name,
@@ -71,7 +73,7 @@ def of_station(station: Station) -> Json:
     }
 
 
-def of_sequence(block: Sequence) -> Json:
+def of_sequence(block: "Sequence") -> Json:
     return {
         "name": block._name,
         "step": block._step,

@@ -20,8 +20,7 @@ from softplc._language.variables import Variable
 from softplc._memory.references import parse_reference
 from softplc._memory.tables import Area
 from softplc._runtime.plc import Plc, State
-from softplc.blocks._polling.station import Station
-from softplc.blocks._process.sequence import Sequence
+from softplc.blocks._present import sequences_in, stations_in
 
 Json = reports.Json
 T = TypeVar("T")
@@ -66,8 +65,7 @@ class Service:
         self._variables, self._alarms = Variables(plc), Alarms(plc)
         self._alarm_names |= {each._name for each in self._alarms.blocks}
         self._paths = list(plc.variables.paths.values())
-        self._sequences = [each for each in plc.made if isinstance(each, Sequence)]
-        self._stations = [each for each in plc.made if isinstance(each, Station)]
+        self._sequences, self._stations = sequences_in(plc.made), stations_in(plc.made)
         blocks = plc.variables.blocks().values()
         self._fallible = [each for each in blocks if type(each)._trouble is not Block._trouble]
         self._links = Links(plc)

@@ -22,8 +22,7 @@ from softplc._runtime.plc import Plc
 from softplc._runtime.state.owners import names_in
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._polling.job import Job
-from softplc.blocks._polling.poll_list import PollList
-from softplc.blocks._polling.station import Station
+from softplc.blocks._present import poll_lists_in, stations_in
 
 Writers = dict[tuple[type, str], list[tuple[Logic, Spot]]]
 
@@ -33,7 +32,7 @@ _ELSEWHERE = "give each a place of its own"
 def missing_ports(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
     """A block has the port that it was made with, unless the source gives it others."""
     uses = [each for each in given if each.number is not None]
-    listed = {s for each in plc.made if isinstance(each, PollList) for s in each.stations}
+    listed = {s for each in poll_lists_in(plc.made) for s in each.stations}
     made_at = {each.block._plc_spot for each in given}
     for block in plc.made:
         if isinstance(block, StockBlock) and block._plc_spot not in made_at and block not in listed:
@@ -93,9 +92,7 @@ class Layout:
         self._classes: dict[Located[Any], set[type]] = defaultdict(set)
         self._at: dict[tuple[int, int], list[Located[Any]]] = defaultdict(list)
         self._jobs = [each for each in plc.made if isinstance(each, Job)]
-        self._stations = [
-            each for each in plc.made if isinstance(each, Station) and each._is_set_up
-        ]
+        self._stations = [each for each in stations_in(plc.made) if each._is_set_up]
         for owner in {type(each): each for each in owners.values()}.values():
             for located in located_in(owner).values():
                 if located not in self._classes:

@@ -2,23 +2,26 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from softplc._memory.types import FLOATS
 from softplc._project.checks.findings import Finding
 from softplc._protocols.points.declaration import Point
 from softplc._runtime.plc import Plc
-from softplc.blocks._polling.station import Station
+from softplc.blocks._present import stations_in
+
+if TYPE_CHECKING:
+    from softplc.blocks._polling.station import Station
 
 
 def mistakes_in_points(plc: Plc) -> Iterator[Finding]:
-    stations = [each for each in plc.made if isinstance(each, Station) and each._is_set_up]
+    stations = [each for each in stations_in(plc.made) if each._is_set_up]
     for station in {type(each): each for each in stations}.values():
         yield from _overlaps(station)
     yield from _two_writers(stations)
 
 
-def _overlaps(station: Station) -> Iterator[Finding]:
+def _overlaps(station: "Station") -> Iterator[Finding]:
     """A part of a whole number may be a point as well."""
     points = sorted(station._declared.values(), key=lambda each: (each.first, -len(each.span)))
     for one, other in pairwise(points):
@@ -35,7 +38,7 @@ def _label(point: Point[Any]) -> str:
     return f"{point.name} at {point.reference} ({point.type})"
 
 
-def _two_writers(stations: list[Station]) -> Iterator[Finding]:
+def _two_writers(stations: "list[Station]") -> Iterator[Finding]:
     """A setting is written once, so any number may share one."""
     claims: dict[tuple[object, ...], list[tuple[int, str]]] = {}
     for station in stations:

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from inspect import getattr_static
 from types import FunctionType, MethodType
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard, cast
 
 from softplc._language.block import Block
 from softplc._language.globals import Globals
@@ -20,8 +20,11 @@ from softplc._project.checks.typos import is_slip
 from softplc._protocols.points.declaration import Point
 from softplc._runtime.stock import StockBlock
 from softplc._spelling import suggest
-from softplc.blocks._polling.station import Station
-from softplc.blocks._process.sequence import Sequence
+from softplc.blocks._present import is_station
+
+if TYPE_CHECKING:
+    from softplc.blocks._polling.station import Station
+    from softplc.blocks._process.sequence import Sequence
 
 PORT_PINS = {"Port", "PORT", "port"}
 
@@ -29,7 +32,7 @@ _CYCLIC = "scan", "__call__", "safe_stop"
 _HEALTH = {"good", "online", "age", "fault", "enabled"}
 # By name, since the recorder wraps them.
 _TAKE_POINTS = "Station.good", "Station.age_of", "Station.trouble_of"
-_TAKE_STEPS = Sequence.move, Sequence.at, Sequence.entered, Sequence.left
+_TAKE_STEPS = "Sequence.move", "Sequence.at", "Sequence.entered", "Sequence.left"
 _GUARDS = {"hasattr", "isinstance", "AttributeError"}
 
 
@@ -161,10 +164,10 @@ class _Statements:
                 writer = self._self if isinstance(self._self, Logic) else owner
                 found = self._reading.writers.setdefault((type(owner), name), [])
                 found.append((writer, self._spot(node)))
-        elif isinstance(owner, Station) and name in owner._declared:
+        elif is_station(owner) and name in owner._declared:
             if not owner._declared[name].is_written:
                 self._say(node, f"{name} is only read from {kind}", "declare it with write=True")
-        elif isinstance(owner, Station) and name in owner._pins and owner._is_set_up:
+        elif is_station(owner) and name in owner._pins and owner._is_set_up:
             self._say(node, f"{name} is fixed when a station is made", f"give it to {kind}(...)")
         elif isinstance(owner, Block) and name in owner._pins:
             if self._entry:
@@ -248,9 +251,9 @@ class _Statements:
         callee = self._value_of(node.func)
         if callee is time.sleep and self._entry:
             self._say(node, "time.sleep() holds up every task", "use a timer, such as TON")
-        elif isinstance(callee, MethodType) and callee.__qualname__ in _TAKE_POINTS:
-            self._points_named(node, cast(Station, callee.__self__))
-        elif isinstance(callee, MethodType) and callee.__func__ in _TAKE_STEPS:
+        elif _is_one_of(callee, _TAKE_POINTS):
+            self._points_named(node, cast("Station", callee.__self__))
+        elif _is_one_of(callee, _TAKE_STEPS):
             self._steps_named(node.args[:2] if callee.__name__ == "move" else node.args, callee)
         elif isinstance(callee, Block):
             self._pins(node, type(callee), _takes_only_pins(type(callee), "__call__"))
@@ -263,7 +266,7 @@ class _Statements:
         elif self._entry and not self._is_in_a_nested_function(node):
             self._follow(node, callee)
 
-    def _points_named(self, node: ast.Call, station: Station) -> None:
+    def _points_named(self, node: ast.Call, station: "Station") -> None:
         for given in node.args:
             if isinstance(given, ast.Constant) and given.value not in station._declared:
                 text = f"{type(station).__name__} has no point {given.value!r}"
@@ -272,7 +275,7 @@ class _Statements:
                 self._say(given, f"{ast.unparse(given)} is a value", f'write "{given.attr}"')
 
     def _steps_named(self, given: list[ast.expr], method: MethodType) -> None:
-        steps = cast(Sequence, method.__self__).steps
+        steps = cast("Sequence", method.__self__).steps
         for each in (inner for node in given for inner in getattr(node, "elts", [node])):
             if isinstance(each, ast.Constant) and each.value not in steps:
                 self._say(each, f"there is no step {each.value!r}", suggest(str(each.value), steps))
@@ -366,7 +369,7 @@ class _Statements:
             name = ast.unparse(node.func if isinstance(node, ast.Call) else node)
             outputs = [pin for pin in cls._pins if pin not in {*cls._inputs, "trouble"}] or ["good"]
             fix = f"use {name}.{outputs[0]}" if hasattr(cls, outputs[0]) else "use an attribute"
-            fix += "()" * isinstance(value, Station)
+            fix += "()" * is_station(value)
             if is_call and _takes_only_pins(cls, "__call__"):
                 self._say(node, f"a call of {name} returns nothing", f"call it, and then {fix}")
             elif not is_call and not _has_operators(cls):
@@ -389,3 +392,12 @@ def _has_operators(cls: type) -> bool:
     bases = (base for base in cls.__mro__[:-1] if not base.__module__.startswith("softplc."))
     own = (name for base in bases for name in vars(base))
     return any(name in ("__bool__", "__eq__", "__lt__", "__add__", "__and__") for name in own)
+
+
+def _is_one_of(callee: object, names: tuple[str, ...]) -> TypeGuard[MethodType]:
+    """A program may have a class of its own by such a name."""
+    return (
+        isinstance(callee, MethodType)
+        and getattr(callee, "__qualname__", "") in names
+        and callee.__module__.startswith("softplc.blocks")
+    )

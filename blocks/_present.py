@@ -1,0 +1,35 @@
+"""The blocks of a kind, found without importing it, so that only its users start later for it."""
+
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, TypeGuard
+
+if TYPE_CHECKING:
+    from softplc.blocks._polling.poll_list import PollList
+    from softplc.blocks._polling.station import Station
+    from softplc.blocks._process.sequence import Sequence
+
+
+def is_station(block: object) -> "TypeGuard[Station]":
+    return isinstance(block, _if_imported("_polling.station", "Station"))
+
+
+def stations_in(blocks: Iterable[object]) -> "list[Station]":
+    return _of_kind(blocks, "_polling.station", "Station")
+
+
+def poll_lists_in(blocks: Iterable[object]) -> "list[PollList]":
+    return _of_kind(blocks, "_polling.poll_list", "PollList")
+
+
+def sequences_in(blocks: Iterable[object]) -> "list[Sequence]":
+    return _of_kind(blocks, "_process.sequence", "Sequence")
+
+
+def _of_kind(blocks: Iterable[object], module: str, name: str) -> list[Any]:
+    kind = _if_imported(module, name)
+    return [each for each in blocks if isinstance(each, kind)]
+
+
+def _if_imported(module: str, name: str) -> Any:
+    return getattr(sys.modules.get(f"softplc.blocks.{module}"), name, ())
