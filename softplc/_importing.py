@@ -12,5 +12,8 @@ def _without_gc() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # makes it all old, or it would be looked through at once
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()
