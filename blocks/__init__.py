@@ -10,10 +10,6 @@ if TYPE_CHECKING:
     from softplc.blocks._horner.rtm705 import RTM705
     from softplc.blocks._horner.rtm705_01 import RTM705_01
     from softplc.blocks._iec import CTD, CTU, CTUD, F_TRIG, R_TRIG, RS, SR, TOF, TON, TP
-    from softplc.blocks._points.declaring import point
-    from softplc.blocks._polling.job import Job
-    from softplc.blocks._polling.poll_list import PollList
-    from softplc.blocks._polling.station import Station
     from softplc.blocks._process.alarm import Alarm, AlarmState
     from softplc.blocks._process.alarm_group import AlarmGroup
     from softplc.blocks._process.calendar import Calendar, Schedule
@@ -30,6 +26,10 @@ if TYPE_CHECKING:
         MovingAverage,
         Ramp,
     )
+    from softplc.blocks._stations.declaring import point
+    from softplc.blocks._stations.job import Job
+    from softplc.blocks._stations.poll_list import PollList
+    from softplc.blocks._stations.station import Station
     from softplc.blocks._status import Status
     from softplc.blocks._transmit.buffers import from_text, put_text, to_text
     from softplc.blocks._transmit.command import Command
@@ -125,10 +125,10 @@ _MODULES = {
     "._horner.rtm705": "RTM705",
     "._horner.rtm705_01": "RTM705_01",
     "._iec": "CTD CTU CTUD F_TRIG R_TRIG RS SR TOF TON TP",
-    "._points.declaring": "point",
-    "._polling.job": "Job",
-    "._polling.poll_list": "PollList",
-    "._polling.station": "Station",
+    "._stations.declaring": "point",
+    "._stations.job": "Job",
+    "._stations.poll_list": "PollList",
+    "._stations.station": "Station",
     "._process.alarm": "Alarm AlarmState",
     "._process.alarm_group": "AlarmGroup",
     "._process.calendar": "Calendar Schedule",

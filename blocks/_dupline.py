@@ -16,7 +16,7 @@ from softplc._runtime.connection import Connection, RemoteOutput
 from softplc._runtime.state.freezing import Freezer
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._lease import Lease
-from softplc.blocks._polling.subscription import Subscription
+from softplc.blocks._stations.subscription import Subscription
 from softplc.blocks._status import Status, fault_text, status_of
 
 _ANALINK_SETTLES = 30_000  # ms after the module's power-up, which a loss of contact may have been

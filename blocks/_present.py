@@ -5,21 +5,21 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeGuard
 
 if TYPE_CHECKING:
-    from softplc.blocks._polling.poll_list import PollList
-    from softplc.blocks._polling.station import Station
     from softplc.blocks._process.sequence import Sequence
+    from softplc.blocks._stations.poll_list import PollList
+    from softplc.blocks._stations.station import Station
 
 
 def is_station(block: object) -> "TypeGuard[Station]":
-    return isinstance(block, _if_imported("_polling.station", "Station"))
+    return isinstance(block, _if_imported("_stations.station", "Station"))
 
 
 def stations_in(blocks: Iterable[object]) -> "list[Station]":
-    return _of_kind(blocks, "_polling.station", "Station")
+    return _of_kind(blocks, "_stations.station", "Station")
 
 
 def poll_lists_in(blocks: Iterable[object]) -> "list[PollList]":
-    return _of_kind(blocks, "_polling.poll_list", "PollList")
+    return _of_kind(blocks, "_stations.poll_list", "PollList")
 
 
 def sequences_in(blocks: Iterable[object]) -> "list[Sequence]":

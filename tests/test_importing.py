@@ -18,5 +18,5 @@ def test_the_collector_is_left_as_it_was_found(before):
 
 
 def test_running_a_plc_imports_no_station_of_itself():
-    code = "import sys, softplc._cli.run; print('softplc.blocks._polling.station' in sys.modules)"
+    code = "import sys, softplc._cli.run; print('softplc.blocks._stations.station' in sys.modules)"
     assert printed_by(code) == "False"

@@ -9,11 +9,11 @@ from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Cell, Place
 from softplc._protocols.bus.transfers import Transfer
 from softplc._runtime.plc import Plc
-from softplc.blocks._polling.job import Job, why_not_good
 from softplc.blocks._present import stations_in
+from softplc.blocks._stations.job import Job, why_not_good
 
 if TYPE_CHECKING:
-    from softplc.blocks._points.mirror import Mirror
+    from softplc.blocks._stations.mirror import Mirror
 
 _ALL_BITS = 0xFFFF
 

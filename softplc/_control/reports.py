@@ -12,8 +12,8 @@ from softplc._runtime.plc import UNSAFE, Plc, State
 from softplc._runtime.task import Task
 
 if TYPE_CHECKING:
-    from softplc.blocks._polling.station import Station
     from softplc.blocks._process.sequence import Sequence
+    from softplc.blocks._stations.station import Station
 
 Json = dict[str, Any]
 

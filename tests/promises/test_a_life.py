@@ -6,9 +6,9 @@ import pytest
 
 from softplc._events import EventLog
 from softplc._protocols.bus.transfers import Transfer
-from softplc.blocks._points.outputs import Output
-from softplc.blocks._points.points import Points
-from softplc.blocks._points.reader import Reader
+from softplc.blocks._stations.outputs import Output
+from softplc.blocks._stations.points import Points
+from softplc.blocks._stations.reader import Reader
 from support.booster_life import Life
 from support.bus_model import Broken
 

@@ -9,9 +9,9 @@ from softplc._protocols.bus.bus import Bus
 from softplc._protocols.bus.transfers import Read, Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus.master import Master
-from softplc.blocks._points.live import LivePoint
-from softplc.blocks._points.outputs import Output
-from softplc.blocks._points.points import Points
+from softplc.blocks._stations.live import LivePoint
+from softplc.blocks._stations.outputs import Output
+from softplc.blocks._stations.points import Points
 from support.bus_model import Broken, hold_to_the_promises
 from support.points_model import PlantOfPoints
 

@@ -21,8 +21,8 @@ from softplc._protocols.line import Line
 from softplc._runtime.plc import Plc
 from softplc._runtime.state.owners import names_in
 from softplc._runtime.stock import StockBlock
-from softplc.blocks._polling.job import Job
 from softplc.blocks._present import poll_lists_in, stations_in
+from softplc.blocks._stations.job import Job
 
 Writers = dict[tuple[type, str], list[tuple[Logic, Spot]]]
 

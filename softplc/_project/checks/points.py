@@ -11,7 +11,7 @@ from softplc._runtime.plc import Plc
 from softplc.blocks._present import stations_in
 
 if TYPE_CHECKING:
-    from softplc.blocks._polling.station import Station
+    from softplc.blocks._stations.station import Station
 
 
 def mistakes_in_points(plc: Plc) -> Iterator[Finding]:

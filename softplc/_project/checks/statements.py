@@ -23,8 +23,8 @@ from softplc._spelling import suggest
 from softplc.blocks._present import is_station
 
 if TYPE_CHECKING:
-    from softplc.blocks._polling.station import Station
     from softplc.blocks._process.sequence import Sequence
+    from softplc.blocks._stations.station import Station
 
 PORT_PINS = {"Port", "PORT", "port"}
 

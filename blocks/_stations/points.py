@@ -12,12 +12,12 @@ from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
 from softplc._protocols.points.writes import BitsWrite, PointWrite
 from softplc._runtime.connection import Connection
-from softplc.blocks._points.live import NOTHING, LivePoint
-from softplc.blocks._points.outbox import Outbox
-from softplc.blocks._points.outputs import Output, Setting
-from softplc.blocks._points.reader import Reader
-from softplc.blocks._polling.job import why_not_good
-from softplc.blocks._polling.subscription import Subscription
+from softplc.blocks._stations.job import why_not_good
+from softplc.blocks._stations.live import NOTHING, LivePoint
+from softplc.blocks._stations.outbox import Outbox
+from softplc.blocks._stations.outputs import Output, Setting
+from softplc.blocks._stations.reader import Reader
+from softplc.blocks._stations.subscription import Subscription
 
 
 class Points:

@@ -25,9 +25,9 @@ from softplc._protocols.modbus.master import RETRIED
 from softplc._protocols.points.codec import Description
 from softplc._protocols.points.planning import ReadCost, plan
 from softplc._runtime.plc import Plc, State
-from softplc.blocks._points.live import LivePoint
-from softplc.blocks._points.reads import Group, MergeTrial, PointRead, Scout
-from softplc.blocks._polling.subscription import Subscription
+from softplc.blocks._stations.live import LivePoint
+from softplc.blocks._stations.reads import Group, MergeTrial, PointRead, Scout
+from softplc.blocks._stations.subscription import Subscription
 
 _PARTS = 8
 _NOT_THERE = requests.ILLEGAL_ADDRESS, requests.ILLEGAL_VALUE

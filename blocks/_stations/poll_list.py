@@ -2,8 +2,8 @@
 
 from softplc._language.block import Input
 from softplc._runtime.stock import StockBlock
-from softplc.blocks._polling.polling import Polling
-from softplc.blocks._polling.station import OnLoss, Station
+from softplc.blocks._stations.polling import Polling
+from softplc.blocks._stations.station import OnLoss, Station
 
 
 class PollList(StockBlock):

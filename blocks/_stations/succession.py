@@ -16,16 +16,16 @@ from softplc._protocols.bus.write import Write
 from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
 from softplc._runtime.connection import RemoteOutput
-from softplc.blocks._points.live import NOTHING
-from softplc.blocks._points.mirror import Mirror
-from softplc.blocks._points.outputs import Output
-from softplc.blocks._polling.job import Job
-from softplc.blocks._polling.subscription import Subscription
 from softplc.blocks._present import stations_in
+from softplc.blocks._stations.job import Job
+from softplc.blocks._stations.live import NOTHING
+from softplc.blocks._stations.mirror import Mirror
+from softplc.blocks._stations.outputs import Output
+from softplc.blocks._stations.subscription import Subscription
 
 if TYPE_CHECKING:
-    from softplc.blocks._polling.polling import Polling
-    from softplc.blocks._polling.station import Station
+    from softplc.blocks._stations.polling import Polling
+    from softplc.blocks._stations.station import Station
 
 Test = Callable[[], bool | None]
 

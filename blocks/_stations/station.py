@@ -24,13 +24,13 @@ from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Order, Point
 from softplc._runtime.stock import StockBlock
 from softplc._spelling import suggest
-from softplc.blocks._points.declaring import describe, points_of
-from softplc.blocks._points.live import NOTHING, LivePoint
-from softplc.blocks._points.mirror import Mirror
-from softplc.blocks._points.points import Points
-from softplc.blocks._polling.job import Job, age_of, trouble_of
-from softplc.blocks._polling.polling import Polling
-from softplc.blocks._polling.succession import declarations_in_words
+from softplc.blocks._stations.declaring import describe, points_of
+from softplc.blocks._stations.job import Job, age_of, trouble_of
+from softplc.blocks._stations.live import NOTHING, LivePoint
+from softplc.blocks._stations.mirror import Mirror
+from softplc.blocks._stations.points import Points
+from softplc.blocks._stations.polling import Polling
+from softplc.blocks._stations.succession import declarations_in_words
 from softplc.blocks._status import Status, fault_text, status_of
 
 OnLoss = Literal["hold", "zero"]

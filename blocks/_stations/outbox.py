@@ -15,7 +15,7 @@ from softplc._protocols.points.writes import PointWrite
 from softplc._runtime.plc import Plc, State
 
 if TYPE_CHECKING:
-    from softplc.blocks._points.outputs import Output
+    from softplc.blocks._stations.outputs import Output
 
 
 class Outbox:

@@ -14,10 +14,10 @@ from softplc._runtime.safe_stop import has_safe_values
 from softplc._runtime.state.freezing import Freezer
 from softplc._runtime.stock import StockBlock
 from softplc._runtime.task import Task
-from softplc.blocks._points.reads import PointRead
-from softplc.blocks._polling import succession
-from softplc.blocks._polling.subscription import Subscription
 from softplc.blocks._present import stations_in
+from softplc.blocks._stations import succession
+from softplc.blocks._stations.reads import PointRead
+from softplc.blocks._stations.subscription import Subscription
 
 
 class Polling(Connection):

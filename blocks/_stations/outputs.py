@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 from softplc._protocols.points.codec import Unfit
 from softplc._protocols.points.writes import PointWrite
 from softplc._runtime.plc import State
-from softplc.blocks._points.live import NO_FACTOR, NOTHING, LivePoint
-from softplc.blocks._polling.job import age_of
+from softplc.blocks._stations.job import age_of
+from softplc.blocks._stations.live import NO_FACTOR, NOTHING, LivePoint
 
 if TYPE_CHECKING:
-    from softplc.blocks._points.reads import PointRead
+    from softplc.blocks._stations.reads import PointRead
 
 
 class Output(LivePoint):

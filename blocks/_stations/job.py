@@ -8,7 +8,7 @@ from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.bus.write import Write
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.stock import StockBlock
-from softplc.blocks._polling.subscription import Subscription
+from softplc.blocks._stations.subscription import Subscription
 from softplc.blocks._status import Status, status_of
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from softplc._language.variables import Channel
 from softplc._memory.types import HALF, REAL
 from softplc._protocols.points.codec import Codec, Unfit
-from softplc.blocks._polling.job import age_of
+from softplc.blocks._stations.job import age_of
 
 if TYPE_CHECKING:
-    from softplc.blocks._points.points import Points
-    from softplc.blocks._points.reads import PointRead
+    from softplc.blocks._stations.points import Points
+    from softplc.blocks._stations.reads import PointRead
 
 NOTHING: Any = object()
 NO_FACTOR = "it is waiting for its factor"

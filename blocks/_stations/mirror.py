@@ -23,7 +23,7 @@ from softplc._memory.types import (
 )
 from softplc._protocols.points.codec import nearest
 from softplc._runtime.connection import Connection
-from softplc.blocks._points.live import LivePoint
+from softplc.blocks._stations.live import LivePoint
 
 
 class Mirror:

@@ -13,8 +13,8 @@ from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.requests import Request
 
 if TYPE_CHECKING:
-    from softplc.blocks._points.live import LivePoint
-    from softplc.blocks._points.reader import Reader
+    from softplc.blocks._stations.live import LivePoint
+    from softplc.blocks._stations.reader import Reader
 
 _FUNCTIONS = {table: function for function, table in requests.READS.items()}
 _NAMES_SHOWN = 3

@@ -1,0 +1,1 @@
+"""Stations, their points and poll lists: what a program declares, kept up between scans."""
