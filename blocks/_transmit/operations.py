@@ -15,7 +15,7 @@ from softplc._protocols.hayes import Modem
 from softplc._protocols.link import Link
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import Policy
-from softplc._protocols.text import Collector, Fifo, Progress, send_text
+from softplc._protocols.text import Collector, Delimiters, Fifo, Progress, Tail, send_text
 from softplc.blocks._status import Rejected, Status
 from softplc.blocks._transmit.command import Command, Function
 from softplc.blocks._transmit.order import Order
@@ -214,6 +214,12 @@ class ModemOperation(OutputOperation):
 
 
 class InputOperation(Operation):
+    """A terminated input that ends in mid-message leaves a `Tail` with the FIFO.
+
+    The next input with the same delimiters drops that tail. Any other input reads the stream in
+    another way, and so takes it as it stands. A FIFO that is emptied forgets its tail.
+    """
+
     def __init__(self, order: Order, memory: Memory, is_tcp: bool) -> None:
         super().__init__(order, memory, is_tcp)
         length, into = _length(order), order.into
@@ -224,10 +230,12 @@ class InputOperation(Operation):
             )
         backspace = Command.BACKSPACE in order.method.command
         if order.method.function is Function.SIMPLE_INPUT:
-            self._collector = Collector(b"", b"", length, True, backspace)
+            self._delimiters = Delimiters(b"", b"")
+            self._collector = Collector(*self._delimiters, length, True, backspace)
         else:
             self._limit = min(LONGEST_MESSAGE, into.size) if length == TABLE_LENGTH else length
-            self._collector = Collector(*_delimiters(order), self._limit, False, backspace)
+            self._delimiters = _delimiters(order)
+            self._collector = Collector(*self._delimiters, self._limit, False, backspace)
         self._stored, self._table = b"", order.out.table()
 
     def repeat(self) -> bool:
@@ -238,8 +246,10 @@ class InputOperation(Operation):
     def start(self, port: Port, fifo: Fifo | None, asker: object) -> None:
         assert fifo is not None  # no legal input goes without it
         self._fifo = fifo
+        if fifo.tail and fifo.tail.delimiters != self._delimiters:
+            fifo.tail = None
         fifo.collector = self._collector
-        self._collector.take_from(fifo.waiting)
+        fifo.feed_collector()
         port.link.nudge()  # the FIFO may have drained enough to release the sender
 
     def poll(self) -> bool:
@@ -249,13 +259,22 @@ class InputOperation(Operation):
             self._stored, self.count = message, len(message)
         if self._collector.progress is Progress.TOO_LONG:
             raise Rejected(Status.INVALID_COUNT, f"no terminator within {self._limit} characters")
+        tail = self._fifo.tail
+        if tail and tail.dropped > LONGEST_MESSAGE:
+            # A sender that uses another terminator must not be ignored in silence for ever.
+            tail.dropped = 0
+            raise Rejected(
+                Status.INVALID_COUNT, f"still no terminator after {LONGEST_MESSAGE} more characters"
+            )
         return self._collector.progress is Progress.COMPLETE
 
     def cancel(self) -> None:
         self._fifo.collector = None
+        if self._delimiters.end and self._collector.is_in_mid_message:
+            self._fifo.tail = Tail(self._delimiters, self._collector.message)
 
 
-def _delimiters(order: Order) -> tuple[bytes, bytes]:
+def _delimiters(order: Order) -> Delimiters:
     out = order.out
     if out.size < 6:
         raise Rejected(
@@ -269,7 +288,7 @@ def _delimiters(order: Order) -> tuple[bytes, bytes]:
             f"the table has {starts} start and {ends} terminator characters; "
             "0 to 2 and 1 to 2 are allowed",
         )
-    return start.to_bytes(2)[:starts], end.to_bytes(2)[:ends]
+    return Delimiters(start.to_bytes(2)[:starts], end.to_bytes(2)[:ends])
 
 
 OPERATIONS: dict[Function, type[Operation]] = {

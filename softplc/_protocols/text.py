@@ -65,6 +65,11 @@ class Collector:
         """What has been gathered so far."""
         return bytes(self._text[: self._limit]) if len(self._text) >= len(self._start) else b""
 
+    @property
+    def is_in_mid_message(self) -> bool:
+        """It has taken the beginning of a message from the stream, but not the end."""
+        return self.progress is not Progress.COMPLETE and bool(self.message)
+
     def take_from(self, stream: bytearray) -> None:
         while stream and self.progress is Progress.COLLECTING:
             plain = stream.find(_BACKSPACE) if self._backspace else -1
@@ -97,12 +102,43 @@ class Collector:
         return max(length - had, 0)
 
 
+class Tail:
+    """The rest of a message whose `head` has been taken from the stream and given up.
+
+    Left there, it would pass for a message of its own: 345 for 00000012345. It is over after its
+    terminator, or before the next start characters, since the terminator may have been lost.
+    """
+
+    def __init__(self, delimiters: Delimiters, head: bytes) -> None:
+        self.delimiters = delimiters
+        self.dropped = 0
+        self.is_over = False
+        # The head may end with the first character of a delimiter.
+        self._latest = head[len(delimiters.start) :]
+
+    def drop_from(self, stream: bytearray) -> None:
+        start, end = self.delimiters
+        # Start characters that are part of the terminator do not show that a message begins.
+        heeds_start = bool(start) and start not in end
+        longest = max(len(start), len(end))
+        while stream and not self.is_over:
+            self._latest = (self._latest + stream[:1])[-longest:]
+            del stream[0]
+            self.dropped += 1
+            if self._latest.endswith(end):
+                self.is_over = True
+            elif heeds_start and self._latest.endswith(start):
+                stream[:0] = start
+                self.is_over = True
+
+
 class Fifo:
     """Takes in all that a link receives. With `regulate`, it stops the sender before it is full."""
 
     def __init__(self, link: Link, regulate: bool) -> None:
         self.waiting = bytearray()
         self.collector: Collector | None = None  # takes characters as they come
+        self.tail: Tail | None = None  # is dropped before the collector gets anything
         self.overflowed = False
         self.gap: Fault | None = None  # why characters are missing after those that it started with
         self.total = 0
@@ -118,12 +154,21 @@ class Fifo:
         if self.overflowed:
             return
         self.waiting += data
-        if self.collector:
-            self.collector.take_from(self.waiting)
+        self.feed_collector()
         if len(self.waiting) >= self.size:
             del self.waiting[self.size :]
             self.overflowed = True
             self._link.counters["fifo_overflows"] += 1
+
+    def feed_collector(self) -> None:
+        """Without a collector a tail waits too, since a simple input may yet ask for it."""
+        if self.collector is None:
+            return
+        if self.tail:
+            self.tail.drop_from(self.waiting)
+            if self.tail.is_over:
+                self.tail = None
+        self.collector.take_from(self.waiting)
 
     async def fill(self, mode: Mode) -> None:
         """Runs until it is cancelled, or the port fails."""
