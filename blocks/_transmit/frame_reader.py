@@ -4,7 +4,7 @@ import contextlib
 import math
 import operator
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, cast
 
 from softplc._clock import MS, NEVER
@@ -15,6 +15,7 @@ from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.frames import Framer, LengthField, Shape
 from softplc._protocols.line import Flow, parse_line
 from softplc._protocols.link import Link
+from softplc._protocols.terminators import Alternatives
 from softplc._protocols.text import Delimiters
 from softplc._runtime import faults
 from softplc._runtime.connection import Connection, Translate
@@ -37,7 +38,7 @@ class FrameReader(StockBlock):
     port: int = Input(1)
     line: str | None = Input(None)  # the port's own settings, unless given
     start: str | bytes = Input("")
-    end: str | bytes = Input("")
+    end: str | bytes | Sequence[str | bytes] = Input("")  # of several, any one ends a frame
     trailer: int = Input(0)
     length: int | None = Input(None)
     length_at: int | None = Input(None)
@@ -73,7 +74,12 @@ class FrameReader(StockBlock):
 
 
 def _shape_of(pins: FrameReader) -> Shape:
-    start, end = line_bytes(pins.start), line_bytes(pins.end)
+    for name in sorted(FrameReader._inputs - {"end"}):
+        if isinstance(value := getattr(pins, name), tuple | list | set):
+            raise TypeError(f"{name} takes one value, not {value!r}; only end can have several")
+    start, ends = line_bytes(pins.start), _ends_in(pins.end)
+    alternatives = _alternatives(pins, ends) if len(ends) > 1 else None
+    end = alternatives.longest if alternatives else ends[0]
     for name, lowest in ("trailer", 0), ("length", 1), ("length_at", 0), ("limit", 1):
         value = getattr(pins, name)
         if value is not None and not lowest <= operator.index(value) <= _LONGEST_FRAME:
@@ -103,7 +109,30 @@ def _shape_of(pins: FrameReader) -> Shape:
         field is None if pins.restart is None else bool(pins.restart),
         _guarded(check, pins) if check else None,
         pins.limit,
+        alternatives,
     )
+
+
+def _ends_in(given: str | bytes | Sequence[str | bytes]) -> list[bytes]:
+    """Each terminator once. A frame with no terminator has one that is empty."""
+    if not isinstance(given, tuple | list):
+        return [line_bytes(cast(str | bytes, given))]
+    ends = list(dict.fromkeys(map(line_bytes, given)))
+    if not (ends and all(ends)):
+        raise ValueError(f"end needs terminators of one character or more, not {given!r}")
+    return ends
+
+
+def _alternatives(pins: FrameReader, ends: list[bytes]) -> Alternatives:
+    """Refuses the pins with which it could not be told where a frame ends."""
+    alternatives = Alternatives(ends)
+    if pins.length or pins.length_at is not None:
+        raise ValueError("a frame with length or length_at can have only one end")
+    if line_bytes(pins.start) in ends:
+        raise ValueError("a start that also ends a frame must be the only end")
+    if pins.trailer and any(alternatives.rests_after(end) for end in ends):
+        raise ValueError("a trailer cannot be found if one end is the beginning of another")
+    return alternatives
 
 
 def _guarded(check: Callable[[bytes], object], block: FrameReader) -> Callable[[bytes], object]:

@@ -139,6 +139,8 @@ def line_bytes(text: str | bytes) -> bytes:
     """Text as a serial line carries it: one Latin-1 byte a character."""
     try:
         return text.encode("latin-1") if isinstance(text, str) else bytes(memoryview(text))
+    except TypeError:
+        raise TypeError(f"give text or bytes, not {text!r}") from None
     except UnicodeEncodeError as error:
         raise ValueError(
             f"{error.object[error.start]!r} is not a Latin-1 character; "

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from softplc._clock import MS, NEVER, Timer
 from softplc._memory.types import ByteOrder
 from softplc._protocols.link import Link
+from softplc._protocols.terminators import Alternatives
 from softplc._protocols.text import Delimiters, Fifo
 
 BACKLOG = 1 << 20  # bytes that may wait for a call, on top of one whole frame
@@ -35,6 +36,23 @@ class Shape(NamedTuple):
     restarts: bool
     check: Callable[[bytes], object] | None
     limit: int
+    # If any of several terminators will do, `delimiters` has the longest. No such frame is counted.
+    alternatives: Alternatives | None = None
+
+    def find_end(self, stream: bytearray, begins: int, searched: int, limit: int) -> int:
+        """As `Delimiters.find_end`, for any of its terminators."""
+        if self.alternatives is None:
+            return self.delimiters.find_end(stream, begins, searched, limit)
+        start, longest = self.delimiters
+        at = max(begins + len(start), searched - len(longest) + 1)
+        return self.alternatives.find_end(stream, at, begins + limit)
+
+    def end_of(self, stream: bytearray, begins: int, ends: int) -> bytes:
+        """The terminator that the frame between those places should have."""
+        if self.alternatives is None:
+            return self.delimiters.end
+        after_start = begins + len(self.delimiters.start)
+        return self.alternatives.end_of(stream[after_start : ends - self.trailer])
 
     @property
     def is_counted(self) -> bool:
@@ -85,6 +103,8 @@ class Framer(Fifo):
         self._is_dropping = False  # the bytes of a broken frame that has been counted
         self._was_deaf = True
         self._skipped = 0  # bytes of it
+        self._rests: list[bytes] = []  # what may still belong to the last frame's terminator
+        self._unended = b""  # the last bytes that were skipped in search of a start
         self._heard_at = self._heard_by = link.heard_at  # the latest and earliest that it can be
         self._silence_timer = Timer(link.clock, self._fall_silent)
 
@@ -131,6 +151,7 @@ class Framer(Fifo):
                 at = stop
                 self._is_in_step, self._searched = edge.begins_well, 0
                 self._is_dropping &= not edge.begins_well
+                self._rests, self._unended = [], b""
         if frames:
             self.latest_at = self._times[bisect_left(self._places, base + last)]
         self._forget(at)
@@ -163,17 +184,23 @@ class Framer(Fifo):
     def _overflow(self) -> None:
         """The oldest half goes, so that the latest frame is still the newest."""
         lost = len(self.waiting) - self._shape.limit - BACKLOG // 2
-        mark = self._shape.delimiters.end or self._shape.delimiters.start
         base = self.total - len(self.waiting)
         edges = [edge for edge in self._edges if edge.place > base + lost]
-        self.dropped += max(
-            self.waiting.count(mark, 0, lost) if mark else lost // (self._shape.length or lost),
-            len(self._edges) - len(edges),
-        )
+        self.dropped += max(self._frames_in_first(lost), len(self._edges) - len(edges))
         self._forget(lost)
+        self._rests = []
         self._edges, self._is_in_step, self._searched = edges, False, 0
         self._link.counters["fifo_overflows"] += 1
         self._link.log.warning(self._link.name, "frames were lost: 1 MB came between calls")
+
+    def _frames_in_first(self, count: int) -> int:
+        """About how many frames lie in that many bytes at the front."""
+        shape = self._shape
+        if shape.alternatives:
+            return shape.alternatives.count_frames(self.waiting[:count])[0]
+        if mark := shape.delimiters.end or shape.delimiters.start:
+            return self.waiting.count(mark, 0, count)
+        return count // (shape.length or count)
 
     def _forget(self, count: int) -> None:
         del self.waiting[:count]
@@ -187,12 +214,23 @@ class Framer(Fifo):
         """Where the next good frame begins and ends. If there is none, twice where to go on."""
         start = self._shape.delimiters.start
         while at < stop:
+            if self._rests:
+                at = self._skip_rest_of_end(at, stop)
+                if self._rests or at == stop:
+                    break
             if start and (at := self._skip_to_start(at, stop)) + len(start) > stop:
                 break
             ends = self._end_of_frame(at, stop, edge)
             if ends == _MORE and not edge:
                 break
             self._searched = 0
+            if (alternatives := self._shape.alternatives) and ends >= 0 and not start:
+                frame = self.waiting[at:ends]
+                self._rests = alternatives.rests_after(frame)
+                if frame in alternatives.ends:  # the LF of a CR LF is neither a frame nor a loss
+                    self._is_in_step, self._is_dropping = True, False
+                    at = ends
+                    continue
             if (restart := self._restart_within(at, ends, stop)) is not None:
                 at = restart
             elif ends >= 0 and self._is_sound(at, ends):
@@ -202,16 +240,39 @@ class Framer(Fifo):
                 at = self._drop(at, ends, stop)
         return at, at
 
+    def _skip_rest_of_end(self, at: int, stop: int) -> int:
+        """Where the next frame begins. `_rests` stays as it is while that cannot yet be told."""
+        for rest in self._rests:
+            ahead = self.waiting[at : min(at + len(rest), stop)]
+            if ahead == rest:
+                at += len(rest)
+                break
+            if rest.startswith(ahead):
+                return at
+        self._rests = []
+        return at
+
     def _skip_to_start(self, at: int, stop: int) -> int:
         """A terminator in what is skipped belongs to a frame whose start was lost."""
         delimiters = self._shape.delimiters
         begins = min(delimiters.find_start(self.waiting, at), stop)
         if begins > at and delimiters.end:
             is_flag = delimiters.start == delimiters.end
-            if lost := is_flag or self.waiting.count(delimiters.end, at, begins):
+            if lost := is_flag or self._ends_between(at, begins):
                 self.dropped += lost - self._is_dropping
                 self._is_dropping = is_flag
+        if begins + len(delimiters.start) <= stop:
+            self._unended = b""
         return begins
+
+    def _ends_between(self, at: int, stop: int) -> int:
+        """Among alternatives, one that directly follows another ends no frame."""
+        alternatives = self._shape.alternatives
+        if alternatives is None:
+            return self.waiting.count(self._shape.delimiters.end, at, stop)
+        count, unended = alternatives.count_frames(self._unended + self.waiting[at:stop])
+        self._unended = unended[-len(alternatives.longest) :]
+        return count
 
     def _end_of_frame(self, at: int, stop: int, edge: _Edge | None) -> int:
         shape, stream = self._shape, self.waiting
@@ -225,7 +286,7 @@ class Framer(Fifo):
             ends = body + length + len(end) + shape.trailer
         elif end and not shape.length:
             room = min(shape.limit, stop - at)
-            if (ends := shape.delimiters.find_end(stream, at, self._searched, room)) < 0:
+            if (ends := shape.find_end(stream, at, self._searched, room)) < 0:
                 self._searched = stop
                 return _BROKEN if room == shape.limit else _MORE
             ends += shape.trailer
@@ -242,7 +303,10 @@ class Framer(Fifo):
             return at + len(start)  # that was the end of one frame and the start of the next
         if not (start and shape.restarts):
             return None
-        body_ends = ends - len(end) - shape.trailer if ends >= 0 else min(at + shape.limit, stop)
+        if ends >= 0:
+            body_ends = ends - len(shape.end_of(self.waiting, at, ends)) - shape.trailer
+        else:
+            body_ends = min(at + shape.limit, stop)
         found = self.waiting.find(start, at + len(start), body_ends)
         self.dropped += found > at + len(start)
         return found if found >= 0 else None
@@ -251,7 +315,7 @@ class Framer(Fifo):
         shape, stream = self._shape, self.waiting
         if not (self._is_in_step or shape.can_be_recognised):
             return False
-        if not stream.endswith(shape.delimiters.end, at, ends - shape.trailer):
+        if not stream.endswith(shape.end_of(stream, at, ends), at, ends - shape.trailer):
             return False
         return shape.check is None or bool(shape.check(bytes(stream[at:ends])))
 

@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from softplc import Program
-from softplc.blocks import XXMIT, Checksum, Command, FrameReader
+from softplc.blocks import XXMIT, Checksum, Command, FrameReader, terminated_by
 from softplc.testing import Sim
 from support.blocks import logged
 from support.frames import rtu
 
 STX = {"start": "\x02", "end": "\x03"}
+EITHER = {"end": ("\r", "\n")}
 
 
 def listening(sim, **pins):
@@ -49,6 +50,17 @@ SHAPES = [
     ({"start": "~", "end": "~"}, b"ail~~a~~b~", [b"~a~", b"~b~"], 1),
     ({"end": "\r\n", "limit": 5}, b"a\r\n0123456789ab\r\nb\r\n", [b"a\r\n", b"b\r\n"], 1),
     ({"end": "\r", "trailer": 1}, b"a\r\rb\r\r", [b"a\r\r", b"b\r\r"], 0),
+    ({"end": "\r"}, b"a\r\r", [b"a\r", b"\r"], 0),
+    (EITHER, b"\na\rb\nc\r\n\r\nd\n", [b"a\r", b"b\n", b"c\r", b"d\n"], 0),
+    (EITHER | {"limit": 3}, b"01234\r\n012\r\nab\r\n", [b"ab\r"], 2),
+    (EITHER | {"start": "$"}, b"st\r\n$a\r\n$b$c\n", [b"$a\r", b"$c\n"], 2),
+    (EITHER | {"check": lambda frame: b"x" not in frame}, b"x\r\na\r\n", [b"a\r"], 1),
+    ({"end": ["\r\n", b"\n"]}, b"a\r\n\r\nb\rc\n", [b"a\r\n", b"b\rc\n"], 0),
+    ({"end": ("\r\n", "\r")}, b"a\r\nb\r\r\nc\nd\r", [b"a\r", b"b\r", b"c\nd\r"], 0),
+    ({"end": ("\r\n", "\r", "\n")}, b"a\r\nb\rc\n", [b"a\r", b"b\r", b"c\n"], 0),
+    ({"end": (";", ";00")}, b"1;0005;07;", [b"1;", b"05;", b"07;"], 0),
+    ({"end": ("\3", "\x17"), "trailer": 1}, b"a\x17\3b\3\3", [b"a\x17\3", b"b\3\3"], 0),
+    ({"start": "#", "end": (";", "END")}, b"#a#;#bEND", [b"#;", b"#bEND"], 1),
     ({"length": 3}, b"abcdefg", [b"abc", b"def"], 0),
     ({"length": 3, "end": ";"}, b"ab;c;de;", [b"ab;", b"de;"], 1),
     ({"length": 4, "start": "#"}, b"#ab#cde#fgh", [b"#cde", b"#fgh"], 1),
@@ -82,6 +94,30 @@ def test_how_the_stream_is_cut_makes_no_difference(shape, cuts):
     assert frames_of(pieces, **pins)[0] == frames
 
 
+@pytest.mark.parametrize(
+    ("pins", "stream", "frames", "dropped"),
+    [each for each in SHAPES if isinstance(each[0].get("end"), tuple | list)],
+)
+def test_several_terminators_in_a_stream_that_trickles(pins, stream, frames, dropped):
+    assert frames_of([bytes([byte]) for byte in stream], **pins) == (frames, dropped)
+
+
+@pytest.mark.parametrize(
+    ("end", "sent"),
+    [(("\r", "\n"), b"5\r\n6\r\n"), (("\r", "\n"), b"\n6\r\n"), (("\r", "\r\n"), b"5\r\n6\r\n")],
+)
+def test_any_terminator_brings_a_reader_back_into_step(sim, end, sent):
+    far, main = sim.port(1), listening(sim, end=end)
+    far.send(b"123")
+    sim.run(ms=20)
+    far.unplug()
+    sim.run(ms=10)
+    far.plug_in()
+    far.send(sent)
+    sim.run(ms=500)
+    assert main.heard == [b"6\r"]
+
+
 def test_a_scale_whose_checksum_is_its_start_character():
     frame = bytes.fromhex("02 3D 31 20") + b"001995000450\r\x02"
     for skip in range(len(frame)):
@@ -101,10 +137,11 @@ def test_a_long_telegram_at_115200_reaches_a_task_that_scans_every_ten_seconds()
     assert (reader.frames, reader.latest, reader.age > 10_000) == ([], telegrams[-1], True)
 
 
-def test_past_a_megabyte_the_oldest_frames_go_and_are_counted():
+@pytest.mark.parametrize("end", ["\n", ("\n", "END")])
+def test_past_a_megabyte_the_oldest_frames_go_and_are_counted(end):
     sim = Sim(period=10_000)
     sim.port(1)
-    reader = sim.add(FrameReader, end="\n")
+    reader = sim.add(FrameReader, end=end)
     sim.scan()
     sent = [b"%099d\n" % n for n in range(15_000)]
     for frame in sent:
@@ -206,11 +243,31 @@ def test_the_checksums(kind, value):
         ({"end": "\r", "trailer": -1}, "trailer is 0 to"),
         ({"end": "\r", "check": "crc16"}, "not a checksum"),
         ({"end": "\u20ac"}, "Latin-1"),
+        ({"end": ()}, "one character or more"),
+        ({"end": ("\r", "")}, "one character or more"),
+        ({"end": ("\n", "\r\n>")}, "lies inside"),
+        (EITHER | {"length": 5}, "only one end"),
+        (EITHER | {"length_at": 0}, "only one end"),
+        (EITHER | {"start": "\n"}, "must be the only end"),
+        ({"end": ("\r", "\r\n"), "trailer": 1}, "trailer cannot be found"),
     ],
 )
 def test_a_bad_declaration_names_the_cause(sim, pins, cause):
     with pytest.raises(ValueError, match=cause):
         sim.add(FrameReader, **pins)
+
+
+@pytest.mark.parametrize("pin", ["start", "port", "line", "length", "silence", "restart", "check"])
+def test_no_other_pin_takes_several_values(sim, pin):
+    with pytest.raises(TypeError, match=f"{pin} takes one value"):
+        sim.add(FrameReader, end="\r", **{pin: ("$", "!")})
+
+
+def test_what_is_neither_text_nor_bytes_is_named(sim):
+    with pytest.raises(TypeError, match="give text or bytes, not 13"):
+        sim.add(FrameReader, end=(13, 10))
+    with pytest.raises(TypeError, match=r"give text or bytes, not \('a', 'b'\)"):
+        terminated_by(("a", "b"))
 
 
 def test_a_steady_stream_on_a_pty_is_read_whole(real, pty):
