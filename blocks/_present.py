@@ -26,6 +26,17 @@ def sequences_in(blocks: Iterable[object]) -> "list[Sequence]":
     return _of_kind(blocks, "_process.sequence", "Sequence")
 
 
+def port_keepers_in(blocks: Iterable[object]) -> list[Any]:
+    """The blocks that use their port all the time, and not for one operation after another."""
+    kinds = (
+        _if_imported("_stations.station", "Station"),
+        _if_imported("_stations.poll_list", "PollList"),
+        _if_imported("_dupline", "Dupline"),
+        _if_imported("_transmit.frame_reader", "FrameReader"),
+    )
+    return [each for each in blocks if isinstance(each, kinds)]
+
+
 def _of_kind(blocks: Iterable[object], module: str, name: str) -> list[Any]:
     kind = _if_imported(module, name)
     return [each for each in blocks if isinstance(each, kind)]

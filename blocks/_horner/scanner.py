@@ -41,6 +41,7 @@ class Scanner(ABC):
         """False if another block has the port."""
         if not self.port.claim(self):
             return False
+        self.port.warn_of_a_mute_slave()
         self.plc.hooks.after_scan.append(self.after_scan)
         self.dialogue = self.link.start(self._run)
         return True

@@ -1,7 +1,8 @@
 """A numbered port, and who has it.
 
 A holder has it outright. Without one, Modbus requests take turns on its bus. When nothing is polled
-either, the slave role has it.
+either, the slave role has it. So a block that keeps the port leaves the slave role mute, which the
+log says once.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,6 +21,10 @@ from softplc._protocols.modbus.slave import Slave
 from softplc._protocols.text import Fifo
 
 _LEASE_CHECK_EVERY = SECOND // 4
+
+MUTE_SLAVE_ADVICE = (
+    "give the slave role a port of its own, or serve its master over TCP with [listen]"
+)
 
 
 class Holder(Protocol):
@@ -47,6 +52,8 @@ class Port:
         self.reservations: dict[object, Callable[[], str]] = {}  # poll lists, with their names
         self.holder: Holder | None = None
         self.slaves: Sequence[Slave] = ()
+        self.has_slave_role = False  # even before there are `slaves`, as an NCMZ-798 powers up
+        self.is_mute_slave_reported = False
         # Input that followed the last text sent is kept for as long as this says so.
         self.keeps_input: Callable[[], bool] = lambda: False
         self._line = link.options.line
@@ -110,10 +117,22 @@ class Port:
         self._evict_if_abandoned()
         return self._lets_the_bus_run()
 
+    def mute_slave_text(self, user: str) -> str:
+        return f"the slave role of port {self.number} cannot answer while {user} uses the port"
+
+    def warn_of_a_mute_slave(self) -> None:
+        """Called when the port's user is one that does not give it back between operations."""
+        if self.has_slave_role and not self.is_mute_slave_reported:
+            self.is_mute_slave_reported = True
+            text = self.mute_slave_text(self.user)
+            self.link.log.warning(self.link.name, f"{text}; {MUTE_SLAVE_ADVICE}")
+
     def _lets_the_bus_run(self) -> bool:
         return self.holder is None or self.holder.uses_the_bus()
 
     def _review_role(self) -> None:
+        if self.reservations or self.bus.polled:
+            self.warn_of_a_mute_slave()
         is_serving = self._serving is not None and not self._serving.done
         if self.holder or self.reservations or self.bus.polled:
             if self._serving:

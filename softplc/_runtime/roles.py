@@ -22,6 +22,7 @@ def units_of(role: int | Sequence[int]) -> list[int]:
 
 def give_role(plc: Plc, number: int, role: Role, writable: Ranges | None = None) -> None:
     port = plc.ports[number]
+    port.has_slave_role = True
     if role != "ncmz":
         port.serve([Slave(plc.memory, unit, writable) for unit in units_of(role)])
         return

@@ -175,3 +175,11 @@ def test_a_retained_module_applies_no_change_twice_across_a_power_cut(sim):
     (main,) = sim.power_cycle()
     sim.run(ms=500)
     assert (main.presses, panel.pending) == (1, 0)
+
+
+def test_a_slave_role_on_its_port_is_reported_as_mute(sim):
+    sim.port(1, device=OIU037(1))
+    sim.slave(1, unit=17)
+    rtm705_01(sim, 1)
+    sim.run(ms=1000)
+    assert sum("slave role of port 1 cannot answer" in each.text for each in sim.events) == 1

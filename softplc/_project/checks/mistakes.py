@@ -3,7 +3,7 @@
 from softplc._language.program import Logic
 from softplc._project.checks.findings import Finding
 from softplc._project.checks.members import misspelt_hooks, uncalled_blocks
-from softplc._project.checks.places import Layout, lines_ignored, missing_ports
+from softplc._project.checks.places import Layout, lines_ignored, missing_ports, mute_slaves
 from softplc._project.checks.points import mistakes_in_points
 from softplc._project.checks.sources import Survey
 from softplc._project.checks.statements import Reading
@@ -19,6 +19,7 @@ def find_mistakes(plc: Plc, half_made: list[Logic], in_ports: bool) -> list[Find
     one_of_each = {type(each): each for each in everyone}.values()
     found = [
         *(missing_ports(plc, reading.ports) if in_ports else ()),
+        *mute_slaves(plc, reading.ports),
         *lines_ignored(plc, survey, reading.ports),
         *reading.findings,
         *(finding for each in one_of_each for finding in misspelt_hooks(survey, each)),

@@ -1,4 +1,4 @@
-"""Mistakes in where things lie: overlaps, two writers of one place, and missing ports."""
+"""Mistakes in where things lie: overlaps, two writers of one place, and ports that cannot work."""
 
 import ast
 from collections import defaultdict
@@ -14,6 +14,7 @@ from softplc._language.source import Spot
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Cell
 from softplc._memory.types import FLOATS, STRING
+from softplc._ports.port import MUTE_SLAVE_ADVICE
 from softplc._project.checks.findings import Finding
 from softplc._project.checks.sources import Survey
 from softplc._project.checks.statements import PORT_PINS, PortGiven
@@ -21,7 +22,7 @@ from softplc._protocols.line import Line
 from softplc._runtime.plc import Plc
 from softplc._runtime.state.owners import names_in
 from softplc._runtime.stock import StockBlock
-from softplc.blocks._present import poll_lists_in, stations_in
+from softplc.blocks._present import poll_lists_in, port_keepers_in, stations_in
 from softplc.blocks._stations.job import Job
 
 Writers = dict[tuple[type, str], list[tuple[Logic, Spot]]]
@@ -29,7 +30,7 @@ Writers = dict[tuple[type, str], list[tuple[Logic, Spot]]]
 _ELSEWHERE = "give each a place of its own"
 
 
-def missing_ports(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
+def _ports_used(plc: Plc, given: list[PortGiven]) -> list[PortGiven]:
     """A block has the port that it was made with, unless the source gives it others."""
     uses = [each for each in given if each.number is not None]
     listed = {s for each in poll_lists_in(plc.made) for s in each.stations}
@@ -38,11 +39,28 @@ def missing_ports(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
         if isinstance(block, StockBlock) and block._plc_spot not in made_at and block not in listed:
             pins = block._inputs & PORT_PINS
             uses += [PortGiven(block, getattr(block, pin), block._plc_spot) for pin in pins]
+    return uses
+
+
+def missing_ports(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
     have = " or ".join(map(str, plc.ports))
-    for block, number, spot in uses:
+    for block, number, spot in _ports_used(plc, given):
         if number not in plc.ports:
             text = f"{block._name} uses port {number}, but there is no [ports.{number}]"
             yield Finding(spot, text, "add it" + f", or use port {have}" * bool(have))
+
+
+def mute_slaves(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
+    """One finding for each port with a slave role, at the first block that keeps the port."""
+    ports = [port for port in plc.ports.values() if port.has_slave_role]
+    if not ports:
+        return
+    uses = [use for use in _ports_used(plc, given) if port_keepers_in([use.block])]
+    for port in ports:
+        if first := next((use for use in uses if use.number == port.number), None):
+            # Findings go to the log, so the port need not say it again when polling begins.
+            port.is_mute_slave_reported = True
+            yield Finding(first.spot, port.mute_slave_text(first.block._name), MUTE_SLAVE_ADVICE)
 
 
 def lines_ignored(plc: Plc, survey: Survey, given: list[PortGiven]) -> Iterator[Finding]:
