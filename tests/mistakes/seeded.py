@@ -3,7 +3,7 @@
 import time
 
 from softplc import DINT, INT, REAL, STRING, Block, Globals, Input, Output, Program, at
-from softplc.blocks import CTU, TON, XXMIT, PollList
+from softplc.blocks import CTU, TON, XXMIT, PollList, Station, point
 
 
 class Motor(Block):
@@ -101,6 +101,21 @@ class Places(Program):
         self.speed = 0  # check: both write 300021
         flow = 0.0  # check: write self.flow  # noqa: F841
         self.lamp = True
+
+
+class Drive(Station):
+    speed = point("40002", write=True)
+    run = point("00001", write=True, safe=False)
+
+
+class Conveyor(Program):
+    def setup(self) -> None:
+        self.drive = Drive(unit=3)
+        self.wanted, self.setpoint = True, 20
+
+    def scan(self) -> None:
+        self.drive.speed = self.setpoint
+        self.drive.run = self.wanted and self.drive.good("speed")  # check: needs=speed
 
 
 class Types(Program):

@@ -22,6 +22,7 @@ def find_mistakes(plc: Plc, half_made: list[Logic], in_ports: bool) -> list[Find
         *mute_slaves(plc, reading.ports),
         *lines_ignored(plc, survey, reading.ports),
         *reading.findings,
+        *reading.outputs.interlocks(),
         *(finding for each in one_of_each for finding in misspelt_hooks(survey, each)),
         *uncalled_blocks(survey, plc.variables.everything),
         *layout.overlaps(),

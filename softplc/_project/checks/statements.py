@@ -14,6 +14,7 @@ from softplc._language.located import USE_GLOBALS, Located, located_in
 from softplc._language.program import Logic
 from softplc._language.source import Spot, is_library, is_ours
 from softplc._project.checks.findings import Finding
+from softplc._project.checks.interlocks import AssignmentReader, Outputs
 from softplc._project.checks.scope import UNKNOWN, Scope
 from softplc._project.checks.sources import Function, Survey, function_of, nodes_in
 from softplc._project.checks.typos import is_slip
@@ -52,6 +53,7 @@ class Reading:
         self.findings: list[Finding] = []
         self.writers: dict[tuple[type, str], list[tuple[Logic, Spot]]] = {}
         self.ports: list[PortGiven] = []
+        self.outputs = Outputs()
         self.survey, self.half_made = survey, half_made
         self._waiting: deque[tuple[Function, list[object], str]] = deque()
         self._seen: set[tuple[object, ...]] = set()
@@ -167,6 +169,11 @@ class _Statements:
         elif is_station(owner) and name in owner._declared:
             if not owner._declared[name].is_written:
                 self._say(node, f"{name} is only read from {kind}", "declare it with write=True")
+            elif self._entry != "safe_stop":  # a stop may well wait for one output before the next
+                reader = AssignmentReader(self._function, self._value_of)
+                self._reading.outputs.assignments.append(
+                    reader.read(node, owner, is_of_its_class=owner is self._self)
+                )
         elif is_station(owner) and name in owner._pins and owner._is_set_up:
             self._say(node, f"{name} is fixed when a station is made", f"give it to {kind}(...)")
         elif isinstance(owner, Block) and name in owner._pins:
