@@ -1,12 +1,15 @@
 """A simulated Modbus slave."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
 from softplc._clock import MS
+from softplc._devices.habits import Entry, SlaveWithHabits
 from softplc._devices.points import DevicePoints
 from softplc._memory.references import Table, parse_range
-from softplc._memory.tables import Memory
+from softplc._memory.tables import Area, Memory
+from softplc._memory.types import INT, UINT
 from softplc._protocols.device import Device
 from softplc._protocols.failures import Refusal
 from softplc._protocols.line import Line
@@ -28,7 +31,7 @@ class SlaveDevice(Device):
         self._slave = slave
         self._exception: int | None = None
         self._objections: list[tuple[Table, range, int | None]] = []  # no code means no reply
-        self._busy_until = 0
+        self._busy_until = self._silent_until = 0
         slave.admits = self._admits
 
     @property
@@ -64,12 +67,12 @@ class SlaveDevice(Device):
 
     def be_busy(self, ms: float) -> None:
         """Answer every request with exception 6 for so long."""
-        self._busy_until = (self._link.now() if self._link else 0) + int(ms * MS)
+        self._busy_until = self._now() + int(ms * MS)
 
     def _admits(self, pdu: bytes) -> bool:
         if self._exception is not None:
             raise Refusal(self._exception)
-        if self._link and self._link.now() < self._busy_until:
+        if self._now() < self._busy_until:
             raise Refusal(SLAVE_BUSY)
         for table, span, code in self._objections:
             for kind, asked in touched(pdu):
@@ -80,12 +83,23 @@ class SlaveDevice(Device):
         return True
 
     async def _serve(self, link: Link) -> None:
-        await listen(link, [self._slave], lambda: int(self.delay * MS), lambda: self.online)
+        await listen(link, [self._slave], lambda: int(self.delay * MS), self._is_listening)
+
+    def _is_listening(self) -> bool:
+        return self.online and self._now() >= self._silent_until
+
+    def _now(self) -> int:
+        return self._link.now() if self._link else 0
 
 
 def _span(addresses: str) -> tuple[Table, range]:
     first, count = parse_range(addresses)
     return first.table, range(first.address, first.address + count)
+
+
+def _entries(addresses: str) -> set[Entry]:
+    table, span = _span(addresses)
+    return {(table, address) for address in span}
 
 
 class ModbusDevice(SlaveDevice):
@@ -94,6 +108,8 @@ class ModbusDevice(SlaveDevice):
     It speaks RTU at 8 data bits and ASCII at 7, and replies after `delay` ms. Given the `points`
     of a station or of its class, it has only those, and ``device["volts"]`` is the value of one.
     """
+
+    _slave: SlaveWithHabits
 
     def __init__(
         self,
@@ -108,7 +124,7 @@ class ModbusDevice(SlaveDevice):
             raise TypeError(
                 'memory takes a softplc.Memory; for values, set device.memory["400001"]'
             )
-        super().__init__(Slave(memory or Memory(), unit), line, delay)
+        super().__init__(SlaveWithHabits(memory or Memory(), unit), line, delay)
         self._points = None if points is None else DevicePoints(points, self.memory)
 
     def __getitem__(self, name: str) -> Any:
@@ -118,8 +134,45 @@ class ModbusDevice(SlaveDevice):
         """None stands for the point's mark for no value."""
         (self._points or _no_points()).set(name, value)
 
+    def restart(self, ms: float = 0) -> None:
+        """Be silent for so long. All that a master has written goes back to its power-up value.
+
+        That is what it held before a master first wrote it.
+        """
+        self._slave.forget()
+        self._silent_until = self._now() + int(ms * MS)
+
+    def time_out(self, ms: float) -> None:
+        """Go back to the power-up values whenever no request has come for so long."""
+        self._slave.time_out = int(ms * MS)
+
+    def clamp(self, register: str, lowest: int, highest: int) -> None:
+        """Acknowledge any value for a register, and keep the nearest within these raw limits."""
+        if _span(register)[0] is not Table.HOLDING or len(_entries(register)) > 1:
+            raise ValueError(f'only one holding register can be clamped, as "40002": {register}')
+
+        def limit() -> None:
+            value = self.memory.read(register, INT if lowest < 0 else UINT)
+            self.memory[register] = min(max(value, lowest), highest) & 0xFFFF
+
+        self._slave.after_a_write.append((_entries(register), limit))
+
+    def clear_command(self, addresses: str, ms: float = 0) -> None:
+        """Set a reference, or a range of them, back to 0 so long after each write."""
+        area = Area(self.memory, *parse_range(addresses))
+        clear = partial(self._slave.later, ms, area.clear)
+        self._slave.after_a_write.append((_entries(addresses), clear))
+
+    def write_only(self, addresses: str, reads_as: int | None = None) -> None:
+        """Refuse to read a reference or a range of them, or else always give `reads_as`."""
+        self._slave.write_only.update(dict.fromkeys(_entries(addresses), reads_as))
+
+    def _attach(self, link: Link) -> None:
+        super()._attach(link)
+        self._slave.link = link
+
     def _short_cut(self, unit: int) -> tuple[Callable[[bytes], bytes | None], int] | None:
-        is_there = self.online and unit == self._slave.unit
+        is_there = unit == self._slave.unit and self._is_listening()
         return (self._slave.answer, int(self.delay * MS)) if is_there else None
 
     def _admits(self, pdu: bytes) -> bool:
