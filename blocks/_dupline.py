@@ -8,8 +8,8 @@ from softplc._language.block import Input, Output
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Area, Memory
 from softplc._protocols import dupline
+from softplc._protocols.bus.range_write import RangeWrite
 from softplc._protocols.bus.transfers import Read, Remote
-from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
 from softplc._runtime.connection import Connection, RemoteOutput
@@ -67,7 +67,7 @@ class Dupline(StockBlock):
         self._arrays = inputs.array, outputs.array
         module = Remote(int(self.unit), 2, self._plc.log, lambda: self._name)
         self._read = Read(module, 3, first, inputs, every=0)
-        self._write = Write(module, 16, first, outputs, every=0, on_change=True)
+        self._write = RangeWrite(module, 16, first, outputs, every=0, on_change=True)
         self._write.is_enabled = False
         self._connection = _Connection(self)
         line = parse_line(self.line) if self.line else None

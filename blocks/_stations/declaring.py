@@ -10,6 +10,7 @@ from softplc._memory.types import BOOL, UINT, DataType
 from softplc._protocols.modbus.requests import LARGEST_COUNT
 from softplc._protocols.points.codec import Codec, Description
 from softplc._protocols.points.declaration import Order, Point, check_order
+from softplc.blocks._stations.relations import groups_of, needs_of
 
 T = TypeVar("T")
 E = TypeVar("E", bound=Enum)
@@ -25,6 +26,10 @@ class _Use(TypedDict, total=False):
     write: bool
     read: bool
     safe: Any
+    keep: bool
+    verify: bool
+    needs: object
+    group: str
 
 
 @overload
@@ -69,6 +74,10 @@ def point(
     write: bool = False,
     read: bool | None = None,
     safe: Any = None,
+    keep: bool = False,
+    verify: bool | None = None,
+    needs: object = (),
+    group: str | None = None,
 ) -> Point[Any]:
     """Declare, in the body of a `Station` subclass, a value that the device holds.
 
@@ -98,6 +107,10 @@ def point(
         is_read=not write if read is None else bool(read),
         is_written=bool(write),
         safe=safe,
+        keep=bool(keep),
+        verify=None if verify is None else bool(verify),
+        needs=tuple(needs) if isinstance(needs, tuple | list) else (needs,),
+        group=group,
     )
 
 
@@ -151,4 +164,6 @@ def describe(kind: str, points: dict[str, Point[Any]], pin: Callable[[str], Any]
         except ValueError as error:
             raise ValueError(f"{kind}.{name}: {error}") from None
     limits = int(pin("max_registers")), int(pin("max_bits"))
-    return Description(codecs, *limits, bool(pin("single_writes")))
+    groups = groups_of(kind, points, limits[0])
+    needs = needs_of(kind, points, groups)
+    return Description(codecs, *limits, bool(pin("single_writes")), groups, needs)

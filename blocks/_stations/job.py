@@ -4,8 +4,10 @@ import math
 
 from softplc._clock import MS
 from softplc._protocols.bus.jobs import Contact, Peer
+from softplc._protocols.bus.range_write import RangeWrite
 from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.bus.write import Write
+from softplc._protocols.outputs.output import State as OutputState
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.stock import StockBlock
 from softplc.blocks._stations.subscription import Subscription
@@ -17,9 +19,11 @@ def age_of(transfer: Transfer, now: int) -> float:
 
 
 def trouble_of(job: Transfer, now: int) -> str:
+    if job.is_trial:
+        return ""
     if job.failure:
         return str(job.failure)
-    if isinstance(job, Write) and job.is_polled and job.is_overwritten:
+    if isinstance(job, RangeWrite) and job.output.state is OutputState.ALTERED:
         return "overwritten by another write"
     return "overdue" if job.is_overdue(now) else ""
 

@@ -1,14 +1,22 @@
-"""The points that are written.
+"""The points that are written: from a program's assignment to the image of the unit.
 
-given --its scan ends--> settled --its turn in the outbox--> with its write --> acknowledged
+    given --its scan ends--> settled --encoded--> wanted, in the image --> held by the device
+
+So half a scan sends nothing. The order, the retries and the read-back are the image's business
+(see `_protocols.outputs`). A point turns values into bytes, and the image's states into words.
 """
 
 import logging
 import math
 from typing import TYPE_CHECKING, Any
 
-from softplc._protocols.points.codec import Unfit
-from softplc._protocols.points.writes import PointWrite
+from softplc._protocols.bus.jobs import Contact
+from softplc._protocols.bus.read_back import ReadBack
+from softplc._protocols.bus.write import Write
+from softplc._protocols.modbus.requests import BUSY_EXCEPTIONS
+from softplc._protocols.outputs.output import NOT_YET, WHOLE, Holding, Output
+from softplc._protocols.outputs.output import State as OutputState
+from softplc._protocols.points.codec import Codec, Unfit
 from softplc._runtime.plc import State
 from softplc.blocks._stations.job import age_of
 from softplc.blocks._stations.live import NO_FACTOR, NOTHING, LivePoint
@@ -17,22 +25,23 @@ if TYPE_CHECKING:
     from softplc.blocks._stations.reads import PointRead
 
 
-class Output(LivePoint):
+class OutputPoint(LivePoint):
     """It shows what it was given, and the device is kept at that."""
 
-    sender: PointWrite
+    sender: Write
+    output: Output
+    members: "list[OutputPoint]"  # of its output: those of its group, or else itself alone
+    part = WHOLE  # of the output's bytes
+    read_back: ReadBack | None = None
     given = settled = NOTHING
     refusal = ""  # why the latest value is not sent
-    lacks_factor = False
+    obstacle = ""  # what the latest value is waiting for
     is_held_safe = False  # by an online change that removes it
     _is_refused_by_factor = False
     _held_back = NOTHING  # by a force, when the PLC stopped
-    _data = b""  # what the sender was last given
-
-    def attach(self, sender: PointWrite) -> None:
-        self.sender = sender
-        sender.names.append(self.name)
-        sender.is_declared_safe |= self.point.safe is not None
+    _data: bytes | None = None  # what is settled, or forced, as bytes
+    _alarm = ""  # the name of the one that stands
+    _skipped = 0
 
     def assign(self, value: Any) -> None:
         if value == self.given and not self.refusal:
@@ -46,47 +55,7 @@ class Output(LivePoint):
                 self._set_refusal("")
             if not self.point.is_read:
                 self._show(self.given)
-            self._owner.outbox.add(self)
-
-    def send(self) -> None:
-        """Hand what is settled, or forced, to its write."""
-        value = self.settled if self.forced is NOTHING else self.forced
-        if value is NOTHING:
-            return
-        is_unscaled = not self.factors or value == self.point.offset
-        lacked, self.lacks_factor = self.lacks_factor, not (is_unscaled or self._has_factors())
-        if lacked != self.lacks_factor:
-            self._owner.note(self)
-        if self.lacks_factor:
-            return
-        try:
-            data = self.codec.encode(value, None if is_unscaled else self._values)
-        except Unfit as error:
-            self._set_refusal(str(error))
-            self._is_refused_by_factor = True
-            return
-        if self._is_refused_by_factor:
-            self._set_refusal("")
-        self.sender.was_given_in_a_stop = self._owner.plc.state is State.STOPPING
-        if data != self._data:
-            self._data = data
-            self.sender.give(data, self.codec.mask)
-            self._owner.subscription.offer(self.sender)
-
-    def factor_changed(self, by: "PointRead | None") -> None:
-        super().factor_changed(by)
-        if self not in self._owner.outbox.queue:
-            self.send()
-
-    def take_back(self) -> bool:
-        """From its write, to be sent in its turn. A safe value and a force need no turn."""
-        if self.settled is NOTHING or self.forced is not NOTHING or self.settled == self.point.safe:
-            return False
-        self._clear_sender()
-        return True
-
-    def acknowledged(self) -> None:
-        """Its write has been, since the last scan."""
+            self._owner.assigned(self)
 
     def go_back(self) -> None:
         """To what it had before this scan."""
@@ -94,21 +63,71 @@ class Output(LivePoint):
         if not self.point.is_read:
             self._show(self.codec.zero if self.settled is NOTHING else self.settled)
 
+    def send(self, in_place: bool = False) -> None:
+        self.encode()
+        self.hand_over(in_place)
+
+    def encode(self) -> None:
+        value = self.settled if self.forced is NOTHING else self.forced
+        self._data = None if value is NOTHING else self._encoded(value)
+
+    def hand_over(self, in_place: bool = False) -> None:
+        """To the image. With `in_place`, a change that is waiting there keeps its turn."""
+        if self.settled is self.forced is NOTHING:
+            return
+        wanted = self._wanted_of_the_group() if len(self.members) > 1 else self._data
+        output, is_stopping = self.output, self._owner.plc.state is State.STOPPING
+        is_safe = bool(wanted) and (wanted == output.safe or is_stopping or self.is_held_safe)
+        if (wanted, is_safe) == (output.wanted, output.wanted_is_safe):
+            return
+        if is_stopping and output.safe is not None and output.wanted is None:
+            if wanted == output.acknowledged != output.safe:
+                return  # the running value, which the device either has or must not be given now
+            self.sender.doubt(output)
+        self.sender.give(output, wanted, is_safe, in_place)
+        self._owner.subscription.offer(self.sender)
+
+    def send_again(self) -> None:
+        """Whatever the device is thought to hold."""
+        self.sender.doubt(self.output)
+        self._owner.subscription.offer(self.sender)
+
+    def factor_changed(self, by: "PointRead | None") -> None:
+        super().factor_changed(by)
+        self._encode_anew()
+
+    def review(self) -> None:
+        """After each scan, if it has a factor or needs another output."""
+        if self.factors and (self.output.waiting or self.obstacle == NO_FACTOR):
+            self._encode_anew()
+        if self.output.needs and self.obstacle != NO_FACTOR:
+            is_late = self.sender.is_late(self.output, self._owner.plc.time_ns())
+            self._set_obstacle(self._waits_for() if is_late else "")
+
+    def move_to(self, codec: Codec) -> None:
+        super().move_to(codec)
+        self._encode_anew()
+
     # The stop
 
     def begin_stop(self) -> None:
-        """What a force has held back is not sent now, since it may be the order to run."""
-        shown = self.settled
-        if self.forced is not NOTHING:
+        """Only a change that is on its way goes on, and only if no safe value will follow it."""
+        shown, output = self.settled, self.output
+        if self.forced is not NOTHING:  # what it has held back may be the order to run
             shown, self._held_back = self.forced, self.settled
             self._withdraw()
             self._set_forced(NOTHING)
-        self.given, self.refusal = NOTHING, ""
-        self._owner.note(self)
+        is_owed = output.wanted is not None and not output.holds(output.wanted)
+        is_new = output.wanted not in (output.acknowledged, NOT_YET)
+        if output.safe is not None or not is_new or self._owner.peer.contact is Contact.LOST:
+            self.sender.give(output, None)
+            if is_owed and output.safe is None:
+                text = f"{self.name} has no safe value, and may not hold the last that it was given"
+                self._owner.plc.log.warning(self.station, text)
+        self.given, self.refusal, self.obstacle = NOTHING, "", ""
+        self._note()
         if shown is not NOTHING and not self.point.is_read:
             self._show(shown)
-        if self.point.safe is not None:  # whatever it acknowledged once, it may not hold now
-            self.sender.doubt()
 
     def end_stop(self) -> None:
         value, self._held_back = self._held_back, NOTHING
@@ -124,11 +143,21 @@ class Output(LivePoint):
             return trouble
         if self.given is self.settled is self.forced is NOTHING:
             return "it has not been given a value"
-        is_sound = self.sender.is_good(self._owner.plc.time_ns())
-        return "" if is_sound else self._owner.why_not(self.sender)
+        output, sender, now = self.output, self.sender, self._owner.plc.time_ns()
+        if not sender.is_polled or self._owner.peer.contact is Contact.LOST:
+            return self._owner.why_not(sender)
+        if output.state is OutputState.FAILED:
+            return str(sender.failure or "the device does not take it")
+        if sender.failure and not self._is_held():
+            return str(sender.failure)
+        if sender.is_late(output, now):
+            return "overdue"
+        if output.state is OutputState.UNKNOWN or sender.done_at < 0:
+            return self._waits_for() or "it has not been written yet"
+        return self._read_back_trouble(now)
 
     def is_good(self) -> bool:
-        return self.sender.is_written and not (self._owner.outbox.holds(self) or self.quality())
+        return self._is_held() and not (self in self._owner.of_this_scan or self.quality())
 
     def age(self) -> float:
         return age_of(self.sender, self._owner.plc.time_ns()) if self.is_good() else math.inf
@@ -136,17 +165,42 @@ class Output(LivePoint):
     def trouble(self) -> str:
         if self.refusal:
             return f"its new value is not sent: {self.refusal}"
-        return NO_FACTOR if self.lacks_factor else self.flaw
+        return self.obstacle or self._alteration() or self.flaw
+
+    def take_news(self) -> None:
+        """Called between scans, whenever the image has learnt something of its output."""
+        output, peer, plc = self.output, self._owner.peer, self._owner.plc
+        self._note()
+        if self._alarm and output.state is not OutputState.ALTERED:
+            plc.clear_alarm(self._alarm)
+            self._alarm = ""
+        if output.found is not None and (alteration := self._alteration()):
+            self._tell_of_alteration(alteration)
+        if output.holding is Holding.NEVER_SEEN:
+            self._say_once("does not read back as it was written")
+        elif self.read_back and self.read_back.has_failed_its_trial:
+            self._say_once(f"cannot be read back ({self.read_back.failure or 'it is refused'})")
+        if output.skipped != self._skipped:
+            self._skipped = output.skipped
+            if self.point.is_flag and not peer.is_muted:
+                text = f"{self.name}: a pulse was too short for the line, and was not sent"
+                plc.log.warning(self.station, text)
 
     # People
 
     def write(self, value: Any) -> str:
         self.assign(self._accepted(value))
-        return "it is being written" * self.point.is_read
+        if self.point.is_read:
+            return "it is being written"
+        if self.output.state is OutputState.ALTERED:
+            self.send_again()
+        return ""
 
     def force(self, value: Any) -> None:
         self._set_forced(self._accepted(value))
         self.send()
+        if self.output.state is OutputState.ALTERED:
+            self.send_again()
 
     def release(self) -> None:
         """With no value from the program, it takes its safe one, or else stays as it is."""
@@ -165,8 +219,7 @@ class Output(LivePoint):
             self._withdraw()
             self._show(self._own if self.point.is_read else forced)
 
-    def _has_factors(self) -> bool:
-        return not any(each.quality() for each in self.factors)
+    # From a value to bytes
 
     def _accepted(self, value: Any) -> Any:
         try:
@@ -177,78 +230,145 @@ class Output(LivePoint):
             self.codec.encode(value, self._values)
         return value
 
+    def _has_factors(self) -> bool:
+        return not any(each.quality() for each in self.factors)
+
+    def _encoded(self, value: Any) -> bytes | None:
+        is_unscaled = not self.factors or value == self.point.offset
+        if not (is_unscaled or self._has_factors()):
+            self._set_obstacle(NO_FACTOR)
+            return NOT_YET if self._awaits_a_factor() else None
+        if self.obstacle == NO_FACTOR:
+            self._set_obstacle("")
+        try:
+            data = self.codec.encode(value, None if is_unscaled else self._values)
+        except Unfit as error:
+            self._set_refusal(str(error))
+            self._is_refused_by_factor = True
+            return None
+        if self._is_refused_by_factor:
+            self._set_refusal("")
+        return data
+
+    def _awaits_a_factor(self) -> bool:
+        """One that has yet to be read, and has not been refused."""
+        now = self._owner.plc.time_ns()
+        for read in (each.read for each in self.factors):
+            is_refused = read and read.failures and read.code not in BUSY_EXCEPTIONS
+            if read is None or not (read.is_good(now) or is_refused):
+                return True
+        return False
+
+    def _encode_anew(self) -> None:
+        is_left_by_the_stop = self._owner.plc.state is State.STOPPING and self.given is NOTHING
+        if not is_left_by_the_stop:
+            self.send(in_place=True)
+
+    def _wanted_of_the_group(self) -> bytes | None:
+        """A member with no value of its own goes with its safe one, and so it does in a stop."""
+        safe, is_stopping = self.output.safe, self._owner.plc.state is State.STOPPING
+        parts = []
+        for each in self.members:
+            is_unassigned = each._data is None or (is_stopping and each.given is NOTHING)
+            parts.append(safe[each.part] if safe and is_unassigned else each._data)
+        missing = [each.name for each, part in zip(self.members, parts, strict=True) if not part]
+        for each in self.members:
+            is_waiting = missing and each._data is not None
+            each._set_obstacle(f"its group has no value for {missing[0]}" if is_waiting else "")
+        return None if missing else b"".join(filter(None, parts))
+
     def _withdraw(self) -> None:
         self.given = self.settled = NOTHING
-        self._clear_sender()
+        self._data = None
+        self._set_obstacle("")
+        self.sender.give(self.output, None)
+        self.sender.doubt(self.output)
 
-    def _clear_sender(self) -> None:
-        self.lacks_factor, self._data = False, b""
+    # From the image's states to words
+
+    def _is_held(self) -> bool:
+        return self.output.holds(self._data, self.part)
+
+    def _waits_for(self) -> str:
+        image, waiting = self.sender.image, self.output.waiting
+        lacking = image.lacking(waiting[0]) if image and waiting else []
+        names = [name for name, each in self._owner.outputs.items() if each.output in lacking]
+        return f"it waits until the device holds {', '.join(names)}" if names else ""
+
+    def _alteration(self) -> str:
+        output = self.output
+        if output.state is not OutputState.ALTERED:
+            return ""
+        if output.found is None:
+            return "overwritten by another write"
+        found, sent = output.found[self.part], (output.sent or b"")[self.part]
+        if found == sent:
+            return "another point of its group has been changed in the device"
+        return f"the device holds {self._in_words(found)}, not {self._in_words(sent)}"
+
+    def _in_words(self, data: bytes) -> str:
+        try:
+            return repr(self.codec.decode(data, self._values))
+        except Unfit:
+            return f"0x{data.hex().upper()}"
+
+    def _read_back_trouble(self, now: int) -> str:
+        job, output = self.read_back, self.output
+        if job is None or (job.is_trial and output.holding is not Holding.EXPECTED):
+            return ""
+        if job.failure and not output.is_readable:
+            return f"it cannot be read back: {job.failure}"
+        is_stale = job.is_overdue(now) and now - output.acknowledged_at > job.allowance
+        return "its read-back is overdue" if is_stale else ""
+
+    def _tell_of_alteration(self, alteration: str) -> None:
+        output, plc = self.output, self._owner.plc
+        if (output.found or b"")[self.part] == (output.sent or b"")[self.part]:
+            return
+        if output.is_kept or self.sender.every:
+            text = f"{self.name}: {alteration}; it will be sent again"
+            plc.log.happening(logging.WARNING, self.station, text, self.name)
+        else:
+            self._alarm = f"output {self.station}.{self.name}"
+            plc.raise_alarm(
+                self._alarm,
+                f"{self.station}.{self.name}: {alteration}. It is left so until it gets a new "
+                "value. Declare it with keep=True to have it sent again, or with verify=False if "
+                "the device changes it by design",
+            )
+
+    def _say_once(self, finding: str) -> None:
+        if self.name not in self._owner.unverified:
+            self._owner.unverified.add(self.name)
+            if self.output.holding is Holding.EXPECTED:
+                outcome = "so it is not good; declare it with verify=False if it is write-only"
+            else:
+                outcome = "so the PLC cannot tell whether the device still holds it"
+            self._owner.plc.log.warning(self.station, f"{self.name} {finding}, {outcome}")
+
+    def _note(self) -> None:
         self._owner.note(self)
-        if self.sender.take_back(self.codec.mask):
-            self._owner.subscription.enable(self.sender, False)
+        if self.output.needed_by:
+            self.output.is_unfit = any(each.refusal or each.obstacle for each in self.members)
+            self._owner.subscription.offer(self.sender)
+
+    def _set_obstacle(self, obstacle: str) -> None:
+        if obstacle != self.obstacle:
+            self.obstacle = obstacle
+            self._note()
+            peer, subject = self._owner.peer, f"the turn of {self.name}"
+            if obstacle and obstacle != NO_FACTOR:
+                peer.warn(f"{self.name} is not sent: {obstacle}", subject)
+            elif not obstacle:
+                peer.recover(f"{self.name} waits no more", subject)
 
     def _set_refusal(self, refusal: str) -> None:
         is_news, self.refusal = bool(refusal) != bool(self.refusal), refusal
         self._is_refused_by_factor = False
         if is_news:
-            self._owner.note(self)
+            self._note()
             peer, subject = self._owner.peer, f"the value for {self.name}"
             if refusal:
                 peer.warn(f"{self.name}: {self.trouble()}", subject)
             else:
                 peer.recover(f"{self.name} is sent again", subject)
-
-
-class Setting(Output):
-    """It shows what the device holds. A value is written once, since others may set it too."""
-
-    quality, is_good, age = LivePoint.quality, LivePoint.is_good, LivePoint.age
-
-    _written = NOTHING  # acknowledged, and not yet seen to have changed
-    _is_insisted_on = False  # it has been assigned again since the last read
-
-    def assign(self, value: Any) -> None:
-        is_stopping = self._owner.plc.state is State.STOPPING
-        if value == self._written and not (self.refusal or is_stopping):
-            self._is_insisted_on, self.raw = True, None
-        else:
-            super().assign(value)
-            if self.given is not NOTHING:
-                self._written = NOTHING
-
-    def acknowledged(self) -> None:
-        is_latest = self.sender.is_written and not self._owner.outbox.holds(self)
-        is_own = self.settled is not NOTHING and self.forced is NOTHING
-        if is_latest and is_own and not self.lacks_factor:
-            self._written, self._is_insisted_on = self.settled, False
-            self._withdraw()
-        self.raw = None
-        self.read_again()
-
-    def take(self, raw: bytes, read: "PointRead") -> None:
-        super().take(raw, read)
-        is_insisted_on, self._is_insisted_on = self._is_insisted_on, False
-        wanted = self._written if self.forced is NOTHING else self.forced
-        is_after = read.done_at > self.sender.done_at and self._owner.plc.state is State.RUNNING
-        if wanted is NOTHING or not is_after or self._stands_for(wanted, raw):
-            return
-        text = f"{self.name} is {self._own!r} in the device, after {wanted!r} was written"
-        self._owner.plc.log.happening(logging.WARNING, self.station, text, self.name)
-        self._written = NOTHING
-        if self.forced is not NOTHING:
-            self.sender.doubt()
-            self._owner.subscription.offer(self.sender)
-        elif is_insisted_on:
-            self.assign(wanted)
-
-    def end_stop(self) -> None:
-        if self.sender.is_written:
-            self._withdraw()
-        self._written = NOTHING
-        super().end_stop()
-
-    def _stands_for(self, value: Any, raw: bytes) -> bool:
-        try:
-            return self.codec.merged(self.codec.encode(value, self._values), raw) == raw
-        except Unfit:
-            return False

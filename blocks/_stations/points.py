@@ -3,21 +3,20 @@
 from collections.abc import Callable
 from typing import Any
 
-from softplc._clock import MS
-from softplc._memory.references import Reference, Table
-from softplc._memory.tables import Area, Memory
-from softplc._protocols.bus.jobs import Contact
+from softplc._clock import MS, Timer
+from softplc._protocols.bus.read_back import ReadBack
 from softplc._protocols.bus.transfers import Remote, Transfer
 from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
-from softplc._protocols.points.writes import BitsWrite, PointWrite
 from softplc._runtime.connection import Connection
+from softplc._runtime.plc import State
 from softplc.blocks._stations.job import why_not_good
 from softplc.blocks._stations.live import NOTHING, LivePoint
-from softplc.blocks._stations.outbox import Outbox
-from softplc.blocks._stations.outputs import Output, Setting
+from softplc.blocks._stations.outputs import OutputPoint
 from softplc.blocks._stations.reader import Reader
+from softplc.blocks._stations.settings import Setting
 from softplc.blocks._stations.subscription import Subscription
+from softplc.blocks._stations.wiring import make_read_backs, make_writes
 
 
 class Points:
@@ -35,10 +34,13 @@ class Points:
         plc = connection.plc
         self.plc, self.subscription, self.values = plc, subscription, values
         self.peer = peer
-        self.forces, self._was_lost = 0, False
+        self.forces = 0
         self.first_values: dict[str, object] = {}  # that setup() gave
         self.troubled: dict[LivePoint, None] = {}
-        self._answered: dict[PointWrite, None] = {}  # since the last scan
+        self.of_this_scan: dict[OutputPoint, None] = {}  # assigned, and not yet settled
+        self.acknowledged: dict[Setting, None] = {}  # since the last scan
+        self.unverified: set[str] = set()  # the outputs that the log has named as such
+        self._is_ramping = False  # a safe_stop() has assigned to one of them
         self.by_name = {
             name: _kind_of(codec.point)(self, codec, int(_or(codec.point.every, pin("every")) * MS))
             for name, codec in description.codecs.items()
@@ -52,16 +54,16 @@ class Points:
         self._read = [each for each in points if each.point.is_read]
         self.has_reads = bool(self._read)
         self.reader = Reader(plc, subscription, peer, self._read, description, pin("bridge"))
-        self._written = {each.name: each for each in points if isinstance(each, Output)}
-        self.outbox = Outbox(plc, peer, self.has_reads)
-        self.writes = self._make_writes(description.single_writes, pin("mask_writes"))
-        for write in self.writes:
-            write.on_written = self._acknowledged
+        self.outputs = {each.name: each for each in points if isinstance(each, OutputPoint)}
+        self.writes = make_writes(self.outputs, peer, description, pin("mask_writes"))
         subscription.add(self.writes)
+        self._reviewed = [o for o in self.outputs.values() if o.factors or o.output.needs]
+        self.read_backs: list[ReadBack] = []
+        self._add(make_read_backs(self.outputs.values(), description, int(pin("every") * MS)))
         connection.on("after_scan", self._after_scan)
         connection.on("stopping", self._stopping)
         connection.on("making_safe", self._give_safe_values)
-        connection.on("starting", self._line_up)
+        connection.on("starting", self._starting)
         connection.on("stopped", self._stopped)
 
     def name(self) -> str:
@@ -74,7 +76,7 @@ class Points:
             point.move_to(description.codecs[name])
 
     def replay(self, forced: tuple[str, ...]) -> None:
-        for name, each in self._written.items():
+        for name, each in self.outputs.items():
             each.given, each.forced = NOTHING, each.value if name in forced else NOTHING
 
     @property
@@ -90,11 +92,23 @@ class Points:
 
     @property
     def are_handed_over(self) -> bool:
-        """Each value that was assigned lies with a write."""
-        troubled = (each for each in self.troubled if isinstance(each, Output))
-        return not (self.outbox or any(each.refusal or each.lacks_factor for each in troubled))
+        """Each value that was assigned is in the image."""
+        troubled = (each for each in self.troubled if isinstance(each, OutputPoint))
+        return not (self.of_this_scan or any(each.refusal or each.obstacle for each in troubled))
+
+    def drop_this_scan(self) -> None:
+        for each in self.of_this_scan:
+            each.go_back()
+        self.of_this_scan.clear()
 
     # For the points
+
+    def assigned(self, point: OutputPoint) -> None:
+        """What a scan assigns waits for the end of that scan. Anything else is settled at once."""
+        self.of_this_scan[point] = None
+        self._is_ramping = self.plc.state is State.STOPPING
+        if self.plc.busy_since is None or self.plc.state is not State.RUNNING:
+            self._settle()
 
     def note(self, point: LivePoint) -> None:
         if point.trouble():
@@ -107,81 +121,75 @@ class Points:
 
     # The cycle
 
-    def _acknowledged(self, write: PointWrite) -> None:
-        self._answered[write] = None
-        self.outbox.advance()
+    def _starting(self) -> None:
+        for each in self.outputs.values():
+            each.send()
 
     def _after_scan(self, _: object) -> None:
-        if self._answered:
-            for write in self._answered:
-                for name in write.names:
-                    self._written[name].acknowledged()
-            self._answered.clear()
-        if self._was_lost is not (self.peer.contact is Contact.LOST):
-            self._was_lost = not self._was_lost
-            if self._was_lost:
-                self._line_up()
-        if self.outbox:
-            self.outbox.settle()
-        if self.troubled:
-            for each in list(self.troubled):
-                if isinstance(each, Output) and each.lacks_factor:
-                    each.send()
+        while self.acknowledged:
+            self.acknowledged.popitem()[0].acknowledged()
+        if self.of_this_scan:
+            self._settle()
+        for each in self._reviewed:
+            each.review()
 
-    def _line_up(self) -> None:
-        self.outbox.line_up(self._written.values())
+    def _settle(self) -> None:
+        changed, self.of_this_scan = self.of_this_scan, {}
+        for each in changed:
+            each.settled = each.given
+            each.encode()
+        for each in changed:  # only now, since the points of a group go together
+            each.hand_over()
 
     def _stopping(self) -> None:
-        self.outbox.begin_stop()
-        for each in self._written.values():
+        self.of_this_scan.clear()  # only a scan that has failed can leave any
+        self._is_ramping = False
+        for each in self.outputs.values():
             each.begin_stop()
         for point in self._read if self.forces else ():
             point.release()
-        for write in self.writes:
-            write.was_given_in_a_stop = False
 
     def _give_safe_values(self, is_last: bool) -> None:
         """A station to which a `safe_stop` assigns is left to that, until it has finished."""
-        if is_last or not self.outbox.was_used_in_the_stop:
-            for each in self._written.values():
+        if is_last or not self._is_ramping:
+            for each in self.outputs.values():
                 if each.point.safe is not None:
                     each.assign(each.point.safe)
-            self.outbox.was_used_in_the_stop = False
+            self._is_ramping = False
 
     def _stopped(self) -> None:
-        for each in self._written.values():
+        for each in self.outputs.values():
             each.end_stop()
 
-    def _make_writes(self, has_single_writes: bool, may_mask: bool) -> list[PointWrite]:
-        """The bits of one word share a write."""
-        size = sum(len(each.span) for each in self._written.values())
-        memory, used = Memory._of_only(coils=size, holding=size), 0
-        writes: list[PointWrite] = []
-        words: dict[range, BitsWrite] = {}
-        for each in self._written.values():
-            first, mask, count = each.point.first, each.codec.mask, len(each.span)
-            is_single = count == 1 and has_single_writes
-            function = (15, 5)[is_single] if first.table is Table.COILS else (16, 6)[is_single]
-            area, used = Area(memory, Reference(first.table, used), count), used + count
-            refresh = None if each.point.is_read else int((each.point.every or 0) * MS) or None
-            if mask is None:
-                writes.append(PointWrite(self.peer, function, first, area, refresh))
-                each.attach(writes[-1])
-                continue
-            word = words.get(each.span)
-            if word is None or word.declared & mask:
-                word = words[each.span] = BitsWrite(
-                    self.peer, function, first, area, None, may_mask
-                )
-                writes.append(word)
-            word.declared |= mask
-            word.every = min(filter(None, (word.every, refresh)), default=None)
-            each.attach(word)
-        return writes
+    # The read-backs
+
+    def _add(self, read_backs: list[ReadBack]) -> None:
+        by_output = {output: job for job in read_backs for output in job.outputs}
+        for each in self.outputs.values():
+            each.read_back = by_output.get(each.output, each.read_back)
+        for job in read_backs:
+            job.split = self._split_soon
+        self.read_backs += read_backs
+        self.subscription.add(read_backs)
+
+    def _split_soon(self, job: ReadBack) -> None:
+        """Not at once, since the scheduler is still ending its turn."""
+
+        def split() -> None:
+            if job in self.read_backs:
+                self.read_backs.remove(job)
+                self.subscription.drop(job)
+                half = len(job.places) // 2
+                halves = job.places[:half], job.places[half:]
+                self._add([ReadBack(each, job.least_period) for each in halves])
+
+        Timer(self.plc.clock, split).set(0)
 
 
 def _kind_of(point: Point[Any]) -> type[LivePoint]:
-    return LivePoint if not point.is_written else Setting if point.is_read else Output
+    if not point.is_written:
+        return LivePoint
+    return Setting if point.is_read else OutputPoint
 
 
 def _or(own: float | None, default: float) -> float:

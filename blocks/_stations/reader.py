@@ -31,7 +31,6 @@ from softplc.blocks._stations.subscription import Subscription
 
 _PARTS = 8
 _NOT_THERE = requests.ILLEGAL_ADDRESS, requests.ILLEGAL_VALUE
-_BUSY = requests.ACKNOWLEDGE, requests.SLAVE_BUSY
 _BETWEEN_TRIALS = 100 * MS
 _AFTER_SILENCE = 10 * SECOND  # doubled each time, since a trial that is ignored holds up its unit
 _WALL, _LONGEST_WALL = 600 * SECOND, 86_400 * SECOND
@@ -137,7 +136,7 @@ class Reader:
 
     def _is_to_blame(self, read: PointRead) -> bool:
         """One that has worked before gets a second run, unless the device says what is wrong."""
-        if self.peer.contact is not Contact.ONLINE or read.code in _BUSY:
+        if self.peer.contact is not Contact.ONLINE or read.code in requests.BUSY_EXCEPTIONS:
             return False
         return read.failures > (read.was_answered and read.code not in _NOT_THERE)
 
@@ -193,7 +192,7 @@ class Reader:
                 merged.was_answered = True
             return
         is_silence = isinstance(failure, Fault) and failure.cause in RETRIED
-        is_refusal = isinstance(failure, Refusal) and failure.code not in _BUSY
+        is_refusal = isinstance(failure, Refusal) and failure.code not in requests.BUSY_EXCEPTIONS
         if self.peer.contact is Contact.ONLINE and (is_silence or is_refusal):
             self._excuse(trial)
             times = group.walls.get(at := trial.pair[1].atoms.start, (0, 0))[1]

@@ -17,6 +17,7 @@ from softplc._memory.types import DataType
 from softplc._ports.port import Port
 from softplc._protocols.bus.demand import estimate
 from softplc._protocols.bus.jobs import Contact
+from softplc._protocols.bus.range_write import RangeWrite
 from softplc._protocols.bus.transfers import Read, Remote, Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus import requests
@@ -69,7 +70,7 @@ class Station(StockBlock):
 
     if TYPE_CHECKING:  # they would take these for pins
         _declared = dict[str, Point[Any]]()
-        _description = Description({}, 0, 0, True)
+        _description = Description({}, 0, 0, True, {}, {})
     else:
         _declared = {}
 
@@ -96,6 +97,8 @@ class Station(StockBlock):
         self._remote.zeroes_on_loss = self.on_loss == "zero"
         pin = partial(getattr, self)
         self._description = describe(type(self).__name__, self._declared, pin)
+        if self.unit == requests.BROADCAST and not self._is_on_tcp():
+            self._refuse_reads()
         if self._declared:
             polling = self._get_polling()
             self._points = Points(
@@ -126,7 +129,9 @@ class Station(StockBlock):
     def trouble_of(self, name: str) -> str:
         """Why this point is not good, in words."""
         point = self._point(name)
-        return point.quality() or "its new value is on its way" * (not point.is_good())
+        if point.is_good():
+            return ""
+        return point.quality() or "its new value is on its way"
 
     def mirror(
         self,
@@ -169,8 +174,9 @@ class Station(StockBlock):
     @property
     def age(self) -> float:
         """Milliseconds since its oldest data was read. Infinite until all of it has been."""
-        kept_up = [job for job in self._jobs() if job.is_enabled and not job.is_one_off]
-        reads = [job for job in self._jobs() if not job.writes]
+        own = [job for job in self._jobs() if not job.is_elastic]
+        kept_up = [job for job in own if job.is_in_use and not job.is_one_off]
+        reads = [job for job in own if not job.writes]
         jobs = [job for job in kept_up if not job.writes] or reads or kept_up
         now = self._plc.time_ns()
         return max((age_of(job, now) for job in jobs), default=math.inf)
@@ -210,7 +216,7 @@ class Station(StockBlock):
         """
         place, period = self._place(start, count, source, requests.WRITES), _period(every)
         period = period or None if on_change else period
-        return self._add(Write(self._remote, *place, period, bool(on_change)))
+        return self._add(RangeWrite(self._remote, *place, period, bool(on_change)))
 
     def __repr__(self) -> str:
         points = "".join(f"{name}={getattr(self, name)!r}, " for name in list(self._declared)[:20])
@@ -265,10 +271,13 @@ class Station(StockBlock):
             raise ValueError("a station needs a timeout above 0, and 0 or more retries")
         if _period(self.every) is None:
             raise ValueError("every is a time in milliseconds, and cannot be None")
-        if self.unit == requests.BROADCAST and not self._is_on_tcp():
-            for name, each in self._declared.items():
-                if each.is_read or (each.bits and not self.mask_writes):
-                    raise ValueError(f"{name} takes a read, and unit 0 is a broadcast")
+
+    def _refuse_reads(self) -> None:
+        needed = {name for names in self._description.needs.values() for name in names}
+        for name, each in self._declared.items():
+            is_verified = each.verify or each.keep or (name in needed and each.verify is None)
+            if each.is_read or is_verified or (each.bits and not self.mask_writes):
+                raise ValueError(f"{name} takes a read, and unit 0 is a broadcast")
 
     def _get_polling(self) -> Polling:
         self._polling = self._polling or Polling(self, self.port, self.line, self.timeout)
@@ -285,9 +294,9 @@ class Station(StockBlock):
 
     def _jobs(self) -> list[Transfer]:
         points = self._points
-        return (
-            [*self._transfers, *points.reader.reads, *points.writes] if points else self._transfers
-        )
+        if points is None:
+            return self._transfers
+        return [*self._transfers, *points.reader.reads, *points.writes, *points.read_backs]
 
     def _point(self, name: str) -> LivePoint:
         points = self._points.by_name if self._points else {}
@@ -304,7 +313,7 @@ class Station(StockBlock):
             failure = self._remote.failure
             return fault_text(status_of(failure) if failure else Status.OK, failure)
         now = self._plc.time_ns()
-        states = ((job, trouble_of(job, now)) for job in self._jobs() if job.is_enabled)
+        states = ((job, trouble_of(job, now)) for job in self._jobs() if job.is_in_use)
         found = [f"{job}: {trouble}" for job, trouble in states if trouble]
         if points := self._points:
             found += [f"{each.name}: {each.trouble()}" for each in points.troubled]

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from softplc._clock import MS
-from softplc._memory.references import Reference
-from softplc._memory.tables import Area, Memory
+from softplc._memory.tables import Area
 from softplc._ports.port import Port
 from softplc._protocols.bus.jobs import Contact
-from softplc._protocols.bus.transfers import Remote, Transfer
+from softplc._protocols.bus.range_write import RangeWrite
+from softplc._protocols.bus.transfers import Remote, Transfer, scratch_area
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Fault
 from softplc._protocols.line import Line, Mode, Traffic
@@ -27,7 +27,7 @@ class Subscription:
         self.admits: Callable[[Transfer], bool] = lambda job: True  # else it waits, if enabled
         self._plc, self._line = connection.plc, line
         self._parting: set[Transfer] = set()  # they carry a safe value, whatever `admits` says
-        self._held: dict[Write, Area] = {}  # with their own sources
+        self._held: dict[RangeWrite, Area] = {}  # with their own sources
         self._is_answerable = False
         connection.on("stopping", lambda: self._drop_triggers("the PLC is stopping"))
         connection.on("releasing", self.release)
@@ -77,12 +77,10 @@ class Subscription:
         self._parting.add(write)
         self.sync([write])
 
-    def hold(self, write: Write, values: Any) -> Callable[[], bool | None]:
+    def hold(self, write: RangeWrite, values: Any) -> Callable[[], bool | None]:
         """Send these in place of its source. The test gives None until that has ended."""
-        first = write.area.first
         self._held[write] = write.area
-        own = Memory._of_only(**{first.table.name.lower(): len(values)})
-        write.area = Area(own, Reference(first.table, 0), len(values))
+        write.area = scratch_area(write.area.first.table, len(values))
         write.area.array[:], write.failure = values, None
         self._parting.add(write)
         self._send_anew(write)
@@ -118,8 +116,7 @@ class Subscription:
             self.sync([job], "it was disabled")
 
     def offer(self, write: Write) -> None:
-        """Its source may have changed."""
-        self.enable(write, True)
+        """Its outputs may have changed."""
         if self.port and write.is_polled:
             self.port.bus.review_soon(write)
 
@@ -130,7 +127,7 @@ class Subscription:
 
     def review(self) -> None:
         if self.port:
-            self.port.bus.review()
+            self.port.bus.look_at_sources()
 
     def fail(self, fault: Fault) -> None:
         """It cannot have its port."""

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from softplc._clock import NEVER
+from softplc._memory.references import Table
 from softplc._memory.types import DataType
 from softplc._protocols.bus.jobs import Contact
+from softplc._protocols.bus.range_write import RangeWrite
 from softplc._protocols.bus.transfers import Transfer
-from softplc._protocols.bus.write import Write
 from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
 from softplc._runtime.connection import RemoteOutput
@@ -20,7 +21,7 @@ from softplc.blocks._present import stations_in
 from softplc.blocks._stations.job import Job
 from softplc.blocks._stations.live import NOTHING
 from softplc.blocks._stations.mirror import Mirror
-from softplc.blocks._stations.outputs import Output
+from softplc.blocks._stations.outputs import OutputPoint
 from softplc.blocks._stations.subscription import Subscription
 
 if TYPE_CHECKING:
@@ -51,9 +52,14 @@ def declarations_in_words(station: "Station") -> dict[str, str]:
     """The declaration of each of its points and jobs."""
     found = {f"(job {n})": str(job) for n, job in enumerate(station._transfers, 1)}
     for name, point in station._declared.items():
-        fields = attrs.asdict(point, recurse=False).items()
+        fields = attrs.asdict(point, recurse=False, filter=_is_stated).items()
         found[name] = ", ".join(f"{key}={_plain(value)}" for key, value in fields)
     return found
+
+
+def _is_stated(field: "attrs.Attribute[Any]", value: object) -> bool:
+    """Recordings hold these words, so an option that is not used must add nothing to them."""
+    return field.default is attrs.NOTHING or value != field.default
 
 
 def move(station: "Station", description: Description, leaving: "Station") -> None:
@@ -127,12 +133,12 @@ def inherit_enabled(polling: "Polling", retiring: "list[Polling]") -> None:
 
 
 def _forerunner(
-    point: Output, before: "list[Station]", predecessor: int | None
-) -> "list[tuple[Station, Output]]":
+    point: OutputPoint, before: "list[Station]", predecessor: int | None
+) -> "list[tuple[Station, OutputPoint]]":
     """One or none. It has the same name, and the same place in the device or the same station."""
 
-    def place(of: Output) -> object:
-        return of.sender.remote, of.codec.mask
+    def place(of: OutputPoint) -> object:
+        return of.point.first, of.codec.mask
 
     named = [(each, own) for each in before for own in _outputs(each) if own.name == point.name]
     in_place = [(each, own) for each, own in named if place(own) == place(point)]
@@ -165,29 +171,29 @@ def set_the_log_right(station: "Station") -> None:
 
 
 def outputs_of(station: "Station", subscription: Subscription) -> Iterator[RemoteOutput]:
-    def bits(job: Transfer, mask: int | None = None) -> frozenset[tuple[Any, ...]]:
-        count, place = len(job.area.array), (station.port, station.unit, job.remote.table)
-        each = range(1 if job.remote.table.holds_bits else 16)
+    def bits(table: Table, addresses: list[int], mask: int | None) -> frozenset[tuple[Any, ...]]:
+        each = range(1 if table.holds_bits else 16)
         return frozenset(
-            (*place, job.remote.address + n, bit)
-            for n in range(count)
+            (station.port, station.unit, table, address, bit)
+            for words_after, address in enumerate(reversed(addresses))
             for bit in each
-            if mask is None or mask >> 16 * (count - 1 - n) + bit & 1
+            if mask is None or mask >> 16 * words_after + bit & 1
         )
 
     for point in _outputs(station):
         make_safe = partial(_make_point_safe, point)
         yield RemoteOutput(
             f"{station._name}.{point.name}",
-            bits(point.sender, point.codec.mask),
+            bits(point.point.first.table, point.point.addresses, point.codec.mask),
             make_safe,
             station,
             point.sender,
         )
     for number, job in enumerate(station._transfers):
-        if isinstance(job, Write) and job.is_enabled and not job.is_one_off:
+        if isinstance(job, RangeWrite) and job.is_enabled and not job.is_one_off:
             make_safe = partial(_make_job_safe, subscription, job, number)
-            yield RemoteOutput(f"the {job} of {station._name}", bits(job), make_safe, station, job)
+            places = bits(job.remote.table, job.addresses(), None)
+            yield RemoteOutput(f"the {job} of {station._name}", places, make_safe, station, job)
 
 
 def release(station: "Station") -> None:
@@ -212,28 +218,28 @@ def undo_point(blocks: Iterable[Any], subscription: Subscription) -> Callable[[]
             subscription.enable(job, is_enabled)
         for each in stations:
             if each._points:
-                each._points.outbox.drop_this_scan()
+                each._points.drop_this_scan()
 
     return undo
 
 
-def _make_point_safe(point: Output, twin: "Station | None") -> Test | None:
+def _make_point_safe(point: OutputPoint, twin: "Station | None") -> Test | None:
     value = point.point.safe
     if value is None and twin and twin._points:
-        theirs = twin._points.by_name[point.name]
-        value = theirs.given if isinstance(theirs, Output) and theirs.given is not NOTHING else None
+        given = twin._points.outputs[point.name].given
+        value = None if given is NOTHING else given
     if value is None:
         return None
-    point.is_held_safe, point.sender.failure = True, None
-    point.sender.doubt()
+    sender, output = point.sender, point.output
+    point.is_held_safe, sender.failure = True, None
     point.force(value)
-    point._owner.subscription.part_with(point.sender)
-    point._owner.subscription.offer(point.sender)
-    return lambda: point.sender.is_written or (False if point.sender.failure else None)
+    point.send_again()
+    point._owner.subscription.part_with(sender)
+    return lambda: output.holds(output.wanted) or (False if sender.failure else None)
 
 
 def _make_job_safe(
-    subscription: Subscription, job: Write, number: int, twin: "Station | None"
+    subscription: Subscription, job: RangeWrite, number: int, twin: "Station | None"
 ) -> Test | None:
     if twin is None:
         return None
@@ -244,9 +250,8 @@ def _make_job_safe(
     return subscription.hold(job, area.array)
 
 
-def _outputs(station: "Station") -> list[Output]:
-    points = station._points.by_name.values() if station._points else ()
-    return [each for each in points if isinstance(each, Output)]
+def _outputs(station: "Station") -> list[OutputPoint]:
+    return list(station._points.outputs.values()) if station._points else []
 
 
 def _identity(job: Transfer) -> tuple[object, ...]:
@@ -259,8 +264,8 @@ def _plain(value: Any) -> Any:
         return value.name
     if isinstance(value, type) and issubclass(value, Enum):
         return [(name, each.value) for name, each in value.__members__.items()]
-    if isinstance(value, list):
-        return [_plain(each) for each in value]
+    if type(value) in (list, tuple):
+        return type(value)(_plain(each) for each in value)
     if isinstance(value, Enum):
         return value.value
     return str(value) if isinstance(value, DataType) else value

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from softplc._clock import MS
 from softplc._ports.port import Port
 from softplc._ports.simulated import SimulatedLine
+from softplc._protocols.bus.demand import stretch
 from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.line import PortOptions
 from softplc._runtime.plc import Plc
@@ -30,6 +31,7 @@ def plan_lines(port: Port, stations: list[Station]) -> tuple[list[str], float]:
     """The lines, and the share of the line that the periods need."""
     plans = [(station, station._plan_for(port)) for station in stations]
     jobs = [job for _, plan in plans for job in plan]
+    stretch(jobs)
     share = sum(job.cost / job.every for job in jobs if job.every)
     lines = [line for station, plan in plans for line in _station_lines(station, plan)]
     if not port.link.mbap:

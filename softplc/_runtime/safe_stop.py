@@ -64,9 +64,8 @@ class SafeStop:
             if not is_scanning and not any(bus.has_untried(False) for bus in buses):
                 break
         for write in writes:
-            if write.is_left_out and not write.is_withheld:
-                text = f"{write} is disabled, so the stop did not send it"
-                self._log.warning(write.peer.name(), text)
+            if reason := write.left_out():
+                self._log.warning(write.peer.name(), f"{write} {reason}")
         lost = [write for write in writes if write.is_outstanding]
         is_unfinished = self._broken or unsafe
         self.doubtful = lost + [

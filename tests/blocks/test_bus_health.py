@@ -267,7 +267,7 @@ def test_a_station_that_ignores_its_quick_read_is_seen_to_die_before_its_slow_on
 
 
 @pytest.mark.parametrize("dies", [False, True])
-def test_a_station_that_ignores_its_only_read_is_asked_with_a_write_but_seldom(sim, dies):
+def test_a_station_that_ignores_its_only_read_is_asked_without_a_write(sim, dies):
     def declare(bus):
         station = bus.station(1)
         station.read("400001", into="400001", every=500)
@@ -282,4 +282,4 @@ def test_a_station_that_ignores_its_only_read_is_asked_with_a_write_but_seldom(s
     sent, device.online = Requests(sim), not dies
     sim.run(30_000 if dies else 400_000)
     assert station.online != dies
-    assert dies or 3 <= len(sent.times("01 06")) <= 5
+    assert dies or (sent.times("01 03 0001") and not sent.times("01 06"))

@@ -155,7 +155,7 @@ def test_an_output_that_only_an_undone_change_had_is_made_safe(sim, device):
     sim.run(1000)
     assert (device.memory["400001"], device.memory["400002"]) == (40, 7)
     assert told(sim).count("made safe: Main.drive.valve") == 2
-    assert len(sim._plc.ports[1].bus.polled) == 2
+    assert len(sim._plc.ports[1].bus.polled) == 3  # a read, a write and its read-back
 
 
 def test_a_fault_after_the_trial_is_a_fault(sim, device):

@@ -39,7 +39,8 @@ def test_check_prints_the_plan_and_the_load(processes):
     # 8 + 5 + 10 characters and two silences, of 11 bits at 19200 baud
     assert "every 100 ms: read of volts, amps at 300001-300005 (17.2 ms)" in out
     assert "  Main.drive, unit 2\n    on change: write of speed at 400001" in out
-    assert "expected load: 29.8%" in out
+    assert "every 1000 ms: read-back of speed at 400001 (12.6 ms)" in out
+    assert "expected load: 31.1%" in out
 
 
 def test_check_finds_mistakes_with_points(processes):

@@ -6,7 +6,7 @@ import pytest
 
 from softplc._events import EventLog
 from softplc._protocols.bus.transfers import Transfer
-from softplc.blocks._stations.outputs import Output
+from softplc.blocks._stations.outputs import OutputPoint
 from softplc.blocks._stations.points import Points
 from softplc.blocks._stations.reader import Reader
 from support.booster_life import Life
@@ -26,7 +26,7 @@ def test_the_promises_hold(tmp_path, seed):
     ("promise", "cls", "name", "replacement"),
     [
         (1, Transfer, "is_good", lambda job, _: job.done_at >= 0),
-        (2, Output, "is_good", lambda _: True),
+        (2, OutputPoint, "is_good", lambda _: True),
         (3, Points, "_give_safe_values", lambda *_: None),
         (4, Reader, "prepare", lambda *_: None),
         (5, EventLog, "recovery", lambda *_: None),

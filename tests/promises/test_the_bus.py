@@ -10,7 +10,7 @@ from softplc._protocols.bus.transfers import Read, Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus.master import Master
 from softplc.blocks._stations.live import LivePoint
-from softplc.blocks._stations.outputs import Output
+from softplc.blocks._stations.outputs import OutputPoint
 from softplc.blocks._stations.points import Points
 from support.bus_model import Broken, hold_to_the_promises
 from support.points_model import PlantOfPoints
@@ -96,7 +96,7 @@ def test_they_break_without_each_safeguard(monkeypatch, safeguard):
     ("promise", "cls", "name", "replacement"),
     [
         (1, LivePoint, "quality", lambda _: ""),
-        (2, Output, "send", lambda _: None),
+        (2, OutputPoint, "hand_over", lambda *_: None),
         (3, Points, "_give_safe_values", lambda *_: None),
     ],
 )

@@ -1,8 +1,6 @@
 """A port's Modbus line: it carries out, between scans, the turns that the scheduler gives."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Sequence
 from typing import cast
 
 from softplc._clock import MS, NEVER, SECOND, Timer
@@ -10,14 +8,14 @@ from softplc._protocols.bus.demand import Demand, estimate
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.scheduler import Scheduler
 from softplc._protocols.bus.transfers import Transfer
+from softplc._protocols.bus.units import Units
 from softplc._protocols.bus.watch import Watch
 from softplc._protocols.bus.work import SingleRequest, Work
-from softplc._protocols.bus.write import Write
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import Exchange, Master, Policy
-from softplc._protocols.modbus.requests import BROADCAST, Request
+from softplc._protocols.modbus.requests import Request
 
 _WRITES = {*requests.WRITES, requests.MASK_WRITE}
 _LONGEST_WAIT = 5 * SECOND  # for a late reply, on a single request's account
@@ -36,11 +34,12 @@ class Bus:
         self.demand = Demand(self._link, self._scheduler)
         self._watch: Watch | None = None
         self._to_review: dict[Transfer, None] = {}
-        self._writes: defaultdict[int, dict[Write, None]] = defaultdict(dict)  # by unit
-        self._held_back: dict[Write, None] = {}  # triggered, and waiting for other writes
+        self._to_advance: dict[int, None] = {}  # units
+        self._units = Units(self._scheduler, self._hurry)
+        self._hang_ups = self._link.hang_ups
         self._timeouts: dict[int, int] = {}  # by unit, the longest of its jobs
         self._singles: dict[tuple[object, int], SingleRequest] = {}
-        self._safe_values: Sequence[Write] = ()
+        self._safe_values: Sequence[Transfer] = ()
         self._dialogue: Dialogue[None] | None = None
         self._turn: tuple[Work, Exchange] | None = None
         self._is_withdrawn = False  # the reply to this turn goes nowhere
@@ -62,11 +61,10 @@ class Bus:
             if job.is_watched:
                 self._watch = None
             self.review_soon(job)
-            if isinstance(job, Write):
-                self._writes[job.peer.unit][job] = None
+            self._units.attach(job, self._link.now())
             if self._scheduler.is_stopping:
                 job.begin_stop(self._safe_values)
-        self._scheduler.add([job for job in jobs if not job.is_withheld], self._link.now())
+        self._scheduler.add(jobs, self._link.now())
         self._polling_changed()
 
     def detach(self, jobs: Sequence[Transfer], reason: str) -> None:
@@ -78,35 +76,37 @@ class Bus:
             del self.polled[job]
             if job.is_watched:
                 self._watch = None
-            elif self._watch:
-                self._watch.sent.pop(job, None)
             self._to_review.pop(job, None)
-            if isinstance(job, Write):
-                del self._writes[job.peer.unit][job]
             self._remove(job)
+            self._units.detach(job, self._link.now())
             if not job.peer.jobs and job.peer.contact is Contact.ONLINE:
                 job.peer.reset()
+        self._review_timer.set(0)  # what waited for these need wait no more
+        self._to_advance.update(dict.fromkeys(job.peer.unit for job in jobs))
         self._polling_changed()
+
+    def look_at_sources(self) -> None:
+        """After a scan. The review waits until every station has had its say on that scan."""
+        if self._watch is None:
+            self._watch = Watch(self.polled)
+            suspects: Iterable[Transfer] = [job for job in self.polled if job.is_watched]
+        else:
+            suspects = self._watch.suspects()
+        for job in suspects:
+            self.review_soon(job)
 
     def review(self) -> None:
         """Between scans: hurry what has changed, or has been triggered."""
-        jobs, self._to_review = self._to_review, {}
-        if self._scheduler.is_stopping:
-            jobs = self.polled
-        elif self._watch:
-            jobs.update(dict.fromkeys(self._watch.suspects()))
-        else:
-            self._watch, jobs = Watch(self.polled), self.polled
-        asked = [job for job in jobs if job.is_triggered or job.wants_a_turn()]
-        # Safe values first, and otherwise as they were declared.
-        for job in sorted(asked, key=lambda job: (not job.has_a_safe_value, job.number)):
-            if isinstance(job, Write) and job.is_triggered:
-                for earlier in job.take_up_trigger():
-                    self._hurry(earlier)
-                self._held_back[job] = None
-            else:
+        jobs = self.polled if self._scheduler.is_stopping else self._to_review
+        units, self._to_review, self._to_advance = self._to_advance, {}, {}
+        for job in jobs:
+            job.review()
+            units[job.peer.unit] = None
+        for unit in sorted(units, key=self._units.lacks_a_safe_value):
+            self._units.advance(unit, self._link.now())
+        for job in jobs:
+            if job.is_triggered and not job.writes:
                 self._hurry(job)
-        self._release_triggers()
 
     def review_soon(self, job: Transfer) -> None:
         self._to_review[job] = None
@@ -145,7 +145,7 @@ class Bus:
             self._scheduler.put_off(0, self._link.now())
             self.wake()
 
-    def begin_stop(self, safe_values: Sequence[Write]) -> None:
+    def begin_stop(self, safe_values: Sequence[Transfer]) -> None:
         self._safe_values = safe_values
         for single in self._singles.values():
             single.has_had_a_turn = False
@@ -158,9 +158,9 @@ class Bus:
                 job.abort("the PLC is stopping")
                 self._remove(job)
                 self._scheduler.add([job], now)
-            if job.is_withheld:
-                self._remove(job)
             job.begin_stop(safe_values)
+        for image in self._units.images.values():
+            image.is_stopping = True
         self._scheduler.begin_stop(now)
         self.wake()
 
@@ -168,14 +168,16 @@ class Bus:
         """While the PLC stops: something that can be sent has yet to have its attempts."""
         if not (self.polled and self._may_run()):
             return False
-        writes = (job for jobs in self._writes.values() for job in jobs)
-        return any(job.is_untried(with_any_value) for job in writes) or any(
+        now, images = self._link.now(), self._units.images.values()
+        return any(each.has_untried(now, with_any_value) for each in images) or any(
             with_any_value and job.is_wanted and not job.has_had_a_turn
             for job in self._singles.values()
         )
 
     def end_stop(self) -> None:
         self._scheduler.is_stopping = False
+        for image in self._units.images.values():
+            image.is_stopping = False
 
     # The rest
 
@@ -186,19 +188,11 @@ class Bus:
         self._changed()
         self.wake()
 
-    def _release_triggers(self) -> None:
-        for job in list(self._held_back):
-            if not (job.is_pending and job.is_held_back):
-                del self._held_back[job]
-                if job.is_polled and job.wants_a_turn():
-                    self._hurry(job)
-
     def _hurry(self, job: Work) -> None:
-        if job not in self._scheduler.jobs:  # a write that was overruled has a new value
+        if job not in self._scheduler.jobs:
             self._scheduler.add([job], self._link.now())
-        if not job.is_wanted:
-            if isinstance(job, Write):
-                job.note_change(self._link.now())
+        is_out = self._turn is not None and self._turn[0] is job and not self._is_withdrawn
+        if not (job.is_wanted or is_out):  # one that is out is looked at again when it ends
             self._scheduler.hurry(job, self._link.now())
             self.wake()
 
@@ -233,7 +227,12 @@ class Bus:
 
     async def _take_turn(self, job: Work) -> None:
         link, scheduler = self._link, self._scheduler
-        request, began = job.request(), link.now()
+        began = link.now()
+        if not job.take_turn(began):
+            scheduler.hold_back(began)
+            self._units.advance(job.peer.unit, began)
+            return
+        request = job.request()
         # The others need not wait while a late reply from this unit may still come. Who has caused
         # that wait leaves the unit to them for as long again.
         if self.polled and (clear_at := self._clear_at(job, request)) > began:
@@ -242,9 +241,7 @@ class Bus:
             return
         exchange = Exchange(self._master, request, job.policy, may_repeat=not job.is_one_off)
         if job.sending() and request.pdu[0] in _WRITES:
-            self._tell_other_writers(job, request)
-        if self._watch and job.on_change:
-            self._watch.sent[cast(Transfer, job)] = None
+            self._units.sending(job, request)
         if 0 < job.misses < job.attempts:
             link.counters["retries"] += 1
         self._turn, self._is_withdrawn = (job, exchange), False
@@ -259,22 +256,34 @@ class Bus:
             if link.is_engaged:
                 link.is_engaged = False
                 link.nudge()
-        now = link.now()
+        if failure and job.is_content_with_a_refusal and requests.is_an_answer(failure):
+            failure, is_whole = None, True
+        self._end_turn(job, began, failure, is_whole)
+        if self.polled and link.silent_at() > link.now():
+            await self._keep_the_silence()
+
+    def _end_turn(self, job: Work, began: int, failure: Failure | None, is_whole: bool) -> None:
+        link, units, now = self._link, self._units, self._link.now()
+        if link.hang_ups != self._hang_ups:
+            self._hang_ups = link.hang_ups
+            units.hung_up()
+        if not self._is_withdrawn:
+            job.ended(failure, is_whole, now)
+        units.exchanged(job, failure, now)
+        was_lost = job.peer.contact is Contact.LOST
         cost = min(max(link.silent_at(), now) - began, NEVER if failure else self._longest(job))
-        scheduler.report(began, cost, now, failure, None if self._is_withdrawn else is_whole)
-        if isinstance(failure, Fault) and failure.cause in (Cause.PORT_DOWN, Cause.STALLED):
-            self._port_failed(failure)
+        self._scheduler.report(began, cost, now, failure, None if self._is_withdrawn else is_whole)
         if isinstance(job, SingleRequest):
             job.has_had_a_turn |= not self._is_withdrawn
             if not job.is_wanted:
                 self.withdraw(job)
-        elif job in self.polled and not job.is_wanted and job.wants_a_turn():
+        elif job.peer.contact is Contact.LOST and not was_lost:
+            units.lost(job.peer.unit, now)
+        if isinstance(failure, Fault) and failure.cause in (Cause.PORT_DOWN, Cause.STALLED):
+            self._port_failed(failure)
+        if isinstance(job, Transfer) and job.is_polled and job.is_triggered and not job.writes:
             self._hurry(job)
-        if self.polled:
-            if self._held_back:
-                self._release_triggers()
-            if link.silent_at() > now:
-                await self._keep_the_silence()
+        units.advance(job.peer.unit, now)
 
     def _longest(self, job: Work) -> int:
         """Of a sound exchange. A stalled adapter must not be learnt as a slow station."""
@@ -296,16 +305,9 @@ class Bus:
 
     def _port_failed(self, fault: Fault) -> None:
         self._was_down = bool(self._link.down)
-        self._scheduler.lose_everyone(fault, self._link.now())
-        self._release_triggers()
-
-    def _tell_other_writers(self, job: Work, request: Request) -> None:
-        """What their station acknowledged may no longer be what it holds."""
-        ((table, addresses),) = requests.touched(request.pdu)
-        values = cache(lambda: requests.values_written(request.pdu))
-        for unit in self._writes if request.unit == BROADCAST else (request.unit, BROADCAST):
-            for write in self._writes.get(unit, ()):
-                if write is not job:
-                    write.overwritten(job, table, addresses, values)
-                    if self._scheduler.is_stopping and write.is_overruled:
-                        self._remove(write)
+        now = self._link.now()
+        self._scheduler.lose_everyone(fault, now)
+        for unit, image in self._units.images.items():
+            if not image.is_lost:
+                image.lost(now)
+            self._units.advance(unit, now)

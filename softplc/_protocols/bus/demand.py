@@ -1,9 +1,10 @@
 """Whether a line can meet the periods that are asked of it."""
 
 import logging
+import math
 from collections.abc import Collection
 
-from softplc._clock import NEVER, SECOND
+from softplc._clock import MS, NEVER, SECOND
 from softplc._protocols.bus.scheduler import Scheduler
 from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.link import Link
@@ -12,6 +13,7 @@ from softplc._protocols.modbus import framing
 _MEMORY = 0.9  # of the periods kept and missed, from one second to the next
 _SETTLES = 10 * SECOND
 _LEAST_SHARE = 0.25  # that jobs with no period get
+_ELASTIC_SHARE = 0.1  # that read-backs take at most
 
 
 def estimate(job: Transfer, link: Link) -> None:
@@ -28,6 +30,14 @@ def estimate(job: Transfer, link: Link) -> None:
     job.is_measured = False
 
 
+def stretch(jobs: Collection[Transfer]) -> None:
+    """Lengthen the periods of the read-backs, if they would take more than their share."""
+    elastic = [job for job in jobs if job.is_elastic]
+    factor = max(sum(job.cost / job.least_period for job in elastic) / _ELASTIC_SHARE, 1)
+    for job in elastic:
+        job.every = math.ceil(job.least_period * factor / MS) * MS
+
+
 class Demand:
     """`share` is the part of the line's time that the periods need. `warning` says if it fails."""
 
@@ -42,6 +52,7 @@ class Demand:
         scheduler = self._scheduler
         self.review_at = now + SECOND
         self._since = min(self._since, now) if jobs else NEVER
+        stretch(jobs)
         self.share = sum(job.cost / job.every for job in jobs if job.every)
         untimed = [job for job in jobs if job.every == 0]
         round_ = int(sum(job.cost for job in untimed) / max(1 - self.share, _LEAST_SHARE))

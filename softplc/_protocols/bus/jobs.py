@@ -29,7 +29,6 @@ class Peer:
         self.probe: Job | None = None  # while it is silent, the one job that may go
         self.probes = 0  # that have failed since it was lost
         self.probe_at = 0
-        self.needless_writes = 0  # only to see that it is there, while it ignores the rest
 
     @property
     def is_silent(self) -> bool:
@@ -50,12 +49,14 @@ class Job:
     is_one_off = False
     waits_for_its_station = True  # else, it fails rather than go out late
     takes_any_exception = False  # as its answer, even a gateway's for a station that is silent
+    is_trial = False  # its station may well ignore or refuse it, and is not blamed for that
 
     def __init__(self, peer: Peer, every: int | None, attempts: int) -> None:
         self.peer, self.every, self.attempts = peer, every, attempts
         self.cost = 0  # the time that it takes on the line
         self.is_measured = False  # or else that is an estimate
         self.is_wanted = False  # it has been asked for, and goes before what is only due
+        self.is_held_back = False  # it takes no turn, even if it is due, until it is asked for
         self.is_midway = False  # some of its pieces are done
         self.due = self.deadline = self.phase = 0
         self.rest_until = 0
@@ -71,8 +72,15 @@ class Job:
 
     @property
     def has_a_safe_value(self) -> bool:
-        """The stop has given it something new to write."""
         return False
+
+    @property
+    def is_spare(self) -> bool:
+        """It has no work of its own, but can show whether a silent station is there."""
+        return False
+
+    def backed_off(self, now: int) -> None:
+        """For the owner to override: it has been given a rest, which it may lengthen."""
 
     def fail(self, failure: Failure) -> None:
         """For the owner to override: this run has ended badly, or its station is lost."""

@@ -10,6 +10,7 @@ A turn is one request. A retry is a turn of its own, and so is each piece of a l
 
 A station that misses a request is silent: one of its jobs, the probe, may go, and the rest wait.
 The probe is another job where there is one, since the station may only be ignoring the first.
+A write is the probe only if it has been asked for, which is when it is next in its unit's order.
 
     UNKNOWN or ONLINE --misses its attempts, on up to three jobs--> LOST --any answer--> ONLINE
 """
@@ -22,13 +23,12 @@ from softplc._protocols.bus.jobs import Contact, Job, Lane, Peer
 from softplc._protocols.bus.queues import Heap, Ration, Routine, head, spread
 from softplc._protocols.failures import Failure, Fault, Refusal
 from softplc._protocols.modbus.master import RETRIED
-from softplc._protocols.modbus.requests import ACKNOWLEDGE, GATEWAY_EXCEPTIONS, SLAVE_BUSY
+from softplc._protocols.modbus.requests import BUSY_EXCEPTIONS, SLAVE_BUSY, is_an_answer, is_busy
 
 _REST = 4  # times what a failure cost
 _WITNESSES = 3  # so many different jobs must go unanswered, for a station that was online
 _BUSY_TRIES = 5  # more, for a triggered request
 _LONGEST_BACK_OFF = 10 * SECOND
-_AN_HOUR = 3600 * SECOND
 _LONGEST_SLEEP = 60 * SECOND  # of a failed job whose period is longer
 
 
@@ -79,11 +79,25 @@ class Scheduler:
         """Ask for a job out of its turn."""
         if job.is_wanted:
             return
-        job.is_wanted = True
+        job.is_wanted, job.is_held_back = True, False
         if job.is_one_off:
             job.misses = job.failures = 0
         if not job.waits_for_its_station and now < job.rest_until and job.peer.failure:
             self._fail(job, job.peer.failure)
+        self._place(job, now)
+        if job.writes and job.peer.is_silent and job.peer.probe is not self._current:
+            self._choose_probe(job.peer, now)
+
+    def forgive(self, job: Job) -> None:
+        """Its failures are not held against it when it is next hurried."""
+        job.failures = job.rest_until = 0
+        job.is_wanted = False
+        if not job.peer.is_silent:
+            job.misses = 0
+
+    def set_due(self, job: Job, due: int, now: int) -> None:
+        """Move its next run, and leave the later ones where they are."""
+        job.due = job.deadline = due
         self._place(job, now)
 
     def begin_stop(self, now: int) -> None:
@@ -113,7 +127,7 @@ class Scheduler:
     # Turns
 
     def next(self, now: int) -> Job | None:
-        """The job whose turn it is. The turn ends with `report` or `put_off`."""
+        """The job whose turn it is. The turn ends with `report`, `put_off` or `hold_back`."""
         while (sleeper := self._sleepers.first())[0] <= now and sleeper[1]:
             self._place(sleeper[1], now)
         while job := self._first(now):
@@ -137,6 +151,13 @@ class Scheduler:
             self._withdraw(job)
             self._sleepers.add(job, until)
 
+    def hold_back(self, now: int) -> None:
+        """The job had nothing that may go."""
+        job = self._current
+        assert job is not None
+        job.is_held_back, job.is_wanted, job.is_midway = True, False, False
+        self.put_off(0, now)
+
     def report(
         self, began: int, cost: int, now: int, failure: Failure | None, is_whole: bool | None
     ) -> None:
@@ -148,7 +169,7 @@ class Scheduler:
         job.spent = 0 if failure or is_whole is not False else spent
         if isinstance(failure, Fault) and failure.cause not in RETRIED:
             self._cut_off(job.peer, failure, now)
-        elif failure and not _is_answer(failure):
+        elif failure and not is_an_answer(failure):
             self._missed(job, failure if is_whole is not None else None, spent, now)
         else:
             self._answered(job, now)
@@ -205,7 +226,9 @@ class Scheduler:
         return None if job.writes or is_in_vain else 0
 
     def _has_work(self, job: Job) -> bool:
-        return job.is_wanted or self._period(job) is not None
+        if job is job.peer.probe and job.is_spare:
+            return True
+        return job.is_wanted or (self._period(job) is not None and not job.is_held_back)
 
     def _may_go(self, job: Job) -> bool:
         peer = job.peer
@@ -255,29 +278,23 @@ class Scheduler:
 
     def _witnesses(self, peer: Peer) -> list[Job]:
         """The jobs that could show whether a station is there."""
-        is_lost = peer.contact is Contact.LOST
-        return [
-            job
-            for job in peer.jobs
-            if (
-                job.is_wanted and not is_lost
-                if job.is_one_off
-                else job.writes or self._has_work(job)
-            )
-        ]
+        return [job for job in peer.jobs if self._is_a_witness(job)]
+
+    def _is_a_witness(self, job: Job) -> bool:
+        if job.is_one_off:
+            return job.is_wanted and job.peer.contact is not Contact.LOST
+        if job.writes:
+            return job.is_wanted
+        return job.is_spare or self._has_work(job)
 
     def _choose_probe(self, peer: Peer, now: int) -> None:
-        """The likeliest to be answered. A write that is not due goes last, to spare an EEPROM."""
+        """The likeliest to be answered. A spare job goes once another has had its attempts."""
 
         def doubt(job: Job) -> tuple[int, bool, int]:
-            is_due = job.is_wanted or (job.due <= now and self._period(job) is not None)
-            is_needless = job.writes and not is_due
-            misses = 2 * job.misses + (2 * job.attempts - 1) * is_needless
+            misses = 2 * job.misses + (2 * job.attempts - 1 if job.is_spare else 0)
             return misses, not job.has_a_safe_value, -job.answered_at
 
         before, peer.probe = peer.probe, min(self._witnesses(peer), key=doubt, default=None)
-        if peer.probe and not self._has_work(peer.probe):
-            peer.probe.is_wanted = True
         for job in before, peer.probe:
             if job:
                 self._place(job, now)
@@ -286,8 +303,6 @@ class Scheduler:
 
     def _answered(self, job: Job, now: int) -> None:
         peer = job.peer
-        if job.misses >= job.attempts:
-            peer.needless_writes = 0
         job.misses = job.unanswered = 0
         job.answered_at = peer.answered_at = now
         if peer.contact is Contact.ONLINE and not peer.misses:
@@ -298,9 +313,8 @@ class Scheduler:
         if before is not Contact.ONLINE:
             peer.contact_changed()
         for other in peer.jobs:
-            if before is Contact.LOST:  # it may have lost its settings, and we its data
+            if before is Contact.LOST:  # its data is stale
                 other.due, other.deadline, other.rest_until = now, now, 0
-                other.is_wanted |= other.writes and not other.is_one_off
             elif other in missed and other.misses >= other.attempts and not other.is_one_off:
                 self._back_off(other, None, 0, now)
             self._place(other, now)
@@ -331,7 +345,7 @@ class Scheduler:
     def _back_off(self, job: Job, code: int | None, spent: int, now: int) -> None:
         """The job has been refused with this code, or else ignored."""
         job.failures, job.code = job.failures + 1, code
-        if code in (ACKNOWLEDGE, SLAVE_BUSY):
+        if code in BUSY_EXCEPTIONS:
             wait = _doubling(100 * MS, job.failures - 1, SECOND)
         else:
             longest = _LONGEST_BACK_OFF if code is None else SECOND if job.writes else 5 * SECOND
@@ -339,11 +353,13 @@ class Scheduler:
             wait = _doubling(SECOND, job.failures - 2, max(longest, period))
             wait = wait if job.writes else max(wait, period)
         job.rest_until = now + wait
+        job.backed_off(now)
         self._ration_for(code).charge(self._rest_after(spent), now)
 
     def _ration_for(self, code: int | None) -> Ration:
-        is_busy = code in (ACKNOWLEDGE, SLAVE_BUSY)
-        return self._silent if code is None else self._busy if is_busy else self._refused
+        if code is None:
+            return self._silent
+        return self._busy if code in BUSY_EXCEPTIONS else self._refused
 
     def _rest_one_off(self, job: Job, spent: int, now: int) -> None:
         """Its first misses may be noise. After those, it is left a fifth of the line."""
@@ -361,7 +377,8 @@ class Scheduler:
         peer = job.peer
         self._missed_at, self._retry_at = now, now + spent // (4 if self.is_stopping else 1)
         # That a job which is known to be ignored is ignored again says nothing of its station.
-        is_known = job.misses >= job.attempts and peer.contact is Contact.ONLINE and not peer.misses
+        is_answering = peer.contact is Contact.ONLINE and not peer.misses
+        is_known = is_answering and (job.misses >= job.attempts or job.is_trial)
         job.misses += failure is not None
         if isinstance(failure, Refusal) and job.takes_any_exception:
             job.misses = job.attempts
@@ -376,7 +393,8 @@ class Scheduler:
             return
         if job.misses >= job.attempts:
             self._fail(job, failure)
-        if is_known and not self._claim_proof_of_life(peer, now):
+        # But a station that has long been asked nothing else must be seen to die.
+        if is_known and (job.is_trial or now - peer.answered_at <= _LONGEST_BACK_OFF):
             self._back_off(job, None, spent, now)
             return
         peer.misses += 1
@@ -390,18 +408,6 @@ class Scheduler:
             self._silent.charge(self._rest_after(spent), now)
         else:
             self._choose_probe(peer, now)
-
-    def _claim_proof_of_life(self, peer: Peer, now: int) -> bool:
-        """True if it has long been asked only what it ignores, so that another job must go now.
-
-        Where only a write could, that is counted, and done ever more seldom, to spare an EEPROM.
-        """
-        others = [each for each in self._witnesses(peer) if not each.misses]
-        takes_a_write = bool(others) and all(each.writes for each in others)
-        wait = _doubling(_LONGEST_BACK_OFF, peer.needless_writes * takes_a_write, _AN_HOUR)
-        if is_due := now - peer.answered_at > wait:
-            peer.needless_writes += takes_a_write
-        return is_due
 
     def _cut_off(self, peer: Peer, fault: Fault, now: int) -> None:
         """Not the station's doing, so it costs no time to try again."""
@@ -423,9 +429,9 @@ class Scheduler:
         self._choose_probe(peer, now)
 
     def _fail(self, job: Job, failure: Failure) -> None:
-        job.peer.failure = failure
-        is_busy = isinstance(failure, Refusal) and failure.code in (ACKNOWLEDGE, SLAVE_BUSY)
-        job.is_midway = job.is_midway and is_busy and not job.is_one_off
+        if not job.is_trial:
+            job.peer.failure = failure
+        job.is_midway = job.is_midway and is_busy(failure) and not job.is_one_off
         if job.is_one_off:
             job.is_wanted = False
             self._withdraw(job)
@@ -437,7 +443,3 @@ class Scheduler:
         if not any(each.every is not None for peer in others for each in peer.jobs):
             return 0
         return wasted * (1 if self.is_stopping else _REST)
-
-
-def _is_answer(failure: Failure) -> bool:
-    return isinstance(failure, Refusal) and failure.code not in GATEWAY_EXCEPTIONS

@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from itertools import count, pairwise
+from itertools import accumulate, count, pairwise
 
 from softplc._clock import NEVER, SECOND
 from softplc._events import EventLog
-from softplc._memory.references import Reference
-from softplc._memory.tables import Area
+from softplc._memory.references import Reference, Table
+from softplc._memory.tables import Area, Memory
 from softplc._protocols.bus.jobs import Contact, Peer
 from softplc._protocols.bus.work import Work
 from softplc._protocols.failures import Cause, Failure, Fault, Refusal
@@ -16,6 +16,13 @@ from softplc._protocols.modbus.master import Policy
 from softplc._protocols.modbus.requests import Request
 
 _declarations = count()
+
+
+def scratch_area(table: Table, size: int) -> Area:
+    """For a job whose data has no place in the PLC's memory."""
+    if table.holds_bits:
+        return Area(Memory._of_only(coils=size), Reference(Table.COILS, 0), size)
+    return Area(Memory._of_only(holding=size), Reference(Table.HOLDING, 0), size)
 
 
 class Remote(Peer):
@@ -50,19 +57,29 @@ class Remote(Peer):
 
 
 class Transfer(Work):
-    """`done_at` is a time before the station gave, or took, the oldest part of the data."""
+    """`done_at` is a time before the station gave, or took, the oldest part of the data.
+
+    With `parts`, it has one request for each of those runs of addresses. Else it has one run.
+    """
 
     peer: Remote
     is_watched = False  # the bus looks for changes in its area
-    is_withheld = False  # this stop must not send it
+    is_elastic = False  # its period grows from `least_period`, to keep within a share of the line
+    least_period = 0
     starts_enabled = True  # as setup() left it
     _has_recovered = False  # from whatever was logged of a job that it replaces
 
     def __init__(
-        self, peer: Remote, function: int, remote: Reference, area: Area, every: int | None
+        self,
+        peer: Remote,
+        function: int,
+        remote: Reference,
+        area: Area,
+        every: int | None,
+        parts: Sequence[range] = (),
     ) -> None:
         super().__init__(peer, every, peer.attempts)
-        self.function, self.remote, self.area = function, remote, area
+        self.function, self.remote, self.area, self.parts = function, remote, area, parts
         self.is_one_off = every is None and not self.on_change
         self.waits_for_its_station = not self.is_one_off
         self.is_enabled = True
@@ -84,6 +101,14 @@ class Transfer(Work):
         Elsewhere, cuts fall where 64-bit or else 32-bit values would meet. Returns the values
         that no request can hold.
         """
+        if self.parts:
+            starts = accumulate(map(len, self.parts), initial=0)
+            self.pieces = [
+                (part.start, self.area.part(start, len(part)))
+                for part, start in zip(self.parts, starts, strict=False)
+            ]
+            self._requests = self.plan()
+            return []
         size, most = len(self.area.array), requests.LARGEST_COUNT[self.function]
         step, first = 1, self.area.first.address
         if not self.remote.table.holds_bits:
@@ -109,13 +134,23 @@ class Transfer(Work):
     def has_pieces(self) -> bool:
         return len(self._requests) > 1
 
+    @property
+    def is_in_use(self) -> bool:
+        return self.is_enabled
+
+    def addresses(self) -> list[int]:
+        """In its station, in the order of its data."""
+        return [first + n for first, area in self.pieces for n in range(len(area.array))]
+
     def plan(self) -> list[Request]:
-        """A write samples its source now."""
         return [requests.transfer(self.peer.unit, self.function, *each) for each in self.pieces]
 
     def start(self, policy: Policy) -> None:
         """It joins a bus."""
         self.policy, self.is_polled = policy, True
+
+    def review(self) -> None:
+        """Between scans, if its source may have changed or it has been triggered."""
 
     def begin_stop(self, writes: "Sequence[Transfer]") -> None:
         """`writes` are all that the PLC has, on any port."""
@@ -194,9 +229,6 @@ class Read(Transfer):
 
     def begin_stop(self, writes: "Sequence[Transfer]") -> None:
         self._safe_values = writes
-
-    def wants_a_turn(self) -> bool:
-        return self.is_triggered
 
     def sending(self) -> bool:
         if not self._piece:

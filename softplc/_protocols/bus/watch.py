@@ -35,12 +35,7 @@ class Watch:
             if job.is_watched:
                 by_table[id(job.area.table)].append(job)
         self._tables = [_Sources(each) for each in by_table.values()]
-        # A source can change and change back between two looks, and be sent meanwhile.
-        self.sent: dict[Transfer, None] = {}
 
     def suspects(self) -> Iterator[Transfer]:
         for table in self._tables:
             yield from table.changed()
-        if self.sent:
-            sent, self.sent = self.sent, {}
-            yield from sent

@@ -11,10 +11,15 @@ from softplc._protocols.modbus.requests import Request
 class Work(Job, ABC):
     policy: Policy
     failure: Failure | None = None  # of its latest run
+    is_content_with_a_refusal = False
 
     @property
     def has_pieces(self) -> bool:
         return False
+
+    def take_turn(self, now: int) -> bool:
+        """Its turn has come. False if it has nothing that may go now."""
+        return True
 
     @abstractmethod
     def request(self) -> Request:
@@ -28,8 +33,8 @@ class Work(Job, ABC):
     def accept(self, data: bytes, asked_at: int) -> bool:
         """Take the reply. False if there are more pieces to come."""
 
-    def wants_a_turn(self) -> bool:
-        return False
+    def ended(self, failure: Failure | None, is_whole: bool, now: int) -> None:
+        """After each exchange that was not withdrawn, and before the scheduler knows of it."""
 
 
 class SingleRequest(Work):

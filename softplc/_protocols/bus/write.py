@@ -1,40 +1,29 @@
-"""A write that is kept up or triggered, and what is known of the value that its station holds."""
+"""The job that carries outputs to one place in a unit.
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+It keeps no record of what the unit holds, and does not decide when it goes: the unit's image does
+both. The scheduler still gives it its period, its retries and its share of the line.
+"""
 
-import attrs
+from collections.abc import Callable, Mapping, Sequence
+
 import numpy as np
-from numpy.typing import NDArray
 
-from softplc._clock import NEVER
-from softplc._memory.references import Reference, Table
+from softplc._memory.references import Reference
 from softplc._memory.tables import Area
-from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.transfers import Remote, Transfer
-from softplc._protocols.bus.work import Work
-from softplc._protocols.failures import Failure, Fault
+from softplc._protocols.failures import Failure, Fault, Refusal
+from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import RETRIED, Policy
 from softplc._protocols.modbus.requests import Request
-
-
-@attrs.define
-class _Stop:
-    """A write's values in one stop."""
-
-    before: bytes  # of its source, when the stop began
-    was_owed: bool  # its station was online, and did not hold that
-    sent: bytes | None = None
-    tried: bytes | None = None  # the last to have had its attempts
-    triggered: bytes | None = None
-    overruled: bytes | None = None  # not to be sent: the stop has written something else there
+from softplc._protocols.outputs.image import Image
+from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Output, State
 
 
 class Write(Transfer):
-    """Values are compared as the bytes of its source."""
+    """Of its `area`, only the size counts. `label` names its outputs."""
 
-    writes = True
-    is_declared_safe = False  # it has a safe value that takes no program to give
+    writes = on_change = True
+    is_withheld = False  # this stop must not send it
 
     def __init__(
         self,
@@ -43,200 +32,249 @@ class Write(Transfer):
         remote: Reference,
         area: Area,
         every: int | None,
-        on_change: bool,
+        label: str,
+        parts: Sequence[range] = (),
     ) -> None:
-        self.on_change = self.is_watched = on_change
-        self.runs = self._runs_ended = self._runs_awaited = 0
-        self._sample: bytes | None = None  # what `_requests` carry
-        self._sent: bytes | None = None
-        self._held: bytes | None = None  # acknowledged, and nothing else sent there since
-        self._is_intact = True  # nothing else has been sent there since its last run began
-        self._changed_at = NEVER
-        self._next: tuple[bytes, list[Request]] | None = None  # what a trigger has asked for
-        self._after: dict[Write, int] = {}  # which runs of other writes must end before that
-        self._stop: _Stop | None = None
-        super().__init__(peer, function, remote, area, every)
+        self.outputs: list[Output] = []
+        self.masks: dict[Output, int] = {}  # of those that are only some bits
+        self.image: Image | None = None  # while it is on a bus
+        self.label = label
+        self._changes: list[Change] = []  # that its latest run carries
+        self._payload = b""  # that `_requests` carry
+        super().__init__(peer, function, remote, area, every, parts)
+
+    def __str__(self) -> str:
+        return f"write of {self.label} at {self.remote}"
+
+    def give(
+        self, output: Output, value: bytes | None, is_safe: bool = False, in_place: bool = False
+    ) -> None:
+        """With None, the unit is left with whatever it has."""
+        output.wanted, output.wanted_is_safe = value, is_safe
+        if self.image and in_place and output.waiting and value is not None:
+            self.image.revise(output)
+        elif self.image:
+            self.image.want(output)
+
+    def doubt(self, output: Output) -> None:
+        """Its unit may not hold what it acknowledged, so what is wanted is sent again."""
+        if self.image:
+            self.image.forget(output)
+            self.image.want(output)
 
     # What is known
 
     @property
-    def value(self) -> bytes:
-        return self.area.array.tobytes()
+    def is_in_use(self) -> bool:
+        return self.is_enabled and any(each.wanted is not None for each in self.outputs)
 
     @property
-    def is_written(self) -> bool:
-        return self._held == self.value
-
-    @property
-    def is_overwritten(self) -> bool:
-        return not (self._is_intact or self.is_one_off)
-
-    @property
-    def is_overruled(self) -> bool:
-        return self._stop is not None and self._stop.overruled == self.value
-
-    @property
-    def is_pending(self) -> bool:
-        return super().is_pending or self._next is not None
-
-    @property
-    def is_outstanding(self) -> bool:
-        """It has a value for its station that has not been acknowledged."""
-        if self.is_withheld:
-            return False
-        if self.is_one_off:
-            return self.is_pending or bool(self._stop and self._stop.triggered and self.failure)
-        return self.is_enabled and not (self.is_written or self.is_overruled)
-
-    @property
-    def is_left_out(self) -> bool:
-        """It has been in use, but is disabled, and its station may hold something else."""
-        return bool(self.runs) and not (self.is_enabled or self.is_one_off or self.is_written)
+    def is_declared_safe(self) -> bool:
+        """It has a safe value that takes no program to give."""
+        return any(each.safe is not None for each in self.outputs)
 
     @property
     def has_a_safe_value(self) -> bool:
-        return self._stop is not None and (self.is_one_off or self.value != self._stop.before)
+        return any(each.wanted_is_safe for each in self.outputs)
 
-    def is_untried(self, with_any_value: bool) -> bool:
-        """While the PLC stops: it is outstanding, and has yet to have its attempts."""
-        stop = self._stop
-        if not (stop and self.is_outstanding) or (with_any_value and stop.tried is not None):
-            return False
-        return self.is_pending if self.is_one_off else stop.tried != self.value
+    @property
+    def is_outstanding(self) -> bool:
+        """It has a value for its unit that the unit is not known to hold."""
+        owed = (each for each in self.outputs if each.wanted is not None)
+        return not (self.is_withheld or all(each.holds(each.wanted) for each in owed))
 
-    def is_good(self, now: int) -> bool:
-        return super().is_good(now) and not self.is_overwritten
+    def left_out(self) -> str:
+        """After a stop: why it was not sent, although its unit may hold something else."""
+        return ""
+
+    def is_late(self, output: Output, now: int) -> bool:
+        """Its change has waited too long, or its period has passed long ago."""
+        if output.waiting and not self.is_one_off:
+            return now - output.waiting[0].since > self.allowance + self.cost
+        return output.wanted is not None and super().is_overdue(now)
 
     def is_overdue(self, now: int) -> bool:
-        is_waiting = self.is_polled and self.is_wanted and not self.is_one_off
-        return super().is_overdue(now) or (
-            is_waiting and now - self._changed_at > self.allowance + self.cost
-        )
+        return any(self.is_late(each, now) for each in self.outputs)
 
-    # When it goes
-
-    def cut(self, values: Iterable[range]) -> list[range]:
-        self._sample = None
-        return super().cut(values)
+    # On the bus
 
     def start(self, policy: Policy) -> None:
         super().start(policy)
-        self._sent = self._held = self._stop = None
+        self.is_held_back = True
 
     def begin_stop(self, writes: Sequence[Transfer]) -> None:
-        self._stop = _Stop(self.value, self.peer.contact is Contact.ONLINE and not self.is_written)
+        for output in self.outputs:
+            output.tried = None
+            if self.is_withheld:
+                self.give(output, None)
 
-    def trigger(self) -> None:
-        if stop := self._stop:  # safe_stop() is called again and again, but means it once
-            before, stop.triggered = stop.triggered, self.value
-            if before == stop.triggered and not self.failure:
-                return
-        super().trigger()
-
-    def take_up_trigger(self) -> "list[Write]":
-        """Returns its station's writes that have new values. A command must not overtake those."""
-        self.is_triggered, self._next = False, (self.value, self.plan())
-        others = (each for each in self.peer.jobs if isinstance(each, Write) and each is not self)
-        self._after = {
-            each: each.runs + each._has_unsent_value()
-            for each in others
-            if each._has_unsent_value() or each.runs > each._runs_ended
-            if self not in each._after
-        }
-        for each, run in self._after.items():
-            each._runs_awaited = run
-        return [each for each in self._after if each.wants_a_turn()]
-
-    @property
-    def is_held_back(self) -> bool:
-        self._after = {
-            each: run
-            for each, run in self._after.items()
-            if each._runs_ended < run and each in self.peer.jobs and not each.failure
-        }
-        return bool(self._after)
-
-    def wants_a_turn(self) -> bool:
-        if self.is_one_off:
-            return self._next is not None and not self.is_held_back
-        if self._stop:
-            return self.is_outstanding
-        return self.runs < self._runs_awaited or (self.on_change and self._has_unsent_value())
-
-    def note_change(self, now: int) -> None:
-        self._changed_at = min(self._changed_at, now)
-
-    def _has_unsent_value(self) -> bool:
-        return self._next is not None if self.is_one_off else self._sent != self.value
-
-    # Its runs
-
-    def request(self) -> Request:
-        if self.is_midway:
-            return super().request()
-        if self._next:
-            self._sample, self._requests = self._next
-        elif not self.is_one_off and (value := self.value) != self._sample:
-            self._sample, self._requests = value, self.plan()
-        return super().request()
+    def take_turn(self, now: int) -> bool:
+        image = self.image
+        assert image is not None
+        if not self.is_wanted:  # its period has come round
+            for output in self.outputs:
+                image.repeat(output, now)
+        mine = [each for each in image.next(now) if each.output in self.outputs]
+        if not mine:
+            return False
+        is_unchanged = all(each in each.output.waiting for each in self._changes)
+        if not (self.is_midway and is_unchanged and self._changes[0] in mine):
+            # Failed changes take turns, so that one bit's refusal is not another's.
+            first = min(mine, key=lambda each: (each.has_failed, each in self._changes))
+            self._begin_run(image.request_for(first, now))
+        return True
 
     def sending(self) -> bool:
+        assert self.image is not None
         if not self._piece:
-            self.runs += 1
-            self._sent, self._next, self._is_intact = self._sample, None, True
-            if self._stop:
-                self._stop.sent = self._sample
-        if self._held != self._sample:
-            self._held = None  # until this is answered, the station may hold either value
-        return self._held is None or self.is_one_off
+            self.image.sending(self._changes)
+        return self.is_one_off or any(each.output.state is State.SENT for each in self._changes)
 
-    def overwritten(
-        self, by: Work, table: Table, addresses: range, values: Callable[[], tuple[list[int], int]]
-    ) -> None:
-        """Another job or block is writing to its station."""
-        first, array = self.remote.address, self.area.array
-        start, stop = max(first, addresses.start), min(first + len(array), addresses.stop)
-        if start >= stop or table is not self.remote.table or self.is_one_off:
+    def ended(self, failure: Failure | None, is_whole: bool, now: int) -> None:
+        image = self.image
+        assert image is not None
+        if is_whole:
+            image.acknowledged(self._changes, now)
+        elif failure is None:
             return
-        words, mask = values()
-        theirs = np.array(words[start - addresses.start : stop - addresses.start])
-
-        def differs(value: bytes) -> bool:
-            ours, masks = (each[start - first : stop - first] for each in self._stores(value))
-            return bool(((ours ^ theirs) & masks & mask).any())
-
-        if self._stop and differs(self.value) and self._gives_way_to(by):
-            self._stop.overruled = self.value
-        if self._sent is not None and differs(self._sent):
-            if self._is_intact and not self._stop:
-                self.peer.log.warning(self.peer.name(), f"{self} is overwritten by another write")
-            self._held, self._is_intact = None, False
+        elif not requests.is_an_answer(failure):
+            image.unanswered(self._changes)
+        elif requests.is_busy(failure):
+            image.busy(self._changes)
+        else:
+            image.failed(self._changes)
 
     def fail(self, failure: Failure) -> None:
-        super().fail(failure)
-        if stop := self._stop:
-            # The silence of one request speaks only for those that have nothing new to say.
-            is_cut_off = isinstance(failure, Fault) and failure.cause not in RETRIED
-            is_lost = self.peer.contact is Contact.LOST
-            is_excused = is_lost and not (stop.was_owed or self.has_a_safe_value)
-            stop.tried = self.value if is_cut_off or is_excused or self.is_one_off else stop.sent
-        self._sent = self._held = self._next = None
-        self._runs_ended, self._after = self.runs, {}
+        if self.is_in_use or self.is_one_off:
+            super().fail(failure)
+        # A port that has failed speaks for every value, so a stop need not wait to try each.
+        if isinstance(failure, Fault) and failure.cause not in RETRIED:
+            for output in self.outputs:
+                output.tried = output.wanted
 
-    def _finish(self) -> None:
-        super()._finish()
-        self._held = self._sample if self._is_intact else None
-        self._runs_ended, self._changed_at = self.runs, NEVER
-        if self._stop:
-            self._stop.tried = self._stop.sent
+    def overwritten(self, theirs: Mapping[int, int], mask: int, by: Transfer | None) -> None:
+        """Another job, or else a block, is storing these values by address, in these bits."""
+        assert self.image is not None
+        for output in self.outputs:
+            is_ours = output.state is State.SENT or output.state in ACKNOWLEDGED
+            was_held = output.holds(output.wanted)
+            if is_ours and self._differs(output, output.sent, theirs, mask):
+                self.image.overwritten(output)
+                if not self.image.is_stopping and output.wanted is not None:
+                    self.peer.log.warning(
+                        self.peer.name(), f"{self} is overwritten by another write"
+                    )
+            if self.image.is_stopping and self._differs(output, output.wanted, theirs, mask):
+                self._contest(output, was_held, by)
 
-    def _stores(self, value: bytes) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The entries of a value, and which bits of each it is for."""
-        entries = np.frombuffer(value, self.area.array.dtype)
-        return entries, np.full(len(entries), 0xFFFF)
+    def plan(self) -> list[Request]:
+        width = 1 if self.remote.table.holds_bits else 2
+        rest = self._payload or bytes(width * len(self.area.array))
+        planned = []
+        for address, area in self.pieces:
+            count = len(area.array)
+            data, rest = rest[: width * count], rest[width * count :]
+            if width == 1:
+                data = np.packbits(np.frombuffer(data, np.uint8), bitorder="little").tobytes()
+            planned.append(requests.write_data(self.peer.unit, self.function, address, count, data))
+        return planned
 
-    def _gives_way_to(self, other: Work) -> bool:
-        """What the stop writes is not undone with a running value, nor a command with any."""
-        if other.is_one_off:
-            return not self.has_a_safe_value or self.is_written
-        return other.has_a_safe_value and not self.has_a_safe_value
+    def _begin_run(self, changes: list[Change]) -> None:
+        # The same request is kept for a retry, since a late reply to it will do.
+        is_new_command = self.is_one_off and changes != self._changes
+        self._changes, self.is_midway = changes, False
+        if changes[0].value != self._payload or is_new_command:
+            self._payload = changes[0].value
+            self._requests = self.plan()
+
+    def _contest(self, output: Output, was_held: bool, by: Transfer | None) -> None:
+        """What the stop writes is not undone with a running value, nor its command with any."""
+        if by is None or by.is_one_off:
+            gives_way = was_held or not output.wanted_is_safe
+        else:
+            gives_way = by.has_a_safe_value and not output.wanted_is_safe
+        self.give(output, None if gives_way else output.wanted, output.wanted_is_safe)
+
+    def _differs(
+        self, output: Output, value: bytes | None, theirs: Mapping[int, int], mask: int
+    ) -> bool:
+        if not value:
+            return False
+        kind = ">u1" if self.remote.table.holds_bits else ">u2"
+        own_bits = self.masks.get(output, -1).to_bytes(len(value) + 1, signed=True)[1:]
+        entries = (np.frombuffer(each, kind).tolist() for each in (value, own_bits))
+        return any(
+            (ours ^ theirs[address]) & bits & mask
+            for address, ours, bits in zip(self.addresses(), *entries, strict=True)
+            if address in theirs
+        )
+
+
+class BitsWrite(Write):
+    """Some bits of a word. The others are read just before, or kept by a mask write."""
+
+    may_mask = False
+    _mask = 0  # the bits of `_payload` that are to be stored
+    _unanswered = 0  # writes in a row, though the read before each was answered
+
+    def plan(self) -> list[Request]:
+        unit, address, count = self.peer.unit, self.remote.address, len(self.area.array)
+        if self._mask == self._all_bits:
+            return super().plan()
+        if self.may_mask and count == 1:
+            return [requests.write_masked(unit, address, self._mask, int.from_bytes(self._payload))]
+        return [requests.read(unit, 3, address, count), *super().plan()]
+
+    def sending(self) -> bool:
+        if self._piece:
+            self.misses = self._unanswered
+        return super().sending()
+
+    def accept(self, data: bytes, asked_at: int) -> bool:
+        if self.has_pieces and not self._piece:
+            word = int.from_bytes(data) & ~self._mask | int.from_bytes(self._payload)
+            self._requests[1] = requests.write_data(
+                self.peer.unit,
+                self.function,
+                self.remote.address,
+                len(self.area.array),
+                word.to_bytes(len(data)),
+            )
+        return super().accept(data, asked_at)
+
+    def ended(self, failure: Failure | None, is_whole: bool, now: int) -> None:
+        super().ended(failure, is_whole, now)
+        if is_whole or (isinstance(failure, Refusal) and requests.is_an_answer(failure)):
+            self._unanswered = 0
+        elif failure and self._piece:
+            self._unanswered += 1
+        if failure:
+            self.is_midway = False  # the other bits may have changed since they were read
+
+    def overwritten(self, theirs: Mapping[int, int], mask: int, by: Transfer | None) -> None:
+        self.is_midway = False
+        super().overwritten(theirs, mask, by)
+
+    @property
+    def _all_bits(self) -> int:
+        return (1 << 16 * len(self.area.array)) - 1
+
+    def _begin_run(self, changes: list[Change]) -> None:
+        """A read of a write-only word tells nothing, so bits that only we know are sent again."""
+        written = {each: each.sent for each in self.outputs if each.state is State.WRITTEN}
+        failed = {each: each.sent for each in self.outputs if each.state is State.FAILED}
+        new = {each.output: each.value for each in changes}
+        values: Mapping[Output, bytes | None] = written | failed | new
+        if self._union(values, self.masks.__getitem__) != self._all_bits:
+            values = {each: each.sent for each in written if each.wanted is not None} | new
+        mask = self._union(values, self.masks.__getitem__)
+        bits = self._union(values, lambda each: int.from_bytes(values[each] or b""))
+        payload = bits.to_bytes(2 * len(self.area.array))
+        self._changes, self.is_midway = changes, False
+        if (payload, mask) != (self._payload, self._mask):
+            self._payload, self._mask = payload, mask
+            self._requests = self.plan()
+
+    @staticmethod
+    def _union(outputs: Mapping[Output, object], bits_of: Callable[[Output], int]) -> int:
+        return sum(map(bits_of, outputs))  # no two have a bit in common

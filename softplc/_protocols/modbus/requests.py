@@ -6,6 +6,7 @@ import attrs
 
 from softplc._memory.references import Table
 from softplc._memory.tables import Area
+from softplc._protocols.failures import Failure, Refusal
 
 BROADCAST = 0
 DIRECT_UNITS = (0, 255)  # on TCP, the device itself. The unit in its reply means nothing.
@@ -20,6 +21,7 @@ FILE_REFERENCE = 6
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
 ACKNOWLEDGE, SLAVE_BUSY = 5, 6
+BUSY_EXCEPTIONS = ACKNOWLEDGE, SLAVE_BUSY
 GATEWAY_EXCEPTIONS = (10, 11)  # a gateway's way to say that the station is not there
 EXCEPTION_NAMES = {
     1: "illegal function",
@@ -51,6 +53,15 @@ class Request:
     @property
     def reply_size(self) -> int:
         return len(self.reply_head) + self.reply_data
+
+
+def is_an_answer(failure: Failure) -> bool:
+    """The unit itself has replied, with an exception."""
+    return isinstance(failure, Refusal) and failure.code not in GATEWAY_EXCEPTIONS
+
+
+def is_busy(failure: Failure) -> bool:
+    return isinstance(failure, Refusal) and failure.code in BUSY_EXCEPTIONS
 
 
 def byte_count(table: Table, count: int) -> int:

@@ -54,9 +54,10 @@ class Codec:
         self.mask = int.from_bytes(self._to_wire(self._ones)) if point.bits else None
         self.zero = self._zero()
         self._step, self._sure = self._plain_range()
+        self.safe = b""
         if point.safe is not None:
             try:
-                self.encode(self.accept(point.safe), None)
+                self.safe = self.encode(self.accept(point.safe), None)
             except (Unfit, TypeError) as error:
                 raise ValueError(f"its safe value cannot be sent: {error}") from None
 
@@ -271,3 +272,5 @@ class Description(NamedTuple):
     max_registers: int
     max_bits: int
     single_writes: bool
+    groups: dict[str, list[str]]  # for each point in one, all its points by address
+    needs: dict[str, list[str]]

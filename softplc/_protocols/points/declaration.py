@@ -43,6 +43,10 @@ class Point(Generic[T]):
     is_read: bool
     is_written: bool
     safe: Any
+    keep: bool = False
+    verify: bool | None = None
+    needs: tuple[object, ...] = ()  # points, arrays of them, or their names
+    group: str | None = None
     name: str = ""
     is_number: bool = attrs.field(init=False)
     factors: "list[Point[Any]]" = attrs.field(init=False)
@@ -54,6 +58,7 @@ class Point(Generic[T]):
         self._check_scaling()
         self._check_meaning()
         self._check_use()
+        self._check_holding()
 
     def __set_name__(self, owner: object, name: str) -> None:
         self.name = self.name or name
@@ -84,6 +89,14 @@ class Point(Generic[T]):
     @property
     def span(self) -> range:
         return range(self.first.address, self.first.address + self.type.size)
+
+    @property
+    def parts(self) -> tuple[range, ...]:
+        return (self.span,)
+
+    @property
+    def addresses(self) -> list[int]:
+        return [address for part in self.parts for address in part]
 
     @property
     def width(self) -> int:
@@ -160,3 +173,26 @@ class Point(Generic[T]):
             )
         if self.every is not None and not 0 <= self.every < math.inf:
             raise ValueError(f"every is a time in milliseconds, and cannot be {self.every}")
+
+    def _check_holding(self) -> None:
+        options = {"keep": self.keep, "needs": self.needs, "group": self.group is not None}
+        given = [name for name, value in options.items() if value]
+        if self.verify is not None:
+            given.append("verify")
+        if given and not self.is_written:
+            raise ValueError(f"{given[0]}= is for an output, so it needs write=True")
+        if self.is_read and (others := [each for each in given if each != "needs"]):
+            raise ValueError(
+                f"{others[0]}= is not for a setting, which is written only once; drop read=True"
+            )
+        if self.needs and self.safe is None:
+            raise ValueError("needs= says when an output may leave its safe value, so give safe=")
+        if self.keep and self.verify is False:
+            raise ValueError("keep= acts on what is read back, so it cannot go with verify=False")
+        if self.group is not None and not (isinstance(self.group, str) and self.group):
+            raise TypeError(f'a group is a name, such as "valve", not {self.group!r}')
+        if self.group and (self.bits or self.factors or len(self.parts) > 1):
+            raise ValueError(
+                "a group takes whole coils or registers, with no factor and not in parts; bits of "
+                "one word that are declared one after another go in one request anyway"
+            )

@@ -1,0 +1,101 @@
+"""A point that is both read and written. It shows what the device holds.
+
+Others may set it too, so a value is written once and is then taken out of the image. If a read
+finds something else, that stands, unless the program assigns the same value again or a person has
+forced it. It is then sent again, ever more seldom, since the device may be clamping it.
+"""
+
+import logging
+from typing import TYPE_CHECKING, Any
+
+from softplc._clock import SECOND
+from softplc._protocols.outputs.output import State as OutputState
+from softplc._protocols.points.codec import Unfit
+from softplc._runtime.plc import State
+from softplc.blocks._stations.live import NOTHING, LivePoint
+from softplc.blocks._stations.outputs import OutputPoint
+
+if TYPE_CHECKING:
+    from softplc.blocks._stations.reads import PointRead
+
+_LONGEST_BACK_OFF = 3600 * SECOND
+
+
+class Setting(OutputPoint):
+    quality, is_good, age = LivePoint.quality, LivePoint.is_good, LivePoint.age
+
+    _written = NOTHING  # the latest value that was acknowledged
+    _is_insisted_on = False  # it has been assigned again since
+    _is_unheld = False  # the latest read has found something else
+
+    def assign(self, value: Any) -> None:
+        is_stopping = self._owner.plc.state is State.STOPPING
+        if value == self._written and not (self.refusal or is_stopping):
+            self._is_insisted_on, self.raw = True, None
+            self._insist()
+        else:
+            super().assign(value)
+            if self.given is not NOTHING:
+                self._written, self._is_unheld = NOTHING, False
+
+    def take_news(self) -> None:
+        if self.output.state is OutputState.WRITTEN:
+            self._owner.acknowledged[self] = None
+
+    def acknowledged(self) -> None:
+        """Called after a scan, if the device has acknowledged this point's write since the last."""
+        is_latest = self._is_held() and self not in self._owner.of_this_scan
+        if is_latest and self.settled is not NOTHING and self.forced is NOTHING:
+            self._written, self._is_insisted_on = self.settled, False
+            self._withdraw()
+        self.raw, self._is_unheld = None, False
+        self.read_again()
+
+    def take(self, raw: bytes, read: "PointRead") -> None:
+        super().take(raw, read)
+        wanted = self._written if self.forced is NOTHING else self.forced
+        is_after = read.done_at > self.sender.done_at and self._owner.plc.state is State.RUNNING
+        if wanted is NOTHING or not is_after:
+            return
+        was_unheld, self._is_unheld = self._is_unheld, not self._stands_for(wanted, raw)
+        if not self._is_unheld:
+            self._is_insisted_on = False
+            return
+        if not was_unheld:
+            text = f"{self.name} is {self._own!r} in the device, after {wanted!r} was written"
+            self._owner.plc.log.happening(logging.WARNING, self.station, text, self.name)
+        # A device that clears it takes it for a command or a heartbeat, which must not wait long.
+        is_cleared = not any(self.codec.merged(raw, bytes(len(raw))))
+        self.output.resends.longest = self.period if is_cleared else _LONGEST_BACK_OFF
+        if self._is_insisted_on or self.forced is not NOTHING:
+            self.raw = None
+            self._insist()
+        elif is_cleared:
+            self._written = NOTHING
+
+    def end_stop(self) -> None:
+        if self.output.acknowledged == self._data:
+            self._withdraw()
+        self._written = NOTHING
+        super().end_stop()
+
+    def _alteration(self) -> str:
+        return ""
+
+    def _insist(self) -> None:
+        resends, now = self.output.resends, self._owner.plc.time_ns()
+        if not self._is_unheld or now < resends.ends_at:
+            return
+        resends.take(now)
+        self._is_unheld = False
+        if self.forced is NOTHING:
+            value, self._written = self._written, NOTHING
+            self.assign(value)
+        else:
+            self.send_again()
+
+    def _stands_for(self, value: Any, raw: bytes) -> bool:
+        try:
+            return self.codec.merged(self.codec.encode(value, self._values), raw) == raw
+        except Unfit:
+            return False

@@ -1,0 +1,174 @@
+"""The output images of a line, one for each unit, and their jobs on the scheduler.
+
+After each scan and each exchange, `advance` asks an image what may go, and hurries those jobs. A
+job that has been hurried may no longer be next when its turn comes. It is then held back until it
+is hurried again, so the image has the last word on order.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+from softplc._memory.references import Table
+from softplc._protocols.bus.jobs import Contact, Peer
+from softplc._protocols.bus.read_back import Probe, ReadBack
+from softplc._protocols.bus.scheduler import Scheduler
+from softplc._protocols.bus.transfers import Transfer
+from softplc._protocols.bus.work import Work
+from softplc._protocols.bus.write import Write
+from softplc._protocols.failures import Cause, Failure, Fault
+from softplc._protocols.modbus import requests
+from softplc._protocols.modbus.requests import BROADCAST, Request
+from softplc._protocols.outputs.image import Image
+from softplc._protocols.outputs.output import SETTLING_TIME, Change, Holding, Output, State
+
+
+class Units:
+    def __init__(self, scheduler: Scheduler, hurry: Callable[[Work], None]) -> None:
+        self.images: defaultdict[int, Image] = defaultdict(Image)
+        self._scheduler, self._hurry = scheduler, hurry
+        self._writes: defaultdict[int, dict[Write, None]] = defaultdict(dict)  # by unit
+        self._at: dict[tuple[int, Table, int], list[Write]] = {}  # by unit, table and address
+        self._write_of: dict[Output, Write] = {}
+        self._read_back_of: dict[Output, ReadBack] = {}
+        self._probes: dict[Peer, Probe] = {}
+        self._not_looked_at: set[Output] = set()  # since they were first written
+
+    # Jobs come and go
+
+    def attach(self, job: Transfer, now: int) -> None:
+        if isinstance(job, ReadBack):
+            job.image = self.images[job.peer.unit]
+            for output in job.outputs:
+                output.is_readable, self._read_back_of[output] = True, job
+            self._not_looked_at.update(job.outputs)
+        elif isinstance(job, Write):
+            self._attach_write(job, now)
+
+    def detach(self, job: Transfer, now: int) -> None:
+        """After the scheduler has let it go."""
+        if isinstance(job, ReadBack) and job.image:
+            for output in job.outputs:
+                output.is_readable = False
+                job.image.to_check.pop(output, None)
+                del self._read_back_of[output]
+            self._not_looked_at.difference_update(job.outputs)
+            job.image = None
+        elif isinstance(job, Write):
+            self._detach_write(job, now)
+
+    def _attach_write(self, job: Write, now: int) -> None:
+        unit = job.peer.unit
+        job.image = self.images[unit]
+        job.image.is_stopping = self._scheduler.is_stopping
+        self._writes[unit][job] = None
+        for output in job.outputs:
+            self._write_of[output] = job
+            job.image.add(output)
+        for address in () if job.is_one_off else job.addresses():
+            self._at.setdefault((unit, job.remote.table, address), []).append(job)
+        if job.peer not in self._probes and unit != BROADCAST and not job.is_one_off:
+            probe = self._probes[job.peer] = Probe(job.peer, self._writes[unit])
+            probe.policy = job.policy
+            self._scheduler.add([probe], now)
+
+    def _detach_write(self, job: Write, now: int) -> None:
+        unit = job.peer.unit
+        assert job.image is not None
+        for output in job.outputs:
+            job.image.remove(output)
+            del self._write_of[output]
+        job.image = None
+        del self._writes[unit][job]
+        for address in () if job.is_one_off else job.addresses():
+            self._at[unit, job.remote.table, address].remove(job)
+        has_writes = any(each.writes and not each.is_one_off for each in job.peer.jobs)
+        if not has_writes and job.peer in self._probes:
+            self._scheduler.remove(self._probes.pop(job.peer), now)
+
+    # What happens on the line
+
+    def sending(self, job: Work, request: Request) -> None:
+        """A write is about to go, so what others have written there may no longer be held."""
+        ((table, addresses),) = requests.touched(request.pdu)
+        units = self._writes if request.unit == BROADCAST else (request.unit, BROADCAST)
+        others = {
+            write: None
+            for unit in units
+            for address in addresses
+            for write in self._at.get((unit, table, address), ())
+            if write is not job
+        }
+        if others:
+            values, mask = requests.values_written(request.pdu)
+            theirs = dict(zip(addresses, values, strict=True))
+            for write in others:
+                write.overwritten(theirs, mask, job if isinstance(job, Transfer) else None)
+
+    def exchanged(self, job: Work, failure: Failure | None, now: int) -> None:
+        """Tell the image whether its unit answered. The scheduler has yet to be told."""
+        image = self.images.get(job.peer.unit)
+        if image is None:
+            return
+        if failure is None or requests.is_an_answer(failure):
+            image.answered()
+        elif not (job.failures and job.code is None):  # a job that it always ignores says nothing
+            image.missed(now)
+        if failure is None and isinstance(job, Write):
+            self._look_soon(job, now)
+
+    def hung_up(self) -> None:
+        for image in self.images.values():
+            image.hung_up()
+
+    def lost(self, unit: int, now: int) -> None:
+        if unit in self.images:
+            self.images[unit].lost(now)
+
+    # What goes next
+
+    def lacks_a_safe_value(self, unit: int) -> bool:
+        """For sorting, so that the units which have one to send go first."""
+        return unit not in self.images or not self.images[unit].has_a_safe_value
+
+    def advance(self, unit: int, now: int) -> None:
+        image = self.images.get(unit)
+        if image is None:
+            return
+        image.end_scan(now)
+        for command in image.late_commands(now):
+            self._drop_command(command)
+        for output in image.to_check:
+            self._hurry_read_back(output)
+        for change in image.next(now):
+            self._hurry_write(change, is_alone=image.length == 1)
+
+    def _hurry_write(self, change: Change, is_alone: bool) -> None:
+        job = self._write_of[change.output]
+        if job.is_midway and is_alone and not job.is_held_back:
+            return  # a long range with a period keeps to its own lane
+        # Others wait for this change, so it does not serve a rest that is not its own.
+        is_busy = change.has_left and job.code in requests.BUSY_EXCEPTIONS
+        if job.failures and not (change.has_failed or is_busy or job.is_one_off):
+            self._scheduler.forgive(job)
+        self._hurry(job)
+
+    def _hurry_read_back(self, output: Output) -> None:
+        job = self._read_back_of[output]
+        if output.state is State.WRITTEN and job.done_at >= output.acknowledged_at:
+            job.rest_until = max(job.rest_until, output.acknowledged_at + SETTLING_TIME)
+        self._hurry(job)
+
+    def _look_soon(self, job: Write, now: int) -> None:
+        """Until an output has been seen to hold, its loss would pass for a write-only register."""
+        for output in job.outputs:
+            is_telling = output.state is State.WRITTEN and any(output.sent or b"")
+            if is_telling and output.holding is Holding.UNTRIED and output in self._not_looked_at:
+                self._not_looked_at.remove(output)
+                self._scheduler.set_due(self._read_back_of[output], now + SETTLING_TIME, now)
+
+    def _drop_command(self, command: Change) -> None:
+        job = self._write_of[command.output]
+        if job.peer.contact is Contact.LOST and job.peer.failure:
+            job.fail(job.peer.failure)
+        else:
+            job.fail(Fault(Cause.ABORTED, "the writes before it could not be sent in time"))

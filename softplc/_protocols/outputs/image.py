@@ -1,0 +1,475 @@
+"""The outputs of one unit, whichever stations feed them, and the order in which they are sent.
+
+The image does no I/O. It is told what the program wants and how each request has ended, and
+`next` says what may be sent. See `output` for the states of each output.
+
+The rules of order:
+
+1. Changes go one at a time, in the order of their scans, and within a scan in the order of
+   declaration, with commands last. Bits of one word that follow each other share a request.
+2. A change to the safe value goes before all others, and cancels its output's earlier changes.
+3. Nothing passes a change until the unit has acknowledged it, refused it, or ignored it while it
+   answered other requests. Such a failed change is tried again, and holds up nothing. While the
+   unit is silent, only a safe value passes another, once that has had its attempts.
+4. An output has two changes waiting at most: its oldest and its newest. The oldest is kept only if
+   another output has changed since, so that a start does not overtake its speed.
+5. After a missed reply, only safe values go until the outputs have been read back. If one was
+   lost, the unit has restarted. Then, as after a loss of contact, the whole image is sent again.
+6. An output leaves its safe value only when all that it needs has just been confirmed. Until then
+   it holds up nothing.
+7. An altered output is left alone, unless it is kept. What is sent again backs off.
+
+For a drive that restarts while it runs:
+
+    a reply is missed      speed HELD -> DOUBTED, run HELD -> DOUBTED, and the queue is held
+    run is read as off     both -> UNKNOWN, and the queue is [speed, run]
+    speed is acknowledged  speed -> WRITTEN, and if run needs it, it is read back first
+    run is acknowledged    run -> WRITTEN
+"""
+
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
+from itertools import chain, dropwhile
+
+from softplc._clock import SECOND
+from softplc._protocols.outputs.output import (
+    ACKNOWLEDGED,
+    NOT_YET,
+    SETTLING_TIME,
+    BackOff,
+    Change,
+    Event,
+    Holding,
+    Output,
+    State,
+)
+
+_LEAST_SETBACKS = 2  # one alone may be a restart, and then nothing must pass
+_MOST_BUSY_REPLIES = 5  # that a command waits out
+
+
+class Image:
+    def __init__(self) -> None:
+        self.outputs: dict[Output, None] = {}
+        self.to_check: dict[Output, None] = {}  # to be read back before the queue goes on
+        self.is_lost = False
+        self.is_stopping = False
+        self._safe: OrderedDict[Change, None] = OrderedDict()
+        self._others: OrderedDict[Change, None] = OrderedDict()
+        self._given: dict[Output, None] = {}  # in this scan
+        self._commands: dict[Change, None] = {}
+        self._unanswered: dict[Change, None] = {}  # missed since the unit last answered
+        self._scan = 0
+        self._restarts = BackOff(longest=60 * SECOND, calm=10 * SECOND)
+        self._resumes_at = 0
+
+    # What the program says
+
+    def add(self, output: Output) -> None:
+        self.outputs[output] = None
+        output.tried = output.acknowledged = None
+        if output.wanted is not None:
+            self._given[output] = None
+
+    def remove(self, output: Output) -> None:
+        self._cancel(output)
+        self.forget(output)
+        del self.outputs[output]
+        if not self.outputs:  # nothing is known of a unit that is no longer written
+            self.is_lost, self._resumes_at = False, 0
+
+    def want(self, output: Output) -> None:
+        """Its owner has set `wanted`. A value waits for the end of the scan, and None does not."""
+        if output.wanted is None:
+            self._cancel(output)
+        else:
+            self._given[output] = None
+
+    def revise(self, output: Output) -> None:
+        """What is waiting is to be sent as `wanted`, in the place that it has."""
+        assert output.wanted is not None
+        for change in output.waiting[1:]:
+            self._drop(change)
+        output.waiting[0].value = output.wanted
+
+    def end_scan(self, now: int) -> None:
+        if self._given:
+            given, self._given = self._given, {}
+            self._scan += 1
+            for output in sorted(given, key=_declaration_order):
+                self._queue(output, now)
+            if self.is_lost:
+                self._merge(sorted(self._others, key=lambda each: _declaration_order(each.output)))
+
+    def repeat(self, output: Output, now: int) -> None:
+        """Send what is wanted once more, although the unit may have it."""
+        if output.wanted is not None and not output.waiting:
+            if output.needs and output.wanted != output.safe:
+                self._check_needs(output, now)
+                if output.can_show_a_restart:
+                    self.to_check[output] = None
+            self._append(output, now, is_safe=self.is_stopping and output.wanted_is_safe)
+
+    def forget(self, output: Output) -> None:
+        """Nothing is known of what the unit holds there."""
+        output.sent = None
+        self._meet(output, Event.FORGET)
+
+    # What may be sent
+
+    def next(self, now: int) -> list[Change]:
+        """The change whose turn it is, after any failed ones that may be tried again."""
+        found = []
+        for change in self._in_order():
+            if self._is_held(change, now) or change.value == NOT_YET:
+                break
+            if change is change.output.waiting[0] and not self.lacking(change):
+                found.append(change)
+                if not change.has_failed:
+                    break
+        return found
+
+    def request_for(self, first: Change, now: int) -> list[Change]:
+        """The changes that go in one request, of which `first` is from `next`."""
+        together = [first]
+        if first.output.word is None or first.has_failed:
+            return together
+        behind = dropwhile(lambda each: each is not first, self._in_order())
+        next(behind)
+        for change in behind:
+            is_neighbour = change.output.word is first.output.word and change.scan == first.scan
+            is_free = change is change.output.waiting[0] and change.value != NOT_YET
+            if not (is_neighbour and is_free) or self._is_held(change, now) or self.lacking(change):
+                break
+            together.append(change)
+        return together
+
+    def lacking(self, change: Change) -> list[Output]:
+        """What the change needs, and the unit is not known to hold."""
+        if not change.output.needs or not _leaves_safe(change.output, change.value):
+            return []
+        return [each for each in change.output.needs if not self._is_confirmed(each, change.scan)]
+
+    def late_commands(self, now: int) -> list[Change]:
+        """Those that could only go when nobody expects them any more."""
+        is_held_up = self.is_lost or now < self._resumes_at
+        return [
+            each
+            for each in self._commands
+            if each.setbacks > _MOST_BUSY_REPLIES or (is_held_up and each not in self.next(now))
+        ]
+
+    def has_untried(self, now: int, with_any_value: bool) -> bool:
+        """For a stop: a change that can be sent has yet to have its attempts."""
+        for change in chain(self._safe, self.next(now)):
+            tried = change.output.tried
+            is_untried = tried is None if with_any_value else tried != change.value
+            is_free = change.value != NOT_YET and not self.lacking(change)
+            if change.output.is_command or (is_untried and is_free):
+                return True
+        return False
+
+    @property
+    def has_a_safe_value(self) -> bool:
+        return bool(self._safe) or any(each.wanted_is_safe for each in self._given)
+
+    @property
+    def length(self) -> int:
+        return len(self._safe) + len(self._others)
+
+    # How a write has ended
+
+    def sending(self, changes: Sequence[Change]) -> None:
+        for change in changes:
+            output = change.output
+            change.has_left = True
+            if output.state in ACKNOWLEDGED and output.sent == change.value:
+                continue
+            if output.state is not State.SENT or output.sent != change.value:
+                output.before = output.sent if output.state in ACKNOWLEDGED else None
+            if output.acknowledged != change.value:
+                output.acknowledged = None
+            output.sent = change.value
+            self._meet(output, Event.SEND)
+
+    def acknowledged(self, changes: Sequence[Change], now: int) -> None:
+        for change in changes:
+            output = change.output
+            if output.state is State.SENT:
+                output.acknowledged_at = now
+            output.acknowledged = output.sent
+            _note_the_try(change)
+            self._meet(output, Event.ACKNOWLEDGE)
+            self._unanswered.pop(change, None)
+            if change.value != output.sent:  # a newer value has taken its place meanwhile
+                change.renew(now)
+            elif change in output.waiting:
+                self._drop(change)
+            if output.is_readable and self._is_needed(output):
+                self.to_check[output] = None
+
+    def failed(self, changes: Sequence[Change]) -> None:
+        for change in changes:
+            output = change.output
+            change.has_failed = True
+            _note_the_try(change)
+            self._unanswered.pop(change, None)
+            self._meet(output, Event.FAIL)
+            if len(output.waiting) > 1 and change is output.waiting[0]:
+                self._drop(change)
+
+    def unanswered(self, changes: Sequence[Change]) -> None:
+        for change in changes:
+            output = change.output
+            output.before = None
+            change.misses += 1
+            if change.has_failed:
+                self.failed([change])
+                continue
+            if change in output.waiting:
+                self._unanswered[change] = None
+            if self.is_lost or change.misses >= output.attempts:
+                self._let_others_try(change)
+
+    def busy(self, changes: Sequence[Change]) -> None:
+        """The queue may stand for long, so no value in it must go stale."""
+        for change in changes:
+            if self.is_stopping:
+                self._let_others_try(change)
+        for command in self._commands:
+            command.setbacks += 1
+        self._merge(list(self._others))
+
+    def overwritten(self, output: Output) -> None:
+        output.found = None
+        self._meet(output, Event.OVERWRITE)
+
+    # What is heard of the unit
+
+    def answered(self) -> None:
+        """It has answered some request, if only with an exception."""
+        self.is_lost = False
+        while self._unanswered:
+            change, _ = self._unanswered.popitem()
+            change.setbacks += 1
+            if change.setbacks >= max(change.output.attempts, _LEAST_SETBACKS):
+                self.failed([change])
+
+    def missed(self, now: int) -> None:
+        self.hung_up()
+        for output in self.outputs:
+            if output.can_show_a_restart:
+                self.to_check[output] = None
+        for output in self.outputs:
+            if output.holding is not Holding.EXPECTED and self._is_needed(output):
+                self.forget(output)
+                self.repeat(output, now)
+
+    def hung_up(self) -> None:
+        """This does not hold the queue, since some servers hang up after every reply."""
+        for output in self.outputs:
+            if output.can_show_a_restart:
+                self._meet(output, Event.MISS)
+
+    def lost(self, now: int) -> None:
+        self.is_lost = True
+        self._send_all_again(now)
+
+    def read(self, found: dict[Output, bytes], now: int) -> list[Output]:
+        """Take what a read-back has found. Returns the outputs that show a restart."""
+        gone = []
+        for output, value in found.items():
+            output.found = value
+            if output.state is State.DOUBTED and value != output.sent:
+                gone.append(output)
+            else:
+                self._compare(output, now)
+        if gone:
+            self._restarted(now)
+        elif not self.to_check:
+            self._restore(now)
+        return gone
+
+    def unreadable(self, outputs: Sequence[Output], now: int) -> None:
+        """A doubt that no read can settle is taken for a restart, if a read once could."""
+        for output in outputs:
+            output.is_readable = False
+            self.to_check.pop(output, None)
+        if any(o.state is State.DOUBTED and o.holding is Holding.EXPECTED for o in outputs):
+            self._restarted(now)
+
+    # The queue
+
+    def _in_order(self) -> Iterator[Change]:
+        return chain(self._safe, self._others)
+
+    def _is_held(self, change: Change, now: int) -> bool:
+        return not change.is_safe and (bool(self.to_check) or now < self._resumes_at)
+
+    def _queue(self, output: Output, now: int) -> None:
+        value, is_safe = output.wanted, output.wanted_is_safe
+        assert value is not None
+        last = output.waiting[-1] if output.waiting else None
+        if last and self._may_replace(last, is_safe):
+            self._replace(last, value)
+        else:
+            # A safe value and a failed change leave no reason to send what came before them.
+            is_fresh_start = is_safe or (last is not None and last.has_failed)
+            for change in output.waiting[0 if is_fresh_start else 1 :]:
+                self._replace(change, value)
+                self._drop(change)
+            self._append(output, now, is_safe)
+        if output.holds(value) and not output.is_command:
+            self._cancel(output)
+        elif output.needs and _leaves_safe(output, value):
+            self._check_needs(output, now)
+
+    def _may_replace(self, last: Change, is_safe: bool) -> bool:
+        """A new value can take this change's place without passing another's."""
+        if last.output.is_command:
+            return not last.has_left
+        if last.is_safe != is_safe:
+            return False
+        if is_safe and not last.has_left:
+            return True  # so each value of a ramp gets its turn
+        is_out_of_order = last.has_failed or last.value == NOT_YET or bool(self.lacking(last))
+        return is_out_of_order or last is next(reversed(self._lane_of(last)))
+
+    def _replace(self, change: Change, value: bytes) -> None:
+        output = change.output
+        is_unsent = change.value not in (value, output.sent, NOT_YET)
+        if is_unsent and not (self.is_lost or self.is_stopping or self.lacking(change)):
+            output.skipped += 1
+            output.changed()
+        change.value = value
+
+    def _append(self, output: Output, now: int, is_safe: bool) -> None:
+        assert output.wanted is not None
+        change = Change(output, output.wanted, self._scan, now, is_safe)
+        output.waiting.append(change)
+        self._lane_of(change)[change] = None
+        if output.is_command:
+            self._commands[change] = None
+
+    def _drop(self, change: Change) -> None:
+        change.output.waiting.remove(change)
+        del self._lane_of(change)[change]
+        self._commands.pop(change, None)
+        self._unanswered.pop(change, None)
+
+    def _cancel(self, output: Output) -> None:
+        self._given.pop(output, None)
+        for change in list(output.waiting):
+            self._drop(change)
+
+    def _lane_of(self, change: Change) -> OrderedDict[Change, None]:
+        return self._safe if change.is_safe else self._others
+
+    def _merge(self, changes: list[Change]) -> None:
+        """Put the queue in this order, with each output's newest value in its oldest place."""
+        for change in changes:
+            waiting = change.output.waiting
+            if change in waiting:
+                self._others.move_to_end(change)
+                if change is not waiting[-1] and not change.output.is_command:
+                    change.value = waiting[-1].value
+                    self._drop(waiting[-1])
+
+    def _let_others_try(self, change: Change) -> None:
+        """The change has had its attempts, and the unit has neither taken nor refused it."""
+        _note_the_try(change)
+        if change in self._safe:
+            self._safe.move_to_end(change)
+
+    # Confirming, and sending again
+
+    def _meet(self, output: Output, event: Event) -> None:
+        output.meet(event)
+        if output.state not in ACKNOWLEDGED:
+            self.to_check.pop(output, None)
+
+    def _check_needs(self, output: Output, now: int) -> None:
+        """The unit may have restarted unseen, so each is read back, or else is sent again."""
+        for each in output.needs:
+            if each.is_readable and each.state in ACKNOWLEDGED:
+                self.to_check[each] = None
+            elif each.holding is not Holding.EXPECTED and not self.is_stopping:
+                self.repeat(each, now)
+
+    def _is_needed(self, output: Output) -> bool:
+        """A change is waiting for it."""
+        waiting = (change for other in output.needed_by for change in other.waiting)
+        return any(_leaves_safe(each.output, each.value) for each in waiting)
+
+    def _is_confirmed(self, output: Output, scan: int) -> bool:
+        is_behind = any(each.scan <= scan for each in output.waiting)
+        if is_behind or output.is_unfit or output in self.to_check:
+            return False
+        if output.holding is Holding.EXPECTED:
+            return output.state is State.HELD and output.is_readable
+        return output.state in ACKNOWLEDGED
+
+    def _compare(self, output: Output, now: int) -> None:
+        agrees = output.found == output.sent
+        is_expected = output.holding is Holding.EXPECTED
+        is_settling = output.state is State.WRITTEN and now < output.acknowledged_at + SETTLING_TIME
+        if is_settling and not (agrees and is_expected):
+            return
+        self.to_check.pop(output, None)
+        if agrees:
+            self._meet(output, Event.AGREE)
+            # A register that is write-only or self-clearing reads as 0, so a 0 proves nothing.
+            if output.state is State.HELD and any(output.found or b""):
+                output.holding = Holding.EXPECTED
+        elif output.state is State.HELD or (output.state is State.WRITTEN and is_expected):
+            self._meet(output, Event.DIFFER)
+            self._check_the_rest()
+        elif output.state is State.WRITTEN and output.holding is Holding.UNTRIED:
+            output.holding = Holding.NEVER_SEEN
+            output.changed()
+
+    def _check_the_rest(self) -> None:
+        """A restart between two reads alters many outputs, and those that are kept go in order."""
+        for output in self.outputs:
+            if output.state is State.HELD and output.is_readable:
+                self.to_check[output] = None
+
+    def _restore(self, now: int) -> None:
+        altered = [each for each in self.outputs if each.state is State.ALTERED]
+        for output in sorted(altered, key=lambda o: (not o.wanted_is_safe, o.number)):
+            is_kept = output.is_kept or (self.is_stopping and output.wanted_is_safe)
+            if is_kept and not output.waiting and now >= output.resends.ends_at:
+                output.resends.take(now)
+                self.repeat(output, now)
+
+    def _restarted(self, now: int) -> None:
+        if now >= self._resumes_at:
+            self._resumes_at = self._restarts.take(now)
+        self._send_all_again(now)
+
+    def _send_all_again(self, now: int) -> None:
+        self._scan += 1
+        for output in sorted(self.outputs, key=_declaration_order):
+            if output.is_command:
+                continue
+            self._cancel(output)
+            self.forget(output)
+            if output.wanted is not None:
+                self._append(output, now, output.wanted_is_safe)
+        for command in self._commands:
+            self._lane_of(command).move_to_end(command)
+
+
+def _declaration_order(output: Output) -> tuple[bool, int]:
+    return output.is_command, output.number
+
+
+def _note_the_try(change: Change) -> None:
+    """A running value that was out when the stop cancelled it is no try of the stop's."""
+    if change.is_safe or change in change.output.waiting:
+        change.output.tried = change.output.sent
+
+
+def _leaves_safe(output: Output, value: bytes) -> bool:
+    has_left = output.state in ACKNOWLEDGED and output.sent != output.safe
+    return value != output.safe and not has_left

@@ -1,0 +1,172 @@
+"""One output: the value that a program wants, and what is known of the value that was last sent.
+
+The state is about the value that was last sent. A new value changes no state until it leaves.
+
+    UNKNOWN   Nothing has been sent, or the unit may have restarted since.
+    SENT      It has left, and has no answer yet. The unit may hold it, or the value before.
+    FAILED    The unit refuses it, or ignores it while it answers other requests.
+    WRITTEN   The unit has acknowledged it. An output that is not read back rests here.
+    HELD      A read has shown that the unit holds it.
+    DOUBTED   It was written or held, but the unit has since missed a reply or hung up.
+    ALTERED   The unit holds something else, from its keypad or from another writer.
+
+An output can be good only while it is WRITTEN, HELD or DOUBTED. A doubt alone does not spoil it,
+since one lost frame must not stop a pump; the read that settles the doubt comes at once.
+
+A read that differs means one of three things. A DOUBTED output was lost in a restart. One that is
+expected to hold has been altered. Any other has never been seen to hold, so it may be write-only,
+clamped or self-clearing: it stays WRITTEN, and its acknowledgement has to do.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from itertools import count
+
+import attrs
+
+from softplc._clock import MS, SECOND
+
+
+class State(Enum):
+    UNKNOWN = auto()
+    SENT = auto()
+    FAILED = auto()
+    WRITTEN = auto()
+    HELD = auto()
+    DOUBTED = auto()
+    ALTERED = auto()
+
+
+class Event(Enum):
+    SEND = auto()  # a value that the unit is not known to have
+    ACKNOWLEDGE = auto()
+    FAIL = auto()
+    MISS = auto()  # by the unit, of any reply
+    AGREE = auto()
+    DIFFER = auto()
+    OVERWRITE = auto()
+    FORGET = auto()  # the unit is lost, or has restarted
+
+
+ACKNOWLEDGED = State.WRITTEN, State.HELD, State.DOUBTED
+
+# Each row is an event, the states in which it counts, and the state that follows.
+TRANSITIONS: dict[Event, tuple[tuple[State, ...], State]] = {
+    Event.SEND: (tuple(State), State.SENT),
+    Event.ACKNOWLEDGE: ((State.SENT,), State.WRITTEN),
+    Event.FAIL: (tuple(State), State.FAILED),
+    Event.MISS: ((State.WRITTEN, State.HELD), State.DOUBTED),
+    Event.AGREE: ((*ACKNOWLEDGED, State.ALTERED), State.HELD),
+    Event.DIFFER: ((State.WRITTEN, State.HELD), State.ALTERED),
+    Event.OVERWRITE: ((*ACKNOWLEDGED, State.SENT), State.ALTERED),
+    Event.FORGET: (tuple(State), State.UNKNOWN),
+}
+
+# A device may take a moment to show a new value, or to clear a command.
+SETTLING_TIME = 250 * MS
+NOT_YET = b""  # in place of a value that keeps its turn, but cannot be encoded yet
+WHOLE = slice(None)
+
+_declarations = count()
+
+
+class Holding(Enum):
+    """Whether a read of an output is expected to give what was written."""
+
+    UNTRIED = auto()
+    EXPECTED = auto()
+    NEVER_SEEN = auto()
+
+
+@attrs.define
+class BackOff:
+    """Spaces out what is sent again, to spare an EEPROM. It starts afresh after a calm spell."""
+
+    longest: int
+    calm: int
+    wait: int = 0
+    ends_at: int = 0
+
+    def take(self, now: int) -> int:
+        """Returns the time at which this one may go."""
+        if now > self.ends_at + max(self.wait, self.calm):
+            self.wait = 0
+        goes_at = max(now, self.ends_at)
+        self.wait = min(2 * self.wait or SECOND, self.longest)
+        self.ends_at = goes_at + self.wait
+        return goes_at
+
+
+@attrs.define(eq=False)
+class Change:
+    """A value that waits in an image's queue, until the unit acknowledges it."""
+
+    output: "Output"
+    value: bytes
+    scan: int
+    since: int
+    is_safe: bool  # it is the output's safe value, or a stop has given it
+    has_left: bool = False
+    has_failed: bool = False
+    misses: int = 0
+    setbacks: int = 0  # the misses after which the unit answered, or a command's waits for it
+
+    def renew(self, now: int) -> None:
+        self.since, self.misses, self.setbacks = now, 0, 0
+        self.has_left = self.has_failed = False
+
+
+@attrs.define(eq=False, kw_only=True)
+class Output:
+    """Values are bytes as on the wire, with one byte for each coil."""
+
+    safe: bytes | None = None
+    needs: "list[Output]" = attrs.Factory(list)
+    needed_by: "list[Output]" = attrs.Factory(list)
+    word: object = None  # the same for those that are bits of one word
+    attempts: int = 2
+    is_command: bool = False  # it goes once for each trigger, and never again
+    is_kept: bool = False
+    holding: Holding = Holding.UNTRIED
+    number: int = attrs.field(factory=lambda: next(_declarations))
+    changed: Callable[[], None] = lambda: None  # called when there is news of it
+
+    # What its owner says
+    wanted: bytes | None = None
+    wanted_is_safe: bool = False
+    is_unfit: bool = False  # the program's latest value cannot be sent, so `wanted` is stale
+    is_readable: bool = False  # it is being read back, and those reads are answered
+
+    # What its image knows
+    state: State = State.UNKNOWN
+    waiting: list[Change] = attrs.Factory(list)
+    sent: bytes | None = None
+    before: bytes | None = None  # while it is SENT, what the unit had acknowledged until then
+    acknowledged: bytes | None = None  # even before a restart, unless another has left since
+    acknowledged_at: int = 0
+    found: bytes | None = None  # by the latest read
+    tried: bytes | None = None  # the latest to have had its attempts
+    skipped: int = 0  # values that were replaced before they could leave
+    resends: BackOff = attrs.Factory(lambda: BackOff(longest=3600 * SECOND, calm=120 * SECOND))
+
+    def holds(self, value: bytes | None, part: slice = WHOLE) -> bool:
+        """The unit has acknowledged this value for that part, and no other is on its way."""
+        if self.sent is None or self.sent[part] != value:
+            return False
+        if self.waiting and any(each.value[part] != value for each in self.waiting):
+            return False
+        if self.state is State.SENT:
+            return self.before is not None and self.before[part] == value
+        return self.state in ACKNOWLEDGED
+
+    @property
+    def can_show_a_restart(self) -> bool:
+        if not self.is_readable or self.state not in ACKNOWLEDGED:
+            return False
+        return self.holding is not Holding.NEVER_SEEN or self.state is not State.WRITTEN
+
+    def meet(self, event: Event) -> None:
+        counts_in, following = TRANSITIONS[event]
+        if self.state in counts_in and self.state is not following:
+            self.state = following
+            self.changed()
