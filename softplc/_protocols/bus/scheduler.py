@@ -21,7 +21,7 @@ from itertools import count
 from softplc._clock import MS, NEVER, SECOND
 from softplc._protocols.bus.jobs import Contact, Job, Lane, Peer
 from softplc._protocols.bus.queues import Heap, Ration, Routine, head, spread
-from softplc._protocols.failures import Failure, Fault, Refusal
+from softplc._protocols.failures import Cause, Failure, Fault, Refusal
 from softplc._protocols.modbus.master import RETRIED
 from softplc._protocols.modbus.requests import BUSY_EXCEPTIONS, SLAVE_BUSY, is_an_answer, is_busy
 
@@ -168,6 +168,8 @@ class Scheduler:
         spent = job.spent + cost
         job.spent = 0 if failure or is_whole is not False else spent
         if isinstance(failure, Fault) and failure.cause not in RETRIED:
+            if failure.cause is Cause.NO_CTS:  # the wait for it has kept the line from others
+                self._rest_one_off(job, spent, now)
             self._cut_off(job.peer, failure, now)
         elif failure and not is_an_answer(failure):
             self._missed(job, failure if is_whole is not None else None, spent, now)
@@ -259,8 +261,10 @@ class Scheduler:
             job.lane[job] = None
             if job.lane is self._routine.timed:
                 self._routine.sort_in(job, job.every or 0)
-            # What has failed least goes first, but nothing waits for ever.
-            job.rank = now + min(max(peer.probes, job.failures), 8) * _LONGEST_BACK_OFF
+            # Lost stations take turns. Of other jobs, what has failed least goes first, but
+            # nothing waits for ever.
+            failures = 0 if job is peer.probe else min(job.failures, 8)
+            job.rank = now + failures * _LONGEST_BACK_OFF
 
     def _lane_for(self, job: Job) -> Lane:
         if job is job.peer.probe:

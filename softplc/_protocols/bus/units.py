@@ -17,6 +17,7 @@ from softplc._protocols.bus.work import Work
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.modbus import requests
+from softplc._protocols.modbus.master import RETRIED
 from softplc._protocols.modbus.requests import BROADCAST, Request
 from softplc._protocols.outputs.image import Image
 from softplc._protocols.outputs.output import SETTLING_TIME, Change, Holding, Output, State
@@ -111,7 +112,7 @@ class Units:
             return
         if failure is None or requests.is_an_answer(failure):
             image.answered()
-        elif not (job.failures and job.code is None):  # a job that it always ignores says nothing
+        elif _is_a_miss(job, failure):
             image.missed(now)
         if failure is None and isinstance(job, Write):
             self._look_soon(job, now)
@@ -172,3 +173,9 @@ class Units:
             job.fail(job.peer.failure)
         else:
             job.fail(Fault(Cause.ABORTED, "the writes before it could not be sent in time"))
+
+
+def _is_a_miss(job: Work, failure: Failure) -> bool:
+    """A request that never left says nothing of its unit, nor does one that it always ignores."""
+    has_left = not isinstance(failure, Fault) or failure.cause in RETRIED
+    return has_left and not (job.failures and job.code is None)
