@@ -40,6 +40,7 @@ class Points:
         self.of_this_scan: dict[OutputPoint, None] = {}  # assigned, and not yet settled
         self.acknowledged: dict[Setting, None] = {}  # since the last scan
         self.unverified: set[str] = set()  # the outputs that the log has named as such
+        self._owes_safe_values = plc.had_no_safe_stop and not any(t.scans for t in plc.tasks)
         self._is_ramping = False  # a safe_stop() has assigned to one of them
         self.by_name = {
             name: _kind_of(codec.point)(self, codec, int(_or(codec.point.every, pin("every")) * MS))
@@ -128,10 +129,20 @@ class Points:
     def _after_scan(self, _: object) -> None:
         while self.acknowledged:
             self.acknowledged.popitem()[0].acknowledged()
+        if self._owes_safe_values and not any(task.is_fresh for task in self.plc.tasks):
+            self._make_the_unassigned_safe()
         if self.of_this_scan:
             self._settle()
         for each in self._reviewed:
             each.review()
+
+    def _make_the_unassigned_safe(self) -> None:
+        """The run before this one may have left them on."""
+        self._owes_safe_values = False
+        self._settle()
+        for each in self.outputs.values():
+            if each.point.safe is not None and each.given is NOTHING:
+                each.assign(each.point.safe)
 
     def _settle(self) -> None:
         changed, self.of_this_scan = self.of_this_scan, {}

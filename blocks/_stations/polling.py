@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 
 from softplc._clock import MS, Timer
 from softplc._ports.port import Port
+from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Fault
@@ -32,6 +33,7 @@ class Polling(Connection):
         self.has_sources = False  # in memory, which a scan may change
         self._reserved: Port | None = None
         self._has_values = False
+        self._reads_ahead = False  # of the first scan
         self._timer = Timer(self._plc.clock, self._launch)
         self._unready: set[Transfer] = set()  # new writes, until a scan has given them values
         self._left: dict[Transfer, bytes] = {}  # in the registers of its reads, when it stood by
@@ -128,9 +130,22 @@ class Polling(Connection):
         ]
 
     def _admits(self, job: Transfer) -> bool:
-        return job not in self._unready if self.is_on else isinstance(job, PointRead)
+        if not self.is_on:
+            return isinstance(job, PointRead)
+        if not self._has_values:
+            return not (job.writes or job.is_one_off)
+        return job not in self._unready
 
     # The cycle
+
+    def read_ahead(self) -> list[str]:
+        if not self._reads_ahead:
+            self._reads_ahead = True
+            self._launch()
+        now = self._plc.clock.now()
+        reads = (job for job in self.subscription.jobs if job.is_enabled and self._admits(job))
+        unread = (job for job in reads if not (job.is_good(now) or job.failures))
+        return list({job.peer.name(): 0 for job in unread if job.peer.contact is not Contact.LOST})
 
     def _after_scan(self, task: Task) -> None:
         if self._unready and task is self._block._task:
@@ -159,13 +174,16 @@ class Polling(Connection):
         self._timer.cancel()
         if self._reserved:
             self._reserved.unreserve(self)
-        self._reserved, self._has_values = None, False
+        self._reserved = None
+        self._has_values = self._reads_ahead = False
 
     def _launch(self) -> None:
         port = self._plc.ports.get(self.port)
         if port and port.reserve(self, lambda: self._block._name):
             self._reserved = port
-            if self._has_values and not self.subscription.port:
+            if self.subscription.port:
+                self.subscription.sync(self.subscription.jobs)
+            elif self._has_values or self._reads_ahead:
                 self._cut_between_values()
                 for prepare in self.preparing:
                     prepare(port)

@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from softplc._clock import MS
 from softplc._language.program import Logic, Program
 from softplc._memory.tables import Memory
 from softplc._project.checks.findings import Finding
@@ -77,6 +78,7 @@ class Assembly:
         self, config: Config, surroundings: Surroundings, memory: Memory, guard: Guard = nullcontext
     ) -> None:
         self.plc = Plc(surroundings, memory, config.stop_scans)
+        self.plc.wait_for_devices = round(config.wait_for_devices * MS)
         self.plc.sources.update(config.documents)
         self.keeper: Keeper | None = None
         self.wanted: list[Wanted] = []  # all that has been loaded

@@ -123,6 +123,7 @@ class Config:
     realtime: Realtime = attrs.Factory(Realtime)
     watchdog: float = 2000  # 0 is off
     stop_scans: int = STOP_SCANS
+    wait_for_devices: float = 0  # in ms
     control: Path | None = None
     monitor: MonitorConfig | None = None
     mqtt: MqttConfig | None = None

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from softplc._clock import parse_duration
 from softplc._memory.references import Reference, parse_range
 from softplc._memory.tables import LARGEST, Area, Memory
 from softplc._ports.targets import check_target
@@ -34,6 +35,7 @@ from softplc._project.model import (
 from softplc._project.values import (
     SWITCHES,
     TIMES,
+    check_wait,
     parse_address,
     parse_broker,
     parse_network,
@@ -73,7 +75,9 @@ def read_config(path: Path) -> Config:
     tasks = tuple(map(_task, root.sections("tasks", "main")))
     if not tasks:
         raise root.error("tasks", 'there is none; add [tasks.main] with programs = ["main.py"]')
-    plc = root.section("plc").allow("watchdog", "stop_scans", "strict", "on_fault", "data")
+    plc = root.section("plc").allow(
+        "watchdog", "stop_scans", "wait_for_devices", "strict", "on_fault", "data"
+    )
     return Config(
         tasks,
         _ports(root, memory),
@@ -90,6 +94,7 @@ def read_config(path: Path) -> Config:
         **plc.given(
             watchdog=lambda value: parse_watchdog(str(value)),
             stop_scans=whole(1, 6000),
+            wait_for_devices=lambda value: check_wait(parse_duration(str(value))),
             strict=flag,
             data=plc.file,
             on_fault=one_of(("exit", "stay", "restart")),

@@ -83,6 +83,15 @@ def parse_watchdog(text: str) -> float:
     return limit
 
 
+def check_wait(ms: float) -> float:
+    """The limit keeps a start well within the 90 s that systemd gives it."""
+    if isinstance(ms, bool) or not isinstance(ms, int | float):
+        raise TypeError(f"wait_for_devices is a time in milliseconds, such as 5000, not {ms!r}")
+    if not 0 <= ms <= 60_000:
+        raise ValueError(f"the wait for devices is from 0 to 60s, not {ms:g} ms")
+    return ms
+
+
 def parse_broker(text: str) -> tuple[str, int, bool]:
     """The host, the port, and whether to use TLS."""
     url = urlsplit(text)

@@ -56,6 +56,10 @@ class Connection:
                 put(theirs, name, getattr(mine, name))
         self.blocks = list(blocks)
 
+    def read_ahead(self) -> list[str]:
+        """Before the first scan, it may read. Returns the devices that it still waits for."""
+        return []
+
     def warm_up(self) -> None:
         """Before it is switched on, it may read."""
 

@@ -20,6 +20,7 @@ from softplc._protocols.bus.write import Write
 from softplc._protocols.link import Link, Surroundings
 from softplc._runtime import faults
 from softplc._runtime.connection import Connection
+from softplc._runtime.leftovers import Leftovers
 from softplc._runtime.log_row import LogRow
 from softplc._runtime.recording.tape import Tape
 from softplc._runtime.safe_stop import SafeStop
@@ -28,6 +29,8 @@ from softplc._runtime.task import Task
 
 STOP_SCANS = 300
 UNSAFE, FAULT = "safe stop", "fault"  # alarms
+
+_WAITING_STEP = 10 * MS
 
 
 class State(Enum):
@@ -55,6 +58,7 @@ class Hooks:
         self.faulted: list[Callable[[BaseException], None]] = []  # before anything is changed
         self.stopping: list[Callable[[], object]] = []  # before the safe-stop scans
         self.making_safe: list[Callable[[bool], None]] = []  # after each; is it the last?
+        self.made_safe: list[Callable[[], None]] = []  # all of it, by a stop or after one
         self.releasing: list[Callable[[], None]] = []  # the ports, after that or at a power cut
         self.stopped: list[Callable[[], None]] = []
         self.written: list[Callable[[Variable], None]] = []  # by a person
@@ -88,6 +92,7 @@ class Plc:
         self.modules: dict[int, object] = {}  # by rack and slot
         self.remote_writes: list[Write] = []  # what a stop must bring to the stations
         self.unsafe_bits: set[object] = set()  # of the outputs that the last stop may have missed
+        self.had_no_safe_stop = False  # the run before this one
         self.state = State.STOPPED
         self.fault: BaseException | None = None
         self.fault_text = ""
@@ -110,6 +115,9 @@ class Plc:
         self.stop_scans = stop_scans
         self.is_stepping = False  # running, but with no scan due until the next `resume`
         self.stays_after_fault = False  # `run_until` goes on serving, until it is asked to end
+        self.wait_for_devices = 0  # in ns: how long a start may hold the first scan
+        self._is_waiting_for_devices = False
+        self._leftovers: Leftovers | None = None
         self._stop_reason: str | None = None
         self._date = -1, 0  # of the latest scan that asked for it
         self._is_ending = False
@@ -176,7 +184,9 @@ class Plc:
     def start(self) -> None:
         self.state = State.RUNNING
         self._stays_up = self._is_ending = self.is_stepping = False
+        self._end_leftovers()
         self.clear_alarm(UNSAFE)
+        self._is_waiting_for_devices = self.wait_for_devices > 0
         now = self.clock.now()
         self.started_at = now // MS
         for task in self.tasks:
@@ -308,12 +318,16 @@ class Plc:
         self.memory._is_being_made_safe = False
         self._clear_ports()
         self.state = State.FAULTED if self.fault else State.STOPPED
+        self.had_no_safe_stop = False
+        if self._leftovers and self.is_up:
+            self._take([self._leftovers.begin])
         self._take(self.hooks.stopped)
         if self.fault:
             self.state, self.alarms[FAULT] = State.FAULTED, f"stopped by a fault: {self.fault_text}"
 
     def close(self) -> None:
         """Cease at once, as when the power goes."""
+        self._end_leftovers()
         self._clear_ports()
         self._take([*self.hooks.closing, *(port.link.close for port in self.ports.values())])
         self.log.catch_up()
@@ -326,7 +340,6 @@ class Plc:
                 self._note_fault(error, "while stopping: ")
 
     def _make_safe(self) -> None:
-        trouble = "the safe stop was cut short; remote outputs may not be safe"
         stop = SafeStop(
             self.surroundings,
             self.ports.values(),
@@ -335,13 +348,31 @@ class Plc:
             self._note_fault,
         )
         try:
-            trouble = stop.run(self.programs, self.remote_writes, self.stop_scans, bool(self.fault))
+            stop.run(self.programs, self.remote_writes, self.stop_scans, bool(self.fault))
         finally:
-            if trouble:
-                self.raise_alarm(UNSAFE, trouble)
-            doubtful = set(stop.doubtful)
-            outputs = (one for each in self.connections if doubtful for one in each.outputs())
-            self.unsafe_bits = {bit for one in outputs if one.write in doubtful for bit in one.bits}
+            self._judge(stop)
+
+        def delivered(write: Write) -> None:
+            stop.undelivered.remove(write)
+            self._judge(stop)
+
+        self._leftovers = Leftovers(self.clock, delivered)
+        self._leftovers.take(stop.undelivered, [port.bus for port in self.ports.values()])
+
+    def _judge(self, stop: SafeStop) -> None:
+        doubtful = set(stop.doubtful)
+        outputs = (one for each in self.connections if doubtful for one in each.outputs())
+        self.unsafe_bits = {bit for one in outputs if one.write in doubtful for bit in one.bits}
+        if trouble := stop.verdict():
+            self.raise_alarm(UNSAFE, trouble)
+        else:
+            self.clear_alarm(UNSAFE)
+            self._take(self.hooks.made_safe)
+
+    def _end_leftovers(self) -> None:
+        if self._leftovers:
+            self._leftovers.end()
+            self._leftovers = None
 
     def _run_safe_stop(self, program: Program, now: int) -> bool:
         self.now = now // MS
@@ -362,11 +393,27 @@ class Plc:
         while not self._stop_reason:
             task = tasks[0] if len(tasks) == 1 else self._next_task()
             if task.due < deadline:
-                if clock.serve_until(task.due):
+                if not clock.serve_until(task.due):
+                    continue
+                if not (self._is_waiting_for_devices and self._holds_the_first_scan()):
                     self.scan(task if len(tasks) == 1 else self._next_task())
             elif clock.serve_until(deadline):
                 return True
         return False
+
+    def _holds_the_first_scan(self) -> bool:
+        """While it does, the stations are read, and the tasks are put off a little at a time."""
+        now = self.clock.now()
+        unread = [name for each in self.connections for name in each.read_ahead()]
+        is_holding = bool(unread) and now < self.started_at * MS + self.wait_for_devices
+        if unread and not is_holding:
+            text = f"the first scan waits no longer for {', '.join(unread[:20])} to be read"
+            self.log.warning("plc", text)
+        step = min(_WAITING_STEP, *(task.period for task in self.tasks)) if is_holding else 0
+        for task in self.tasks:
+            task.due = now + step
+        self._is_waiting_for_devices = is_holding
+        return is_holding
 
     def _clear_ports(self) -> None:
         self._take(self.hooks.releasing)

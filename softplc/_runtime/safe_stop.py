@@ -34,17 +34,36 @@ class SafeStop:
         self._buses = [port.bus for port in ports]
         self._scan, self._follow, self._note_fault = scan, follow, note_fault
         self._broken: list[str] = []
-        self.doubtful: list[Write] = []  # whose stations may not hold a safe value
+        self._unfinished: list[str] = []  # the programs that did not return True
+        self._scans = 0
+        self._has_ended = False
+        self.undelivered: list[Write] = []
+        self._writes: list[Write] = []
+
+    @property
+    def doubtful(self) -> list[Write]:
+        """The writes whose stations may not hold a safe value."""
+        if not self._has_ended:
+            return self._writes
+        is_unfinished = self._broken or self._unfinished
+        return self.undelivered + [
+            each for each in self._writes if is_unfinished and not each.is_declared_safe
+        ]
+
+    def verdict(self) -> str:
+        """What is not safe, in words."""
+        if not self._has_ended:
+            return "the safe stop was cut short; remote outputs may not be safe"
+        return _verdict(self._broken, self._unfinished, self._scans, self.undelivered)
 
     def run(
         self, programs: dict[str, Program], writes: list[Write], limit: int, has_fault: bool
-    ) -> str:
-        """Returns what is not safe, in words.
+    ) -> None:
+        """The programs have `limit` scans, and more while a write waits for its first attempts.
 
-        The programs have `limit` scans, and more for as long as a write is waiting for its first
-        attempts. The last values that they leave then get their attempts too.
+        The last values that they leave then get their attempts too.
         """
-        buses, self.doubtful = self._buses, list(writes)
+        buses, self._writes = self._buses, list(writes)
         # What a broken scan has left in memory is not sent, unless a program may put it right.
         is_trusted = has_safe_values(programs) or not has_fault
         for write in writes:
@@ -66,12 +85,8 @@ class SafeStop:
         for write in writes:
             if reason := write.left_out():
                 self._log.warning(write.peer.name(), f"{write} {reason}")
-        lost = [write for write in writes if write.is_outstanding]
-        is_unfinished = self._broken or unsafe
-        self.doubtful = lost + [
-            each for each in writes if is_unfinished and not each.is_declared_safe
-        ]
-        return _verdict(self._broken, list(unsafe), scans, lost)
+        self.undelivered = [write for write in writes if write.is_outstanding]
+        self._unfinished, self._scans, self._has_ended = list(unsafe), scans, True
 
     def _is_safe(self, name: str, program: Program, now: int) -> bool:
         try:
@@ -100,11 +115,10 @@ class SafeStop:
 
 
 def _verdict(broken: list[str], programs: list[str], scans: int, writes: list[Write]) -> str:
-    causes = [
-        f"the {write} to unit {write.peer.unit} ({write.peer.name()}) was not acknowledged"
-        + f" [{write.failure}]" * bool(write.failure)
-        for write in writes[:_WRITES_NAMED]
-    ]
+    causes = []
+    for write in writes[:_WRITES_NAMED]:
+        cause = f"the {write} to unit {write.peer.unit} ({write.peer.name()}) was not acknowledged"
+        causes.append(f"{cause} [{write.failure}]" if write.failure else cause)
     if rest := writes[_WRITES_NAMED:]:
         units = ", ".join(dict.fromkeys(str(write.peer.unit) for write in rest))
         causes.append(f"nor were {len(rest)} more, to unit {units}")

@@ -19,6 +19,7 @@ from softplc._project.assembly import Assembly, Wanted, check_classes, config_of
 from softplc._project.change.change import TRIAL, Change
 from softplc._project.change.restarting import needs_a_restart
 from softplc._project.model import Config, ConfigError, PortConfig, RetainConfig, TaskConfig
+from softplc._project.values import check_wait
 from softplc._protocols.device import Device
 from softplc._protocols.line import PortOptions
 from softplc._protocols.link import Surroundings
@@ -44,6 +45,7 @@ class Sim(View):
 
     `retain` lists ranges that survive `power_cycle`, `retain_interval` ms stale at most.
     `start` is the date and time at which it begins.
+    The first scan waits up to `wait_for_devices` ms, until each station has been read or is lost.
     With `strict`, what ``softplc check`` would warn of is an error.
     A program's exception stops the PLC, as on a controller, and is then raised to the test.
     """
@@ -58,12 +60,14 @@ class Sim(View):
         retain_interval: float = 0,
         strict: bool = False,
         start: datetime | None = None,
+        wait_for_devices: float = 0,
     ) -> None:
         ranges = tuple(parse_range(each) for each in retain)
         self._config = Config(
             (TaskConfig("main", (), period),),
             retain=RetainConfig(Path(), ranges, retain_interval),
             strict=strict,
+            wait_for_devices=check_wait(wait_for_devices),
         )
         self._clock = self._make_clock()
         if start is not None:

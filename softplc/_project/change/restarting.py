@@ -6,7 +6,7 @@ import attrs
 
 from softplc._project.model import Config
 
-_UNDER_PLC = "watchdog", "stop_scans", "on_fault", "data"
+_UNDER_PLC = "watchdog", "stop_scans", "wait_for_devices", "on_fault", "data"
 _KEYS = {"target": "device", "host": "address", "port": "address"}
 
 

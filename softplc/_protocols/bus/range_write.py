@@ -130,6 +130,11 @@ class RangeWrite(Write):
     def _is_left_alone(self) -> bool:
         return self._is_stopping and self.output.wanted is None and self.value == self._sampled
 
+    def _is_owed_for_safety(self, output: Output) -> bool:
+        if self.is_one_off or output.wanted is None:
+            return False
+        return output.wanted_is_safe or not any(output.wanted)
+
     def _sample(self) -> None:
         if (value := self.value) != self._sampled and not self.is_withheld:
             self._sampled = value

@@ -23,6 +23,7 @@ class Write(Transfer):
     """Of its `area`, only the size counts. `label` names its outputs."""
 
     writes = on_change = True
+    may_mask = False  # its unit has function 22
     is_withheld = False  # this stop must not send it
 
     def __init__(
@@ -86,6 +87,20 @@ class Write(Transfer):
     def left_out(self) -> str:
         """After a stop: why it was not sent, although its unit may hold something else."""
         return ""
+
+    def leftover(self, peer: Remote) -> "Write | None":
+        """After a stop: a write of its own for the safe values that are still owed, if any are."""
+        kind = BitsWrite if self.masks else Write
+        parts = [range(first, first + len(area.array)) for first, area in self.pieces]
+        copy = kind(peer, self.function, self.remote, self.area, None, self.label, parts)
+        copy.may_mask = self.may_mask
+        for output in self.outputs:
+            if self._is_owed_for_safety(output):
+                twin = Output(wanted=output.wanted, wanted_is_safe=True, attempts=output.attempts)
+                copy.outputs.append(twin)
+                if self.masks:
+                    twin.word, copy.masks[twin] = copy, self.masks[output]
+        return copy if copy.outputs else None
 
     def is_late(self, output: Output, now: int) -> bool:
         """Its change has waited too long, or its period has passed long ago."""
@@ -187,6 +202,10 @@ class Write(Transfer):
             self._payload = changes[0].value
             self._requests = self.plan()
 
+    def _is_owed_for_safety(self, output: Output) -> bool:
+        is_the_last_word = output.wanted_is_safe and output.safe in (None, output.wanted)
+        return bool(output.wanted) and is_the_last_word and not output.holds(output.wanted)
+
     def _contest(self, output: Output, was_held: bool, by: Transfer | None) -> None:
         """What the stop writes is not undone with a running value, nor its command with any."""
         if by is None or by.is_one_off:
@@ -213,7 +232,6 @@ class Write(Transfer):
 class BitsWrite(Write):
     """Some bits of a word. The others are read just before, or kept by a mask write."""
 
-    may_mask = False
     _mask = 0  # the bits of `_payload` that are to be stored
     _unanswered = 0  # writes in a row, though the read before each was answered
 

@@ -11,6 +11,7 @@ from softplc._runtime.retention.edits import Edit, with_edit
 from softplc._runtime.retention.identity import PROGRAMS
 from softplc._runtime.retention.restoring import SOURCE, Restorer
 from softplc._runtime.retention.rows import Snapshot
+from softplc._runtime.retention.stop_mark import StopMark
 from softplc._runtime.safe_stop import has_safe_values
 from softplc._runtime.task import Task
 
@@ -40,6 +41,7 @@ class Keeper:
         self._timer = Timer(plc.clock, self._between_scans)
         if self._fault:
             plc.log.warning(SOURCE, f"the last run ended in a fault: {self._fault.decode()}")
+        StopMark(plc, saved, self._save)
         plc.hooks.after_scan.append(self._after_scan)
         plc.hooks.stopping.append(self._stopping)
         plc.hooks.stopped.append(self._stopped)
