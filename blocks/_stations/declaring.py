@@ -1,19 +1,22 @@
 """`point`, and gathering the points of a class."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from enum import Enum
-from typing import Any, TypedDict, TypeVar, Unpack, overload
+from typing import Any, TypedDict, TypeVar, Unpack, cast, overload
 
 from softplc._language.source import members_of
 from softplc._memory.references import parse_reference
 from softplc._memory.types import BOOL, UINT, DataType
 from softplc._protocols.modbus.requests import LARGEST_COUNT
-from softplc._protocols.points.codec import Codec, Description
+from softplc._protocols.points.arrays import PointArray
+from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Order, Point, check_order
+from softplc._protocols.points.functions import codec_for
 from softplc.blocks._stations.relations import groups_of, needs_of
 
 T = TypeVar("T")
 E = TypeVar("E", bound=Enum)
+Where = str | Sequence[str]
 
 
 class _Use(TypedDict, total=False):
@@ -33,20 +36,50 @@ class _Use(TypedDict, total=False):
 
 
 @overload
-def point(reference: str, **use: Unpack[_Use]) -> Point[Any]: ...
-@overload
-def point(reference: str, type: DataType[T], **use: Unpack[_Use]) -> Point[T]: ...
+def point(
+    reference: Where,
+    type: DataType[Any] = ...,
+    *,
+    count: int,
+    bit: int = ...,
+    enum: Any = ...,
+    scale: float = ...,
+    offset: float = ...,
+    factor: Point[Any] = ...,
+    exponent: Point[Any] = ...,
+    registers: int = ...,
+    decode: Callable[..., Any] = ...,
+    encode: Callable[[Any], Any] = ...,
+    **use: Unpack[_Use],
+) -> PointArray[Any]: ...
 @overload
 def point(
-    reference: str, type: DataType[Any] = ..., *, bit: int, **use: Unpack[_Use]
+    reference: Where,
+    *,
+    decode: Callable[..., T],
+    encode: Callable[[Any], Any] = ...,
+    registers: int = ...,
+    **use: Unpack[_Use],
+) -> Point[T]: ...
+@overload
+def point(
+    reference: Where, *, encode: Callable[[Any], Any], registers: int = ..., **use: Unpack[_Use]
+) -> Point[Any]: ...
+@overload
+def point(reference: Where, **use: Unpack[_Use]) -> Point[Any]: ...
+@overload
+def point(reference: Where, type: DataType[T], **use: Unpack[_Use]) -> Point[T]: ...
+@overload
+def point(
+    reference: Where, type: DataType[Any] = ..., *, bit: int, **use: Unpack[_Use]
 ) -> Point[bool]: ...
 @overload
 def point(
-    reference: str, type: DataType[int] = ..., *, enum: type[E], **use: Unpack[_Use]
+    reference: Where, type: DataType[int] = ..., *, enum: type[E], **use: Unpack[_Use]
 ) -> Point[E]: ...
 @overload
 def point(
-    reference: str,
+    reference: Where,
     type: DataType[int] | DataType[float] = ...,
     *,
     scale: float = ...,
@@ -56,7 +89,7 @@ def point(
     **use: Unpack[_Use],
 ) -> Point[float]: ...
 def point(
-    reference: str,
+    reference: Where,
     type: DataType[Any] | None = None,
     *,
     bit: int | None = None,
@@ -78,18 +111,24 @@ def point(
     verify: bool | None = None,
     needs: object = (),
     group: str | None = None,
-) -> Point[Any]:
+    count: int | None = None,
+    registers: int | None = None,
+    decode: Callable[..., Any] | None = None,
+    encode: Callable[[Any], Any] | None = None,
+) -> Point[Any] | PointArray[Any]:
     """Declare, in the body of a `Station` subclass, a value that the device holds.
 
     ``value = raw * scale * factor * 10 ** exponent + offset``. Bit 0 is the least significant.
-    A point with `write` is read as well only if `read` says so.
+    A point with `write` is read as well only if `read` says so. With several references, it lies
+    in that many parts. With a `count`, it is an array of so many points.
     """
-    first = parse_reference(reference)
+    is_in_parts = isinstance(reference, tuple | list) and len(reference) > 0
+    first, *others = map(parse_reference, reference if is_in_parts else [cast(str, reference)])
     kind = type or (BOOL if first.table.holds_bits else UINT)
     if not isinstance(kind, DataType):
         advice = "enum=" if hasattr(kind, "__members__") else "INT, REAL, STRING(20) or the like"
         raise TypeError(f"{kind!r} is not a PLC data type; use {advice}")
-    return Point(
+    declared: Point[Any] = Point(
         first=first,
         type=kind,
         bits=_field(bit, bits, 16 * kind.size),
@@ -111,7 +150,12 @@ def point(
         verify=None if verify is None else bool(verify),
         needs=tuple(needs) if isinstance(needs, tuple | list) else (needs,),
         group=group,
+        registers=registers,
+        decode=decode,
+        encode=encode,
+        others=tuple(others),
     )
+    return declared if count is None else PointArray(declared, count)
 
 
 def _field(bit: int | None, bits: tuple[int, int] | None, width: int) -> range | None:
@@ -133,20 +177,51 @@ def _field(bit: int | None, bits: tuple[int, int] | None, width: int) -> range |
 def points_of(cls: Any, base: type) -> dict[str, Point[Any]]:
     """Refuses a name that `base` needs for itself."""
     members = members_of(cls) | {name: pin.default for name, pin in cls._pins.items()}
-    points = {name: value for name, value in members.items() if isinstance(value, Point)}
-    for name, each in points.items():
+    points: dict[str, Point[Any]] = {}
+    for name, member in members.items():
         where = f"{cls.__name__}.{name}"
+        if _holds_a_nameless_point(member):
+            raise TypeError(
+                f"{where} holds points in a {type(member).__name__}, where the station cannot find "
+                'them; declare an array instead, as in point("00001", count=8)'
+            )
+        if not isinstance(member, Point | PointArray):
+            continue
         if hasattr(base, name) or name.startswith("_"):
             raise TypeError(f"{where}: a station needs that name itself; call the point otherwise")
-        if each.name != name:
-            raise TypeError(f"{where} is the point {each.name} again; declare it with point()")
+        if member.name != name:
+            raise TypeError(f"{where} is the point {member.name} again; declare it with point()")
         if name in cls.retained:
             raise TypeError(f"{where} lies in the device; retain a variable of the program instead")
+        items = member.points if isinstance(member, PointArray) else [member]
+        points |= {each.name: each for each in items}
+    for name, each in points.items():
+        where = f"{cls.__name__}.{name}"
         for other in each.factors:
             found = points.get(other.name)
             if found is None or found.factors or not (found.is_read and found.is_number):
                 raise TypeError(f"{where} has a factor that is no readable number of this class")
     return points
+
+
+def _holds_a_nameless_point(member: object, depth: int = 3) -> bool:
+    if not (depth and isinstance(member, list | tuple | set | dict)):
+        return False
+    items = member.values() if isinstance(member, dict) else member
+    return any(
+        not each.name
+        if isinstance(each, Point | PointArray)
+        else _holds_a_nameless_point(each, depth - 1)
+        for each in items
+    )
+
+
+def try_out(kind: str, description: Description) -> None:
+    for name, codec in description.codecs.items():
+        try:
+            codec.try_out()
+        except ValueError as error:
+            raise ValueError(f"{kind}.{name}: {error}") from None
 
 
 def describe(kind: str, points: dict[str, Point[Any]], pin: Callable[[str], Any]) -> Description:
@@ -158,9 +233,12 @@ def describe(kind: str, points: dict[str, Point[Any]], pin: Callable[[str], Any]
     for name, each in points.items():
         most = min(pin("max_registers"), LARGEST_COUNT[16 if each.is_written else 3])
         try:
-            if each.type.size > most:
-                raise ValueError(f"it takes {each.type.size} registers, and a request only {most}")
-            codecs[name] = Codec(each, pin("order"))
+            if len(each.span) > most:
+                raise ValueError(
+                    f"it takes {len(each.span)} registers, and a request only {most}; to move it "
+                    'in parts, give a reference for each, as in point(("40001", "40002"), ...)'
+                )
+            codecs[name] = codec_for(each, pin("order"))
         except ValueError as error:
             raise ValueError(f"{kind}.{name}: {error}") from None
     limits = int(pin("max_registers")), int(pin("max_bits"))

@@ -55,6 +55,9 @@ class LivePoint(Channel):
             if isinstance(value := getattr(self, name, None), Enum):
                 setattr(self, name, codec.point.enum(value.value) if codec.point.enum else value)
         self._show(self._own)
+        if self.point.has_functions:  # they may have been edited
+            self.raw = None
+            self.read_again()
 
     # What the device says
 
@@ -63,7 +66,7 @@ class LivePoint(Channel):
         self._has_value = False
         if all(each._has_value or each._is_overruled for each in self.factors):
             try:
-                self._show(self.codec.decode(raw, self._values))
+                self._show(self._decoded(raw))
                 self._has_value = True
                 self.codec.check_limits(self._own)
             except Unfit as error:
@@ -76,6 +79,13 @@ class LivePoint(Channel):
         if before != (self._own, self._has_value):
             for each in self.dependants:
                 each.factor_changed(read)
+
+    def _decoded(self, raw: bytes) -> Any:
+        plc = self._owner.plc
+        if self.point.decode is None or plc.busy_since is not None:
+            return self.codec.decode(raw, self._values)
+        with plc.watched():  # it is the user's code, and may hang
+            return self.codec.decode(raw, self._values)
 
     def clear(self) -> None:
         self.raw, self._has_value = None, False

@@ -48,8 +48,8 @@ class Mirror:
         self._arrays = [Area(plc.memory, each.first, each.type.size).array for each in self.places]
         self._last: object = None
         self._misfit = ""
-        is_text = isinstance(point.point.type, STRING)
-        is_too_small = self._place.type is BOOL and not point.point.is_flag
+        is_text = isinstance(point.value, str)
+        is_too_small = self._place.type is BOOL and not isinstance(point.value, bool)
         if is_text != isinstance(self._place.type, STRING) or is_too_small:
             raise ValueError(
                 f"{self._place.label} is a {self._place.type}, and cannot hold {point.name}"
@@ -109,8 +109,10 @@ def _place_of(given: object, kind: DataType[Any] | None, usual: DataType[Any]) -
 
 def _type_for(live: LivePoint, scale: float) -> DataType[Any]:
     point = live.point
-    if point.is_flag:
+    if isinstance(live.value, bool):
         return UINT
+    if point.has_functions:
+        return STRING(2 * point.size) if isinstance(live.value, str) else LREAL
     if point.is_number and (
         isinstance(live.value, float) or (point.scale, point.offset, scale) != (1, 0, 1)
     ):

@@ -106,7 +106,8 @@ class OutputPoint(LivePoint):
 
     def move_to(self, codec: Codec) -> None:
         super().move_to(codec)
-        self._encode_anew()
+        if self.point.has_functions:
+            self._encode_anew()
 
     # The stop
 
@@ -308,7 +309,7 @@ class OutputPoint(LivePoint):
 
     def _in_words(self, data: bytes) -> str:
         try:
-            return repr(self.codec.decode(data, self._values))
+            return repr(self._decoded(data))
         except Unfit:
             return f"0x{data.hex().upper()}"
 

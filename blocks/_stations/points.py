@@ -47,7 +47,11 @@ class Points:
             for name, codec in description.codecs.items()
         }
         points = self.by_name.values()
+        self.arrays: dict[str, list[LivePoint]] = {}
         for each in points:
+            array, bracket, _ = each.name.partition("[")
+            if bracket:
+                self.arrays.setdefault(array, []).append(each)
             each.factors = [self.by_name[other.name] for other in each.point.factors]
             for other in each.factors:
                 other.dependants.append(each)

@@ -26,7 +26,7 @@ from softplc._protocols.points.codec import Description
 from softplc._protocols.points.planning import ReadCost, plan
 from softplc._runtime.plc import Plc, State
 from softplc.blocks._stations.live import LivePoint
-from softplc.blocks._stations.reads import Group, MergeTrial, PointRead, Scout
+from softplc.blocks._stations.reads import Group, MergeTrial, PartsRead, PointRead, Scout
 from softplc.blocks._stations.subscription import Subscription
 
 _PARTS = 8
@@ -42,7 +42,7 @@ class Reader:
         plc: Plc,
         subscription: Subscription,
         peer: Remote,
-        points: Iterable[LivePoint],
+        points: list[LivePoint],
         limits: Description,
         may_bridge: bool,
     ) -> None:
@@ -52,7 +52,8 @@ class Reader:
         self._limits, self._may_bridge = limits, may_bridge
         self._scratch = Memory._of_only(coils=limits.max_bits, holding=limits.max_registers)
         by_kind: dict[tuple[int, Table], dict[LivePoint, None]] = defaultdict(dict)
-        for each in points:
+        self._in_parts = [each for each in points if each.point.others]
+        for each in (each for each in points if not each.point.others):
             table = each.point.first.table
             near = [
                 f for f in each.factors if f.point.first.table is table and _fit(each, f, limits)
@@ -82,6 +83,10 @@ class Reader:
                 self._replace(
                     group, [], self._plan(group, spans, group.walls, group.ties), everything
                 )
+            for each in self._in_parts:
+                each.read = read = PartsRead(self, each)
+                self.reads[read] = None
+                self._subscription.add([read])
         self.review_soon()
 
     # For the reads
@@ -242,4 +247,4 @@ class Reader:
 def _fit(one: LivePoint, other: LivePoint, limits: Description) -> bool:
     """In one request."""
     ends = one.span.start, one.span.stop, other.span.start, other.span.stop
-    return max(ends) - min(ends) <= limits.max_registers
+    return not other.point.others and max(ends) - min(ends) <= limits.max_registers

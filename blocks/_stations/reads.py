@@ -7,7 +7,7 @@ import numpy as np
 
 from softplc._clock import SECOND
 from softplc._memory.references import Reference, Table
-from softplc._protocols.bus.transfers import Read
+from softplc._protocols.bus.transfers import Read, scratch_area
 from softplc._protocols.failures import Failure
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.requests import Request
@@ -118,6 +118,44 @@ class PointRead(Read):
                 each.take(data[part], self)
         self._reader.landed(self, len(self._data))
         self.was_answered = True
+
+
+class PartsRead(PointRead):
+    """Reads a value that lies in parts, and takes it only if it is from one moment.
+
+    The least significant part is read between two reads of the others. If those differ, the value
+    has carried over meanwhile, and is read again.
+    """
+
+    def __init__(self, reader: "Reader", point: "LivePoint") -> None:
+        group = Group(point.point.first.table, point.period, [point])
+        super().__init__(reader, group, range(1), point.period)
+        declared = point.point
+        order = declared.order or point.codec.order
+        others = list(declared.parts)
+        self._is_low_first = order in ("CDAB", "DCBA") and declared.decode is None
+        least = others.pop(0 if self._is_low_first else -1)
+        self.parts = [*others, least, *others]
+        self.area = scratch_area(group.table, sum(map(len, self.parts)))
+        self.cut(())
+        self._was_torn = False
+
+    def __str__(self) -> str:
+        return f"read of {self.points[0].name} at {self.points[0].reference}"
+
+    def _finish(self) -> None:
+        point, data = self.points[0], self._data
+        size = point.codec.size - 2 * len(point.span)
+        others, least, again = data[:size], data[size:-size], data[-size:]
+        self.was_answered = True
+        was_torn, self._was_torn = self._was_torn, others != again
+        if self._was_torn:
+            self.is_triggered = not was_torn  # one that is always torn waits for its period
+            return
+        self.done_at = self._began_at
+        raw = least + others if self._is_low_first else others + least
+        if raw != point.raw:
+            point.take(raw, self)
 
 
 class MergeTrial(PointRead):

@@ -25,7 +25,7 @@ from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Order, Point
 from softplc._runtime.stock import StockBlock
 from softplc._spelling import suggest
-from softplc.blocks._stations.declaring import describe, points_of
+from softplc.blocks._stations.declaring import describe, points_of, try_out
 from softplc.blocks._stations.job import Job, age_of, trouble_of
 from softplc.blocks._stations.live import NOTHING, LivePoint
 from softplc.blocks._stations.mirror import Mirror
@@ -97,6 +97,7 @@ class Station(StockBlock):
         self._remote.zeroes_on_loss = self.on_loss == "zero"
         pin = partial(getattr, self)
         self._description = describe(type(self).__name__, self._declared, pin)
+        try_out(type(self).__name__, self._description)
         if self.unit == requests.BROADCAST and not self._is_on_tcp():
             self._refuse_reads()
         if self._declared:
@@ -111,7 +112,7 @@ class Station(StockBlock):
     def good(self, *names: str) -> bool:
         """These points can be trusted. With no name: all that is read, or else it is `online`."""
         if names:
-            return False not in [self._point(name).is_good() for name in names]
+            return False not in [each.is_good() for name in names for each in self._named(name)]
         points = self._points
         if points and points.has_reads and not self._transfers:
             return points.are_good
@@ -124,14 +125,15 @@ class Station(StockBlock):
 
     def age_of(self, name: str) -> float:
         """Milliseconds since the device gave, or took, this point's value, or infinity."""
-        return self._point(name).age()
+        return max(each.age() for each in self._named(name))
 
     def trouble_of(self, name: str) -> str:
         """Why this point is not good, in words."""
-        point = self._point(name)
-        if point.is_good():
-            return ""
-        return point.quality() or "its new value is on its way"
+        for each in self._named(name):
+            if not each.is_good():
+                trouble = each.quality() or "its new value is on its way"
+                return trouble if each.name == name else f"{each.name}: {trouble}"
+        return ""
 
     def mirror(
         self,
@@ -246,6 +248,10 @@ class Station(StockBlock):
             if point.point.is_read:
                 yield "good", (name,), point.is_good()
                 yield "age_of", (name,), point.age()
+        for name, items in self._points.arrays.items() if self._points else ():
+            if items[0].point.is_read:
+                yield "good", (name,), self.good(name)
+                yield "age_of", (name,), self.age_of(name)
 
     def _plc_declarations(self) -> dict[str, str]:
         return declarations_in_words(self)
@@ -297,6 +303,12 @@ class Station(StockBlock):
         if points is None:
             return self._transfers
         return [*self._transfers, *points.reader.reads, *points.writes, *points.read_backs]
+
+    def _named(self, name: str) -> list[LivePoint]:
+        """The name of an array stands for all its items."""
+        if self._points and isinstance(name, str) and name in self._points.arrays:
+            return self._points.arrays[name]
+        return [self._point(name)]
 
     def _point(self, name: str) -> LivePoint:
         points = self._points.by_name if self._points else {}

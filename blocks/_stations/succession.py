@@ -14,6 +14,7 @@ from softplc._memory.types import DataType
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.range_write import RangeWrite
 from softplc._protocols.bus.transfers import Transfer
+from softplc._protocols.points.arrays import PointArray
 from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
 from softplc._runtime.connection import RemoteOutput
@@ -45,7 +46,8 @@ def declaration_of(station: "Station") -> object:
     jobs = [
         (*_identity(job), job.every, job.on_change, job.is_enabled) for job in station._transfers
     ]
-    return points, jobs, [each.declaration() for each in station._mirrors]
+    safe_values = [each.safe for each in station._description.codecs.values()]
+    return points, safe_values, jobs, [each.declaration() for each in station._mirrors]
 
 
 def declarations_in_words(station: "Station") -> dict[str, str]:
@@ -260,7 +262,7 @@ def _identity(job: Transfer) -> tuple[object, ...]:
 
 def _plain(value: Any) -> Any:
     """The same for both versions of the programs."""
-    if isinstance(value, Point):
+    if isinstance(value, Point | PointArray):
         return value.name
     if isinstance(value, type) and issubclass(value, Enum):
         return [(name, each.value) for name, each in value.__members__.items()]
@@ -268,4 +270,6 @@ def _plain(value: Any) -> Any:
         return type(value)(_plain(each) for each in value)
     if isinstance(value, Enum):
         return value.value
+    if callable(value) and not isinstance(value, DataType):
+        return "a function"
     return str(value) if isinstance(value, DataType) else value

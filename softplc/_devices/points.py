@@ -9,7 +9,29 @@ from softplc._memory.tables import Area, Memory
 from softplc._protocols.failures import Refusal
 from softplc._protocols.modbus import requests
 from softplc._protocols.points.codec import Codec, Description, Unfit
+from softplc._protocols.points.declaration import Point
+from softplc._protocols.points.functions import codec_for
 from softplc._spelling import suggest
+
+
+class _Registers:
+    """Where one point lies, in one part or in several."""
+
+    def __init__(self, memory: Memory, point: Point[Any]) -> None:
+        firsts = point.first, *point.others
+        self._areas = [Area(memory, first, len(point.span)) for first in firsts]
+
+    def state(self) -> bytes:
+        """It is quicker than `pack`, to see whether anything has changed."""
+        return b"".join([each.array.tobytes() for each in self._areas])
+
+    def pack(self) -> bytes:
+        return b"".join(each.pack() for each in self._areas)
+
+    def unpack(self, data: bytes) -> None:
+        size = len(data) // len(self._areas)
+        for number, each in enumerate(self._areas):
+            each.unpack(data[number * size : (number + 1) * size])
 
 
 class DevicePoints:
@@ -22,8 +44,8 @@ class DevicePoints:
         self._limits = description
         self._places = {
             name: (
-                Codec(attrs.evolve(each.point, limits=None), each.order),
-                Area(memory, each.point.first, each.point.type.size),
+                codec_for(attrs.evolve(each.point, limits=None), each.order),
+                _Registers(memory, each.point),
             )
             for name, each in description.codecs.items()
         }
@@ -32,8 +54,8 @@ class DevicePoints:
         self._got: dict[str, tuple[bytes, Any]] = {}
         self._put: dict[str, tuple[bytes, Any]] = {}
         points = [each.point for each in description.codecs.values()]
-        self._present = {(each.first.table, at) for each in points for at in each.span}
-        self._writable = {(p.first.table, at) for p in points if p.is_written for at in p.span}
+        self._present = {(each.first.table, at) for each in points for at in each.addresses}
+        self._writable = {(p.first.table, at) for p in points if p.is_written for at in p.addresses}
         self._give_first_values(description.codecs)
 
     def check(self, pdu: bytes) -> None:
@@ -56,7 +78,7 @@ class DevicePoints:
     def get(self, name: str) -> Any:
         """None if it holds no value."""
         codec, area = self._places.get(name) or self._lack(name)
-        held, known = area.array.tobytes(), self._got.get(name)
+        held, known = area.state(), self._got.get(name)
         if known is None or known[0] != held or codec.point.factors:
             self._got[name] = known = held, None
             with contextlib.suppress(Unfit, TypeError):
@@ -65,7 +87,7 @@ class DevicePoints:
 
     def set(self, name: str, value: Any) -> None:
         codec, area = self._places.get(name) or self._lack(name)
-        if self._put.get(name) == (area.array.tobytes(), value) and not codec.point.factors:
+        if self._put.get(name) == (area.state(), value) and not codec.point.factors:
             return
         try:
             if value is None or value != value:
@@ -75,7 +97,7 @@ class DevicePoints:
         except (Unfit, TypeError) as error:
             raise ValueError(f"{name} cannot be {value!r}: {error}") from None
         area.unpack(data if codec.mask is None else codec.merged(data, area.pack()))
-        self._put[name] = area.array.tobytes(), value
+        self._put[name] = area.state(), value
 
     def _give_first_values(self, codecs: dict[str, Codec]) -> None:
         """Where the device holds 0, and that is no sound value."""
@@ -84,7 +106,7 @@ class DevicePoints:
         }
         for name, codec in sorted(codecs.items(), key=lambda item: bool(item[1].point.factors)):
             point, value = codec.point, self.get(name)
-            if any(self._places[name][1].array):
+            if any(self._places[name][1].state()) or point.has_functions:
                 continue
             wanted = 1 if name in factors else codec.zero if point.enum else value
             if point.limits and wanted is not None:

@@ -147,9 +147,9 @@ class _Reader:
 def _vet(reference: Reference, kind: str | None, arguments: dict[str, Any]) -> int:
     """The point's size. Raises what a station with this point would."""
     declared = point(str(reference), *([_type(kind)] if kind else []), **arguments)
-    if declared.type.size > LARGEST_COUNT[16 if declared.is_written else 3]:
+    if declared.size > LARGEST_COUNT[16 if declared.is_written else 3]:
         raise ValueError("it is too long for one request")
-    return declared.type.size
+    return int(declared.size)
 
 
 @lru_cache(maxsize=256)

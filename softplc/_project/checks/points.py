@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from softplc._memory.types import FLOATS
 from softplc._project.checks.findings import Finding
+from softplc._protocols.points.arrays import PointArray
 from softplc._protocols.points.declaration import Point
 from softplc._runtime.plc import Plc
 from softplc.blocks._present import stations_in
@@ -19,6 +20,11 @@ def mistakes_in_points(plc: Plc) -> Iterator[Finding]:
     for station in {type(each): each for each in stations}.values():
         yield from _overlaps(station)
     yield from _two_writers(stations)
+    for station in stations:
+        for name, value in vars(station).items():
+            if isinstance(value, Point | PointArray):
+                text = f"{station._name}.{name} is declared outside the class, and is never polled"
+                yield Finding(station._plc_spot, text, "declare it in the body of the class")
 
 
 def _overlaps(station: "Station") -> Iterator[Finding]:

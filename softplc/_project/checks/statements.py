@@ -274,8 +274,9 @@ class _Statements:
             self._follow(node, callee)
 
     def _points_named(self, node: ast.Call, station: "Station") -> None:
+        names = {*station._declared, *(name.partition("[")[0] for name in station._declared)}
         for given in node.args:
-            if isinstance(given, ast.Constant) and given.value not in station._declared:
+            if isinstance(given, ast.Constant) and given.value not in names:
                 text = f"{type(station).__name__} has no point {given.value!r}"
                 self._say(given, text, suggest(str(given.value), station._declared))
             elif isinstance(given, ast.Attribute) and self._value_of(given.value) is station:

@@ -15,6 +15,8 @@ import numpy as np
 from softplc._memory.types import BCD, DINT, FLOATS, INT, LINT, SINT, STRING
 from softplc._protocols.points.declaration import Order, Point
 
+_LARGEST_EXPONENT = 38  # as of a REAL
+
 
 class Unfit(ValueError):
     """Bytes that stand for no value, or a value that must not be sent."""
@@ -60,6 +62,9 @@ class Codec:
                 self.safe = self.encode(self.accept(point.safe), None)
             except (Unfit, TypeError) as error:
                 raise ValueError(f"its safe value cannot be sent: {error}") from None
+
+    def try_out(self) -> None:
+        """When a station is made. Raises ValueError if the point cannot work."""
 
     def decode(self, data: bytes, known: Mapping[str, Any]) -> Any:
         point = self.point
@@ -216,6 +221,8 @@ class Codec:
             times *= known[point.factor.name]
         if point.exponent is not None:
             power = known[point.exponent.name]
+            if abs(power) > _LARGEST_EXPONENT:
+                raise Unfit(f"its exponent {point.exponent.name} is {power}, which no scale has")
             times, over = (
                 (times * 10.0**power, over) if power >= 0 else (times, over * 10.0**-power)
             )

@@ -1,7 +1,7 @@
 """The declaration of a point: where a value lies in a device, and what it stands for."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from enum import Enum
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args, overload
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args
 import attrs
 
 from softplc._memory.references import Reference, Table
-from softplc._memory.types import BCD, BOOL, FLOATS, SINT, STRING, USINT, DataType
+from softplc._memory.types import BCD, BOOL, FLOATS, SINT, STRING, UINT, USINT, DataType
 from softplc._protocols.modbus.requests import READS, WRITES
 
 T = TypeVar("T")
@@ -47,6 +47,10 @@ class Point(Generic[T]):
     verify: bool | None = None
     needs: tuple[object, ...] = ()  # points, arrays of them, or their names
     group: str | None = None
+    registers: int | None = None
+    decode: Callable[..., Any] | None = None
+    encode: Callable[[Any], Any] | None = None
+    others: tuple[Reference, ...] = ()  # where its second and later parts begin
     name: str = ""
     is_number: bool = attrs.field(init=False)
     factors: "list[Point[Any]]" = attrs.field(init=False)
@@ -54,6 +58,8 @@ class Point(Generic[T]):
     def __attrs_post_init__(self) -> None:
         self.is_number = not (self.is_flag or self.enum or isinstance(self.type, STRING))
         self.factors = [each for each in (self.factor, self.exponent) if each is not None]
+        self._check_functions()
+        self._check_parts()
         self._check_place()
         self._check_scaling()
         self._check_meaning()
@@ -83,16 +89,31 @@ class Point(Generic[T]):
     @property
     def reference(self) -> str:
         if self.bits is None:
-            return str(self.first)
-        return f"{self.first}.{self.bits[0]}" + f"-{self.bits[-1]}" * (len(self.bits) > 1)
+            return "+".join(map(str, (self.first, *self.others)))
+        if len(self.bits) == 1:
+            return f"{self.first}.{self.bits[0]}"
+        return f"{self.first}.{self.bits[0]}-{self.bits[-1]}"
+
+    @property
+    def has_functions(self) -> bool:
+        return self.decode is not None or self.encode is not None
+
+    @property
+    def size(self) -> int:
+        """In registers, or 1 for a coil or an input."""
+        if self.has_functions:
+            return self.registers or 1 + len(self.others)
+        return self.type.size
 
     @property
     def span(self) -> range:
-        return range(self.first.address, self.first.address + self.type.size)
+        """Of its first part, if it has several."""
+        return range(self.first.address, self.first.address + self.size // (1 + len(self.others)))
 
     @property
     def parts(self) -> tuple[range, ...]:
-        return (self.span,)
+        length = len(self.span)
+        return tuple(range(at.address, at.address + length) for at in (self.first, *self.others))
 
     @property
     def addresses(self) -> list[int]:
@@ -103,7 +124,51 @@ class Point(Generic[T]):
         """In bits."""
         if self.bits is not None:
             return len(self.bits)
-        return 8 if self.type in (SINT, USINT) else 16 * self.type.size
+        return 8 if self.type in (SINT, USINT) else 16 * self.size
+
+    def _check_functions(self) -> None:
+        if not self.has_functions:
+            if self.registers is not None:
+                raise TypeError("registers= goes with decode= or encode=; a type has its own size")
+            return
+        if not all(each is None or callable(each) for each in (self.decode, self.encode)):
+            raise TypeError("decode= and encode= take functions")
+        if self.first.table.holds_bits:
+            raise ValueError(f"{self.first} is a bit, so it takes no decode= or encode=")
+        if self.registers is not None and not (type(self.registers) is int and self.registers > 0):
+            raise ValueError(f"registers= is a whole number above 0, not {self.registers!r}")
+        is_scaled = (self.scale, self.offset) != (1, 0) or self.factors
+        if (
+            is_scaled
+            or self.type is not UINT
+            or self.bits
+            or self.enum
+            or self.order
+            or self.invalid
+        ):
+            raise TypeError(
+                "decode= and encode= stand in for a type, bits, enum, order, scaling and invalid; "
+                "do all of that in the functions, and return None for no value"
+            )
+        if self.is_read and self.decode is None:
+            raise TypeError("a point that is read needs decode= as well as encode=")
+        if self.is_written and self.encode is None:
+            raise TypeError("a point that is written needs encode= as well as decode=")
+
+    def _check_parts(self) -> None:
+        if not self.others:
+            return
+        if any(each.table is not self.first.table for each in self.others):
+            raise ValueError(f"the parts {self.reference} must lie in one table")
+        if self.first.table.holds_bits or self.bits:
+            raise ValueError("only whole registers can be the parts of a value")
+        if self.size % (1 + len(self.others)):
+            raise ValueError(
+                f"{self.size} register(s) cannot be shared among the parts {self.reference}; "
+                "give a type, or registers=, that has as many for each"
+            )
+        if len(set(self.addresses)) < self.size:
+            raise ValueError(f"the parts {self.reference} overlap")
 
     def _check_place(self) -> None:
         table = self.first.table
@@ -113,7 +178,7 @@ class Point(Generic[T]):
             raise ValueError(f"{self.first} is a bit itself, so it takes no type, bit or bits")
         if self.type is BOOL and not (table.holds_bits or len(self.bits or ()) == 1):
             raise ValueError(f"{self.first} is a register; say which bit with bit=")
-        if self.span.stop > 65_536:
+        if max(part.stop for part in self.parts) > 65_536:
             raise ValueError(f"a {self.type} at {self.first} runs past the last register")
         if self.bits and (self.type in FLOATS or isinstance(self.type, STRING | BCD)):
             raise ValueError(f"a {self.type} has no bits to pick; use a whole-number type")
