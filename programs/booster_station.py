@@ -26,7 +26,8 @@ class Inputs(Station):
 
 class Drive(Station):
     speed = point("40002", scale=0.1, units="Hz", write=True, safe=0, limits=(0, 50))
-    run = point("40001", write=True, safe=0, every=2000)  # the drive stops if this stays away
+    # The drive stops if this stays away.
+    run = point("40001", write=True, safe=0, needs=speed, every=2000)
     running = point("40011", bit=0)
     tripped = point("40011", bit=3)
 

@@ -1,14 +1,15 @@
 """What each job and station says of itself, and what one in trouble costs the others."""
 
 import math
+from itertools import pairwise
 
 import pytest
 
 from softplc import LREAL, REAL, Program, at
-from softplc.blocks import PollList
+from softplc.blocks import Command, PollList, read_holding
 from softplc.programs.booster import Booster
 from softplc.testing import ModbusDevice
-from support.blocks import logged
+from support.blocks import logged, modbus
 from support.bus import Requests, polling, scans
 
 
@@ -283,3 +284,33 @@ def test_a_station_that_ignores_its_only_read_is_asked_without_a_write(sim, dies
     sim.run(30_000 if dies else 400_000)
     assert station.online != dies
     assert dies or (sent.times("01 03 0001") and not sent.times("01 06"))
+
+
+def test_lost_stations_take_turns_however_many_reads_they_have(sim):
+    def declare(bus):
+        bus.station(1).read("400001", into="400001", every=1000)
+        bus.station(2).read("400001", into="400002", every=1000)
+        many = bus.station(3)
+        for n in range(20):
+            many.read(f"%R{10 * n + 1}", into=f"%R{10 + n}", every=1000)
+
+    sim.port(1, device=ModbusDevice(1))
+    polling(sim, declare, timeout=2500)
+    sim.run(60_000)
+    sent = Requests(sim)
+    sim.run(300_000)
+    for unit in "02", "03":
+        times = sent.times(unit)
+        assert len(times) >= 10
+        assert max(b - a for a, b in pairwise(times)) < 26_000
+
+
+def test_an_xxmit_that_waits_for_cts_gets_no_more_than_its_share(sim):
+    far = sim.port(1, device=ModbusDevice(9))
+    far.cts = False
+    polling(sim, lambda bus: bus.station(9).read("300001", into="300001", every=100))
+    command = Command.MODBUS | Command.MODEM_CONTROL
+    block = modbus(sim, read_holding(1, 1, 1, 1), Start=True, Command=command, RespTout=3000)
+    sent = Requests(sim)
+    assert 126 in scans(sim, lambda: block.Status, 60_000)
+    assert len(sent.times("09 04")) > 400

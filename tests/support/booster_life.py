@@ -23,6 +23,8 @@ from support.recording import recording
 
 MAIN, PERIOD, RETAIN_INTERVAL, TRIAL = "BoosterStation", 500, 10_000, 1000
 SETTLES = 25_000  # ms after a trouble: the longest back-off, and the log's delay
+POWER_UP_SPEED = 60  # beyond its limits, so the program never gives it
+FINDS_OUT = 3000  # the read-back period, and two seconds
 CONFIG = f"""
 [tasks.main]
 programs = ["main.py"]
@@ -69,6 +71,7 @@ class Life:
         self.devices = {each.unit: self.far.attach(each) for each in self.plant.devices}
         self.troubles = {}  # by what they affect: when each ends, and what ends it
         self.calm_from = Counter()  # by the same
+        self.known_from = Counter()  # by unit: when the PLC must know that it has forgotten
         self.held = deque(maxlen=200)  # times, and what the devices held from then on
         self.verified, self.last_said, self.forced, self.counts = {}, {}, set(), Counter()
         self.source, self.day_bar, self.log_seen = SOURCE, 4.5, 0
@@ -142,7 +145,9 @@ class Life:
                 require(4, is_good, f"unit {unit} is sound, and is not good")
         for unit in 2, 3:
             drive, device = self.station(unit), self.devices[unit]
-            if drive.good("speed", "run"):
+            if device["run"] and self.sim.running:
+                require(2, device["speed"] != POWER_UP_SPEED, f"unit {unit} runs at its own speed")
+            if drive.good("speed", "run") and self.sim.now >= self.known_from[unit]:
                 is_held = abs(device["speed"] - drive.speed) < 0.051 and device["run"] == drive.run
                 require(2, is_held, f"unit {unit} does not hold {drive.speed} and {drive.run}")
 
@@ -224,12 +229,14 @@ class Life:
     def switch_a_device_off(self):
         def end():
             device.online = True
-            if unit in (2, 3) and not self.station(unit).online:  # it was seen to be off
-                device["speed"] = device["run"] = 0
+            self.known_from[unit] = self.sim.now + FINDS_OUT
 
         unit, device = self.pick.choice([*self.devices.items()])
         self.mend(unit)
         device.online = False
+        if unit in (2, 3):  # it forgets, however short the outage is
+            device["speed"], device["run"] = POWER_UP_SPEED, 0
+            self.known_from[unit] = math.inf
         self.trouble(unit, end, 200_000)
 
     def make_a_device_awkward(self):

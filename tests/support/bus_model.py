@@ -45,6 +45,7 @@ class Plant:
         self.offsets = (np.arange(6 * SPACING) // SPACING * 9001 % 30_000).astype(np.uint16)
         for device in self.devices:
             device.objections, device.delay = {}, pick.choice((0, 5, 20))
+            device.is_tampered = False  # it has changed in a way that the PLC may not know yet
         self.ticker = Timer(self.sim._clock, self.tick)
         self.tick()
         self.program = self.sim.load(self.make_program())
@@ -131,7 +132,7 @@ class Plant:
 
     def check_writes(self):
         for write in self.writes:
-            if write.station.written:
+            if write.station.written and not write.device.is_tampered:
                 require(2, write.held.tolist() == write.value(), f"{write.job} is not held")
         for trigger in self.triggers:
             value = trigger.device.memory["%R91"]
@@ -174,6 +175,24 @@ class Plant:
         if not device.online and not device.station.online:
             device.memory.holding[:80] = 55
         device.online = not device.online
+
+    def restart_a_device(self):
+        """Only an outage that is seen can be made good for a write that is not read back."""
+        device = self.pick.choice(self.devices)
+        self.restart(device, 60_000)
+        device.is_tampered = True
+        for _ in range(60_000 // PERIOD):
+            self.run(PERIOD)
+            if not device.station.online:
+                break
+        self.restart(device, 0)
+        device.is_tampered = device.station.online
+
+    def restart(self, device, ms):
+        """The register for commands stays, since it is the record of the last that was fired."""
+        command = device.memory["%R91"]
+        device.restart(ms)
+        device.memory["%R91"] = command
 
     def switch_most_devices_off(self):
         for device in self.devices[:-1]:
@@ -282,7 +301,7 @@ class Plant:
         *(change_a_value,) * 4,
         *(trigger, switch_a_device, object, stop_and_start) * 2,
         *(write_behind_its_back, switch_most_devices_off, be_busy, answer_slowly, answer_late),
-        *(lose_frames, stall, pull_the_plug),
+        *(lose_frames, stall, pull_the_plug, restart_a_device),
     )
 
     def live(self, events):

@@ -3,6 +3,8 @@
 from itertools import combinations, pairwise
 
 from softplc import Program
+from softplc._memory.references import Reference
+from softplc._protocols.modbus.requests import touched, values_written
 from softplc.blocks import Station
 from softplc.testing import ModbusDevice
 from support.bus import Requests
@@ -62,3 +64,19 @@ def random_spans(pick, count, holds_bits):
         gap = pick.choice((0, 0, pick.randrange(14), pick.randrange(40)))
         at = spans[-1].stop + gap * (pick.randrange(20) if holds_bits else 1)
     return spans
+
+
+def stored(device):
+    """The reference and the value of each entry that a master writes from now on."""
+    found, execute = [], device._slave.execute
+
+    def spy(pdu):
+        reply = execute(pdu)
+        if pdu[0] in (5, 6, 15, 16):
+            ((table, addresses),) = touched(pdu)
+            references = (str(Reference(table, each)) for each in addresses)
+            found.extend(zip(references, values_written(pdu)[0], strict=True))
+        return reply
+
+    device._slave.execute = spy
+    return found

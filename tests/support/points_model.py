@@ -3,8 +3,10 @@
 from types import SimpleNamespace
 
 from softplc import UINT
+from softplc._clock import MS
+from softplc._memory.references import parse_reference
 from softplc.blocks import Station, point
-from support.bus_model import SAFE, SPACING, Plant, require
+from support.bus_model import PERIOD, SAFE, SPACING, Plant, require
 
 
 class PointAsAJob:
@@ -42,7 +44,8 @@ class PlantOfPoints(Plant):
             start = "%R1" if is_field else f"%R{2 + n}"
             writes[f"w{n}"] = start, pick.choice((SAFE, None))
             bits = (8 * n, 8 * n + 7) if is_field else None
-            body[f"w{n}"] = point(start, bits=bits, write=True, safe=writes[f"w{n}"][1])
+            how = pick.choice(({}, {"keep": True}, {"verify": True}))
+            body[f"w{n}"] = point(start, bits=bits, write=True, safe=writes[f"w{n}"][1], **how)
         device.station = station = type("Device", (Station,), body)(
             unit=device.unit,
             timeout=self.timeout,
@@ -79,6 +82,7 @@ class PlantOfPoints(Plant):
                     value=job.tolist,
                     is_restless=pick.random() < 0.15,
                     is_declared_safe=safe is not None,
+                    is_read_back=bool(safe is not None or body[name].keep or body[name].verify),
                 )
             )
 
@@ -87,12 +91,61 @@ class PlantOfPoints(Plant):
         for write in self.writes:
             require(
                 1,
-                not write.job.good or write.held.tolist() == write.value(),
+                not write.job.good or write.device.is_tampered or _is_held(write),
                 f"{write.job} is good",
             )
 
     def see_new_trouble_kept_apart(self):
         self.see_it_recover()
+
+    def tamper_unseen(self):
+        """A device restarts briefly, or is changed at its keypad, amid other faults."""
+        device = self.pick.choice(self.devices)
+        writes = [each for each in self.writes if each.device is device]
+        self.see_it_calm_down()
+        device.is_tampered = True
+        for _ in range(self.pick.randint(1, 3)):
+            if self.pick.random() < 0.7:
+                device.restart(self.pick.choice((0, 50, 300, 1500)))
+            else:
+                device.memory.holding[self.pick.randrange(4)] ^= 0x0303
+            self.pick.choice((self.change_a_value, self.lose_frames, self.be_busy))()
+            self.run(self.pick.choice((PERIOD, 400)))
+        self.run(1500)  # the last of the faults ceases
+        self.run(max(self.read_back_periods(device), default=0) + 2000)
+        for write in writes:
+            if write.is_read_back and not write.is_restless and not _is_held(write):
+                require(2, not write.job.good, f"{write.job} is good, and is not held")
+                status = write.station._trouble()
+                is_named = write.job.name in status or not write.station.online
+                require(5, is_named, f"{write.job} is not held, and the status is {status!r}")
+            write.give(write.value()[0] + 1)  # so that each is written again
+        self.run(PERIOD)
+        device.is_tampered = False
+
+    def see_it_calm_down(self):
+        if not self.is_plugged:
+            self.pull_the_plug()
+        for device in self.devices:
+            device.online, device.delay = True, 0
+            for start in device.objections:
+                device._objections.remove(next(o for o in device._objections if _is_at(o, start)))
+            device.objections.clear()
+        self.run(12_000)
+
+    def read_back_periods(self, device):
+        return [job.every // MS for job in device.station._points.read_backs]
+
+    EVENTS = (*Plant.EVENTS, *(tamper_unseen,) * 3)
+
+
+def _is_held(write):
+    return write.held.tolist() == write.value()
+
+
+def _is_at(objection, start):
+    table, addresses, _ = objection
+    return (table, addresses.start) == parse_reference(start)
 
 
 class _Held:

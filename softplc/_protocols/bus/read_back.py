@@ -13,19 +13,20 @@ from softplc._protocols.failures import Failure
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.requests import Request
 from softplc._protocols.outputs.image import Image
-from softplc._protocols.outputs.output import Output
+from softplc._protocols.outputs.output import Holding, Output
 
 _FUNCTIONS = {table: function for function, table in requests.READS.items()}
 _NAMES_SHOWN = 3
-_LONGEST_REST = 3600 * SECOND
+_LONGEST_REST = 600 * SECOND
+_NOT_READABLE = requests.ILLEGAL_FUNCTION, requests.ILLEGAL_ADDRESS, requests.ILLEGAL_VALUE
 
 
 class ReadBack(Transfer):
     """Reads the places of some writes that lie side by side. It covers no other address.
 
     It is a trial until it has been answered once, since the places may be write-only. A trial that
-    fails is no fault of its station. It is split in two, or if it has only one place, it is tried
-    ever more seldom.
+    fails is no fault of its station. It is split in two, until only the places that cannot be
+    read are left to fail.
     """
 
     is_trial = is_elastic = True
@@ -67,9 +68,10 @@ class ReadBack(Transfer):
             self.image.unreadable(self.outputs, now)
 
     def backed_off(self, now: int) -> None:
-        if not self.is_trial or self.code in requests.BUSY_EXCEPTIONS:
-            return
-        self.rest_until = now + min(SECOND << min(3 * (self.failures - 1), 15), _LONGEST_REST)
+        # Each time that it is ignored, its unit can be asked nothing else for a while.
+        is_expected = any(each.holding is Holding.EXPECTED for each in self.outputs)
+        if self.is_trial and self.code is None and not is_expected:
+            self.rest_until = now + min(SECOND << min(3 * (self.failures - 1), 12), _LONGEST_REST)
         if self.has_failed_its_trial and len(self.places) > 1:
             self.split(self)
         elif self.has_failed_its_trial:
@@ -84,10 +86,10 @@ class ReadBack(Transfer):
 
     @property
     def has_failed_its_trial(self) -> bool:
-        """Its unit has refused it, or has ignored it twice."""
-        if not self.is_trial or self.code in requests.BUSY_EXCEPTIONS:
-            return False
-        return self.failures >= (2 if self.code is None else 1)
+        """Its unit says that it cannot be read, or has ignored it twice."""
+        if self.code is None:
+            return self.is_trial and self.failures > 1
+        return self.is_trial and self.failures > 0 and self.code in _NOT_READABLE
 
     def _report(self, image: Image, now: int) -> None:
         self.is_trial = False

@@ -108,7 +108,7 @@ class Image:
                 self._check_needs(output, now)
                 if output.can_show_a_restart:
                     self.to_check[output] = None
-            self._append(output, now, is_safe=self.is_stopping and output.wanted_is_safe)
+            self._append(output, now, output.wanted_is_safe and output.state not in ACKNOWLEDGED)
 
     def forget(self, output: Output) -> None:
         """Nothing is known of what the unit holds there."""

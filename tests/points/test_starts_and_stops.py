@@ -1,0 +1,212 @@
+"""Outputs before the first scan, in a stop, and after one."""
+
+import pytest
+
+from softplc import Program, at
+from softplc._control.service import Service
+from softplc.blocks import PollList, Station, point
+from softplc.testing import ModbusDevice, Sim
+from support.blocks import logged
+from support.bus import Requests, alarm, polling
+from support.points import running, station_of, stored
+
+
+class Drive(Station):
+    status = point("30001")
+    speed = point("40002", write=True, safe=0)
+    run = point("00001", write=True, safe=False)
+
+
+def start(drive):
+    drive.speed, drive.run = 50, True
+
+
+def ramp(drive):
+    drive.speed -= 1
+    return drive.speed <= 0
+
+
+def ramp_and_hold_the_motor_on(drive):
+    drive.run = drive.speed > 1
+    return ramp(drive)
+
+
+@pytest.mark.parametrize("safe_stop", [ramp, ramp_and_hold_the_motor_on])
+@pytest.mark.parametrize("how", ["at its keypad", "lost", "restarting in the ramp"])
+def test_a_stop_does_not_start_a_drive_that_has_stopped(sim, how, safe_stop):
+    _, device = running(sim, Drive, scan=start, safe_stop=safe_stop, timeout=50)
+    sim.run(900)
+    device["run"], device.online = how == "restarting in the ramp", how != "lost"
+    sim.run(20_000)
+    device.online, written = True, stored(device)
+    if how == "restarting in the ramp":
+        device.restart(100)
+    sim.stop()
+    assert ("000001", 1) not in written
+    assert (device["speed"], device["run"], alarm(sim)) == (0, False, "")
+
+
+def test_a_stop_does_not_bring_back_a_poll_lists_running_value(sim):
+    class Main(Program):
+        speed, run = at("400001"), at("400002")
+
+        def setup(self):
+            self.bus = PollList(timeout=50)
+            drive = self.bus.station(1)
+            drive.read("300001", into="300001", every=100)
+            drive.write("400001", 1, source="400001", on_change=True)
+            drive.write("400002", 1, source="400002", on_change=True)
+            self.speed, self.run = 50, 1
+
+        def safe_stop(self):
+            self.speed = max(self.speed - 1, 0)
+            self.run = int(self.speed > 0)
+            return not self.run and self.bus.written
+
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(Main)
+    sim.run(1000)
+    device.restart(5000)
+    sim.run(5000)
+    written = stored(device)
+    sim.stop()
+    assert [value for reference, value in written if reference == "400002"] == [0]
+    assert alarm(sim) == ""
+
+
+def test_the_last_scans_change_goes_out_if_no_safe_value_will_follow_it(sim):
+    kind = station_of(lamp=point("00002", write=True), run=point("00001", write=True, safe=False))
+    io, device = running(sim, kind)
+    sim.run(100)
+    written, io.lamp, io.run = stored(device), True, True
+    sim.stop()
+    assert sorted(written) == [("000001", 0), ("000002", 1)]
+
+
+def stopped_by_hand_with_the_cable_out(sim, load):
+    device = ModbusDevice()
+    sim.port(1, device=device)
+    load()
+    sim.run(1000)
+    device.online, service = False, Service(sim._plc)
+    service.stop("me")
+    sim.run(60_000)
+    assert "was not acknowledged" in alarm(sim)
+    return device, service
+
+
+def test_a_plc_that_stays_up_makes_a_device_safe_when_it_returns(sim):
+    device, service = stopped_by_hand_with_the_cable_out(
+        sim, lambda: running(sim, Drive, scan=start)
+    )
+    service.write("Main.device.run", "true", "me")  # for the next start, and not for now
+    device.online, written = True, stored(device)
+    sim.run(11_000)
+    assert (sorted(written), alarm(sim)) == ([("000001", 0), ("400002", 0)], "")
+    requests = Requests(sim)
+    sim.run(30_000)
+    assert requests == []
+
+
+def test_so_it_does_for_a_poll_list(sim):
+    def safe_stop(self):
+        self.memory["400001"] = 6
+        return True
+
+    def load():
+        sim.memory["400001"] = 15
+        polling(sim, lambda bus: bus.station(1).write("400001", source="400001"), None, safe_stop)
+
+    device, _ = stopped_by_hand_with_the_cable_out(sim, load)
+    device.online = True
+    sim.run(11_000)
+    assert (device.memory["400001"], alarm(sim)) == (6, "")
+
+
+def test_a_start_ends_what_the_stop_was_still_trying(sim):
+    device, service = stopped_by_hand_with_the_cable_out(
+        sim, lambda: running(sim, Drive, scan=start)
+    )
+    service.start("me")
+    device.online, written = True, stored(device)
+    sim.run(15_000)
+    assert written == [("400002", 50), ("000001", 1)]
+
+
+class Fan(Program):
+    def setup(self):
+        self.drive, self.is_wanted = Drive(), False
+
+    def scan(self):
+        self.drive.speed = 50
+        if self.is_wanted:
+            self.drive.run = True
+
+
+@pytest.mark.parametrize("is_stopped_first", [False, True])
+def test_a_start_after_a_power_cut_says_so_and_makes_the_unassigned_safe(sim, is_stopped_first):
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(Fan).is_wanted = True
+    sim.run(1000)
+    if is_stopped_first:
+        sim.stop()
+    written = stored(device)
+    sim.power_cycle()
+    sim.run(1000)
+    assert written == [("000001", 0), ("400002", 50)][is_stopped_first:]
+    assert ("did not end with its outputs safe" in logged(sim)) != is_stopped_first
+
+
+class Heating(Program):
+    def setup(self):
+        self.sensor = station_of(degrees=point("30001"))(unit=1, timeout=200)
+        self.relays = station_of(heater=point("00001", write=True, safe=False))(unit=2)
+        self.first = None
+
+    def scan(self):
+        self.first = self.first or (self.now, self.sensor.good(), self.sensor.degrees)
+        self.relays.heater = self.sensor.degrees < 20
+
+
+def heating(wait, is_online=True, delay=0):
+    sim = Sim(wait_for_devices=wait)
+    sensor, relays = ModbusDevice(1, delay=delay), ModbusDevice(2)
+    sensor.memory["300001"], sensor.online = 25, is_online
+    sim.port(1, device=[sensor, relays])
+    written, program = stored(relays), sim.load(Heating)
+    sim.run_until(lambda: program.first)
+    sim.run(500)
+    return sim, program.first, written
+
+
+def test_the_first_scan_waits_until_each_station_has_been_read():
+    assert heating(0)[1] == (0, False, 0)
+    _, (began, is_good, degrees), written = heating(5000)
+    assert (0 < began < 100, is_good, degrees, written) == (True, True, 25, [("000001", 0)])
+
+
+def test_it_waits_no_longer_for_a_station_that_is_lost():
+    sim, (began, is_good, _), _ = heating(5000, is_online=False)
+    assert (400 < began < 600, is_good) == (True, False)
+    assert "waits no longer" not in logged(sim)
+
+
+def test_it_waits_no_longer_than_it_is_told_and_says_for_whom():
+    sim, (began, _, _), _ = heating(100, delay=150)
+    assert began == 100
+    assert "waits no longer for Heating.sensor" in logged(sim)
+
+
+def test_a_stop_during_the_wait_sends_the_safe_values():
+    sim = Sim(wait_for_devices=5000)
+    relays = sim.port(1).attach(ModbusDevice(2))
+    relays.memory["000001"], program = True, sim.load(Heating)
+    sim.run(100)
+    sim.stop()
+    assert (program.first, relays.memory["000001"]) == (None, False)
+
+
+@pytest.mark.parametrize("wait", [-1, 60_001, "5s", True])
+def test_a_wait_that_makes_no_sense_is_refused(wait):
+    with pytest.raises((ValueError, TypeError), match="wait"):
+        Sim(wait_for_devices=wait)
