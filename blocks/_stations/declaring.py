@@ -180,7 +180,7 @@ def points_of(cls: Any, base: type) -> dict[str, Point[Any]]:
     points: dict[str, Point[Any]] = {}
     for name, member in members.items():
         where = f"{cls.__name__}.{name}"
-        if _holds_a_nameless_point(member):
+        if name != "_pins" and _holds_a_nameless_point(member):
             raise TypeError(
                 f"{where} holds points in a {type(member).__name__}, where the station cannot find "
                 'them; declare an array instead, as in point("00001", count=8)'

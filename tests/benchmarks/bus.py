@@ -5,9 +5,11 @@ import random
 from benchmarks.rows import in_turn, row, seconds_of
 from benchmarks.throughput import wire_seconds
 from softplc._protocols.device import Device
+from softplc.blocks import point
 from softplc.testing import ModbusDevice, Sim
 from support.bus import Requests, lateness, polling
 from support.frames import rtu
+from support.points import running, station_of
 
 EXCHANGE = 1000 * wire_seconds(9600, 11, 15, 2)  # ms, for one register
 SECONDS = 300
@@ -51,6 +53,18 @@ def wait_of_a_changed_write():
         sim.run(ms=100)
         waits.append(requests.times(f"02 06 0000 {value:04x}")[0] - changed_at)
     return max(waits)
+
+
+def wait_of_a_changed_output():
+    """Of a point that is read back, on the same line."""
+    (sim, requests), pick, waits = loaded_line(), random.Random(2), []
+    drive, _ = running(sim, station_of(speed=point("40009", write=True, safe=0)), unit=3)
+    for drive.speed in range(1, 501):
+        changed_at = sim.now
+        requests.clear()
+        sim.run(ms=10 * pick.randint(15, 50))
+        waits.append(requests.times(f"03 06 0008 {drive.speed:04x}")[0] - changed_at)
+    return max(waits[1:])  # the first comes with the first of every other job
 
 
 def polls_a_second():
@@ -111,6 +125,10 @@ def measure(_):
     wait = wait_of_a_changed_write()
     yield row(
         "Worst wait of a changed write there", wait, "one exchange", EXCHANGE, "ms", at_most=1
+    )
+    wait = wait_of_a_changed_output()
+    yield row(
+        "The same of a point that is read back", wait, "one exchange", EXCHANGE, "ms", at_most=1
     )
     work, limit = "Poll list, 32 simulated stations", 1000 / EXCHANGE
     yield row(work, polls_a_second(), "the wire's limit", limit, "/s", at_least=0.95)
