@@ -9,6 +9,8 @@ from softplc._protocols.bus.bus import Bus
 from softplc._protocols.bus.transfers import Read, Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus.master import Master
+from softplc._protocols.outputs.image import Image
+from softplc._protocols.outputs.output import Output
 from softplc.blocks._stations.live import LivePoint
 from softplc.blocks._stations.outputs import OutputPoint
 from softplc.blocks._stations.points import Points
@@ -45,6 +47,10 @@ def dated_by_the_last_piece(self, data, asked_at, accept=Transfer.accept):
     return accept(self, data, asked_at)
 
 
+def holding_what_was_acknowledged(self, value, part=None):
+    return value in (self.before, self.acknowledged) and self.sent is not None
+
+
 def cutting_the_reply_short(self, safe_values, begin_stop=Bus.begin_stop):
     if self._turn:
         self._turn[1]._give_up_at = self._link.output.sent_at
@@ -57,8 +63,8 @@ SAFEGUARDS = {
     "age counts from the first piece": (1, Transfer, "accept", dated_by_the_last_piece),
     "a late reply is waited for": (1, Master, "expect_late_reply", lambda *_: None),
     "an overdue job is not good": (1, Transfer, "is_overdue", lambda *_: False),
-    "a write that is out voids the last": (2, *undone(Write, "sending", "_held")),
-    "a lost station holds nothing": (2, *undone(Write, "fail", "_held")),
+    "a write that is out voids the last": (2, Output, "holds", holding_what_was_acknowledged),
+    "a lost station holds nothing": (2, Image, "lost", lambda *_: None),
     "another's write voids ours": (2, Write, "overwritten", lambda *_: None),
     "a stop drops triggers": (3, Transfer, "abort", lambda *_: None),
     "a stop lasts until all are tried": (3, Bus, "has_untried", lambda *_: False),
@@ -69,7 +75,6 @@ SAFEGUARDS = {
 }
 # Where the search for a plant that shows it begins. That only saves time.
 LIKELY_SEEDS = {
-    "a write that is out voids the last": 66,
     "a stop drops triggers": 9,
     "a stop lasts until all are tried": 53,
     "a stop waits for a reply": 6,
