@@ -26,7 +26,7 @@ class LivePoint(Channel):
         point = codec.point
         self.name, self.span, self.reference = point.name, point.span, point.reference
         self.units, self.limits = point.units, point.limits
-        self.is_single = point.type in (REAL, HALF)
+        self.is_single, self.is_untyped = point.type in (REAL, HALF), point.has_functions
         self.factors: list[LivePoint] = []
         self.dependants: list[LivePoint] = []
         self.read: PointRead | None = None

@@ -82,7 +82,7 @@ class Mirror:
                 value = value if self._place.type in FLOATS else nearest(value)[0]
             self._place.write(memory, value)
             self._misfit = ""
-        except (ValueError, OverflowError):
+        except (ValueError, OverflowError, TypeError):  # a decode can give anything
             self._misfit = f"{self.point.name} does not fit its mirror at {self._place.label}"
             self._plc.log.warning(self.point.station, self._misfit)
             is_good = False

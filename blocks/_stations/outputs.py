@@ -17,6 +17,7 @@ from softplc._protocols.modbus.requests import BUSY_EXCEPTIONS
 from softplc._protocols.outputs.output import NOT_YET, WHOLE, Holding, Output
 from softplc._protocols.outputs.output import State as OutputState
 from softplc._protocols.points.codec import Codec, Unfit
+from softplc._protocols.points.functions import unchanging
 from softplc._runtime.plc import State
 from softplc.blocks._stations.job import age_of
 from softplc.blocks._stations.live import NO_FACTOR, NOTHING, LivePoint
@@ -40,10 +41,15 @@ class OutputPoint(LivePoint):
     _is_refused_by_factor = False
     _held_back = NOTHING  # by a force, when the PLC stopped
     _data: bytes | None = None  # what is settled, or forced, as bytes
+    _running_data: bytes | None = None  # the same, when the stop began
+    _factors_from = 0  # a factor that was read before this time may not be the device's now
     _alarm = ""  # the name of the one that stands
+    _alteration_told = ""
     _skipped = 0
 
     def assign(self, value: Any) -> None:
+        if self.point.encode:
+            value = unchanging(value)
         if value == self.given and not self.refusal:
             return
         try:
@@ -103,6 +109,9 @@ class OutputPoint(LivePoint):
         if self.output.needs and self.obstacle != NO_FACTOR:
             is_late = self.sender.is_late(self.output, self._owner.plc.time_ns())
             self._set_obstacle(self._waits_for() if is_late else "")
+            if self.obstacle and len(self.members) > 1 and self.sender.image:
+                self.sender.image.interpose(self.output, self._owner.plc.time_ns())
+                self._owner.subscription.offer(self.sender)
 
     def move_to(self, codec: Codec) -> None:
         super().move_to(codec)
@@ -113,7 +122,7 @@ class OutputPoint(LivePoint):
 
     def begin_stop(self) -> None:
         """Only a change that is on its way goes on, and only if no safe value will follow it."""
-        shown, output = self.settled, self.output
+        shown, output, self._running_data = self.settled, self.output, self._data
         if self.forced is not NOTHING:  # what it has held back may be the order to run
             shown, self._held_back = self.forced, self.settled
             self._withdraw()
@@ -175,8 +184,12 @@ class OutputPoint(LivePoint):
         if self._alarm and output.state is not OutputState.ALTERED:
             plc.clear_alarm(self._alarm)
             self._alarm = ""
-        if output.found is not None and (alteration := self._alteration()):
+        alteration = self._alteration() if output.found is not None else ""
+        if alteration and alteration != self._alteration_told:
             self._tell_of_alteration(alteration)
+        self._alteration_told = alteration
+        if self.factors and output.state is OutputState.UNKNOWN and plc.state is State.RUNNING:
+            self._await_new_factors()
         if output.holding is Holding.NEVER_SEEN:
             self._say_once("does not read back as it was written")
         elif self.read_back and self.read_back.has_failed_its_trial:
@@ -232,7 +245,11 @@ class OutputPoint(LivePoint):
         return value
 
     def _has_factors(self) -> bool:
-        return not any(each.quality() for each in self.factors)
+        return not any(each.quality() or self._is_stale(each) for each in self.factors)
+
+    def _is_stale(self, factor: LivePoint) -> bool:
+        is_read_since = factor.read is not None and factor.read.done_at >= self._factors_from
+        return not is_read_since and factor.forced is NOTHING
 
     def _encoded(self, value: Any) -> bytes | None:
         is_unscaled = not self.factors or value == self.point.offset
@@ -254,11 +271,19 @@ class OutputPoint(LivePoint):
     def _awaits_a_factor(self) -> bool:
         """One that has yet to be read, and has not been refused."""
         now = self._owner.plc.time_ns()
-        for read in (each.read for each in self.factors):
+        for each in self.factors:
+            read = each.read
             is_refused = read and read.failures and read.code not in BUSY_EXCEPTIONS
-            if read is None or not (read.is_good(now) or is_refused):
+            if read is None or not (is_refused or (read.is_good(now) and not self._is_stale(each))):
                 return True
         return False
+
+    def _await_new_factors(self) -> None:
+        """The device may have restarted with others."""
+        self._factors_from = self._owner.plc.time_ns()
+        for each in self.factors:
+            each.read_again()
+        self._encode_anew()
 
     def _encode_anew(self) -> None:
         is_left_by_the_stop = self._owner.plc.state is State.STOPPING and self.given is NOTHING
@@ -266,17 +291,23 @@ class OutputPoint(LivePoint):
             self.send(in_place=True)
 
     def _wanted_of_the_group(self) -> bytes | None:
-        """A member with no value of its own goes with its safe one, and so it does in a stop."""
+        """A member with no value of its own goes with its safe one.
+
+        So does one that still has its running value in a stop, since that may be the order to run.
+        """
         safe, is_stopping = self.output.safe, self._owner.plc.state is State.STOPPING
         parts = []
         for each in self.members:
-            is_unassigned = each._data is None or (is_stopping and each.given is NOTHING)
-            parts.append(safe[each.part] if safe and is_unassigned else each._data)
+            data = (each._data or each._running_data) if is_stopping else each._data
+            is_unassigned = data is None or (is_stopping and data == each._running_data)
+            parts.append(safe[each.part] if safe and is_unassigned else data)
         missing = [each.name for each, part in zip(self.members, parts, strict=True) if not part]
         for each in self.members:
             is_waiting = missing and each._data is not None
             each._set_obstacle(f"its group has no value for {missing[0]}" if is_waiting else "")
-        return None if missing else b"".join(filter(None, parts))
+        if missing:  # a stop that cannot send it must still name it as owed
+            return NOT_YET if is_stopping else None
+        return b"".join(filter(None, parts))
 
     def _withdraw(self) -> None:
         self.given = self.settled = NOTHING

@@ -1,6 +1,6 @@
 """All the points of one station, and their part in the scan and the stop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from softplc._clock import MS, Timer
@@ -10,6 +10,7 @@ from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
 from softplc._runtime.connection import Connection
 from softplc._runtime.plc import State
+from softplc._runtime.task import Task
 from softplc.blocks._stations.job import why_not_good
 from softplc.blocks._stations.live import NOTHING, LivePoint
 from softplc.blocks._stations.outputs import OutputPoint
@@ -40,7 +41,8 @@ class Points:
         self.of_this_scan: dict[OutputPoint, None] = {}  # assigned, and not yet settled
         self.acknowledged: dict[Setting, None] = {}  # since the last scan
         self.unverified: set[str] = set()  # the outputs that the log has named as such
-        self._owes_safe_values = plc.had_no_safe_stop and not any(t.scans for t in plc.tasks)
+        self._maybe_on: list[OutputPoint] = []  # as an earlier run or program has left them
+        self._yet_to_scan: set[Task] = set()
         self._is_ramping = False  # a safe_stop() has assigned to one of them
         self.by_name = {
             name: _kind_of(codec.point)(self, codec, int(_or(codec.point.every, pin("every")) * MS))
@@ -65,6 +67,8 @@ class Points:
         self._reviewed = [o for o in self.outputs.values() if o.factors or o.output.needs]
         self.read_backs: list[ReadBack] = []
         self._add(make_read_backs(self.outputs.values(), description, int(pin("every") * MS)))
+        if plc.had_no_safe_stop and not any(task.scans for task in plc.tasks):
+            self.make_safe_unless_assigned(self.outputs.values())
         connection.on("after_scan", self._after_scan)
         connection.on("stopping", self._stopping)
         connection.on("making_safe", self._give_safe_values)
@@ -101,6 +105,11 @@ class Points:
         troubled = (each for each in self.troubled if isinstance(each, OutputPoint))
         return not (self.of_this_scan or any(each.refusal or each.obstacle for each in troubled))
 
+    def make_safe_unless_assigned(self, points: Iterable[OutputPoint]) -> None:
+        """Once every task has had a scan in which to give them a value."""
+        self._maybe_on = [each for each in points if each.point.safe is not None]
+        self._yet_to_scan = {task for task in self.plc.tasks if task.programs}
+
     def drop_this_scan(self) -> None:
         for each in self.of_this_scan:
             each.go_back()
@@ -130,22 +139,23 @@ class Points:
         for each in self.outputs.values():
             each.send()
 
-    def _after_scan(self, _: object) -> None:
+    def _after_scan(self, task: Task) -> None:
         while self.acknowledged:
             self.acknowledged.popitem()[0].acknowledged()
-        if self._owes_safe_values and not any(task.is_fresh for task in self.plc.tasks):
-            self._make_the_unassigned_safe()
+        if self._maybe_on:
+            self._yet_to_scan.discard(task)
+            if not (self._yet_to_scan or any(each.is_fresh for each in self.plc.tasks)):
+                self._make_the_unassigned_safe()
         if self.of_this_scan:
             self._settle()
         for each in self._reviewed:
             each.review()
 
     def _make_the_unassigned_safe(self) -> None:
-        """The run before this one may have left them on."""
-        self._owes_safe_values = False
+        points, self._maybe_on = self._maybe_on, []
         self._settle()
-        for each in self.outputs.values():
-            if each.point.safe is not None and each.given is NOTHING:
+        for each in points:
+            if each.given is NOTHING:
                 each.assign(each.point.safe)
 
     def _settle(self) -> None:

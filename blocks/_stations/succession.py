@@ -14,6 +14,7 @@ from softplc._memory.types import DataType
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.range_write import RangeWrite
 from softplc._protocols.bus.transfers import Transfer
+from softplc._protocols.outputs.output import State
 from softplc._protocols.points.arrays import PointArray
 from softplc._protocols.points.codec import Description
 from softplc._protocols.points.declaration import Point
@@ -114,7 +115,31 @@ def inherit(
             if theirs.settled is not NOTHING and not is_edited:
                 with suppress(TypeError):
                     point.assign(_plain(theirs.settled))
+    _take_over_places(station, [point for each in before for point in _outputs(each)])
     return [job for job in station._transfers if job.writes and _identity(job) not in jobs]
+
+
+def _take_over_places(station: "Station", old: list[OutputPoint]) -> None:
+    """What was altered at the device stays so. What another point has left on is made safe."""
+    by_place = {(each.sender.remote, each.codec.mask): each.output for each in old}
+    for point in _outputs(station):
+        mine, theirs = point.output, by_place.get((point.sender.remote, point.codec.mask))
+        if theirs and theirs.state is State.ALTERED and theirs.sent == mine.wanted:
+            mine.state, mine.sent, mine.found = theirs.state, theirs.sent, theirs.found
+            mine.holding = theirs.holding
+    in_use = {
+        (each.point.first.table, address)
+        for each in old
+        if each.output.wanted is not None
+        for address in each.point.addresses
+    }
+    if station._points:
+        station._points.make_safe_unless_assigned(
+            each
+            for each in _outputs(station)
+            if any((each.point.first.table, at) in in_use for at in each.point.addresses)
+            if not each.point.is_read
+        )
 
 
 def inherit_enabled(polling: "Polling", retiring: "list[Polling]") -> None:

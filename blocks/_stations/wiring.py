@@ -63,7 +63,7 @@ def make_read_backs(
         output, verify = each.output, each.point.verify
         if each.point.is_read or verify is False or output in places.get(each.sender, ()):
             continue
-        if verify or output.is_kept or output.needed_by:
+        if verify or output.is_kept or output.needed_by or (output.needs and each.point.bits):
             output.holding = Holding.EXPECTED
         elif output.safe is None or each.sender.peer.unit == BROADCAST:
             continue
@@ -85,6 +85,8 @@ def _output_for(members: list[OutputPoint], peer: Remote) -> Output:
     for each, start in zip(members, starts, strict=False):
         each.output, each.members = output, members
         each.part = slice(start, start + each.codec.size)
+    output.guarded = tuple(each.part for each in members if each.point.needs)
+    output.is_flag = len(members) == 1 and members[0].point.is_flag
     return output
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -95,7 +96,13 @@ class Variables:
         return self.feeds.of_place(variable.place) if variable.place else ""
 
     def parse(self, variable: Variable, text: str) -> Any:
-        return parse_like(self.read(variable), text, variable.name)
+        now = self.read(variable)
+        if variable.channel and variable.channel.is_untyped and type(now) is int:
+            for kind in 0, 0.0:
+                with suppress(ValueError):
+                    return parse_like(kind, text, variable.name)
+            return text
+        return parse_like(now, text, variable.name)
 
 
 def parse_like(now: object, text: str, name: str) -> Any:

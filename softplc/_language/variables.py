@@ -22,6 +22,7 @@ class Channel:
     reference = units = ""
     limits: tuple[float, float] | None = None
     is_single = False  # a float that came with no more digits than a REAL has
+    is_untyped = False  # the user's own functions say what kind of value it takes
 
     def quality(self) -> str:
         """Why the value cannot be trusted, or nothing if it can."""

@@ -2,7 +2,9 @@
 
 import pytest
 
+from softplc import INT, UDINT, Program
 from softplc._control.service import Service
+from softplc._protocols.failures import Refusal
 from softplc.blocks import Station, point
 from softplc.testing import ModbusDevice
 from support.blocks import logged
@@ -126,6 +128,57 @@ def test_a_device_that_keeps_restarting_is_written_ever_more_seldom(sim):
     assert not io.good("pump") or module["pump"]
 
 
+def test_a_value_in_parts_begins_again_after_a_missed_reply(sim):
+    drive, device = running(sim, station_of(a=point(("40001", "40002"), UDINT, write=True)))
+    drive.a = 0x0001_0002
+    device.ignore("40002")
+    sim.run(100)
+    device.restart()
+    device.accept_all()
+    sim.run_until(lambda: drive.good("a"))
+    assert device["a"] == 0x0001_0002
+
+
+def test_a_factor_is_read_again_before_a_restarted_device_gets_its_value(sim):
+    power = point("40009", INT)
+    kind = station_of(
+        power=power,
+        speed=point("40002", exponent=power, write=True, safe=0),
+        run=point("00001", write=True, safe=False),
+    )
+    drive, device = running(sim, kind, every=5000, retries=3)
+    drive.speed, drive.run = 100, False
+    sim.run(2000)
+    written, drive.run = stored(device), True
+    device.restart(100)
+    device["power"] = 1
+    sim.run(3000)
+    assert written == [("400002", 10), ("000001", 1)]
+
+
+def test_a_command_that_has_cleared_itself_is_not_repeated_after_a_lost_frame(sim):
+    io, device = running(sim, relays())
+    device.clear_command("00001", ms=100)
+    written, io.pump = stored(device), True
+    sim.run(200)
+    device.restart(100)
+    sim.run(10_000)
+    assert (written, io.good("pump")) == ([("000001", 1)], False)
+
+
+@pytest.mark.parametrize("at", range(0, 100, 10))
+def test_a_refresh_goes_on_after_a_change_that_was_taken_back(sim, at):
+    kind = station_of(level=point("30001"), speed=point("40002", write=True, every=500))
+    drive, device = running(sim, kind, every=100)
+    drive.speed, device.delay = 10, 30
+    sim.run(1000 + at)
+    for drive.speed in 11, 10:
+        sim.scan()
+    written = stored(device)
+    sim.run(5000)
+    assert (len(written) >= 9, drive.good("speed")) == (True, True)
+
+
 # The keypad
 
 
@@ -155,6 +208,67 @@ def test_a_person_can_send_an_altered_output_again(sim):
     Service(sim._plc).write("Main.device.run", "true", "me")
     sim.run(100)
     assert (device["run"], alarm(sim)) == (True, "")
+
+
+def test_a_bit_that_is_switched_on_at_the_device_is_an_alarm_from_the_first(sim):
+    io, module = running(sim, relays(), scan=lambda io: setattr(io, "pump", False))
+    sim.run(100)
+    module["pump"] = True
+    sim.run(2000)
+    assert (io.good("pump"), "pump: the device holds True" in alarm(sim)) == (False, True)
+
+
+def fan(kind, scan):
+    methods = {"setup": lambda self: setattr(self, "drive", kind())}
+    return type("Main", (Program,), methods | {"scan": lambda self: scan(self.drive)})
+
+
+def test_an_online_change_leaves_an_altered_output_alone(sim):
+    class Edited(Drive):
+        amps = point("30002")
+
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(fan(Drive, start))
+    sim.run(2000)
+    device.memory["000001"] = False
+    sim.run(2000)
+    sim.reload(fan(Edited, start))
+    sim.run(2000)
+    assert not device.memory["000001"]
+    assert "run: the device holds False" in alarm(sim)
+
+
+def test_an_output_that_an_online_change_renames_and_leaves_unassigned_is_made_safe(sim):
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(fan(relays(), switch_on))
+    sim.run(500)
+    sim.reload(fan(station_of(relay=point("00001", count=2, write=True, safe=False)), id))
+    sim.run(500)
+    assert not device.memory["000001"]
+
+
+@pytest.mark.parametrize("pins", [{}, {"mask_writes": True}])
+def test_a_write_of_one_bit_does_not_bring_back_another(sim, pins):
+    kind = station_of(**{name: point("40001", bit=n, write=True) for n, name in enumerate("ab")})
+    io, device = running(sim, kind, **pins)
+    for io.a, io.b in (True, False), (True, True):
+        sim.run(200)
+    device["a"], io.b = False, False
+    sim.run(200)
+    assert device.memory["40001"] == 0
+
+
+def test_a_stop_does_not_bring_back_the_other_half_of_a_word(sim):
+    kind = station_of(
+        command=point("40001", bits=(0, 7), write=True),
+        level=point("40001", bits=(8, 15), write=True, safe=0),
+    )
+    io, device = running(sim, kind)
+    io.command, io.level = 1, 2
+    sim.run(500)
+    device["command"] = 0
+    sim.stop()
+    assert (device.memory["40001"], io.written) == (0, True)
 
 
 def test_a_kept_output_is_sent_again(sim):
@@ -300,6 +414,57 @@ def test_an_on_waits_for_an_off_whose_frames_are_lost(sim, safe, lost):
     assert device["opens"]
 
 
+def test_an_on_waits_for_an_off_that_is_refused_once(sim):
+    kind = station_of(relay=point("00001", count=2, write=True, safe=False))
+    io, device = running(sim, kind)
+    io.relay = True, False
+    sim.run(500)
+    written, admits = stored(device), device._slave.admits
+
+    def fail_once(pdu):
+        device._slave.admits = admits
+        raise Refusal(4)
+
+    device._slave.admits, io.relay = fail_once, (False, True)
+    sim.run(100)
+    assert written == [("000001", 0), ("000002", 1)]
+
+
+def test_a_safe_value_passes_one_whose_register_stays_busy(sim):
+    drive, device = running(sim, Drive)
+    start(drive)
+    sim.run(500)
+    device.refuse("40002", code=6)
+    drive.speed, drive.run = 0, False
+    sim.run_until(lambda: not device["run"], ms=1000)
+
+
+def test_a_read_back_that_is_always_busy_holds_up_no_change(sim):
+    io, module = running(sim, relays())
+    admits, io.pump = module._slave.admits, False
+    module._slave.admits = lambda pdu: admits(pdu) if pdu[0] == 5 else raise_busy()
+    sim.run(500)
+    module.restart(100)
+    io.pump = True
+    sim.run_until(lambda: module["pump"], ms=3000)
+
+
+def raise_busy():
+    raise Refusal(6)
+
+
+def test_a_start_is_not_left_with_an_older_speed_than_its_scans(sim):
+    kind = station_of(**{name: point(f"4000{n}", write=True) for n, name in enumerate("csbr", 1)})
+    io, device = running(sim, kind)
+    written, device.delay = stored(device), 100
+    for values in {"c": 1}, {"s": 900, "b": 1}, {"s": 20, "r": 1}, {"s": 21}:
+        for name, value in values.items():
+            setattr(io, name, value)
+        sim.scan()
+    sim.run(1000)
+    assert [value for _, value in written] == [1, 900, 1, 20, 1, 21]
+
+
 def test_bits_of_one_word_keep_their_places_in_the_order(sim):
     kind = station_of(
         enable=point("40001", bit=0, write=True),
@@ -423,6 +588,20 @@ def test_a_refresh_does_not_start_a_drive_that_has_restarted_unseen(sim):
     assert "speed: the device holds 5000, not 10" in alarm(sim)
 
 
+@pytest.mark.parametrize("verify", [None, False])
+def test_a_second_running_value_does_not_start_a_drive_that_has_restarted_unseen(sim, verify):
+    speed = point("40002", write=True, safe=0)
+    kind = station_of(
+        speed=speed, run=point("40001", write=True, safe=0, needs=speed, verify=verify)
+    )
+    drive, device = running(sim, kind, drive_with_a_default_speed(kind))
+    drive.speed, drive.run = 10, 1
+    sim.run(2100)
+    device.restart()
+    drive.run = 2
+    assert not any(scans(sim, lambda: device["run"], 5000))
+
+
 def test_what_is_needed_may_be_declared_later_by_its_name(sim):
     kind = station_of(
         run=point("00001", write=True, safe=False, needs="speed"), speed=point("40002", write=True)
@@ -470,6 +649,60 @@ def test_a_group_of_registers_waits_for_all_its_values(sim):
     ]
 
 
+class Reversing(Station):
+    speed = point("40002", write=True, safe=0)
+    brake = point("00001", write=True, safe=False, group="motor")
+    forward = point("00002", write=True, safe=False, group="motor", needs=speed)
+    reverse = point("00003", write=True, safe=False, group="motor", needs=speed)
+
+
+def test_in_a_group_each_point_waits_for_its_own_needs_and_none_waits_to_go_off(sim):
+    drive, device = running(sim, Reversing)
+    drive.speed, drive.brake, drive.forward = 10, True, True
+    sim.run(2000)
+    device.refuse("40002")
+    drive.speed, drive.forward, drive.reverse = 5, False, True
+    sim.run(5000)
+    assert device.memory.coils[:3].tolist() == [True, False, False]
+    device.accept_all()
+    sim.run(7000)
+    assert (device["speed"], device.memory.coils[:3].tolist()) == (5, [True, False, True])
+
+
+def pair(**options):
+    return station_of(
+        speed=point("40001", write=True, group="drive", **options),
+        run=point("40002", write=True, group="drive", **options),
+    )
+
+
+def test_a_stop_does_not_send_a_groups_running_value(sim):
+    def ramp(drive):
+        drive.speed, drive.run = drive.speed - 1, True
+        return drive.speed <= 0
+
+    _, device = running(sim, pair(safe=0), scan=start, safe_stop=ramp)
+    sim.run(500)
+    written, device["run"] = stored(device), 0
+    sim.stop()
+    assert {value for reference, value in written if reference == "400002"} == {0}
+
+
+def test_a_force_on_one_point_of_a_group_does_not_keep_the_stop_from_another(sim):
+    _, device = running(sim, pair(), scan=start, safe_stop=lambda d: setattr(d, "run", 0) or True)
+    Service(sim._plc).force("Main.device.speed", "20", "me")
+    sim.run(500)
+    sim.stop()
+    assert (device["speed"], device["run"], alarm(sim)) == (20, 0, "")
+
+
+def test_a_group_that_a_stop_cannot_complete_is_named(sim):
+    running(sim, pair(), safe_stop=lambda drive: setattr(drive, "run", 0) or True)
+    sim.run(100)
+    sim.stop()
+    assert "the write of speed, run at 400001" in alarm(sim)
+
+
 # Declarations
 
 
@@ -511,6 +744,7 @@ def test_outputs_that_cannot_work_together_are_refused_by_name(points, message):
         ({"write": True, "read": True, "keep": True}, "not for a setting"),
         ({"write": True, "needs": "a"}, "give safe="),
         ({"write": True, "keep": True, "verify": False}, "cannot go with verify=False"),
+        ({"write": True, "bit": 0, "safe": 0, "needs": "a", "verify": False}, "must be read back"),
         ({"write": True, "bit": 0, "group": "g"}, "whole coils or registers"),
     ],
 )

@@ -1,5 +1,6 @@
 """Arrays of points, values with functions of their own, and values that lie in parts."""
 
+import numpy as np
 import pytest
 
 from softplc import INT, REAL, UDINT, Program
@@ -155,6 +156,32 @@ def test_encode_writes_and_a_value_that_it_cannot_take_is_not_sent(sim):
         assert reason in meter.trouble_of("hours")
     sim.stop()
     assert device.memory.words("400001", 2).tolist() == [0, 0]
+
+
+def test_a_list_that_is_changed_in_place_is_sent(sim):
+    io, device = running(sim, station_of(a=point("40001", registers=2, encode=list, write=True)))
+    for values in [1, 2], np.array([3, 4]):
+        io.a = values
+        values[0] = 9
+        io.a = values
+        sim.run(100)
+        assert device.memory.words("400001", 2).tolist() == list(values)
+
+
+def test_a_person_can_give_an_encode_any_kind_of_value(sim):
+    kind = station_of(a=point("40001", encode=lambda v: round(10 * v), write=True, safe=0))
+    _, device = running(sim, kind)
+    Service(sim._plc).force("Main.device.a", "2.5", "me")
+    sim.run(100)
+    assert device.memory["400001"] == 25
+
+
+def test_a_decoded_value_that_its_mirror_cannot_hold_stops_nothing(sim):
+    kind = station_of(a=point("30001", decode=lambda word: "over" if word == 0x7FFF else word))
+    _, device = running(sim, kind, setup=lambda m: m.mirror("a", into="300001", good="100001"))
+    device.memory["300001"] = 0x7FFF
+    sim.run(100)
+    assert (sim.running, sim.memory["100001"]) == (True, False)
 
 
 def test_an_edit_of_a_decode_takes_effect_at_once(sim):

@@ -19,7 +19,7 @@ def test_they_hold_for_four_events(start):
 @pytest.mark.slow
 @pytest.mark.parametrize("start", STARTS)
 def test_they_hold_for_seven_events(start):
-    assert explore(7, *start) > 100_000
+    assert explore(7, *start) > 50_000
 
 
 def nothing(*_):

@@ -22,6 +22,7 @@ POWER_UP = DEFAULT, SAFE, SAFE
 NOW = 1000 * SECOND  # the time is kept still, and all that the image has noted moves back instead
 
 _FIXED = {"safe", "needs", "needed_by", "word", "attempts", "is_command", "is_kept", "number"}
+_FIXED |= {"guarded", "is_flag"}
 _NO_PART_IN_A_DECISION = {"changed", "skipped", "acknowledged_at", "found", "tried", "acknowledged"}
 _OF_AN_OUTPUT = sorted(
     attrs.fields_dict(Output).keys() - _FIXED - _NO_PART_IN_A_DECISION - {"waiting", "resends"}
@@ -136,7 +137,7 @@ class World:
                 self.excuses[n] = min(self.excuses[n] + 1, 2)
             return self.miss()
         if fate == "refusal":
-            self.image.failed(changes)
+            self.image.refused(changes)
         else:
             self.image.acknowledged(changes, self.now)
         for n, value in sent.items():

@@ -6,11 +6,13 @@ from typing import cast
 from softplc._clock import MS, NEVER, SECOND, Timer
 from softplc._protocols.bus.demand import Demand, estimate
 from softplc._protocols.bus.jobs import Contact
+from softplc._protocols.bus.read_back import ReadBack
 from softplc._protocols.bus.scheduler import Scheduler
 from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.bus.units import Units
 from softplc._protocols.bus.watch import Watch
 from softplc._protocols.bus.work import SingleRequest, Work
+from softplc._protocols.bus.write import Write
 from softplc._protocols.dialogue import Dialogue
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.modbus import requests
@@ -35,7 +37,7 @@ class Bus:
         self._watch: Watch | None = None
         self._to_review: dict[Transfer, None] = {}
         self._to_advance: dict[int, None] = {}  # units
-        self._units = Units(self._scheduler, self._hurry)
+        self._units = Units(self._scheduler, self._hurry, self.wake)
         self._hang_ups = self._link.hang_ups
         self._timeouts: dict[int, int] = {}  # by unit, the longest of its jobs
         self._singles: dict[tuple[object, int], SingleRequest] = {}
@@ -230,6 +232,7 @@ class Bus:
         began = link.now()
         if not job.take_turn(began):
             scheduler.hold_back(began)
+            self._units.held_back(job)
             self._units.advance(job.peer.unit, began)
             return
         request = job.request()
@@ -283,6 +286,8 @@ class Bus:
             self._port_failed(failure)
         if isinstance(job, Transfer) and job.is_polled and job.is_triggered and not job.writes:
             self._hurry(job)
+        if is_whole and isinstance(job, Write | ReadBack):
+            units.look_soon(job, now)
         units.advance(job.peer.unit, now)
 
     def _longest(self, job: Work) -> int:

@@ -17,6 +17,7 @@ from softplc._protocols.outputs.output import Holding, Output
 
 _FUNCTIONS = {table: function for function, table in requests.READS.items()}
 _NAMES_SHOWN = 3
+_MOST_BUSY_REPLIES = 8  # some five seconds, for which it may hold up the unit's changes
 _LONGEST_REST = 600 * SECOND
 _NOT_READABLE = requests.ILLEGAL_FUNCTION, requests.ILLEGAL_ADDRESS, requests.ILLEGAL_VALUE
 
@@ -62,7 +63,9 @@ class ReadBack(Transfer):
         if is_whole:
             self._report(self.image, now)
         elif failure and requests.is_busy(failure):
-            if any(each in self.image.to_check for each in self.outputs):
+            if self.is_trial or self.failures >= _MOST_BUSY_REPLIES:
+                self.image.unreadable(self.outputs, now)
+            elif any(each in self.image.to_check for each in self.outputs):
                 self.image.busy(())
         elif failure and (requests.is_an_answer(failure) or self.is_trial or self.failures):
             self.image.unreadable(self.outputs, now)

@@ -95,6 +95,11 @@ class Scheduler:
         if not job.peer.is_silent:
             job.misses = 0
 
+    def release(self, job: Job, now: int) -> None:
+        """It has been held back, and goes by its period again."""
+        job.is_held_back = False
+        self._place(job, now)
+
     def set_due(self, job: Job, due: int, now: int) -> None:
         """Move its next run, and leave the later ones where they are."""
         job.due = job.deadline = due

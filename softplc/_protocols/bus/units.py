@@ -24,14 +24,17 @@ from softplc._protocols.outputs.output import SETTLING_TIME, Change, Holding, Ou
 
 
 class Units:
-    def __init__(self, scheduler: Scheduler, hurry: Callable[[Work], None]) -> None:
+    def __init__(
+        self, scheduler: Scheduler, hurry: Callable[[Work], None], wake: Callable[[], None]
+    ) -> None:
         self.images: defaultdict[int, Image] = defaultdict(Image)
-        self._scheduler, self._hurry = scheduler, hurry
+        self._scheduler, self._hurry, self._wake = scheduler, hurry, wake
         self._writes: defaultdict[int, dict[Write, None]] = defaultdict(dict)  # by unit
         self._at: dict[tuple[int, Table, int], list[Write]] = {}  # by unit, table and address
         self._write_of: dict[Output, Write] = {}
         self._read_back_of: dict[Output, ReadBack] = {}
         self._probes: dict[Peer, Probe] = {}
+        self._held_back: defaultdict[int, dict[Write, None]] = defaultdict(dict)  # with periods
         self._not_looked_at: set[Output] = set()  # since they were first written
 
     # Jobs come and go
@@ -62,6 +65,7 @@ class Units:
         job.image = self.images[unit]
         job.image.is_stopping = self._scheduler.is_stopping
         self._writes[unit][job] = None
+        self.held_back(job)
         for output in job.outputs:
             self._write_of[output] = job
             job.image.add(output)
@@ -80,6 +84,7 @@ class Units:
             del self._write_of[output]
         job.image = None
         del self._writes[unit][job]
+        self._held_back[unit].pop(job, None)
         for address in () if job.is_one_off else job.addresses():
             self._at[unit, job.remote.table, address].remove(job)
         has_writes = any(each.writes and not each.is_one_off for each in job.peer.jobs)
@@ -114,8 +119,17 @@ class Units:
             image.answered()
         elif _is_a_miss(job, failure):
             image.missed(now)
-        if failure is None and isinstance(job, Write):
-            self._look_soon(job, now)
+
+    def look_soon(self, job: Write | ReadBack, now: int) -> None:
+        """After a job's run. Until an output is seen to hold, its loss would pass for a habit."""
+        for output in self._not_looked_at.intersection(job.outputs):
+            is_telling = output.state is State.WRITTEN and any(output.sent or b"")
+            if is_telling and output.holding is Holding.UNTRIED:
+                read_back = self._read_back_of[output]
+                due = min(read_back.due, output.acknowledged_at + SETTLING_TIME)
+                self._scheduler.set_due(read_back, due, now)
+                if job is read_back:  # one that keeps changing never settles
+                    self._not_looked_at.remove(output)
 
     def hung_up(self) -> None:
         for image in self.images.values():
@@ -131,6 +145,10 @@ class Units:
         """For sorting, so that the units which have one to send go first."""
         return unit not in self.images or not self.images[unit].has_a_safe_value
 
+    def held_back(self, job: Work) -> None:
+        if isinstance(job, Write) and job.is_held_back and job.every is not None:
+            self._held_back[job.peer.unit][job] = None
+
     def advance(self, unit: int, now: int) -> None:
         image = self.images.get(unit)
         if image is None:
@@ -142,6 +160,17 @@ class Units:
             self._hurry_read_back(output)
         for change in image.next(now):
             self._hurry_write(change, is_alone=image.length == 1)
+        # A write that was waiting for its turn must get its period back if its change is cancelled.
+        for job in list(self._held_back.get(unit, ())):
+            is_at_rest = any(o.wanted is not None and not o.waiting for o in job.outputs)
+            if not job.is_held_back or (is_at_rest and not image.is_stopping):
+                del self._held_back[unit][job]
+                self._release(job, now)
+
+    def _release(self, job: Write, now: int) -> None:
+        if job.is_held_back:
+            self._scheduler.release(job, now)
+            self._wake()
 
     def _hurry_write(self, change: Change, is_alone: bool) -> None:
         job = self._write_of[change.output]
@@ -158,14 +187,6 @@ class Units:
         if output.state is State.WRITTEN and job.done_at >= output.acknowledged_at:
             job.rest_until = max(job.rest_until, output.acknowledged_at + SETTLING_TIME)
         self._hurry(job)
-
-    def _look_soon(self, job: Write, now: int) -> None:
-        """Until an output has been seen to hold, its loss would pass for a write-only register."""
-        for output in job.outputs:
-            is_telling = output.state is State.WRITTEN and any(output.sent or b"")
-            if is_telling and output.holding is Holding.UNTRIED and output in self._not_looked_at:
-                self._not_looked_at.remove(output)
-                self._scheduler.set_due(self._read_back_of[output], now + SETTLING_TIME, now)
 
     def _drop_command(self, command: Change) -> None:
         job = self._write_of[command.output]

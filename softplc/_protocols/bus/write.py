@@ -4,19 +4,19 @@ It keeps no record of what the unit holds, and does not decide when it goes: the
 both. The scheduler still gives it its period, its retries and its share of the line.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from softplc._memory.references import Reference
 from softplc._memory.tables import Area
 from softplc._protocols.bus.transfers import Remote, Transfer
-from softplc._protocols.failures import Failure, Fault, Refusal
+from softplc._protocols.failures import Failure, Fault
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import RETRIED, Policy
 from softplc._protocols.modbus.requests import Request
 from softplc._protocols.outputs.image import Image
-from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Output, State
+from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Holding, Output, State
 
 
 class Write(Transfer):
@@ -42,6 +42,7 @@ class Write(Transfer):
         self.label = label
         self._changes: list[Change] = []  # that its latest run carries
         self._payload = b""  # that `_requests` carry
+        self._missed_piece, self._misses_of_it = 0, 0  # though the pieces before it were answered
         super().__init__(peer, function, remote, area, every, parts)
 
     def __str__(self) -> str:
@@ -126,7 +127,8 @@ class Write(Transfer):
     def take_turn(self, now: int) -> bool:
         image = self.image
         assert image is not None
-        if not self.is_wanted:  # its period has come round
+        is_due = self.every is not None and self.due <= now and not image.is_stopping
+        if is_due and not (self.is_wanted and any(each.waiting for each in self.outputs)):
             for output in self.outputs:
                 image.repeat(output, now)
         mine = [each for each in image.next(now) if each.output in self.outputs]
@@ -143,21 +145,27 @@ class Write(Transfer):
         assert self.image is not None
         if not self._piece:
             self.image.sending(self._changes)
+        elif self._piece == self._missed_piece:
+            self.misses = self._misses_of_it
         return self.is_one_off or any(each.output.state is State.SENT for each in self._changes)
 
     def ended(self, failure: Failure | None, is_whole: bool, now: int) -> None:
         image = self.image
         assert image is not None
         if is_whole:
+            self._missed_piece = 0
             image.acknowledged(self._changes, now)
         elif failure is None:
             return
         elif not requests.is_an_answer(failure):
             image.unanswered(self._changes)
+            self.is_midway = False  # the unit may have restarted, and lost the earlier pieces
+            if self._piece:
+                self._missed_piece, self._misses_of_it = self._piece, self.misses + 1
         elif requests.is_busy(failure):
             image.busy(self._changes)
         else:
-            image.failed(self._changes)
+            image.refused(self._changes)
 
     def fail(self, failure: Failure) -> None:
         if self.is_in_use or self.is_one_off:
@@ -233,7 +241,8 @@ class BitsWrite(Write):
     """Some bits of a word. The others are read just before, or kept by a mask write."""
 
     _mask = 0  # the bits of `_payload` that are to be stored
-    _unanswered = 0  # writes in a row, though the read before each was answered
+    _is_readable = False  # a read has shown a bit that we had set
+    _is_read_refused = False
 
     def plan(self) -> list[Request]:
         unit, address, count = self.peer.unit, self.remote.address, len(self.area.array)
@@ -243,13 +252,9 @@ class BitsWrite(Write):
             return [requests.write_masked(unit, address, self._mask, int.from_bytes(self._payload))]
         return [requests.read(unit, 3, address, count), *super().plan()]
 
-    def sending(self) -> bool:
-        if self._piece:
-            self.misses = self._unanswered
-        return super().sending()
-
     def accept(self, data: bytes, asked_at: int) -> bool:
         if self.has_pieces and not self._piece:
+            self._is_readable |= bool(int.from_bytes(data) & self._bits_of(self._last_written()))
             word = int.from_bytes(data) & ~self._mask | int.from_bytes(self._payload)
             self._requests[1] = requests.write_data(
                 self.peer.unit,
@@ -262,10 +267,8 @@ class BitsWrite(Write):
 
     def ended(self, failure: Failure | None, is_whole: bool, now: int) -> None:
         super().ended(failure, is_whole, now)
-        if is_whole or (isinstance(failure, Refusal) and requests.is_an_answer(failure)):
-            self._unanswered = 0
-        elif failure and self._piece:
-            self._unanswered += 1
+        if failure and self.has_pieces and not self._piece and requests.is_an_answer(failure):
+            self._is_read_refused = not requests.is_busy(failure)
         if failure:
             self.is_midway = False  # the other bits may have changed since they were read
 
@@ -278,21 +281,33 @@ class BitsWrite(Write):
         return (1 << 16 * len(self.area.array)) - 1
 
     def _begin_run(self, changes: list[Change]) -> None:
-        """A read of a write-only word tells nothing, so bits that only we know are sent again."""
-        written = {each: each.sent for each in self.outputs if each.state is State.WRITTEN}
-        failed = {each: each.sent for each in self.outputs if each.state is State.FAILED}
         new = {each.output: each.value for each in changes}
-        values: Mapping[Output, bytes | None] = written | failed | new
-        if self._union(values, self.masks.__getitem__) != self._all_bits:
-            values = {each: each.sent for each in written if each.wanted is not None} | new
-        mask = self._union(values, self.masks.__getitem__)
-        bits = self._union(values, lambda each: int.from_bytes(values[each] or b""))
+        values = self._neighbours() | new
+        whole = {each: each.sent for each in self.outputs if each.sent is not None} | new
+        if self._is_read_refused and self._mask_of(whole) == self._all_bits:
+            values = whole
+        mask, bits = self._mask_of(values), self._bits_of(values)
         payload = bits.to_bytes(2 * len(self.area.array))
         self._changes, self.is_midway = changes, False
         if (payload, mask) != (self._payload, self._mask):
             self._payload, self._mask = payload, mask
             self._requests = self.plan()
 
-    @staticmethod
-    def _union(outputs: Mapping[Output, object], bits_of: Callable[[Output], int]) -> int:
-        return sum(map(bits_of, outputs))  # no two have a bit in common
+    def _neighbours(self) -> dict[Output, bytes]:
+        """A write-only word may read as 0. Until it is seen not to, our other bits go again too."""
+        if self._is_readable or self.may_mask:
+            return {}
+        return {
+            output: value
+            for output, value in self._last_written().items()
+            if output.wanted is not None and output.holding is not Holding.EXPECTED
+        }
+
+    def _last_written(self) -> dict[Output, bytes]:
+        return {o: o.sent for o in self.outputs if o.state is State.WRITTEN and o.sent is not None}
+
+    def _mask_of(self, values: Mapping[Output, bytes]) -> int:
+        return sum(self.masks[each] for each in values)  # no two have a bit in common
+
+    def _bits_of(self, values: Mapping[Output, bytes]) -> int:
+        return sum(map(int.from_bytes, values.values()))

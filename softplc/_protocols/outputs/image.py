@@ -10,9 +10,9 @@ The rules of order:
 2. A change to the safe value goes before all others, and cancels its output's earlier changes.
 3. Nothing passes a change until the unit has acknowledged it, refused it, or ignored it while it
    answered other requests. Such a failed change is tried again, and holds up nothing. While the
-   unit is silent, only a safe value passes another, once that has had its attempts.
-4. An output has two changes waiting at most: its oldest and its newest. The oldest is kept only if
-   another output has changed since, so that a start does not overtake its speed.
+   unit is silent or busy, only a safe value passes another, once that has had its attempts.
+4. A new value replaces its output's waiting one, unless that would let another output's change go
+   first. So a start or a command does not overtake its speed, and the queue stays short.
 5. After a missed reply, only safe values go until the outputs have been read back. If one was
    lost, the unit has restarted. Then, as after a loss of contact, the whole image is sent again.
 6. An output leaves its safe value only when all that it needs has just been confirmed. Until then
@@ -29,7 +29,7 @@ For a drive that restarts while it runs:
 
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
-from itertools import chain, dropwhile
+from itertools import chain, dropwhile, takewhile
 
 from softplc._clock import SECOND
 from softplc._protocols.outputs.output import (
@@ -68,12 +68,18 @@ class Image:
     def add(self, output: Output) -> None:
         self.outputs[output] = None
         output.tried = output.acknowledged = None
-        if output.wanted is not None:
+        if output.state in ACKNOWLEDGED:
+            self.forget(output)
+        is_left_altered = output.state is State.ALTERED and output.sent == output.wanted
+        if output.wanted is not None and not is_left_altered:
             self._given[output] = None
 
     def remove(self, output: Output) -> None:
+        """What was acknowledged stays on record, so that it can be asked after a stop."""
+        if output.state not in ACKNOWLEDGED:
+            self.forget(output)
         self._cancel(output)
-        self.forget(output)
+        self.to_check.pop(output, None)
         del self.outputs[output]
         if not self.outputs:  # nothing is known of a unit that is no longer written
             self.is_lost, self._resumes_at = False, 0
@@ -94,21 +100,31 @@ class Image:
 
     def end_scan(self, now: int) -> None:
         if self._given:
-            given, self._given = self._given, {}
             self._scan += 1
-            for output in sorted(given, key=_declaration_order):
+            for output in sorted(self._given, key=_declaration_order):
                 self._queue(output, now)
+            self._given.clear()
             if self.is_lost:
                 self._merge(sorted(self._others, key=lambda each: _declaration_order(each.output)))
 
     def repeat(self, output: Output, now: int) -> None:
         """Send what is wanted once more, although the unit may have it."""
         if output.wanted is not None and not output.waiting:
-            if output.needs and output.wanted != output.safe:
-                self._check_needs(output, now)
-                if output.can_show_a_restart:
-                    self.to_check[output] = None
+            self._check_needs(output, now)
             self._append(output, now, output.wanted_is_safe and output.state not in ACKNOWLEDGED)
+
+    def interpose(self, output: Output, now: int) -> None:
+        """A group is waiting for its needs. Its other points, which may be going off, go now."""
+        first = output.waiting[0]
+        assert output.safe is not None
+        value = bytearray(first.value)
+        for part in output.starting_parts(first.value):
+            value[part] = output.safe[part]
+        is_there = output.state in ACKNOWLEDGED and output.sent == bytes(value)
+        if bytes(value) != first.value and not is_there:
+            change = Change(output, bytes(value), first.scan, first.since, is_safe=False)
+            output.waiting.insert(0, change)
+            self._others[change] = None
 
     def forget(self, output: Output) -> None:
         """Nothing is known of what the unit holds there."""
@@ -146,7 +162,7 @@ class Image:
 
     def lacking(self, change: Change) -> list[Output]:
         """What the change needs, and the unit is not known to hold."""
-        if not change.output.needs or not _leaves_safe(change.output, change.value):
+        if not change.output.starting_parts(change.value):
             return []
         return [each for each in change.output.needs if not self._is_confirmed(each, change.scan)]
 
@@ -208,6 +224,13 @@ class Image:
             if output.is_readable and self._is_needed(output):
                 self.to_check[output] = None
 
+    def refused(self, changes: Sequence[Change]) -> None:
+        """A safe value has all its attempts first, since the next change may rely on it."""
+        for change in changes:
+            change.setbacks += 1
+            if not change.is_safe or change.setbacks >= change.output.attempts:
+                self.failed([change])
+
     def failed(self, changes: Sequence[Change]) -> None:
         for change in changes:
             output = change.output
@@ -234,7 +257,8 @@ class Image:
     def busy(self, changes: Sequence[Change]) -> None:
         """The queue may stand for long, so no value in it must go stale."""
         for change in changes:
-            if self.is_stopping:
+            change.misses += 1
+            if self.is_stopping or change.misses >= change.output.attempts:
                 self._let_others_try(change)
         for command in self._commands:
             command.setbacks += 1
@@ -280,7 +304,8 @@ class Image:
         gone = []
         for output, value in found.items():
             output.found = value
-            if output.state is State.DOUBTED and value != output.sent:
+            may_be_cleared = output.holding is not Holding.EXPECTED and not any(value)
+            if output.state is State.DOUBTED and value != output.sent and not may_be_cleared:
                 gone.append(output)
             else:
                 self._compare(output, now)
@@ -310,19 +335,30 @@ class Image:
         value, is_safe = output.wanted, output.wanted_is_safe
         assert value is not None
         last = output.waiting[-1] if output.waiting else None
+        is_checked = last is not None and bool(output.starting_parts(last.value))
         if last and self._may_replace(last, is_safe):
             self._replace(last, value)
         else:
-            # A safe value and a failed change leave no reason to send what came before them.
-            is_fresh_start = is_safe or (last is not None and last.has_failed)
-            for change in output.waiting[0 if is_fresh_start else 1 :]:
+            for change in self._superseded(output, is_safe):
                 self._replace(change, value)
                 self._drop(change)
             self._append(output, now, is_safe)
         if output.holds(value) and not output.is_command:
             self._cancel(output)
-        elif output.needs and _leaves_safe(output, value):
+        elif not is_checked and (last is None or output.starting_parts(value)):
             self._check_needs(output, now)
+
+    def _superseded(self, output: Output, is_safe: bool) -> list[Change]:
+        """The output's waiting changes that a new one at the end of the queue makes needless."""
+        if not output.waiting or is_safe or output.waiting[-1].has_failed:
+            return list(output.waiting)
+        last = output.waiting[-1]
+        behind = takewhile(lambda each: each is not last, reversed(self._others))
+        # Outputs that keep changing do not count, or the queue would grow with their number.
+        is_relied_on = any(
+            each.output.waiting == [each] and each.output not in self._given for each in behind
+        )
+        return [] if is_relied_on or last is output.waiting[0] else [last]
 
     def _may_replace(self, last: Change, is_safe: bool) -> bool:
         """A new value can take this change's place without passing another's."""
@@ -373,7 +409,8 @@ class Image:
                 self._others.move_to_end(change)
                 if change is not waiting[-1] and not change.output.is_command:
                     change.value = waiting[-1].value
-                    self._drop(waiting[-1])
+                    for later in waiting[waiting.index(change) + 1 :]:
+                        self._drop(later)
 
     def _let_others_try(self, change: Change) -> None:
         """The change has had its attempts, and the unit has neither taken nor refused it."""
@@ -390,6 +427,10 @@ class Image:
 
     def _check_needs(self, output: Output, now: int) -> None:
         """The unit may have restarted unseen, so each is read back, or else is sent again."""
+        if not output.needs or output.wanted == output.safe:
+            return
+        if output.can_show_a_restart and output.sent != output.safe:
+            self.to_check[output] = None  # if it has left its safe value already, it need not wait
         for each in output.needs:
             if each.is_readable and each.state in ACKNOWLEDGED:
                 self.to_check[each] = None
@@ -399,7 +440,7 @@ class Image:
     def _is_needed(self, output: Output) -> bool:
         """A change is waiting for it."""
         waiting = (change for other in output.needed_by for change in other.waiting)
-        return any(_leaves_safe(each.output, each.value) for each in waiting)
+        return any(each.output.starting_parts(each.value) for each in waiting)
 
     def _is_confirmed(self, output: Output, scan: int) -> bool:
         is_behind = any(each.scan <= scan for each in output.waiting)
@@ -421,11 +462,13 @@ class Image:
             # A register that is write-only or self-clearing reads as 0, so a 0 proves nothing.
             if output.state is State.HELD and any(output.found or b""):
                 output.holding = Holding.EXPECTED
-        elif output.state is State.HELD or (output.state is State.WRITTEN and is_expected):
+        elif output.state in ACKNOWLEDGED and _is_altered(output):
             self._meet(output, Event.DIFFER)
             self._check_the_rest()
         elif output.state is State.WRITTEN and output.holding is Holding.UNTRIED:
             output.holding = Holding.NEVER_SEEN
+            output.changed()
+        elif output.state is State.ALTERED:
             output.changed()
 
     def _check_the_rest(self) -> None:
@@ -464,12 +507,13 @@ def _declaration_order(output: Output) -> tuple[bool, int]:
     return output.is_command, output.number
 
 
+def _is_altered(output: Output) -> bool:
+    """Of one that differs. No habit of a device switches a bit on."""
+    is_switched_on = output.is_flag and any(output.found or b"")
+    return is_switched_on or output.state is not State.WRITTEN or output.holding is Holding.EXPECTED
+
+
 def _note_the_try(change: Change) -> None:
     """A running value that was out when the stop cancelled it is no try of the stop's."""
     if change.is_safe or change in change.output.waiting:
         change.output.tried = change.output.sent
-
-
-def _leaves_safe(output: Output, value: bytes) -> bool:
-    has_left = output.state in ACKNOWLEDGED and output.sent != output.safe
-    return value != output.safe and not has_left

@@ -15,7 +15,9 @@ since one lost frame must not stop a pump; the read that settles the doubt comes
 
 A read that differs means one of three things. A DOUBTED output was lost in a restart. One that is
 expected to hold has been altered. Any other has never been seen to hold, so it may be write-only,
-clamped or self-clearing: it stays WRITTEN, and its acknowledgement has to do.
+clamped or self-clearing: it stays WRITTEN, and its acknowledgement has to do. If a DOUBTED output
+that was never seen to hold reads as 0, it may be a command that has been carried out. That must
+not be repeated, so it counts as altered.
 """
 
 from collections.abc import Callable
@@ -57,7 +59,7 @@ TRANSITIONS: dict[Event, tuple[tuple[State, ...], State]] = {
     Event.FAIL: (tuple(State), State.FAILED),
     Event.MISS: ((State.WRITTEN, State.HELD), State.DOUBTED),
     Event.AGREE: ((*ACKNOWLEDGED, State.ALTERED), State.HELD),
-    Event.DIFFER: ((State.WRITTEN, State.HELD), State.ALTERED),
+    Event.DIFFER: (ACKNOWLEDGED, State.ALTERED),
     Event.OVERWRITE: ((*ACKNOWLEDGED, State.SENT), State.ALTERED),
     Event.FORGET: (tuple(State), State.UNKNOWN),
 }
@@ -123,10 +125,12 @@ class Output:
     safe: bytes | None = None
     needs: "list[Output]" = attrs.Factory(list)
     needed_by: "list[Output]" = attrs.Factory(list)
+    guarded: tuple[slice, ...] = (WHOLE,)  # the parts that have those needs, if it is a group
     word: object = None  # the same for those that are bits of one word
     attempts: int = 2
     is_command: bool = False  # it goes once for each trigger, and never again
     is_kept: bool = False
+    is_flag: bool = False
     holding: Holding = Holding.UNTRIED
     number: int = attrs.field(factory=lambda: next(_declarations))
     changed: Callable[[], None] = lambda: None  # called when there is news of it
@@ -164,6 +168,13 @@ class Output:
         if not self.is_readable or self.state not in ACKNOWLEDGED:
             return False
         return self.holding is not Holding.NEVER_SEEN or self.state is not State.WRITTEN
+
+    def starting_parts(self, value: bytes) -> list[slice]:
+        """Those with needs that this value takes out of safety, as far as a read has shown."""
+        if not (self.needs and self.safe):
+            return []
+        held = self.sent if self.state is State.HELD and self.sent else self.safe
+        return [each for each in self.guarded if value[each] != self.safe[each] == held[each]]
 
     def meet(self, event: Event) -> None:
         counts_in, following = TRANSITIONS[event]

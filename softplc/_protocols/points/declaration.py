@@ -252,6 +252,11 @@ class Point(Generic[T]):
             )
         if self.needs and self.safe is None:
             raise ValueError("needs= says when an output may leave its safe value, so give safe=")
+        if self.needs and self.bits and self.verify is False:
+            raise ValueError(
+                "a bit with needs= must be read back, or a write of its word could set it unasked; "
+                "if the word is write-only, declare it as one point"
+            )
         if self.keep and self.verify is False:
             raise ValueError("keep= acts on what is read back, so it cannot go with verify=False")
         if self.group is not None and not (isinstance(self.group, str) and self.group):

@@ -3,6 +3,7 @@
 Whatever such a function raises becomes `Unfit`, so it spoils one point and stops nothing.
 """
 
+import copy
 import math
 import operator
 import struct
@@ -21,6 +22,15 @@ _ABOUT_THE_VALUE = ValueError, LookupError, AssertionError
 
 def codec_for(point: Point[Any], order: Order) -> Codec:
     return FunctionCodec(point, order) if point.has_functions else Codec(point, order)
+
+
+def unchanging(value: Any) -> Any:
+    """A program may change a list in place, so what it has assigned is kept as a tuple."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if type(value) in (list, tuple):
+        return tuple(map(unchanging, value))
+    return copy.deepcopy(value)
 
 
 class FunctionCodec(Codec):
