@@ -5,6 +5,7 @@ import pytest
 from softplc._protocols.outputs import image, output
 from softplc._protocols.outputs.image import Image
 from softplc._protocols.outputs.output import TRANSITIONS, Event, State
+from softplc._protocols.outputs.queue import ChangeQueue
 from support.bus_model import Broken
 from support.image_model import explore
 
@@ -31,7 +32,7 @@ def without(event):
 
 
 def in_one_lane(self, change):
-    return self._others
+    return self.others
 
 
 def only_what_differs(self, now):
@@ -52,8 +53,8 @@ def keeping_all(self, now):
             self.repeat(each, now)
 
 
-def dropping_nothing_at_a_stop(self, change, drop=Image._drop):
-    if change.is_safe or not self.is_stopping:
+def dropping_only_what_has_left(self, change, drop=ChangeQueue.drop):
+    if change.has_left:
         drop(self, change)
 
 
@@ -70,18 +71,18 @@ SAFEGUARDS = {
     "a restart sends the image again": ("2", Image, "_restarted", nothing),
     "all of it, in order": ("of order", Image, "_restarted", only_what_differs),
     "a doubt holds the queue": ("of order", Image, "_is_held", lambda *_: False),
-    "a safe value goes first": ("of order", Image, "_lane_of", in_one_lane),
+    "a safe value goes first": ("of order", ChangeQueue, "_lane_of", in_one_lane),
     "a miss is not a failure": ("of order", Image, "unanswered", failing_at_once),
-    "a value does not pass another's": ("of order", Image, "_may_replace", lambda *_: True),
+    "a value does not pass another's": ("of order", ChangeQueue, "_may_replace", lambda *_: True),
     "what is needed is confirmed": ("of order", Image, "lacking", lambda *_: []),
     "a change by hand is left": ("of order", Image, "_restore", keeping_all),
     "a kept output is restored": ("2", Image, "_restore", nothing),
-    "a stop cancels running values": ("3", Image, "_drop", dropping_nothing_at_a_stop),
+    "a stop cancels running values": ("3", ChangeQueue, "drop", dropping_only_what_has_left),
     "a stop restores a safe value": ("3", Image, "_restore", restoring_nothing_at_a_stop),
     "the order is that of declaration": (
         "of order",
         image,
-        "_declaration_order",
+        "declaration_order",
         lambda o: -o.number,
     ),
 }

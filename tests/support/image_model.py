@@ -235,7 +235,7 @@ class World:
         for _ in range(40):
             self.exchange()
             self.check_what_is_good()
-            if self.device == self.wanted and not self.image.length:
+            if self.device == self.wanted and not self.image.queue:
                 return
             is_quiet = not (any(self.unread) or self.image.next(self.now) or self.image.to_check)
             if is_quiet and self.was_touched and not (self.is_stopped or self.is_guarded):
@@ -249,7 +249,7 @@ class World:
 
     def save(self):
         image, now = self.image, self.now
-        changes = [*image._safe, *image._others]
+        changes = list(image.queue)
         scans = sorted({each.scan for each in changes})
         number = self.outputs.index
         return (
@@ -283,8 +283,7 @@ class World:
         for n, scan, is_unanswered, values in changes:
             fields = dict(zip(_OF_A_CHANGE, values, strict=True))
             change = Change(output=self.outputs[n], scan=scan, since=NOW, **fields)
-            change.output.waiting.append(change)
-            image._lane_of(change)[change] = None
+            image.queue.append(change)
             if is_unanswered:
                 image._unanswered[change] = None
         image.to_check = {self.outputs[n]: None for n in to_check}

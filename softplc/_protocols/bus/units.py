@@ -159,7 +159,7 @@ class Units:
         for output in image.to_check:
             self._hurry_read_back(output)
         for change in image.next(now):
-            self._hurry_write(change, is_alone=image.length == 1)
+            self._hurry_write(change, is_alone=len(image.queue) == 1)
         # A write that was waiting for its turn must get its period back if its change is cancelled.
         for job in list(self._held_back.get(unit, ())):
             is_at_rest = any(o.wanted is not None and not o.waiting for o in job.outputs)

@@ -27,9 +27,8 @@ For a drive that restarts while it runs:
     run is acknowledged    run -> WRITTEN
 """
 
-from collections import OrderedDict
-from collections.abc import Iterator, Sequence
-from itertools import chain, dropwhile, takewhile
+from collections.abc import Sequence
+from itertools import chain, dropwhile
 
 from softplc._clock import SECOND
 from softplc._protocols.outputs.output import (
@@ -43,6 +42,7 @@ from softplc._protocols.outputs.output import (
     Output,
     State,
 )
+from softplc._protocols.outputs.queue import ChangeQueue, declaration_order
 
 _LEAST_SETBACKS = 2  # one alone may be a restart, and then nothing must pass
 _MOST_BUSY_REPLIES = 5  # that a command waits out
@@ -54,10 +54,8 @@ class Image:
         self.to_check: dict[Output, None] = {}  # to be read back before the queue goes on
         self.is_lost = False
         self.is_stopping = False
-        self._safe: OrderedDict[Change, None] = OrderedDict()
-        self._others: OrderedDict[Change, None] = OrderedDict()
+        self.queue = ChangeQueue()
         self._given: dict[Output, None] = {}  # in this scan
-        self._commands: dict[Change, None] = {}
         self._unanswered: dict[Change, None] = {}  # missed since the unit last answered
         self._scan = 0
         self._restarts = BackOff(longest=60 * SECOND, calm=10 * SECOND)
@@ -95,17 +93,17 @@ class Image:
         """What is waiting is to be sent as `wanted`, in the place that it has."""
         assert output.wanted is not None
         for change in output.waiting[1:]:
-            self._drop(change)
+            self.queue.drop(change)
         output.waiting[0].value = output.wanted
 
     def end_scan(self, now: int) -> None:
         if self._given:
             self._scan += 1
-            for output in sorted(self._given, key=_declaration_order):
-                self._queue(output, now)
+            for output in sorted(self._given, key=declaration_order):
+                self._enqueue(output, now)
             self._given.clear()
             if self.is_lost:
-                self._merge(sorted(self._others, key=lambda each: _declaration_order(each.output)))
+                self.queue.merge(as_declared=True)
 
     def repeat(self, output: Output, now: int) -> None:
         """Send what is wanted once more, although the unit may have it."""
@@ -124,7 +122,7 @@ class Image:
         if bytes(value) != first.value and not is_there:
             change = Change(output, bytes(value), first.scan, first.since, is_safe=False)
             output.waiting.insert(0, change)
-            self._others[change] = None
+            self.queue.others[change] = None
 
     def forget(self, output: Output) -> None:
         """Nothing is known of what the unit holds there."""
@@ -136,7 +134,7 @@ class Image:
     def next(self, now: int) -> list[Change]:
         """The change whose turn it is, after any failed ones that may be tried again."""
         found = []
-        for change in self._in_order():
+        for change in self.queue:
             if self._is_held(change, now) or change.value == NOT_YET:
                 break
             if change is change.output.waiting[0] and not self.lacking(change):
@@ -150,7 +148,7 @@ class Image:
         together = [first]
         if first.output.word is None or first.has_failed:
             return together
-        behind = dropwhile(lambda each: each is not first, self._in_order())
+        behind = dropwhile(lambda each: each is not first, self.queue)
         next(behind)
         for change in behind:
             is_neighbour = change.output.word is first.output.word and change.scan == first.scan
@@ -171,13 +169,13 @@ class Image:
         is_held_up = self.is_lost or now < self._resumes_at
         return [
             each
-            for each in self._commands
+            for each in self.queue.commands
             if each.setbacks > _MOST_BUSY_REPLIES or (is_held_up and each not in self.next(now))
         ]
 
     def has_untried(self, now: int, with_any_value: bool) -> bool:
         """For a stop: a change that can be sent has yet to have its attempts."""
-        for change in chain(self._safe, self.next(now)):
+        for change in chain(self.queue.safe, self.next(now)):
             tried = change.output.tried
             is_untried = tried is None if with_any_value else tried != change.value
             is_free = change.value != NOT_YET and not self.lacking(change)
@@ -187,11 +185,7 @@ class Image:
 
     @property
     def has_a_safe_value(self) -> bool:
-        return bool(self._safe) or any(each.wanted_is_safe for each in self._given)
-
-    @property
-    def length(self) -> int:
-        return len(self._safe) + len(self._others)
+        return bool(self.queue.safe) or any(each.wanted_is_safe for each in self._given)
 
     # How a write has ended
 
@@ -220,7 +214,7 @@ class Image:
             if change.value != output.sent:  # a newer value has taken its place meanwhile
                 change.renew(now)
             elif change in output.waiting:
-                self._drop(change)
+                self.queue.drop(change)
             if output.is_readable and self._is_needed(output):
                 self.to_check[output] = None
 
@@ -239,7 +233,7 @@ class Image:
             self._unanswered.pop(change, None)
             self._meet(output, Event.FAIL)
             if len(output.waiting) > 1 and change is output.waiting[0]:
-                self._drop(change)
+                self.queue.drop(change)
 
     def unanswered(self, changes: Sequence[Change]) -> None:
         for change in changes:
@@ -260,9 +254,9 @@ class Image:
             change.misses += 1
             if self.is_stopping or change.misses >= change.output.attempts:
                 self._let_others_try(change)
-        for command in self._commands:
+        for command in self.queue.commands:
             command.setbacks += 1
-        self._merge(list(self._others))
+        self.queue.merge(as_declared=False)
 
     def overwritten(self, output: Output) -> None:
         output.found = None
@@ -276,7 +270,8 @@ class Image:
         while self._unanswered:
             change, _ = self._unanswered.popitem()
             change.setbacks += 1
-            if change.setbacks >= max(change.output.attempts, _LEAST_SETBACKS):
+            is_ignored = change.setbacks >= max(change.output.attempts, _LEAST_SETBACKS)
+            if is_ignored and change in change.output.waiting:
                 self.failed([change])
 
     def missed(self, now: int) -> None:
@@ -325,98 +320,40 @@ class Image:
 
     # The queue
 
-    def _in_order(self) -> Iterator[Change]:
-        return chain(self._safe, self._others)
-
     def _is_held(self, change: Change, now: int) -> bool:
         return not change.is_safe and (bool(self.to_check) or now < self._resumes_at)
 
-    def _queue(self, output: Output, now: int) -> None:
-        value, is_safe = output.wanted, output.wanted_is_safe
+    def _enqueue(self, output: Output, now: int) -> None:
+        value = output.wanted
         assert value is not None
         last = output.waiting[-1] if output.waiting else None
         is_checked = last is not None and bool(output.starting_parts(last.value))
-        if last and self._may_replace(last, is_safe):
-            self._replace(last, value)
-        else:
-            for change in self._superseded(output, is_safe):
-                self._replace(change, value)
-                self._drop(change)
-            self._append(output, now, is_safe)
+        is_stuck = last is not None and bool(self.lacking(last))
+        change = Change(output, value, self._scan, now, output.wanted_is_safe)
+        replaced = self.queue.put(change, is_stuck, self._given)
+        is_unsent = any(each not in (value, output.sent, NOT_YET) for each in replaced)
+        if is_unsent and not (self.is_lost or self.is_stopping or is_stuck):
+            output.skipped += 1
+            output.changed()
         if output.holds(value) and not output.is_command:
             self._cancel(output)
         elif not is_checked and (last is None or output.starting_parts(value)):
             self._check_needs(output, now)
 
-    def _superseded(self, output: Output, is_safe: bool) -> list[Change]:
-        """The output's waiting changes that a new one at the end of the queue makes needless."""
-        if not output.waiting or is_safe or output.waiting[-1].has_failed:
-            return list(output.waiting)
-        last = output.waiting[-1]
-        behind = takewhile(lambda each: each is not last, reversed(self._others))
-        # Outputs that keep changing do not count, or the queue would grow with their number.
-        is_relied_on = any(
-            each.output.waiting == [each] and each.output not in self._given for each in behind
-        )
-        return [] if is_relied_on or last is output.waiting[0] else [last]
-
-    def _may_replace(self, last: Change, is_safe: bool) -> bool:
-        """A new value can take this change's place without passing another's."""
-        if last.output.is_command:
-            return not last.has_left
-        if last.is_safe != is_safe:
-            return False
-        if is_safe and not last.has_left:
-            return True  # so each value of a ramp gets its turn
-        is_out_of_order = last.has_failed or last.value == NOT_YET or bool(self.lacking(last))
-        return is_out_of_order or last is next(reversed(self._lane_of(last)))
-
-    def _replace(self, change: Change, value: bytes) -> None:
-        output = change.output
-        is_unsent = change.value not in (value, output.sent, NOT_YET)
-        if is_unsent and not (self.is_lost or self.is_stopping or self.lacking(change)):
-            output.skipped += 1
-            output.changed()
-        change.value = value
-
     def _append(self, output: Output, now: int, is_safe: bool) -> None:
         assert output.wanted is not None
-        change = Change(output, output.wanted, self._scan, now, is_safe)
-        output.waiting.append(change)
-        self._lane_of(change)[change] = None
-        if output.is_command:
-            self._commands[change] = None
-
-    def _drop(self, change: Change) -> None:
-        change.output.waiting.remove(change)
-        del self._lane_of(change)[change]
-        self._commands.pop(change, None)
-        self._unanswered.pop(change, None)
+        self.queue.append(Change(output, output.wanted, self._scan, now, is_safe))
 
     def _cancel(self, output: Output) -> None:
         self._given.pop(output, None)
         for change in list(output.waiting):
-            self._drop(change)
-
-    def _lane_of(self, change: Change) -> OrderedDict[Change, None]:
-        return self._safe if change.is_safe else self._others
-
-    def _merge(self, changes: list[Change]) -> None:
-        """Put the queue in this order, with each output's newest value in its oldest place."""
-        for change in changes:
-            waiting = change.output.waiting
-            if change in waiting:
-                self._others.move_to_end(change)
-                if change is not waiting[-1] and not change.output.is_command:
-                    change.value = waiting[-1].value
-                    for later in waiting[waiting.index(change) + 1 :]:
-                        self._drop(later)
+            self.queue.drop(change)
 
     def _let_others_try(self, change: Change) -> None:
         """The change has had its attempts, and the unit has neither taken nor refused it."""
         _note_the_try(change)
-        if change in self._safe:
-            self._safe.move_to_end(change)
+        if change in self.queue.safe:
+            self.queue.move_to_end(change)
 
     # Confirming, and sending again
 
@@ -492,19 +429,15 @@ class Image:
 
     def _send_all_again(self, now: int) -> None:
         self._scan += 1
-        for output in sorted(self.outputs, key=_declaration_order):
+        for output in sorted(self.outputs, key=declaration_order):
             if output.is_command:
                 continue
             self._cancel(output)
             self.forget(output)
             if output.wanted is not None:
                 self._append(output, now, output.wanted_is_safe)
-        for command in self._commands:
-            self._lane_of(command).move_to_end(command)
-
-
-def _declaration_order(output: Output) -> tuple[bool, int]:
-    return output.is_command, output.number
+        for command in self.queue.commands:
+            self.queue.move_to_end(command)
 
 
 def _is_altered(output: Output) -> bool:

@@ -1,0 +1,100 @@
+"""The changes that wait for one unit: the safe values, and behind them all the others.
+
+This is where a change gets its place, by rules 1, 2 and 4 of `image`. Each change is also listed
+in its output's `waiting`, oldest first.
+"""
+
+from collections import OrderedDict
+from collections.abc import Container, Iterator
+from itertools import chain, takewhile
+
+from softplc._protocols.outputs.output import NOT_YET, Change, Output
+
+
+def declaration_order(output: Output) -> tuple[bool, int]:
+    return output.is_command, output.number
+
+
+class ChangeQueue:
+    def __init__(self) -> None:
+        self.safe: OrderedDict[Change, None] = OrderedDict()
+        self.others: OrderedDict[Change, None] = OrderedDict()
+        self.commands: dict[Change, None] = {}  # those among them
+
+    def __iter__(self) -> Iterator[Change]:
+        return chain(self.safe, self.others)
+
+    def __len__(self) -> int:
+        return len(self.safe) + len(self.others)
+
+    def put(self, change: Change, is_stuck: bool, changing: Container[Output]) -> list[bytes]:
+        """Give a new value its place. Returns the values that it replaces.
+
+        `is_stuck` says that its output's latest change is waiting for its needs. `changing` are all
+        the outputs that this scan has changed.
+        """
+        waiting = change.output.waiting
+        if waiting and self._may_replace(waiting[-1], change.is_safe, is_stuck):
+            before, waiting[-1].value = waiting[-1].value, change.value
+            return [before]
+        superseded = self._superseded(change, changing)
+        for each in superseded:
+            self.drop(each)
+        self.append(change)
+        return [each.value for each in superseded]
+
+    def append(self, change: Change) -> None:
+        change.output.waiting.append(change)
+        self._lane_of(change)[change] = None
+        if change.output.is_command:
+            self.commands[change] = None
+
+    def drop(self, change: Change) -> None:
+        change.output.waiting.remove(change)
+        del self._lane_of(change)[change]
+        self.commands.pop(change, None)
+
+    def move_to_end(self, change: Change) -> None:
+        self._lane_of(change).move_to_end(change)
+
+    def merge(self, as_declared: bool) -> None:
+        """Leave each output one change: its newest value, in the place of its oldest."""
+        changes = list(self.others)
+        if as_declared:
+            changes.sort(key=lambda each: declaration_order(each.output))
+        for change in changes:
+            waiting = change.output.waiting
+            if change not in waiting:
+                continue
+            self.move_to_end(change)
+            if not change.output.is_command:
+                change.value = waiting[-1].value
+                for later in waiting[waiting.index(change) + 1 :]:
+                    self.drop(later)
+
+    def _lane_of(self, change: Change) -> OrderedDict[Change, None]:
+        return self.safe if change.is_safe else self.others
+
+    def _may_replace(self, last: Change, is_safe: bool, is_stuck: bool) -> bool:
+        """A new value can take this change's place without passing another's."""
+        if last.output.is_command:
+            return not last.has_left
+        if last.is_safe != is_safe:
+            return False
+        if is_safe and not last.has_left:
+            return True  # so each value of a ramp gets its turn
+        is_out_of_order = is_stuck or last.has_failed or last.value == NOT_YET
+        return is_out_of_order or last is next(reversed(self._lane_of(last)))
+
+    def _superseded(self, change: Change, changing: Container[Output]) -> list[Change]:
+        """The waiting changes of its output that it makes needless, from the end of the queue."""
+        waiting = change.output.waiting
+        if not waiting or change.is_safe or waiting[-1].has_failed:
+            return list(waiting)
+        last = waiting[-1]
+        behind = takewhile(lambda each: each is not last, reversed(self.others))
+        # Outputs that keep changing do not count, or the queue would grow with their number.
+        is_relied_on = any(
+            each.output.waiting == [each] and each.output not in changing for each in behind
+        )
+        return [] if is_relied_on or last is waiting[0] else [last]
