@@ -10,7 +10,8 @@ from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.link import Link
 from softplc._protocols.modbus import framing
 
-_MEMORY = 0.9  # of the periods kept and missed, from one second to the next
+_MEMORY = 0.9  # of the periods kept and missed, from one review to the next
+_TIME_FOR_A_JOB = 2 * MS
 _SETTLES = 10 * SECOND
 _LEAST_SHARE = 0.25  # that jobs with no period get
 _ELASTIC_SHARE = 0.1  # that read-backs take at most
@@ -50,7 +51,8 @@ class Demand:
 
     def review(self, jobs: Collection[Transfer], now: int) -> None:
         scheduler = self._scheduler
-        self.review_at = now + SECOND
+        # A review looks at every job, so with many it comes more seldom.
+        self.review_at = now + max(SECOND, len(jobs) * _TIME_FOR_A_JOB)
         self._since = min(self._since, now) if jobs else NEVER
         stretch(jobs)
         self.share = sum(job.cost / job.every for job in jobs if job.every)

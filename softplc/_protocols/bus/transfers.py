@@ -203,7 +203,8 @@ class Transfer(Work):
             self._piece += 1
             return False
         if self.failure or not self._has_recovered:
-            self.peer.recover(f"{self} is good again", str(self))
+            subject = str(self)
+            self.peer.recover(f"{subject} is good again", subject)
             self.failure, self._has_recovered = None, not self.peer.is_muted
         self._finish()
         return True

@@ -14,7 +14,7 @@ _EVIDENCE_LIMIT = 2048
 _STRICT = PortOptions()
 _RECENT = 16  # a reply to one of so many requests back is late, rather than misnumbered
 ECHO_ADVICE = "the request itself came back, so the adapter echoes: set the port's strip_echo"
-_rtu_frame = lru_cache(maxsize=1024)(framing.rtu_frame)  # the same requests come again and again
+_rtu_frame = lru_cache(maxsize=4096)(framing.rtu_frame)  # the same requests come again and again
 
 
 class ReplyFinder(ABC):
