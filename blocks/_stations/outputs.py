@@ -25,6 +25,8 @@ from softplc.blocks._stations.live import NO_FACTOR, NOTHING, LivePoint
 if TYPE_CHECKING:
     from softplc.blocks._stations.reads import PointRead
 
+_WAITS = "it waits until the device holds"
+
 
 class OutputPoint(LivePoint):
     """It shows what it was given, and the device is kept at that."""
@@ -106,7 +108,7 @@ class OutputPoint(LivePoint):
         """After each scan, if it has a factor or needs another output."""
         if self.factors and (self.output.waiting or self.obstacle == NO_FACTOR):
             self._encode_anew()
-        if self.output.needs and self.obstacle != NO_FACTOR:
+        if self.output.needs and (not self.obstacle or self.obstacle.startswith(_WAITS)):
             is_late = self.sender.is_late(self.output, self._owner.plc.time_ns())
             self._set_obstacle(self._waits_for() if is_late else "")
             if self.obstacle and len(self.members) > 1 and self.sender.image:
@@ -192,7 +194,7 @@ class OutputPoint(LivePoint):
             self._await_new_factors()
         if output.holding is Holding.NEVER_SEEN:
             self._say_once("does not read back as it was written")
-        elif self.read_back and self.read_back.has_failed_its_trial:
+        elif self.read_back and self.read_back.is_trial and self.read_back.is_unreadable:
             self._say_once(f"cannot be read back ({self.read_back.failure or 'it is refused'})")
         if output.skipped != self._skipped:
             self._skipped = output.skipped
@@ -213,8 +215,6 @@ class OutputPoint(LivePoint):
     def force(self, value: Any) -> None:
         self._set_forced(self._accepted(value))
         self.send()
-        if self.output.state is OutputState.ALTERED:
-            self.send_again()
 
     def release(self) -> None:
         """With no value from the program, it takes its safe one, or else stays as it is."""
@@ -248,8 +248,18 @@ class OutputPoint(LivePoint):
         return not any(each.quality() or self._is_stale(each) for each in self.factors)
 
     def _is_stale(self, factor: LivePoint) -> bool:
-        is_read_since = factor.read is not None and factor.read.done_at >= self._factors_from
-        return not is_read_since and factor.forced is NOTHING
+        """The device may have another by the time that this value reaches it."""
+        since = self._factors_from
+        if isinstance(factor, OutputPoint):
+            output = factor.output
+            is_owed = output.wanted is not None and not output.holds(output.wanted)
+            is_new = is_owed or (factor.given is not factor.settled)
+            if is_new and output.state is not OutputState.FAILED:
+                return True
+            since = max(since, factor.sender.done_at)
+        elif factor.forced is not NOTHING:
+            return False
+        return factor.read is None or factor.read.done_at < since
 
     def _encoded(self, value: Any) -> bytes | None:
         is_unscaled = not self.factors or value == self.point.offset
@@ -325,7 +335,7 @@ class OutputPoint(LivePoint):
         image, waiting = self.sender.image, self.output.waiting
         lacking = image.lacking(waiting[0]) if image and waiting else []
         names = [name for name, each in self._owner.outputs.items() if each.output in lacking]
-        return f"it waits until the device holds {', '.join(names)}" if names else ""
+        return f"{_WAITS} {', '.join(names)}" if names else ""
 
     def _alteration(self) -> str:
         output = self.output

@@ -162,8 +162,12 @@ class Points:
         changed, self.of_this_scan = self.of_this_scan, {}
         for each in changed:
             each.settled = each.given
-            each.encode()
-        for each in changed:  # only now, since the points of a group go together
+            if not each.factors:
+                each.encode()
+        # Only now, since the points of a group go together. A factor goes before what it scales.
+        for each in sorted(changed, key=lambda each: bool(each.factors)):
+            if each.factors:
+                each.encode()
             each.hand_over()
 
     def _stopping(self) -> None:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from softplc.blocks._stations.reads import PointRead
 
 _LONGEST_BACK_OFF = 3600 * SECOND
+_BACKING_OFF = "the device has not kept that value, so it is sent again only after a while"
 
 
 class Setting(OutputPoint):
@@ -37,6 +38,12 @@ class Setting(OutputPoint):
             super().assign(value)
             if self.given is not NOTHING:
                 self._written, self._is_unheld = NOTHING, False
+                self._stop_waiting()
+
+    def write(self, value: Any) -> str:
+        """A person does not wear out an EEPROM, and so need not wait."""
+        self._written = NOTHING
+        return super().write(value)
 
     def take_news(self) -> None:
         if self.output.state is OutputState.WRITTEN:
@@ -60,6 +67,7 @@ class Setting(OutputPoint):
         was_unheld, self._is_unheld = self._is_unheld, not self._stands_for(wanted, raw)
         if not self._is_unheld:
             self._is_insisted_on = False
+            self._stop_waiting()
             return
         if not was_unheld:
             text = f"{self.name} is {self._own!r} in the device, after {wanted!r} was written"
@@ -84,15 +92,24 @@ class Setting(OutputPoint):
 
     def _insist(self) -> None:
         resends, now = self.output.resends, self._owner.plc.time_ns()
-        if not self._is_unheld or now < resends.ends_at:
+        if not self._is_unheld:
+            return
+        if now < resends.ends_at:
+            if resends.longest == _LONGEST_BACK_OFF:
+                self._set_obstacle(_BACKING_OFF)
             return
         resends.take(now)
+        self._stop_waiting()
         self._is_unheld = False
         if self.forced is NOTHING:
             value, self._written = self._written, NOTHING
             self.assign(value)
         else:
             self.send_again()
+
+    def _stop_waiting(self) -> None:
+        if self.obstacle == _BACKING_OFF:
+            self._set_obstacle("")
 
     def _stands_for(self, value: Any, raw: bytes) -> bool:
         try:

@@ -124,7 +124,7 @@ def _take_over_places(station: "Station", old: list[OutputPoint]) -> None:
     by_place = {(each.sender.remote, each.codec.mask): each.output for each in old}
     for point in _outputs(station):
         mine, theirs = point.output, by_place.get((point.sender.remote, point.codec.mask))
-        if theirs and theirs.state is State.ALTERED and theirs.sent == mine.wanted:
+        if theirs and theirs.state is State.ALTERED and _size(point) == len(theirs.sent or b""):
             mine.state, mine.sent, mine.found = theirs.state, theirs.sent, theirs.found
             mine.holding = theirs.holding
     in_use = {
@@ -140,6 +140,10 @@ def _take_over_places(station: "Station", old: list[OutputPoint]) -> None:
             if any((each.point.first.table, at) in in_use for at in each.point.addresses)
             if not each.point.is_read
         )
+
+
+def _size(point: OutputPoint) -> int:
+    return sum(each.codec.size for each in point.members)
 
 
 def inherit_enabled(polling: "Polling", retiring: "list[Polling]") -> None:

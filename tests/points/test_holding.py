@@ -223,16 +223,24 @@ def fan(kind, scan):
     return type("Main", (Program,), methods | {"scan": lambda self: scan(self.drive)})
 
 
-def test_an_online_change_leaves_an_altered_output_alone(sim):
-    class Edited(Drive):
+@pytest.mark.parametrize("given", ["in the scan", "in setup", "by a force"])
+def test_an_online_change_leaves_an_altered_output_alone(sim, given):
+    class Original(Drive):
+        def setup(self):
+            self.run = given == "in setup"
+
+    class Edited(Original):
         amps = point("30002")
 
+    scan = start if given == "in the scan" else id
     device = sim.port(1).attach(ModbusDevice())
-    sim.load(fan(Drive, start))
+    sim.load(fan(Original, scan))
+    if given == "by a force":
+        Service(sim._plc).force("Main.drive.run", "true", "me")
     sim.run(2000)
     device.memory["000001"] = False
     sim.run(2000)
-    sim.reload(fan(Edited, start))
+    sim.reload(fan(Edited, scan))
     sim.run(2000)
     assert not device.memory["000001"]
     assert "run: the device holds False" in alarm(sim)
@@ -355,6 +363,40 @@ def test_a_write_only_neighbour_does_not_keep_the_others_from_being_read_back(si
     assert [io.good(f"out[{n}]") for n in range(5)] == [False, False, True, False, False]
 
 
+@pytest.mark.parametrize("objection", ["refuse", "ignore"])
+def test_nor_does_a_neighbour_that_can_no_longer_be_read(sim, objection):
+    io, device = running(sim, station_of(out=point("40001", count=2, write=True, safe=0)))
+    io.out = 1, 2
+    sim.run(2000)
+    getattr(device, objection)("40001")
+    sim.run(60_000)
+    assert (io.good("out[0]"), io.good("out[1]")) == (False, True)
+
+
+def test_a_persons_write_to_a_setting_never_waits(sim):
+    _, device = running(sim, station_of(a=point("40001", write=True, read=True)), every=100)
+    for _ in range(8):
+        Service(sim._plc).write("Main.device.a", "5", "me")
+        sim.run(300)
+        assert device["a"] == 5
+        device["a"] = 3
+        sim.run(300)
+
+
+def test_a_value_waits_for_the_new_factor_that_its_scan_has_set(sim):
+    factor = point("40001", write=True, read=True)
+
+    def scan(io):
+        if io.now == 500:
+            io.a, io.factor = 100, 10
+
+    kind = station_of(factor=factor, a=point("40002", factor=factor, write=True))
+    _, device = running(sim, kind, scan=scan)
+    written = stored(device)
+    sim.run(2000)
+    assert written == [("400001", 10), ("400002", 10)]
+
+
 def test_verify_overrides_the_default(sim):
     kind = station_of(
         a=point("40001", write=True, verify=True),
@@ -373,7 +415,7 @@ def test_a_clamped_setting_that_every_scan_assigns_backs_off(sim):
     device.clamp("40010", 0, 20)
     written = stored(device)
     sim.run(600_000)
-    assert (drive.limit, 5 <= len(written) <= 12) == (20, True)
+    assert (drive.limit, 5 <= len(written) <= 12, drive.written) == (20, True, False)
 
 
 def test_a_heartbeat_that_the_device_clears_is_set_at_each_period(sim):
@@ -437,6 +479,20 @@ def test_a_safe_value_passes_one_whose_register_stays_busy(sim):
     device.refuse("40002", code=6)
     drive.speed, drive.run = 0, False
     sim.run_until(lambda: not device["run"], ms=1000)
+
+
+@pytest.mark.parametrize("what_is_busy", ["one register", "the device"])
+def test_a_change_passes_a_busy_one_only_if_the_unit_serves_other_requests(sim, what_is_busy):
+    kind = station_of(speed=point("40002", write=True), run=point("00001", write=True))
+    drive, device = running(sim, kind)
+    written = stored(device)
+    if what_is_busy == "the device":
+        device.be_busy(15_000)
+    else:
+        device.refuse("40002", code=6)
+    start(drive)
+    sim.run(20_000)
+    assert written == [("400002", 10), ("000001", 1)][what_is_busy == "one register" :]
 
 
 def test_a_read_back_that_is_always_busy_holds_up_no_change(sim):

@@ -259,7 +259,7 @@ class Bus:
             if link.is_engaged:
                 link.is_engaged = False
                 link.nudge()
-        if failure and job.is_content_with_a_refusal and requests.is_an_answer(failure):
+        if failure and job.is_content_with(failure):
             failure, is_whole = None, True
         self._end_turn(job, began, failure, is_whole)
         if self.polled and link.silent_at() > link.now():

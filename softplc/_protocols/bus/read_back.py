@@ -26,8 +26,8 @@ class ReadBack(Transfer):
     """Reads the places of some writes that lie side by side. It covers no other address.
 
     It is a trial until it has been answered once, since the places may be write-only. A trial that
-    fails is no fault of its station. It is split in two, until only the places that cannot be
-    read are left to fail.
+    fails is no fault of its station. One that cannot be read is split in two, until only the
+    places that are to blame are left to fail.
     """
 
     is_trial = is_elastic = True
@@ -75,9 +75,9 @@ class ReadBack(Transfer):
         is_expected = any(each.holding is Holding.EXPECTED for each in self.outputs)
         if self.is_trial and self.code is None and not is_expected:
             self.rest_until = now + min(SECOND << min(3 * (self.failures - 1), 12), _LONGEST_REST)
-        if self.has_failed_its_trial and len(self.places) > 1:
+        if self.is_unreadable and len(self.places) > 1:
             self.split(self)
-        elif self.has_failed_its_trial:
+        elif self.is_unreadable:
             for output in self.outputs:
                 output.changed()
 
@@ -88,11 +88,11 @@ class ReadBack(Transfer):
             super().fail(failure)
 
     @property
-    def has_failed_its_trial(self) -> bool:
+    def is_unreadable(self) -> bool:
         """Its unit says that it cannot be read, or has ignored it twice."""
         if self.code is None:
-            return self.is_trial and self.failures > 1
-        return self.is_trial and self.failures > 0 and self.code in _NOT_READABLE
+            return self.failures > 1
+        return self.failures > 0 and self.code in _NOT_READABLE
 
     def _report(self, image: Image, now: int) -> None:
         self.is_trial = False
@@ -119,8 +119,6 @@ class Probe(Work):
     It reads where one of the station's writes goes, and takes an exception for an answer too.
     """
 
-    is_content_with_a_refusal = True
-
     def __init__(self, peer: Remote, writes: dict[Write, None]) -> None:
         """`writes` are those of the whole unit."""
         super().__init__(peer, every=None, attempts=peer.attempts)
@@ -141,6 +139,9 @@ class Probe(Work):
 
     def accept(self, data: bytes, asked_at: int) -> bool:
         return True
+
+    def is_content_with(self, failure: Failure) -> bool:
+        return requests.is_an_answer(failure) and not requests.is_busy(failure)
 
     def ended(self, failure: Failure | None, is_whole: bool, now: int) -> None:
         if failure:

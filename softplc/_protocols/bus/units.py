@@ -116,7 +116,11 @@ class Units:
         if image is None:
             return
         if failure is None or requests.is_an_answer(failure):
-            image.answered()
+            is_busy = failure is not None and requests.is_busy(failure)
+            image.answered(is_busy)
+            probe = self._probes.get(job.peer)
+            if is_busy and job.writes and image.wants_an_answer and probe:
+                self._hurry(probe)
         elif _is_a_miss(job, failure):
             image.missed(now)
 

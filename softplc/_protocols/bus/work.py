@@ -11,7 +11,6 @@ from softplc._protocols.modbus.requests import Request
 class Work(Job, ABC):
     policy: Policy
     failure: Failure | None = None  # of its latest run
-    is_content_with_a_refusal = False
 
     @property
     def has_pieces(self) -> bool:
@@ -32,6 +31,10 @@ class Work(Job, ABC):
     @abstractmethod
     def accept(self, data: bytes, asked_at: int) -> bool:
         """Take the reply. False if there are more pieces to come."""
+
+    def is_content_with(self, failure: Failure) -> bool:
+        """This failure serves it as well as a reply would."""
+        return False
 
     def ended(self, failure: Failure | None, is_whole: bool, now: int) -> None:
         """After each exchange that was not withdrawn, and before the scheduler knows of it."""

@@ -8,9 +8,9 @@ The rules of order:
 1. Changes go one at a time, in the order of their scans, and within a scan in the order of
    declaration, with commands last. Bits of one word that follow each other share a request.
 2. A change to the safe value goes before all others, and cancels its output's earlier changes.
-3. Nothing passes a change until the unit has acknowledged it, refused it, or ignored it while it
-   answered other requests. Such a failed change is tried again, and holds up nothing. While the
-   unit is silent or busy, only a safe value passes another, once that has had its attempts.
+3. Nothing passes a change until the unit has acknowledged it, refused it, or stayed deaf or busy to
+   it while it served other requests. Such a failed change is tried again, and holds up nothing.
+   Until then only a safe value passes another, once that has had its attempts.
 4. A new value replaces its output's waiting one, unless that would let another output's change go
    first. So a start or a command does not overtake its speed, and the queue stays short.
 5. After a missed reply, only safe values go until the outputs have been read back. If one was
@@ -45,7 +45,7 @@ from softplc._protocols.outputs.output import (
 from softplc._protocols.outputs.queue import ChangeQueue, declaration_order
 
 _LEAST_SETBACKS = 2  # one alone may be a restart, and then nothing must pass
-_MOST_BUSY_REPLIES = 5  # that a command waits out
+_MOST_BUSY_REPLIES = 5  # some three seconds
 
 
 class Image:
@@ -56,7 +56,7 @@ class Image:
         self.is_stopping = False
         self.queue = ChangeQueue()
         self._given: dict[Output, None] = {}  # in this scan
-        self._unanswered: dict[Change, None] = {}  # missed since the unit last answered
+        self._unanswered: dict[Change, None] = {}  # since the unit last served a request
         self._scan = 0
         self._restarts = BackOff(longest=60 * SECOND, calm=10 * SECOND)
         self._resumes_at = 0
@@ -68,8 +68,7 @@ class Image:
         output.tried = output.acknowledged = None
         if output.state in ACKNOWLEDGED:
             self.forget(output)
-        is_left_altered = output.state is State.ALTERED and output.sent == output.wanted
-        if output.wanted is not None and not is_left_altered:
+        if output.wanted is not None:
             self._given[output] = None
 
     def remove(self, output: Output) -> None:
@@ -94,7 +93,10 @@ class Image:
         assert output.wanted is not None
         for change in output.waiting[1:]:
             self.queue.drop(change)
-        output.waiting[0].value = output.wanted
+        if output.waiting[0].value == NOT_YET and self._is_left_altered(output):
+            self._cancel(output)
+        else:
+            output.waiting[0].value = output.wanted
 
     def end_scan(self, now: int) -> None:
         if self._given:
@@ -184,6 +186,11 @@ class Image:
         return False
 
     @property
+    def wants_an_answer(self) -> bool:
+        """Only another request can show whether the unit is at fault, or one change."""
+        return bool(self._unanswered)
+
+    @property
     def has_a_safe_value(self) -> bool:
         return bool(self.queue.safe) or any(each.wanted_is_safe for each in self._given)
 
@@ -252,6 +259,11 @@ class Image:
         """The queue may stand for long, so no value in it must go stale."""
         for change in changes:
             change.misses += 1
+            if change.has_failed:
+                self.failed([change])
+                continue
+            if change.misses > _MOST_BUSY_REPLIES:
+                self._unanswered[change] = None
             if self.is_stopping or change.misses >= change.output.attempts:
                 self._let_others_try(change)
         for command in self.queue.commands:
@@ -264,10 +276,10 @@ class Image:
 
     # What is heard of the unit
 
-    def answered(self) -> None:
+    def answered(self, is_busy: bool = False) -> None:
         """It has answered some request, if only with an exception."""
         self.is_lost = False
-        while self._unanswered:
+        while self._unanswered and not is_busy:
             change, _ = self._unanswered.popitem()
             change.setbacks += 1
             is_ignored = change.setbacks >= max(change.output.attempts, _LEAST_SETBACKS)
@@ -327,6 +339,9 @@ class Image:
         value = output.wanted
         assert value is not None
         last = output.waiting[-1] if output.waiting else None
+        if (last is None or last.value == NOT_YET) and self._is_left_altered(output):
+            self._cancel(output)
+            return
         is_checked = last is not None and bool(output.starting_parts(last.value))
         is_stuck = last is not None and bool(self.lacking(last))
         change = Change(output, value, self._scan, now, output.wanted_is_safe)
@@ -339,6 +354,11 @@ class Image:
             self._cancel(output)
         elif not is_checked and (last is None or output.starting_parts(value)):
             self._check_needs(output, now)
+
+    def _is_left_altered(self, output: Output) -> bool:
+        """It has been given the value that it had before, as it is after an online change."""
+        is_the_same = output.state is State.ALTERED and output.sent == output.wanted
+        return is_the_same and not self.is_stopping
 
     def _append(self, output: Output, now: int, is_safe: bool) -> None:
         assert output.wanted is not None
