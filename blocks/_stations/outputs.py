@@ -89,7 +89,7 @@ class OutputPoint(LivePoint):
         if (wanted, is_safe) == (output.wanted, output.wanted_is_safe):
             return
         if is_stopping and output.safe is not None and output.wanted is None:
-            if wanted == output.acknowledged != output.safe:
+            if wanted == self._running_data != output.safe:
                 return  # the running value, which the device either has or must not be given now
             self.sender.doubt(output)
         self.sender.give(output, wanted, is_safe, in_place)

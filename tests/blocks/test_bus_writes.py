@@ -305,6 +305,22 @@ def test_a_command_does_not_overtake_its_set_point(sim, drive, how, is_out):
     assert drive.memory["400001"] == 20
 
 
+def test_a_second_command_does_not_overtake_the_second_set_point(sim, drive):
+    def declare(bus):
+        station = bus.station(1)
+        station.write("400001", source="400001", on_change=True)
+        return station.write("400002", source="400001", every=None)
+
+    command = polling(sim, declare).jobs
+    sim.run(ms=500)
+    drive.requests.clear()
+    for sim.memory["400001"] in 1, 2:
+        command.trigger()
+        sim.run(ms=10)
+    sim.run(ms=500)
+    assert [(data[3], data[5]) for _, data in drive.requests] == [(0, 1), (1, 1), (0, 2), (1, 2)]
+
+
 def test_the_changes_of_one_scan_go_in_the_order_of_their_declarations(sim, drive):
     def declare(bus):
         station = bus.station(1)

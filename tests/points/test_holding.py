@@ -128,6 +128,34 @@ def test_a_device_that_keeps_restarting_is_written_ever_more_seldom(sim):
     assert not io.good("pump") or module["pump"]
 
 
+@pytest.mark.parametrize("at", range(3000, 3100, 20))
+def test_a_restart_is_seen_by_an_output_that_keeps_changing(sim, at):
+    kind = station_of(mode=point("40001", write=True), speed=point("40002", write=True, safe=0))
+
+    def scan(drive):
+        drive.mode, drive.speed = 3, 1 + drive.now // 10
+
+    _, device = running(sim, kind, scan=scan, retries=3)
+    sim.run(at)
+    device.restart(400)
+    sim.run(3000)
+    assert device["mode"] == 3
+
+
+def test_a_clamp_and_a_lost_frame_do_not_pass_for_a_restart(sim):
+    def scan(drive):
+        drive.speed, drive.run = 10 + drive.now // 100, True
+
+    _, device = running(sim, Drive, scan=scan, retries=3)
+    device.clamp("40002", 0, 40)
+    sim.run(5000)
+    device["run"] = False
+    for _ in range(10):
+        sim.run(3130)
+        device._silent_until = (sim.now + 100) * 10**6
+    assert (device["run"], "restarted" in logged(sim)) == (False, False)
+
+
 def test_a_value_in_parts_begins_again_after_a_missed_reply(sim):
     drive, device = running(sim, station_of(a=point(("40001", "40002"), UDINT, write=True)))
     drive.a = 0x0001_0002
@@ -575,6 +603,20 @@ def test_a_write_only_word_that_is_declared_whole_needs_no_read(sim):
     assert (device.memory["40001"], alarm(sim)) == (0x0200, "")
 
 
+def test_a_word_that_reads_as_0_keeps_its_other_bits_through_a_stop(sim):
+    kind = station_of(
+        run=point("40001", bit=0, write=True, safe=False), reverse=point("40001", bit=1, write=True)
+    )
+    drive, device = running(sim, kind)
+    device.write_only("40001", reads_as=0)
+    for name in "reverse", "run":
+        setattr(drive, name, True)
+        sim.run(2000)
+    assert device.memory["40001"] == 3
+    sim.stop()
+    assert device.memory["40001"] == 2
+
+
 def test_the_log_says_when_a_pulse_is_too_short_for_the_line(sim):
     io, device = running(sim, relays(), scan=lambda io: setattr(io, "pump", io.now % 30 == 0))
     sim.run(1000)
@@ -662,10 +704,11 @@ def test_what_is_needed_may_be_declared_later_by_its_name(sim):
     kind = station_of(
         run=point("00001", write=True, safe=False, needs="speed"), speed=point("40002", write=True)
     )
-    _, device = running(sim, kind, scan=start)
+    _, device = running(sim, kind, scan=lambda d: (start(d), setattr(d, "speed", 1 + d.now)))
     written = stored(device)
     sim.run(500)
-    assert written == [("400002", 10), ("000001", 1)]
+    assert written[0] == ("400002", 1)
+    assert ("000001", 1) in written
 
 
 # group=
@@ -723,6 +766,17 @@ def test_in_a_group_each_point_waits_for_its_own_needs_and_none_waits_to_go_off(
     device.accept_all()
     sim.run(7000)
     assert (device["speed"], device.memory.coils[:3].tolist()) == (5, [True, False, True])
+
+
+def test_a_lost_frame_does_not_switch_off_a_group_whose_speed_was_trimmed_by_hand(sim):
+    drive, device = running(sim, Reversing)
+    drive.speed, drive.brake, drive.forward = 10, True, True
+    sim.run(2000)
+    device["speed"] = 12
+    sim.run(2100)
+    device._silent_until, drive.brake = (sim.now + 100) * 10**6, False
+    assert all(scans(sim, lambda: device["forward"], 10_000))
+    assert not device["brake"]
 
 
 def pair(**options):

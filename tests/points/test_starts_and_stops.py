@@ -46,6 +46,16 @@ def test_a_stop_does_not_start_a_drive_that_has_stopped(sim, how, safe_stop):
     assert (device["speed"], device["run"], alarm(sim)) == (0, False, "")
 
 
+def test_a_stop_does_not_start_a_drive_that_refused_to_run(sim):
+    _, device = running(sim, Drive, scan=start, safe_stop=ramp_and_hold_the_motor_on)
+    device.refuse("00001")
+    sim.run(500)
+    device.accept_all()
+    written = stored(device)
+    sim.stop()
+    assert ("000001", 1) not in written
+
+
 def test_a_stop_does_not_bring_back_a_poll_lists_running_value(sim):
     class Main(Program):
         speed, run = at("400001"), at("400002")

@@ -35,12 +35,10 @@ def in_one_lane(self, change):
     return self.others
 
 
-def only_what_differs(self, now):
-    for each in self.outputs:
-        if each.found != each.sent:
-            self.forget(each)
-            self.repeat(each, now)
-    self.to_check.clear()
+def the_bits_first(self, now):
+    for each in reversed(self.outputs):
+        self.forget(each)
+        self.repeat(each, now)
 
 
 def failing_at_once(self, changes):
@@ -69,7 +67,7 @@ SAFEGUARDS = {
     "a missed reply casts doubt": ("2", *without(Event.MISS)),
     "a read that differs counts": ("2", *without(Event.DIFFER)),
     "a restart sends the image again": ("2", Image, "_restarted", nothing),
-    "all of it, in order": ("of order", Image, "_restarted", only_what_differs),
+    "all of it, in order": ("of order", Image, "_restarted", the_bits_first),
     "a doubt holds the queue": ("of order", Image, "_is_held", lambda *_: False),
     "a safe value goes first": ("of order", ChangeQueue, "_lane_of", in_one_lane),
     "a miss is not a failure": ("of order", Image, "unanswered", failing_at_once),

@@ -23,7 +23,7 @@ NOW = 1000 * SECOND  # the time is kept still, and all that the image has noted 
 
 _FIXED = {"safe", "needs", "needed_by", "word", "attempts", "is_command", "is_kept", "number"}
 _FIXED |= {"guarded", "is_flag"}
-_NO_PART_IN_A_DECISION = {"changed", "skipped", "acknowledged_at", "found", "tried", "acknowledged"}
+_NO_PART_IN_A_DECISION = {"changed", "skipped", "acknowledged_at", "tried", "acknowledged"}
 _OF_AN_OUTPUT = sorted(
     attrs.fields_dict(Output).keys() - _FIXED - _NO_PART_IN_A_DECISION - {"waiting", "resends"}
 )
@@ -174,7 +174,8 @@ class World:
         is_a_start = sent.get(RUN) == ON and self.device[RUN] == SAFE
         speed = self.device[SPEED]
         if is_a_start and self.is_guarded:
-            is_unseen = speed == BY_HAND and self.unread[SPEED]
+            # A person can always be quicker than the write that follows a read.
+            is_unseen = self.was_touched and (self.unread[SPEED] or self.unread[RUN])
             require("of order", is_unseen or speed in (SAFE, ON, FAST), "a start without its speed")
         elif is_a_start and not (self.excuses[SPEED] == 2 or self.was_touched):
             require("of order", speed != DEFAULT, "a start at the power-up speed")

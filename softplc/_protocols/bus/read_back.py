@@ -131,7 +131,8 @@ class Probe(Work):
         return len(self._writes) > 1 or len(self.peer.jobs) > 2
 
     def request(self) -> Request:
-        place = list(self._writes)[self._choice % len(self._writes)].remote
+        writes = [each for each in self._writes if not each.misses] or list(self._writes)
+        place = writes[self._choice % len(writes)].remote
         return requests.read(self.peer.unit, _FUNCTIONS[place.table], place.address, 1)
 
     def sending(self) -> bool:

@@ -241,7 +241,7 @@ class BitsWrite(Write):
     """Some bits of a word. The others are read just before, or kept by a mask write."""
 
     _mask = 0  # the bits of `_payload` that are to be stored
-    _is_readable = False  # a read has shown a bit that we had set
+    _is_readable = False  # a read has given something other than all zeros or all ones
     _is_read_refused = False
 
     def plan(self) -> list[Request]:
@@ -254,8 +254,11 @@ class BitsWrite(Write):
 
     def accept(self, data: bytes, asked_at: int) -> bool:
         if self.has_pieces and not self._piece:
-            self._is_readable |= bool(int.from_bytes(data) & self._bits_of(self._last_written()))
-            word = int.from_bytes(data) & ~self._mask | int.from_bytes(self._payload)
+            word = int.from_bytes(data)
+            self._is_readable |= word not in (0, self._all_bits)
+            others = self._neighbours(even_if_withdrawn=True)
+            word = word & ~self._mask_of(others) | self._bits_of(others)
+            word = word & ~self._mask | int.from_bytes(self._payload)
             self._requests[1] = requests.write_data(
                 self.peer.unit,
                 self.function,
@@ -282,10 +285,11 @@ class BitsWrite(Write):
 
     def _begin_run(self, changes: list[Change]) -> None:
         new = {each.output: each.value for each in changes}
-        values = self._neighbours() | new
-        whole = {each: each.sent for each in self.outputs if each.sent is not None} | new
-        if self._is_read_refused and self._mask_of(whole) == self._all_bits:
-            values = whole
+        if self._is_read_refused:
+            whole = {each: each.sent for each in self.outputs if each.sent is not None} | new
+        else:
+            whole = self._neighbours(even_if_withdrawn=False) | new
+        values = whole if self._mask_of(whole) == self._all_bits else new
         mask, bits = self._mask_of(values), self._bits_of(values)
         payload = bits.to_bytes(2 * len(self.area.array))
         self._changes, self.is_midway = changes, False
@@ -293,18 +297,17 @@ class BitsWrite(Write):
             self._payload, self._mask = payload, mask
             self._requests = self.plan()
 
-    def _neighbours(self) -> dict[Output, bytes]:
-        """A write-only word may read as 0. Until it is seen not to, our other bits go again too."""
-        if self._is_readable or self.may_mask:
+    def _neighbours(self, even_if_withdrawn: bool) -> dict[Output, bytes]:
+        """A write-only word may read as a constant. Until it is seen not to, our bits go again."""
+        is_held = any(each.holding is Holding.EXPECTED for each in self.outputs)
+        if self._is_readable or self.may_mask or is_held:
             return {}
         return {
-            output: value
-            for output, value in self._last_written().items()
-            if output.wanted is not None and output.holding is not Holding.EXPECTED
+            each: each.sent
+            for each in self.outputs
+            if each.sent is not None and each.sent == each.acknowledged
+            if even_if_withdrawn or each.wanted is not None
         }
-
-    def _last_written(self) -> dict[Output, bytes]:
-        return {o: o.sent for o in self.outputs if o.state is State.WRITTEN and o.sent is not None}
 
     def _mask_of(self, values: Mapping[Output, bytes]) -> int:
         return sum(self.masks[each] for each in values)  # no two have a bit in common

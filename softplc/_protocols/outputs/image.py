@@ -121,14 +121,15 @@ class Image:
         for part in output.starting_parts(first.value):
             value[part] = output.safe[part]
         is_there = output.state in ACKNOWLEDGED and output.sent == bytes(value)
-        if bytes(value) != first.value and not is_there:
+        is_known = output.found_is_current or not output.is_readable
+        if bytes(value) != first.value and is_known and not is_there:
             change = Change(output, bytes(value), first.scan, first.since, is_safe=False)
             output.waiting.insert(0, change)
             self.queue.others[change] = None
 
     def forget(self, output: Output) -> None:
         """Nothing is known of what the unit holds there."""
-        output.sent = None
+        output.sent, output.found_is_current = None, False
         self._meet(output, Event.FORGET)
 
     # What may be sent
@@ -204,9 +205,10 @@ class Image:
                 continue
             if output.state is not State.SENT or output.sent != change.value:
                 output.before = output.sent if output.state in ACKNOWLEDGED else None
+                output.before_is_doubted = False
             if output.acknowledged != change.value:
                 output.acknowledged = None
-            output.sent = change.value
+            output.sent, output.found_is_current = change.value, False
             self._meet(output, Event.SEND)
 
     def acknowledged(self, changes: Sequence[Change], now: int) -> None:
@@ -219,7 +221,7 @@ class Image:
             self._meet(output, Event.ACKNOWLEDGE)
             self._unanswered.pop(change, None)
             if change.value != output.sent:  # a newer value has taken its place meanwhile
-                change.renew(now)
+                change.renew(self._scan, now)
             elif change in output.waiting:
                 self.queue.drop(change)
             if output.is_readable and self._is_needed(output):
@@ -245,7 +247,7 @@ class Image:
     def unanswered(self, changes: Sequence[Change]) -> None:
         for change in changes:
             output = change.output
-            output.before = None
+            output.before_is_doubted = True
             change.misses += 1
             if change.has_failed:
                 self.failed([change])
@@ -271,7 +273,7 @@ class Image:
         self.queue.merge(as_declared=False)
 
     def overwritten(self, output: Output) -> None:
-        output.found = None
+        output.found, output.found_is_current = None, False
         self._meet(output, Event.OVERWRITE)
 
     # What is heard of the unit
@@ -289,7 +291,13 @@ class Image:
     def missed(self, now: int) -> None:
         self.hung_up()
         for output in self.outputs:
-            if output.can_show_a_restart:
+            output.found_is_current = False
+            # The retry of a lone output leaves nothing that a restart could have taken.
+            is_lone_retry = output.state is State.SENT and len(self.outputs) == 1
+            is_starting = output.waiting and output.starting_parts(output.waiting[0].value)
+            if (output.can_show_a_restart and not is_lone_retry) or (
+                is_starting and output.is_readable
+            ):
                 self.to_check[output] = None
         for output in self.outputs:
             if output.holding is not Holding.EXPECTED and self._is_needed(output):
@@ -310,12 +318,10 @@ class Image:
         """Take what a read-back has found. Returns the outputs that show a restart."""
         gone = []
         for output, value in found.items():
-            output.found = value
-            may_be_cleared = output.holding is not Holding.EXPECTED and not any(value)
-            if output.state is State.DOUBTED and value != output.sent and not may_be_cleared:
+            if output.shows_a_restart(value):
                 gone.append(output)
             else:
-                self._compare(output, now)
+                self._compare(output, value, now)
         if gone:
             self._restarted(now)
         elif not self.to_check:
@@ -386,7 +392,7 @@ class Image:
         """The unit may have restarted unseen, so each is read back, or else is sent again."""
         if not output.needs or output.wanted == output.safe:
             return
-        if output.can_show_a_restart and output.sent != output.safe:
+        if output.is_readable and output.found != output.safe:
             self.to_check[output] = None  # if it has left its safe value already, it need not wait
         for each in output.needs:
             if each.is_readable and each.state in ACKNOWLEDGED:
@@ -407,8 +413,15 @@ class Image:
             return output.state is State.HELD and output.is_readable
         return output.state in ACKNOWLEDGED
 
-    def _compare(self, output: Output, now: int) -> None:
-        agrees = output.found == output.sent
+    def _compare(self, output: Output, value: bytes, now: int) -> None:
+        agrees = value == output.sent
+        # One that keeps changing never settles, but a second value that it holds proves as much.
+        has_held_another = output.found_agreed and output.found not in (value, bytes(len(value)))
+        if agrees and any(value) and has_held_another:
+            output.holding = Holding.EXPECTED
+        output.found, output.found_agreed, output.found_is_current = value, agrees, True
+        if agrees or output.state is State.WRITTEN:
+            output.found_instead = None if agrees else value
         is_expected = output.holding is Holding.EXPECTED
         is_settling = output.state is State.WRITTEN and now < output.acknowledged_at + SETTLING_TIME
         if is_settling and not (agrees and is_expected):
@@ -417,7 +430,7 @@ class Image:
         if agrees:
             self._meet(output, Event.AGREE)
             # A register that is write-only or self-clearing reads as 0, so a 0 proves nothing.
-            if output.state is State.HELD and any(output.found or b""):
+            if output.state is State.HELD and any(value):
                 output.holding = Holding.EXPECTED
         elif output.state in ACKNOWLEDGED and _is_altered(output):
             self._meet(output, Event.DIFFER)

@@ -113,7 +113,8 @@ class Change:
     misses: int = 0
     setbacks: int = 0  # the misses after which the unit answered, or a command's waits for it
 
-    def renew(self, now: int) -> None:
+    def renew(self, scan: int, now: int) -> None:
+        self.scan = scan
         self.since, self.misses, self.setbacks = now, 0, 0
         self.has_left = self.has_failed = False
 
@@ -146,9 +147,13 @@ class Output:
     waiting: list[Change] = attrs.Factory(list)
     sent: bytes | None = None
     before: bytes | None = None  # while it is SENT, what the unit had acknowledged until then
+    before_is_doubted: bool = False
     acknowledged: bytes | None = None  # even before a restart, unless another has left since
     acknowledged_at: int = 0
     found: bytes | None = None  # by the latest read
+    found_agreed: bool = False  # that was what had been sent
+    found_is_current: bool = False  # nothing has been sent, and no reply missed, since
+    found_instead: bytes | None = None  # of a value that was just written, as under a clamp
     tried: bytes | None = None  # the latest to have had its attempts
     skipped: int = 0  # values that were replaced before they could leave
     resends: BackOff = attrs.Factory(lambda: BackOff(longest=3600 * SECOND, calm=120 * SECOND))
@@ -160,20 +165,32 @@ class Output:
         if self.waiting and any(each.value[part] != value for each in self.waiting):
             return False
         if self.state is State.SENT:
-            return self.before is not None and self.before[part] == value
+            is_known = self.before is not None and not self.before_is_doubted
+            return is_known and (self.before or b"")[part] == value
         return self.state in ACKNOWLEDGED
 
     @property
     def can_show_a_restart(self) -> bool:
+        if self.is_readable and self.state is State.SENT:
+            return self.before is not None and self.holding is Holding.EXPECTED
         if not self.is_readable or self.state not in ACKNOWLEDGED:
             return False
         return self.holding is not Holding.NEVER_SEEN or self.state is not State.WRITTEN
+
+    def shows_a_restart(self, value: bytes) -> bool:
+        """If a read finds this value."""
+        may_be_cleared = self.holding is not Holding.EXPECTED and not any(value)
+        if value in (self.sent, self.found_instead) or may_be_cleared:
+            return False
+        if self.state is State.SENT:
+            return self.can_show_a_restart and self.before_is_doubted and value != self.before
+        return self.state is State.DOUBTED
 
     def starting_parts(self, value: bytes) -> list[slice]:
         """Those with needs that this value takes out of safety, as far as a read has shown."""
         if not (self.needs and self.safe):
             return []
-        held = self.sent if self.state is State.HELD and self.sent else self.safe
+        held = self.found if self.found and self.found_is_current else self.safe
         return [each for each in self.guarded if value[each] != self.safe[each] == held[each]]
 
     def meet(self, event: Event) -> None:

@@ -77,10 +77,10 @@ class ChangeQueue:
 
     def _may_replace(self, last: Change, is_safe: bool, is_stuck: bool) -> bool:
         """A new value can take this change's place without passing another's."""
-        if last.output.is_command:
-            return not last.has_left
         if last.is_safe != is_safe:
             return False
+        if last.output.is_command:
+            return not last.has_left and last is next(reversed(self._lane_of(last)))
         if is_safe and not last.has_left:
             return True  # so each value of a ramp gets its turn
         is_out_of_order = is_stuck or last.has_failed or last.value == NOT_YET
