@@ -124,7 +124,7 @@ def test_check_finds_a_variable_that_lies_outside_memory(file):
 @pytest.mark.slow
 def test_the_starter_project_passes_and_runs_at_once_and_is_never_overwritten(processes):
     processes.softplc("init").ends()
-    assert "3 passed" in processes.start(sys.executable, "-m", "pytest").ends().out
+    assert "4 passed" in processes.start(sys.executable, "-m", "pytest").ends().out
     assert "is valid" in processes.softplc("check").ends().out
     processes.simulate("modbus", "--link", "station")
     assert "warning" not in processes.softplc(
