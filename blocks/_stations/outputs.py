@@ -123,7 +123,7 @@ class OutputPoint(LivePoint):
     # The stop
 
     def begin_stop(self) -> None:
-        """Only a change that is on its way goes on, and only if no safe value will follow it."""
+        """A change that is on its way goes on if it is to the safe value, or if there is none."""
         shown, output, self._running_data = self.settled, self.output, self._data
         if self.forced is not NOTHING:  # what it has held back may be the order to run
             shown, self._held_back = self.forced, self.settled
@@ -131,7 +131,11 @@ class OutputPoint(LivePoint):
             self._set_forced(NOTHING)
         is_owed = output.wanted is not None and not output.holds(output.wanted)
         is_new = output.wanted not in (output.acknowledged, NOT_YET)
-        if output.safe is not None or not is_new or self._owner.peer.contact is Contact.LOST:
+        if output.safe is not None:
+            goes_on = is_owed and output.wanted == output.safe
+        else:
+            goes_on = is_new and self._owner.peer.contact is not Contact.LOST
+        if not goes_on:
             self.sender.give(output, None)
             if is_owed and output.safe is None:
                 text = f"{self.name} has no safe value, and may not hold the last that it was given"
@@ -209,6 +213,7 @@ class OutputPoint(LivePoint):
         if self.point.is_read:
             return "it is being written"
         if self.output.state is OutputState.ALTERED:
+            self.send()
             self.send_again()
         return ""
 
@@ -297,7 +302,9 @@ class OutputPoint(LivePoint):
 
     def _encode_anew(self) -> None:
         is_left_by_the_stop = self._owner.plc.state is State.STOPPING and self.given is NOTHING
-        if not is_left_by_the_stop:
+        output = self.output
+        is_at_rest = not (output.waiting or self.obstacle or output.is_kept or self.sender.every)
+        if not (is_left_by_the_stop or (is_at_rest and output.state is OutputState.ALTERED)):
             self.send(in_place=True)
 
     def _wanted_of_the_group(self) -> bytes | None:

@@ -142,6 +142,20 @@ def test_a_restart_is_seen_by_an_output_that_keeps_changing(sim, at):
     assert device["mode"] == 3
 
 
+@pytest.mark.parametrize("how", ["altered", "clamped"])
+def test_a_restart_is_seen_by_an_output_that_rests_at_another_value(sim, how):
+    kind = station_of(mode=point("40001", write=True), speed=point("40002", write=True, safe=0))
+    drive, device = running(sim, kind, retries=3)
+    device.clamp("40002", 0, 50 if how == "clamped" else 100)
+    drive.mode, drive.speed = 3, 60
+    sim.run(2000)
+    device["speed"] = 50
+    sim.run(3000)
+    device.restart(1200)
+    sim.run(3000)
+    assert (device["mode"], "has restarted" in logged(sim)) == (3, True)
+
+
 def test_a_clamp_and_a_lost_frame_do_not_pass_for_a_restart(sim):
     def scan(drive):
         drive.speed, drive.run = 10 + drive.now // 100, True
@@ -500,6 +514,21 @@ def test_an_on_waits_for_an_off_that_is_refused_once(sim):
     assert written == [("000001", 0), ("000002", 1)]
 
 
+@pytest.mark.parametrize("trouble", ["be_busy", "restart"])
+@pytest.mark.parametrize("ms", [400, 700, 2000, 5000])
+def test_safe_values_keep_their_order_while_a_device_serves_nothing(sim, trouble, ms):
+    io, device = running(sim, station_of(relay=point("00001", count=2, write=True, safe=False)))
+    io.relay = True, True
+    sim.run(2000)
+    written = stored(device)
+    getattr(device, trouble)(ms)
+    for n in 0, 1:
+        io.relay[n] = False
+        sim.run(50)
+    sim.run(15_000)
+    assert list(dict.fromkeys(written)) == [("000001", 0), ("000002", 0)]
+
+
 def test_a_safe_value_passes_one_whose_register_stays_busy(sim):
     drive, device = running(sim, Drive)
     start(drive)
@@ -561,14 +590,16 @@ def test_bits_of_one_word_keep_their_places_in_the_order(sim):
     assert written == [("400001", 1), ("400002", 10), ("400001", 3)]
 
 
-def test_a_later_value_does_not_pass_a_change_that_came_between(sim):
+@pytest.mark.parametrize("busy", [0, 400])
+def test_a_later_value_does_not_pass_a_change_that_came_between(sim, busy):
     kind = station_of(**{name: point(f"4000{n}", write=True) for n, name in enumerate("abc", 1)})
     io, device = running(sim, kind)
     written, device.delay = stored(device), 100
+    device.be_busy(busy)
     for name, value in ("c", 1), ("a", 1), ("b", 1), ("a", 2), ("a", 3):
         setattr(io, name, value)
         sim.scan()
-    sim.run(1000)
+    sim.run(3000)
     assert written == [("400003", 1), ("400001", 1), ("400002", 1), ("400001", 3)]
 
 
@@ -615,6 +646,30 @@ def test_a_word_that_reads_as_0_keeps_its_other_bits_through_a_stop(sim):
     assert device.memory["40001"] == 3
     sim.stop()
     assert device.memory["40001"] == 2
+
+
+def test_a_word_that_reads_as_all_ones_starts_nothing(sim):
+    kind = station_of(
+        run=point("40001", bit=0, write=True, safe=False), lamp=point("40001", bit=1, write=True)
+    )
+    drive, device = running(sim, kind)
+    device.write_only("40001", reads_as=0xFFFF)
+    drive.lamp = True
+    sim.run(500)
+    assert (device["lamp"], device["run"]) == (True, False)
+
+
+def test_a_new_factor_does_not_undo_a_change_at_the_keypad(sim):
+    power = point("40009", INT)
+    kind = station_of(power=power, speed=point("40002", exponent=power, write=True, safe=0))
+    drive, device = running(sim, kind)
+    drive.speed = 100
+    sim.run(2000)
+    device.memory["400002"] = 0
+    sim.run(2000)
+    device["power"] = 1
+    sim.run(2000)
+    assert (device["speed"], drive.good("speed")) == (0, False)
 
 
 def test_the_log_says_when_a_pulse_is_too_short_for_the_line(sim):

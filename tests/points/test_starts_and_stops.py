@@ -93,6 +93,15 @@ def test_the_last_scans_change_goes_out_if_no_safe_value_will_follow_it(sim):
     assert sorted(written) == [("000001", 0), ("000002", 1)]
 
 
+def test_a_switch_off_that_is_on_its_way_does_not_wait_for_the_ramp(sim):
+    drive, device = running(sim, Drive, safe_stop=ramp)
+    start(drive)
+    sim.run(500)
+    written, drive.run = stored(device), False
+    sim.stop()
+    assert ("000001", 0) in written[:2]
+
+
 def stopped_by_hand_with_the_cable_out(sim, load):
     device = ModbusDevice()
     sim.port(1, device=device)

@@ -20,7 +20,7 @@ from support.points_model import PlantOfPoints
 SEEDS = 1000 if os.environ.get("PROPERTY_TESTS") == "deep" else 12
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", sorted({*range(SEEDS), 126}))  # 126 stops while a write is out
 def test_the_promises_hold(seed):
     hold_to_the_promises(seed)
 

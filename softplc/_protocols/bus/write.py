@@ -121,6 +121,8 @@ class Write(Transfer):
     def begin_stop(self, writes: Sequence[Transfer]) -> None:
         for output in self.outputs:
             output.tried = None
+            for change in output.waiting:  # it has its attempts anew
+                change.has_left, change.misses = False, 0
             if self.is_withheld:
                 self.give(output, None)
 
@@ -257,6 +259,9 @@ class BitsWrite(Write):
             word = int.from_bytes(data)
             self._is_readable |= word not in (0, self._all_bits)
             others = self._neighbours(even_if_withdrawn=True)
+            if word == self._all_bits and not self._is_readable:  # that must start nothing
+                unsent = (each for each in self.outputs if each.state not in ACKNOWLEDGED)
+                others = {each: each.safe for each in unsent if each.safe is not None} | others
             word = word & ~self._mask_of(others) | self._bits_of(others)
             word = word & ~self._mask | int.from_bytes(self._payload)
             self._requests[1] = requests.write_data(

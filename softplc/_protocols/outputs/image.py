@@ -10,7 +10,7 @@ The rules of order:
 2. A change to the safe value goes before all others, and cancels its output's earlier changes.
 3. Nothing passes a change until the unit has acknowledged it, refused it, or stayed deaf or busy to
    it while it served other requests. Such a failed change is tried again, and holds up nothing.
-   Until then only a safe value passes another, once that has had its attempts.
+   Only in a stop does a safe value pass another without that proof, after its attempts.
 4. A new value replaces its output's waiting one, unless that would let another output's change go
    first. So a start or a command does not overtake its speed, and the queue stays short.
 5. After a missed reply, only safe values go until the outputs have been read back. If one was
@@ -208,7 +208,8 @@ class Image:
                 output.before_is_doubted = False
             if output.acknowledged != change.value:
                 output.acknowledged = None
-            output.sent, output.found_is_current = change.value, False
+            output.sent = change.value
+            output.found_is_current = output.found_is_steady = False
             self._meet(output, Event.SEND)
 
     def acknowledged(self, changes: Sequence[Change], now: int) -> None:
@@ -258,22 +259,24 @@ class Image:
                 self._let_others_try(change)
 
     def busy(self, changes: Sequence[Change]) -> None:
-        """The queue may stand for long, so no value in it must go stale."""
+        for command in self.queue.commands:
+            command.setbacks += 1
         for change in changes:
             change.misses += 1
             if change.has_failed:
                 self.failed([change])
                 continue
-            if change.misses > _MOST_BUSY_REPLIES:
+            is_long = change.misses > _MOST_BUSY_REPLIES
+            if is_long or (change.is_safe and change.misses >= change.output.attempts):
                 self._unanswered[change] = None
-            if self.is_stopping or change.misses >= change.output.attempts:
+            if is_long:
                 self._let_others_try(change)
-        for command in self.queue.commands:
-            command.setbacks += 1
-        self.queue.merge(as_declared=False)
+            if is_long and not self.queue.commands:  # what has waited so long is out of date
+                self.queue.merge(as_declared=False)
 
     def overwritten(self, output: Output) -> None:
-        output.found, output.found_is_current = None, False
+        output.found = None
+        output.found_is_current = output.found_is_steady = False
         self._meet(output, Event.OVERWRITE)
 
     # What is heard of the unit
@@ -292,12 +295,7 @@ class Image:
         self.hung_up()
         for output in self.outputs:
             output.found_is_current = False
-            # The retry of a lone output leaves nothing that a restart could have taken.
-            is_lone_retry = output.state is State.SENT and len(self.outputs) == 1
-            is_starting = output.waiting and output.starting_parts(output.waiting[0].value)
-            if (output.can_show_a_restart and not is_lone_retry) or (
-                is_starting and output.is_readable
-            ):
+            if self._is_worth_a_read(output):
                 self.to_check[output] = None
         for output in self.outputs:
             if output.holding is not Holding.EXPECTED and self._is_needed(output):
@@ -378,7 +376,7 @@ class Image:
     def _let_others_try(self, change: Change) -> None:
         """The change has had its attempts, and the unit has neither taken nor refused it."""
         _note_the_try(change)
-        if change in self.queue.safe:
+        if self.is_stopping and change in self.queue.safe:
             self.queue.move_to_end(change)
 
     # Confirming, and sending again
@@ -387,6 +385,14 @@ class Image:
         output.meet(event)
         if output.state not in ACKNOWLEDGED:
             self.to_check.pop(output, None)
+
+    def _is_worth_a_read(self, output: Output) -> bool:
+        """After a missed reply."""
+        if output.waiting and output.starting_parts(output.waiting[0].value):
+            return output.is_readable
+        if output.state is State.SENT and len(self.outputs) == 1:
+            return False  # its retry leaves nothing that a restart could have taken
+        return output.can_show_a_restart or output.rests_at_another_value
 
     def _check_needs(self, output: Output, now: int) -> None:
         """The unit may have restarted unseen, so each is read back, or else is sent again."""
@@ -419,6 +425,9 @@ class Image:
         has_held_another = output.found_agreed and output.found not in (value, bytes(len(value)))
         if agrees and any(value) and has_held_another:
             output.holding = Holding.EXPECTED
+        output.found_is_steady = value == output.found and (
+            output.found_is_current or output.found_is_steady
+        )
         output.found, output.found_agreed, output.found_is_current = value, agrees, True
         if agrees or output.state is State.WRITTEN:
             output.found_instead = None if agrees else value
@@ -480,6 +489,6 @@ def _is_altered(output: Output) -> bool:
 
 
 def _note_the_try(change: Change) -> None:
-    """A running value that was out when the stop cancelled it is no try of the stop's."""
-    if change.is_safe or change in change.output.waiting:
+    """A request that was already out when a stop began is no try of the stop's."""
+    if change.has_left and (change.is_safe or change in change.output.waiting):
         change.output.tried = change.output.sent

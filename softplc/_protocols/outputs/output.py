@@ -153,6 +153,7 @@ class Output:
     found: bytes | None = None  # by the latest read
     found_agreed: bool = False  # that was what had been sent
     found_is_current: bool = False  # nothing has been sent, and no reply missed, since
+    found_is_steady: bool = False  # two reads in a row have found it, since the last write
     found_instead: bytes | None = None  # of a value that was just written, as under a clamp
     tried: bytes | None = None  # the latest to have had its attempts
     skipped: int = 0  # values that were replaced before they could leave
@@ -179,12 +180,20 @@ class Output:
 
     def shows_a_restart(self, value: bytes) -> bool:
         """If a read finds this value."""
+        if self.rests_at_another_value:
+            return not self.found_is_current and value not in (self.sent, self.found)
         may_be_cleared = self.holding is not Holding.EXPECTED and not any(value)
         if value in (self.sent, self.found_instead) or may_be_cleared:
             return False
         if self.state is State.SENT:
             return self.can_show_a_restart and self.before_is_doubted and value != self.before
         return self.state is State.DOUBTED
+
+    @property
+    def rests_at_another_value(self) -> bool:
+        """It is altered or clamped, and a restart would take that value too."""
+        is_at_rest = self.state in (State.WRITTEN, State.ALTERED)
+        return is_at_rest and self.is_readable and self.found_is_steady and self.found != self.sent
 
     def starting_parts(self, value: bytes) -> list[slice]:
         """Those with needs that this value takes out of safety, as far as a read has shown."""
