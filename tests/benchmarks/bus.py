@@ -1,6 +1,7 @@
 """The scheduler under load, on the simulated line at 9600,8E1: lateness, shares and CPU."""
 
 import random
+from functools import partial
 
 from benchmarks.rows import in_turn, row, seconds_of
 from benchmarks.throughput import wire_seconds
@@ -92,7 +93,7 @@ class Answers(Device):
             await link.wait()
 
 
-def cpu_for_a_round(jobs):
+def cpu_for_a_round(jobs, with_the_start=True):
     """At 80% load, with a period of its own for each job. Every tenth is a write on change."""
 
     def declare(bus):
@@ -107,6 +108,7 @@ def cpu_for_a_round(jobs):
     period = jobs * 1000 * wire_seconds(115_200, 11, 15, 2) / 0.8
     sim.port(1, device=Answers(), line="115200")
     polling(sim, declare)
+    sim.run(ms=0 if with_the_start else 2 * period)
     took = seconds_of(lambda: sim.run(ms=rounds * period))
     assert sim._plc.ports[1].link.counters["replies"] >= 4000
     assert sim.memory[f"%R{jobs - 1}"] == 42
@@ -134,3 +136,5 @@ def measure(_):
     yield row(work, polls_a_second(), "the wire's limit", limit, "/s", at_least=0.95)
     many, few = in_turn(7, lambda: cpu_for_a_round(2000), lambda: cpu_for_a_round(200))
     yield row("CPU for a round of 2000 jobs", many, "200 jobs", few, "ms", at_most=11)
+    many, few = in_turn(7, *(partial(cpu_for_a_round, jobs, False) for jobs in (2000, 200)))
+    yield row("The same, once they have all started", many, "200 jobs", few, "ms", at_most=11)
