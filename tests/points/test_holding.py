@@ -659,6 +659,25 @@ def test_a_word_that_reads_as_all_ones_starts_nothing(sim):
     assert (device["lamp"], device["run"]) == (True, False)
 
 
+def test_a_stop_leaves_no_bit_on_in_a_word_that_reads_as_all_ones(sim):
+    io, device = running(
+        sim, station_of(out=point("40001", bit=0, count=2, write=True, safe=False))
+    )
+    device.write_only("40001", reads_as=0xFFFF)
+    io.out = True, False
+    sim.run(3000)
+    sim.stop()
+    assert device.memory["40001"] & 3 == 0
+
+
+def test_a_value_whose_second_part_is_refused_backs_off(sim):
+    drive, device = running(sim, station_of(a=point(("40001", "40002"), UDINT, write=True)))
+    device.refuse("40002")
+    written, drive.a = stored(device), 0x0002_0002
+    sim.run(600_000)
+    assert (5 <= len(written) <= 20, drive.good("a")) == (True, False)
+
+
 def test_a_new_factor_does_not_undo_a_change_at_the_keypad(sim):
     power = point("40009", INT)
     kind = station_of(power=power, speed=point("40002", exponent=power, write=True, safe=0))

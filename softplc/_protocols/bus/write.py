@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from softplc._clock import SECOND
 from softplc._memory.references import Reference
 from softplc._memory.tables import Area
 from softplc._protocols.bus.transfers import Remote, Transfer
@@ -169,6 +170,11 @@ class Write(Transfer):
         else:
             image.refused(self._changes)
 
+    def backed_off(self, now: int) -> None:
+        # Each try stores the earlier parts again, which would wear out an EEPROM.
+        if len(self.parts) > 1 and self._piece and self.code not in requests.BUSY_EXCEPTIONS:
+            self.rest_until = max(self.rest_until, now + (SECOND << min(self.failures - 1, 6)))
+
     def fail(self, failure: Failure) -> None:
         if self.is_in_use or self.is_one_off:
             super().fail(failure)
@@ -261,7 +267,8 @@ class BitsWrite(Write):
             others = self._neighbours(even_if_withdrawn=True)
             if word == self._all_bits and not self._is_readable:  # that must start nothing
                 unsent = (each for each in self.outputs if each.state not in ACKNOWLEDGED)
-                others = {each: each.safe for each in unsent if each.safe is not None} | others
+                others = {each: each.safe for each in unsent if each.safe is not None}
+                others |= self._last_acknowledged()
             word = word & ~self._mask_of(others) | self._bits_of(others)
             word = word & ~self._mask | int.from_bytes(self._payload)
             self._requests[1] = requests.write_data(
@@ -307,12 +314,13 @@ class BitsWrite(Write):
         is_held = any(each.holding is Holding.EXPECTED for each in self.outputs)
         if self._is_readable or self.may_mask or is_held:
             return {}
+        known = self._last_acknowledged().items()
         return {
-            each: each.sent
-            for each in self.outputs
-            if each.sent is not None and each.sent == each.acknowledged
-            if even_if_withdrawn or each.wanted is not None
+            each: value for each, value in known if even_if_withdrawn or each.wanted is not None
         }
+
+    def _last_acknowledged(self) -> dict[Output, bytes]:
+        return {o: o.sent for o in self.outputs if o.sent is not None and o.sent == o.acknowledged}
 
     def _mask_of(self, values: Mapping[Output, bytes]) -> int:
         return sum(self.masks[each] for each in values)  # no two have a bit in common
