@@ -20,6 +20,9 @@ from softplc._protocols.modbus.master import Exchange, Master, Policy
 from softplc._protocols.modbus.requests import Request
 
 _WRITES = {*requests.WRITES, requests.MASK_WRITE}
+# The first writes and inputs go before it. It comes soon, since only a read-back that has once
+# been answered can show that its unit has died.
+_FIRST_READ_BACK = 100 * MS
 _LONGEST_WAIT = 5 * SECOND  # for a late reply, on a single request's account
 
 
@@ -66,7 +69,11 @@ class Bus:
             self._units.attach(job, self._link.now())
             if self._scheduler.is_stopping:
                 job.begin_stop(self._safe_values)
-        self._scheduler.add(jobs, self._link.now())
+        now = self._link.now()
+        self._scheduler.add(jobs, now)
+        for job in jobs:
+            if isinstance(job, ReadBack) and any(write.is_polled for write, _ in job.places):
+                self._scheduler.set_due(job, now + _FIRST_READ_BACK, now)
         self._polling_changed()
 
     def detach(self, jobs: Sequence[Transfer], reason: str) -> None:
