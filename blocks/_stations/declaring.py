@@ -1,4 +1,10 @@
-"""`point`, and gathering the points of a class."""
+"""`point`, and gathering the points of a class.
+
+A declaration is checked in three steps, each as early as it can be. `point` refuses options that
+contradict each other. `points_of` and `describe` run when the class is made, where names are known,
+and `describe` runs again with each station's own pins. `try_out` runs only then, since it calls the
+user's functions. An array is spread out here, so all later code sees only its items.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from enum import Enum

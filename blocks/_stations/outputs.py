@@ -341,6 +341,8 @@ class OutputPoint(LivePoint):
     def _waits_for(self) -> str:
         image, waiting = self.sender.image, self.output.waiting
         lacking = image.lacking(waiting[0]) if image and waiting else []
+        if not lacking:
+            return ""
         names = [name for name, each in self._owner.outputs.items() if each.output in lacking]
         return f"{_WAITS} {', '.join(names)}" if names else ""
 

@@ -1,9 +1,12 @@
-"""The reads of points: one request each, for a run of neighbours."""
+"""The reads of points: one request each, for a run of neighbours.
+
+The points of one table and period form a `Group`, sorted into `Atom`s that no request may tear. A
+`PointRead` covers a run of atoms, and hands each point its bytes when they have changed. `reader`
+decides where the runs begin, and uses a `MergeTrial` or a `Scout` to learn what the device takes.
+"""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
 
 from softplc._clock import SECOND
 from softplc._memory.references import Reference, Table
@@ -16,7 +19,6 @@ if TYPE_CHECKING:
     from softplc.blocks._stations.live import LivePoint
     from softplc.blocks._stations.reader import Reader
 
-_FUNCTIONS = {table: function for function, table in requests.READS.items()}
 _NAMES_SHOWN = 3
 
 
@@ -72,15 +74,16 @@ class PointRead(Read):
         self.fault_before: Failure | None = None  # its station's, before it last went out
         self._reader = reader
         self._aim(atoms)
-        super().__init__(reader.peer, _FUNCTIONS[group.table], self.remote, self.area, every)
+        super().__init__(reader.peer, requests.READ_OF[group.table], self.remote, self.area, every)
 
     def __str__(self) -> str:
-        names = [each.name for each in self.points[:_NAMES_SHOWN]]
-        more = len(self.points) - len(names)
-        last = f"-{self.remote.plus(len(self.span) - 1)}" * (len(self.span) > 1)
-        return (
-            f"read of {', '.join(names)}{f' and {more} more' * bool(more)} at {self.remote}{last}"
-        )
+        names = ", ".join(each.name for each in self.points[:_NAMES_SHOWN])
+        if len(self.points) > _NAMES_SHOWN:
+            names += f" and {len(self.points) - _NAMES_SHOWN} more"
+        place = str(self.remote)
+        if len(self.span) > 1:
+            place += f"-{self.remote.plus(len(self.span) - 1)}"
+        return f"read of {names} at {place}"
 
     def sending(self) -> bool:
         if not self.misses:
@@ -110,9 +113,8 @@ class PointRead(Read):
         ]
 
     def _finish(self) -> None:
-        self.done_at, data = self._began_at, self._data
-        if self.group.table.holds_bits:
-            data = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little").tobytes()
+        self.done_at = self._began_at
+        data = requests.unpacked(self.group.table, self._data)
         for each, part in self._slices:
             if data[part] != each.raw:
                 each.take(data[part], self)

@@ -1,4 +1,10 @@
-"""A Modbus device as a program sees it: its points, and its reads and writes of memory."""
+"""A Modbus device as a program sees it: its points, and its reads and writes of memory.
+
+A station is only the public face, and holds no state of the line. Its `Remote` is the device as the
+scheduler knows it, its `Points` hold the values, and its `Polling` keeps the port. An online change
+hands those to the new station, which is why they are listed in `_plc_wiring`. A point's value lies
+in the station's own attributes, so reading one costs no call.
+"""
 
 import math
 import operator
@@ -329,8 +335,10 @@ class Station(StockBlock):
         found = [f"{job}: {trouble}" for job, trouble in states if trouble]
         if points := self._points:
             found += [f"{each.name}: {each.trouble()}" for each in points.troubled]
-        more = len(found) - _TROUBLES_SHOWN
-        return "; ".join(found[:_TROUBLES_SHOWN]) + f"; and {more} more" * (more > 0)
+        shown = found[:_TROUBLES_SHOWN]
+        if len(found) > len(shown):
+            shown.append(f"and {len(found) - len(shown)} more")
+        return "; ".join(shown)
 
     def _is_on_tcp(self) -> bool:
         port = self._plc.ports.get(self.port)

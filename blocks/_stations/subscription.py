@@ -1,4 +1,10 @@
-"""A block's reads and writes on the bus of a port."""
+"""A block's reads and writes on the bus of a port.
+
+Jobs outlive their time on the bus: they join it when the PLC starts, and leave it at a stop. One
+rule decides, and `sync` applies it: a job takes turns if there is a port, the job is enabled, and
+its owner `admits` it. The one exception is a write that an online change removes. That is parting,
+and stays on the bus to deliver its safe value.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any

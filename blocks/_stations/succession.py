@@ -1,4 +1,10 @@
-"""Stations in an online change: what makes two the same, and what a new one takes from an old."""
+"""Stations in an online change: what makes two the same, and what a new one takes from an old.
+
+If a new station has the same declaration as an old one, it is given the old one's connection, and
+`move` points that at it; the device notices nothing. Otherwise it is connected anew, and `inherit`
+gives it the values and the knowledge of the stations that it replaces on that unit. `outputs_of`
+lists what a station writes, bit by bit, so that a change can make safe whatever it removes.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress

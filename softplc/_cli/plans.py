@@ -35,15 +35,18 @@ def plan_lines(port: Port, stations: list[Station]) -> tuple[list[str], float]:
     share = sum(job.cost / job.every for job in jobs if job.every)
     lines = [line for station, plan in plans for line in _station_lines(station, plan)]
     if not port.link.mbap:
-        rest = "; jobs with no period take the rest" * any(job.every == 0 for job in jobs)
-        lines.append(f"  expected load: {share:.1%}, plus the devices' time to answer{rest}")
+        load = f"  expected load: {share:.1%}, plus the devices' time to answer"
+        if any(job.every == 0 for job in jobs):
+            load += "; jobs with no period take the rest"
+        lines.append(load)
     return lines, share
 
 
 def _station_lines(station: Station, jobs: list[Transfer]) -> Iterator[str]:
     yield f"  {station._name}, unit {station.unit}"
     for job in jobs[:_JOBS_SHOWN]:
-        yield f"    {_when(job)}: {job}" + f" ({job.cost / MS:.1f} ms)" * bool(job.cost)
+        line = f"    {_when(job)}: {job}"
+        yield f"{line} ({job.cost / MS:.1f} ms)" if job.cost else line
     if len(jobs) > _JOBS_SHOWN:
         yield f"    and {len(jobs) - _JOBS_SHOWN} more"
 
@@ -51,5 +54,5 @@ def _station_lines(station: Station, jobs: list[Transfer]) -> Iterator[str]:
 def _when(job: Transfer) -> str:
     period = f"every {job.every / MS:.10g} ms" if job.every else ""
     if job.on_change:
-        return "on change" + f", and {period}" * bool(period)
+        return f"on change, and {period}" if period else "on change"
     return period or ("when triggered" if job.is_one_off else "in turn")

@@ -8,8 +8,9 @@ are the plant's, such as measurements, and are left to the test.
 from collections.abc import Callable
 
 from softplc._clock import MS, Timer
-from softplc._memory.references import Reference, Table
-from softplc._memory.tables import Area, Memory
+from softplc._memory.references import Table
+from softplc._memory.tables import Memory
+from softplc._protocols.bus.transfers import scratch_area
 from softplc._protocols.failures import Refusal
 from softplc._protocols.link import Link
 from softplc._protocols.modbus import requests
@@ -66,8 +67,7 @@ class SlaveWithHabits(Slave):
     def _read_all_but_write_only(self, pdu: bytes) -> bytes | None:
         reply = super().execute(pdu)
         ((table, addresses),) = requests.touched(pdu)
-        scratch = Memory._of_only(**{table.name.lower(): len(addresses)})
-        shown = Area(scratch, Reference(table, 0), len(addresses))
+        shown = scratch_area(table, len(addresses))
         shown.array[:] = self.memory._arrays[table][addresses.start : addresses.stop]
         for position, address in enumerate(addresses):
             if (table, address) in self.write_only:

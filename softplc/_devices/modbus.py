@@ -1,4 +1,9 @@
-"""A simulated Modbus slave."""
+"""A simulated Modbus slave.
+
+It runs the same slave engine as the PLC's own slave role. `SlaveDevice` adds the ways in which a
+request can fail: no power, exceptions, ignored addresses and busy spells. `ModbusDevice` adds
+points by name, and the `habits` by which a device changes what it was given.
+"""
 
 from collections.abc import Callable
 from functools import partial

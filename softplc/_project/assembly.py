@@ -221,7 +221,8 @@ class Assembly:
         self._identities[key] += 1
         self._names[cls.__name__] += 1
         count = self._names[cls.__name__]
-        return cls.__name__ + f"_{count}" * (count > 1), Identity(*key, self._identities[key] - 1)
+        name = f"{cls.__name__}_{count}" if count > 1 else cls.__name__
+        return name, Identity(*key, self._identities[key] - 1)
 
     def _in_project(self, file: str) -> str:
         if self._root is None:

@@ -156,7 +156,8 @@ class Sim(View):
         """
         if number in self._plc.ports:
             raise ValueError(f"port {number} is configured already; keep what sim.port() returned")
-        far = self._add_port(number, PortConfig("modbus-tcp:" * tcp, PortOptions(**options)))
+        target = "modbus-tcp:" if tcp else ""
+        far = self._add_port(number, PortConfig(target, PortOptions(**options)))
         for each in device if isinstance(device, Iterable) else [device]:
             far.attach(each)
         return far

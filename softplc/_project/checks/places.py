@@ -47,7 +47,7 @@ def missing_ports(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
     for block, number, spot in _ports_used(plc, given):
         if number not in plc.ports:
             text = f"{block._name} uses port {number}, but there is no [ports.{number}]"
-            yield Finding(spot, text, "add it" + f", or use port {have}" * bool(have))
+            yield Finding(spot, text, f"add it, or use port {have}" if have else "add it")
 
 
 def mute_slaves(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from softplc._clock import SECOND
 from softplc._memory.references import Reference
 from softplc._protocols.bus.transfers import Remote, Transfer, scratch_area
@@ -15,7 +13,6 @@ from softplc._protocols.modbus.requests import Request
 from softplc._protocols.outputs.image import Image
 from softplc._protocols.outputs.output import Holding, Output
 
-_FUNCTIONS = {table: function for function, table in requests.READS.items()}
 _NAMES_SHOWN = 3
 _MOST_BUSY_REPLIES = 8  # some five seconds, for which it may hold up the unit's changes
 _LONGEST_REST = 600 * SECOND
@@ -43,7 +40,7 @@ class ReadBack(Transfer):
         table = first.remote.table
         area = scratch_area(table, sum(map(len, parts)))
         remote = Reference(table, parts[0].start)
-        super().__init__(first.peer, _FUNCTIONS[table], remote, area, period, parts)
+        super().__init__(first.peer, requests.READ_OF[table], remote, area, period, parts)
 
     def __str__(self) -> str:
         names = ", ".join(write.label for write, _ in self.places[:_NAMES_SHOWN])
@@ -96,10 +93,8 @@ class ReadBack(Transfer):
 
     def _report(self, image: Image, now: int) -> None:
         self.is_trial = False
-        data, width = self._data, 2
-        if self.remote.table.holds_bits:
-            data = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little").tobytes()
-            width = 1
+        data = requests.unpacked(self.remote.table, self._data)
+        width = 1 if self.remote.table.holds_bits else 2
         found = {}
         for write, outputs in self.places:
             start = width * (write.remote.address - self.remote.address)
@@ -133,7 +128,7 @@ class Probe(Work):
     def request(self) -> Request:
         writes = [each for each in self._writes if not each.misses] or list(self._writes)
         place = writes[self._choice % len(writes)].remote
-        return requests.read(self.peer.unit, _FUNCTIONS[place.table], place.address, 1)
+        return requests.read(self.peer.unit, requests.READ_OF[place.table], place.address, 1)
 
     def sending(self) -> bool:
         return False

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from itertools import accumulate, count, pairwise
+from itertools import accumulate, pairwise
 
 from softplc._clock import NEVER, SECOND
 from softplc._events import EventLog
@@ -14,8 +14,6 @@ from softplc._protocols.failures import Cause, Failure, Fault, Refusal
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import Policy
 from softplc._protocols.modbus.requests import Request
-
-_declarations = count()
 
 
 def scratch_area(table: Table, size: int) -> Area:
@@ -85,7 +83,6 @@ class Transfer(Work):
         self.is_enabled = True
         self.is_polled = False
         self.is_triggered = False  # and the bus has yet to take that up
-        self.number = next(_declarations)
         self.done_at = -NEVER
         self.round = 0  # with no period: how long the line takes to come back to it
         self.wire_time = 0  # of one request and its reply, at most

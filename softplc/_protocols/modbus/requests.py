@@ -3,6 +3,7 @@
 import struct
 
 import attrs
+import numpy as np
 
 from softplc._memory.references import Table
 from softplc._memory.tables import Area
@@ -12,6 +13,7 @@ BROADCAST = 0
 DIRECT_UNITS = (0, 255)  # on TCP, the device itself. The unit in its reply means nothing.
 
 READS = {1: Table.COILS, 2: Table.DISCRETE_INPUTS, 3: Table.HOLDING, 4: Table.INPUT_REGISTERS}
+READ_OF = {table: function for function, table in READS.items()}
 WRITES = {5: Table.COILS, 6: Table.HOLDING, 15: Table.COILS, 16: Table.HOLDING}
 LARGEST_COUNT = {1: 2000, 2: 2000, 3: 125, 4: 125, 5: 1, 6: 1, 15: 1968, 16: 123, 20: 124, 21: 122}
 
@@ -66,6 +68,13 @@ def is_busy(failure: Failure) -> bool:
 
 def byte_count(table: Table, count: int) -> int:
     return (count + 7) // 8 if table.holds_bits else 2 * count
+
+
+def unpacked(table: Table, data: bytes) -> bytes:
+    """The data of a read's reply, with a byte for each bit. Registers stay as they are."""
+    if not table.holds_bits:
+        return data
+    return np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little").tobytes()
 
 
 def read(unit: int, function: int, address: int, count: int) -> Request:
