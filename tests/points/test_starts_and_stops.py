@@ -4,17 +4,12 @@ import pytest
 
 from softplc import Program, at
 from softplc._control.service import Service
-from softplc.blocks import PollList, Station, point
+from softplc.blocks import PollList, point
 from softplc.testing import ModbusDevice, Sim
 from support.blocks import logged
 from support.bus import Requests, alarm, polling
+from support.outputs import Drive
 from support.points import running, station_of, stored
-
-
-class Drive(Station):
-    status = point("30001")
-    speed = point("40002", write=True, safe=0)
-    run = point("00001", write=True, safe=False)
 
 
 def start(drive):

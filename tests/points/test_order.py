@@ -1,0 +1,230 @@
+"""The order in which outputs reach a device that loses frames, refuses or is busy."""
+
+import pytest
+
+from softplc import INT, UDINT
+from softplc._protocols.failures import Refusal
+from softplc.blocks import point
+from support.blocks import logged
+from support.bus import alarm, scans
+from support.outputs import Drive, relays, start
+from support.points import running, station_of, stored
+
+
+@pytest.mark.parametrize(("safe", "lost"), [(None, 1), (None, 2), (False, 1), (False, 9)])
+def test_an_on_waits_for_an_off_whose_frames_are_lost(sim, safe, lost):
+    kind = station_of(
+        opens=point("00002", write=True, safe=safe), closes=point("00001", write=True, safe=safe)
+    )
+    io, device = running(sim, kind, timeout=100)
+    io.opens, io.closes = False, True
+    sim.run(500)
+    device._silent_until = (sim.now + 100 * lost - 50) * 10**6
+    io.closes = False
+    sim.scan()
+    io.opens = True
+    assert not any(scans(sim, lambda: device["opens"] and device["closes"], 6000))
+    assert device["opens"]
+
+
+def test_an_on_waits_for_an_off_that_is_refused_once(sim):
+    kind = station_of(relay=point("00001", count=2, write=True, safe=False))
+    io, device = running(sim, kind)
+    io.relay = True, False
+    sim.run(500)
+    written, admits = stored(device), device._slave.admits
+
+    def fail_once(pdu):
+        device._slave.admits = admits
+        raise Refusal(4)
+
+    device._slave.admits, io.relay = fail_once, (False, True)
+    sim.run(100)
+    assert written == [("000001", 0), ("000002", 1)]
+
+
+@pytest.mark.parametrize("trouble", ["be_busy", "restart"])
+@pytest.mark.parametrize("ms", [400, 700, 2000, 5000])
+def test_safe_values_keep_their_order_while_a_device_serves_nothing(sim, trouble, ms):
+    io, device = running(sim, station_of(relay=point("00001", count=2, write=True, safe=False)))
+    io.relay = True, True
+    sim.run(2000)
+    written = stored(device)
+    getattr(device, trouble)(ms)
+    for n in 0, 1:
+        io.relay[n] = False
+        sim.run(50)
+    sim.run(15_000)
+    assert list(dict.fromkeys(written)) == [("000001", 0), ("000002", 0)]
+
+
+def test_a_safe_value_passes_one_whose_register_stays_busy(sim):
+    drive, device = running(sim, Drive)
+    start(drive)
+    sim.run(500)
+    device.refuse("40002", code=6)
+    drive.speed, drive.run = 0, False
+    sim.run_until(lambda: not device["run"], ms=1000)
+
+
+@pytest.mark.parametrize("what_is_busy", ["one register", "the device"])
+def test_a_change_passes_a_busy_one_only_if_the_unit_serves_other_requests(sim, what_is_busy):
+    kind = station_of(speed=point("40002", write=True), run=point("00001", write=True))
+    drive, device = running(sim, kind)
+    written = stored(device)
+    if what_is_busy == "the device":
+        device.be_busy(15_000)
+    else:
+        device.refuse("40002", code=6)
+    start(drive)
+    sim.run(20_000)
+    assert written == [("400002", 10), ("000001", 1)][what_is_busy == "one register" :]
+
+
+def test_a_read_back_that_is_always_busy_holds_up_no_change(sim):
+    io, module = running(sim, relays())
+    admits, io.pump = module._slave.admits, False
+    module._slave.admits = lambda pdu: admits(pdu) if pdu[0] == 5 else raise_busy()
+    sim.run(500)
+    module.restart(100)
+    io.pump = True
+    sim.run_until(lambda: module["pump"], ms=3000)
+
+
+def raise_busy():
+    raise Refusal(6)
+
+
+def test_a_start_is_not_left_with_an_older_speed_than_its_scans(sim):
+    kind = station_of(**{name: point(f"4000{n}", write=True) for n, name in enumerate("csbr", 1)})
+    io, device = running(sim, kind)
+    written, device.delay = stored(device), 100
+    for values in {"c": 1}, {"s": 900, "b": 1}, {"s": 20, "r": 1}, {"s": 21}:
+        for name, value in values.items():
+            setattr(io, name, value)
+        sim.scan()
+    sim.run(1000)
+    assert [value for _, value in written] == [1, 900, 1, 20, 1, 21]
+
+
+def test_bits_of_one_word_keep_their_places_in_the_order(sim):
+    kind = station_of(
+        enable=point("40001", bit=0, write=True),
+        speed=point("40002", write=True),
+        run=point("40001", bit=1, write=True),
+    )
+    drive, device = running(sim, kind)
+    written, drive.run, drive.speed, drive.enable = stored(device), True, 10, True
+    sim.run(200)
+    assert written == [("400001", 1), ("400002", 10), ("400001", 3)]
+
+
+@pytest.mark.parametrize("busy", [0, 400])
+def test_a_later_value_does_not_pass_a_change_that_came_between(sim, busy):
+    kind = station_of(**{name: point(f"4000{n}", write=True) for n, name in enumerate("abc", 1)})
+    io, device = running(sim, kind)
+    written, device.delay = stored(device), 100
+    device.be_busy(busy)
+    for name, value in ("c", 1), ("a", 1), ("b", 1), ("a", 2), ("a", 3):
+        setattr(io, name, value)
+        sim.scan()
+    sim.run(3000)
+    assert written == [("400003", 1), ("400001", 1), ("400002", 1), ("400001", 3)]
+
+
+def test_the_quality_of_a_bit_is_its_own(sim):
+    kind = station_of(
+        enable=point("40001", bit=0, write=True, safe=False),
+        run=point("40001", bit=1, write=True, safe=False),
+    )
+
+    def scan(drive):
+        drive.enable, drive.run = True, drive.good("enable")
+
+    _, device = running(sim, kind, scan=scan)
+    written = stored(device)
+    sim.run(3000)
+    assert [value for _, value in written] == [1, 3]
+
+
+def test_a_write_only_word_that_is_declared_whole_needs_no_read(sim):
+    kind = station_of(
+        low=point("40001", bits=(0, 7), write=True, safe=0),
+        high=point("40001", bits=(8, 15), write=True),
+    )
+    io, device = running(sim, kind)
+    device.write_only("40001")
+    io.low, io.high = 1, 2
+    sim.run(500)
+    io.low = 3
+    sim.run(500)
+    assert device.memory["40001"] == 0x0203
+    sim.stop()
+    assert (device.memory["40001"], alarm(sim)) == (0x0200, "")
+
+
+def test_a_word_that_reads_as_0_keeps_its_other_bits_through_a_stop(sim):
+    kind = station_of(
+        run=point("40001", bit=0, write=True, safe=False), reverse=point("40001", bit=1, write=True)
+    )
+    drive, device = running(sim, kind)
+    device.write_only("40001", reads_as=0)
+    for name in "reverse", "run":
+        setattr(drive, name, True)
+        sim.run(2000)
+    assert device.memory["40001"] == 3
+    sim.stop()
+    assert device.memory["40001"] == 2
+
+
+def test_a_word_that_reads_as_all_ones_starts_nothing(sim):
+    kind = station_of(
+        run=point("40001", bit=0, write=True, safe=False), lamp=point("40001", bit=1, write=True)
+    )
+    drive, device = running(sim, kind)
+    device.write_only("40001", reads_as=0xFFFF)
+    drive.lamp = True
+    sim.run(500)
+    assert (device["lamp"], device["run"]) == (True, False)
+
+
+def test_a_stop_leaves_no_bit_on_in_a_word_that_reads_as_all_ones(sim):
+    io, device = running(
+        sim, station_of(out=point("40001", bit=0, count=2, write=True, safe=False))
+    )
+    device.write_only("40001", reads_as=0xFFFF)
+    io.out = True, False
+    sim.run(3000)
+    sim.stop()
+    assert device.memory["40001"] & 3 == 0
+
+
+def test_a_value_whose_second_part_is_refused_backs_off(sim):
+    drive, device = running(sim, station_of(a=point(("40001", "40002"), UDINT, write=True)))
+    device.refuse("40002")
+    written, drive.a = stored(device), 0x0002_0002
+    sim.run(600_000)
+    assert (5 <= len(written) <= 20, drive.good("a")) == (True, False)
+
+
+def test_a_new_factor_does_not_undo_a_change_at_the_keypad(sim):
+    power = point("40009", INT)
+    kind = station_of(power=power, speed=point("40002", exponent=power, write=True, safe=0))
+    drive, device = running(sim, kind)
+    drive.speed = 100
+    sim.run(2000)
+    device.memory["400002"] = 0
+    sim.run(2000)
+    device["power"] = 1
+    sim.run(2000)
+    assert (device["speed"], drive.good("speed")) == (0, False)
+
+
+def test_the_log_says_when_a_pulse_is_too_short_for_the_line(sim):
+    io, device = running(sim, relays(), scan=lambda io: setattr(io, "pump", io.now % 30 == 0))
+    sim.run(1000)
+    assert "pulse" not in logged(sim)
+    device.delay = 50
+    sim.run(1000)
+    assert "pump: a pulse was too short for the line, and was not sent" in logged(sim)
+    assert io.online

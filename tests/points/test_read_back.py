@@ -1,0 +1,269 @@
+"""Outputs that are changed at the keypad, or are never seen to hold."""
+
+import pytest
+
+from softplc import Program
+from softplc._control.service import Service
+from softplc.blocks import point
+from softplc.testing import ModbusDevice
+from support.blocks import logged
+from support.bus import Requests, alarm, scans
+from support.outputs import Drive, drive_with_a_default_speed, relays, start, switch_on
+from support.points import running, station_of, stored
+
+# The keypad
+
+
+def test_a_change_at_the_keypad_is_an_alarm_and_is_left(sim):
+    drive, device = running(sim, Drive, scan=start)
+    sim.run(2000)
+    written, device["run"] = stored(device), False
+    sim.run(30_000)
+    assert (written, drive.good("run"), drive.good("speed"), drive.written) == (
+        [],
+        False,
+        True,
+        False,
+    )
+    assert drive.trouble_of("run") == "the device holds False, not True"
+    assert "Main.device.run: the device holds False, not True" in alarm(sim)
+    device["run"] = True
+    sim.run(1100)
+    assert (drive.good("run"), alarm(sim)) == (True, "")
+
+
+def test_a_person_can_send_an_altered_output_again(sim):
+    _, device = running(sim, Drive, scan=start)
+    sim.run(2000)
+    device["run"] = False
+    sim.run(2000)
+    Service(sim._plc).write("Main.device.run", "true", "me")
+    sim.run(100)
+    assert (device["run"], alarm(sim)) == (True, "")
+
+
+def test_a_bit_that_is_switched_on_at_the_device_is_an_alarm_from_the_first(sim):
+    io, module = running(sim, relays(), scan=lambda io: setattr(io, "pump", False))
+    sim.run(100)
+    module["pump"] = True
+    sim.run(2000)
+    assert (io.good("pump"), "pump: the device holds True" in alarm(sim)) == (False, True)
+
+
+def fan(kind, scan):
+    methods = {"setup": lambda self: setattr(self, "drive", kind())}
+    return type("Main", (Program,), methods | {"scan": lambda self: scan(self.drive)})
+
+
+@pytest.mark.parametrize("given", ["in the scan", "in setup", "by a force"])
+def test_an_online_change_leaves_an_altered_output_alone(sim, given):
+    class Original(Drive):
+        def setup(self):
+            self.run = given == "in setup"
+
+    class Edited(Original):
+        amps = point("30002")
+
+    scan = start if given == "in the scan" else id
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(fan(Original, scan))
+    if given == "by a force":
+        Service(sim._plc).force("Main.drive.run", "true", "me")
+    sim.run(2000)
+    device.memory["000001"] = False
+    sim.run(2000)
+    sim.reload(fan(Edited, scan))
+    sim.run(2000)
+    assert not device.memory["000001"]
+    assert "run: the device holds False" in alarm(sim)
+
+
+def test_an_output_that_an_online_change_renames_and_leaves_unassigned_is_made_safe(sim):
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(fan(relays(), switch_on))
+    sim.run(500)
+    sim.reload(fan(station_of(relay=point("00001", count=2, write=True, safe=False)), id))
+    sim.run(500)
+    assert not device.memory["000001"]
+
+
+@pytest.mark.parametrize("pins", [{}, {"mask_writes": True}])
+def test_a_write_of_one_bit_does_not_bring_back_another(sim, pins):
+    kind = station_of(**{name: point("40001", bit=n, write=True) for n, name in enumerate("ab")})
+    io, device = running(sim, kind, **pins)
+    for io.a, io.b in (True, False), (True, True):
+        sim.run(200)
+    device["a"], io.b = False, False
+    sim.run(200)
+    assert device.memory["40001"] == 0
+
+
+def test_a_stop_does_not_bring_back_the_other_half_of_a_word(sim):
+    kind = station_of(
+        command=point("40001", bits=(0, 7), write=True),
+        level=point("40001", bits=(8, 15), write=True, safe=0),
+    )
+    io, device = running(sim, kind)
+    io.command, io.level = 1, 2
+    sim.run(500)
+    device["command"] = 0
+    sim.stop()
+    assert (device.memory["40001"], io.written) == (0, True)
+
+
+def test_a_kept_output_is_sent_again(sim):
+    io, module = running(sim, relays(keep=True), scan=switch_on)
+    sim.run(2000)
+    module["pump"] = False
+    sim.run(1100)
+    assert (module["pump"], io.good("pump"), alarm(sim)) == (True, True, "")
+    assert "pump: the device holds False, not True; it will be sent again" in logged(sim)
+
+
+def test_kept_outputs_come_back_in_order_after_a_restart_that_nobody_saw(sim):
+    kind = station_of(
+        speed=point("40002", write=True, safe=0, keep=True),
+        run=point("00001", write=True, safe=False, keep=True),
+    )
+    _, device = running(sim, kind, drive_with_a_default_speed(kind), scan=start)
+    sim.run(2500)
+    written = stored(device)
+    device.restart()
+    sim.run(2000)
+    assert written == [("400002", 10), ("000001", 1)]
+
+
+def test_a_kept_output_that_is_clamped_backs_off_and_is_not_good(sim):
+    kind = station_of(speed=point("40002", write=True, keep=True))
+    drive, device = running(sim, kind, scan=lambda drive: setattr(drive, "speed", 70))
+    device.clamp("40002", 0, 20)
+    written = stored(device)
+    sim.run(600_000)
+    assert 5 <= len(written) <= 12
+    assert drive.trouble_of("speed") == "the device holds 20, not 70"
+
+
+def test_a_drive_that_has_timed_out_is_not_started_again_unasked(sim):
+    drive, device = running(sim, Drive, scan=start, every=5000)
+    device.time_out(3000)
+    sim.run(20_000)
+    assert (device["run"], drive.good("run")) == (False, False)
+
+
+# What never holds
+
+
+@pytest.mark.parametrize(
+    ("habit", "finding"),
+    [
+        (lambda device: device.write_only("40002"), "cannot be read back"),
+        (lambda device: device.write_only("40002", reads_as=0), "does not read back"),
+        (lambda device: device.clamp("40002", 0, 5), "does not read back"),
+        (lambda device: device.clear_command("40002", ms=100), "does not read back"),
+    ],
+)
+def test_an_output_that_is_never_seen_to_hold_is_named_once_and_is_good(sim, habit, finding):
+    drive, device = running(sim, Drive)
+    habit(device)
+    written, drive.speed = stored(device), 0
+    for drive.speed in 0, 10, 0, 20:
+        sim.run(100)
+        assert all(scans(sim, lambda: drive.good("speed") and drive.good(), 30_000))
+    assert [value for _, value in written] == [0, 10, 0, 20]
+    assert logged(sim).count(f"speed {finding}") == 1
+    assert (alarm(sim), drive.last_fault, drive._trouble()) == ("", 0, "")
+
+
+def test_a_module_that_ignores_every_read_stays_online_and_is_seldom_asked(sim):
+    io, module = running(sim, relays(), scan=switch_on)
+    answer = module._slave.answer
+    module._slave.answer = lambda pdu, broadcast=False: answer(pdu) if pdu[0] == 5 else None
+    requests = Requests(sim)
+    sim.run(100)
+    assert all(scans(sim, lambda: io.online and io.good("pump"), 120_000))
+    assert (len(requests.times("01 05")), len(requests.times("01 01"))) == (1, 4)
+    assert logged(sim).count("pump cannot be read back") == 1
+
+
+def test_a_write_only_neighbour_does_not_keep_the_others_from_being_read_back(sim):
+    kind = station_of(out=point("40001", count=5, write=True, safe=0))
+    io, device = running(sim, kind, scan=lambda io: setattr(io, "out", [1, 2, 3, 4, 5]))
+    device.write_only("40003")
+    sim.run(5000)
+    device.memory.words("400001", 5)[:] = 9
+    sim.run(1100)
+    assert [io.good(f"out[{n}]") for n in range(5)] == [False, False, True, False, False]
+
+
+@pytest.mark.parametrize("objection", ["refuse", "ignore"])
+def test_nor_does_a_neighbour_that_can_no_longer_be_read(sim, objection):
+    io, device = running(sim, station_of(out=point("40001", count=2, write=True, safe=0)))
+    io.out = 1, 2
+    sim.run(2000)
+    getattr(device, objection)("40001")
+    sim.run(60_000)
+    assert (io.good("out[0]"), io.good("out[1]")) == (False, True)
+
+
+def test_a_persons_write_to_a_setting_never_waits(sim):
+    _, device = running(sim, station_of(a=point("40001", write=True, read=True)), every=100)
+    for _ in range(8):
+        Service(sim._plc).write("Main.device.a", "5", "me")
+        sim.run(300)
+        assert device["a"] == 5
+        device["a"] = 3
+        sim.run(300)
+
+
+def test_a_value_waits_for_the_new_factor_that_its_scan_has_set(sim):
+    factor = point("40001", write=True, read=True)
+
+    def scan(io):
+        if io.now == 500:
+            io.a, io.factor = 100, 10
+
+    kind = station_of(factor=factor, a=point("40002", factor=factor, write=True))
+    _, device = running(sim, kind, scan=scan)
+    written = stored(device)
+    sim.run(2000)
+    assert written == [("400001", 10), ("400002", 10)]
+
+
+def test_verify_overrides_the_default(sim):
+    kind = station_of(
+        a=point("40001", write=True, verify=True),
+        b=point("40005", write=True, safe=0, verify=False),
+    )
+    io, device = running(sim, kind)
+    device.clamp("40001", 0, 5)
+    requests, io.a, io.b = Requests(sim), 9, 9
+    sim.run(3000)
+    assert (io.good("a"), io.good("b"), requests.times("01 03 0004")) == (False, True, [])
+
+
+def test_a_clamped_setting_that_every_scan_assigns_backs_off(sim):
+    kind = station_of(limit=point("40010", write=True, read=True))
+    drive, device = running(sim, kind, scan=lambda drive: setattr(drive, "limit", 70), every=100)
+    device.clamp("40010", 0, 20)
+    written = stored(device)
+    sim.run(600_000)
+    assert (drive.limit, 5 <= len(written) <= 12, drive.written) == (20, True, False)
+
+
+def test_a_heartbeat_that_the_device_clears_is_set_at_each_period(sim):
+    kind = station_of(alive=point("00001", write=True, read=True))
+    _, device = running(sim, kind, scan=lambda io: setattr(io, "alive", True), every=500)
+    device.clear_command("00001", ms=100)
+    written = stored(device)
+    sim.run(60_000)
+    assert 55 <= len(written) <= 125
+
+
+def test_read_backs_take_a_tenth_of_the_line_at_most(sim):
+    kind = station_of(**{f"p{n}": point(f"%R{2 * n + 1}", write=True, safe=0) for n in range(60)})
+    sim.port(1, device=ModbusDevice(), line="9600")
+    running(sim, kind)
+    sim.run(60_000)
+    requests = Requests(sim)
+    sim.run(300_000)
+    assert 0.08 < len(requests) * 25.2 / 300_000 < 0.11  # 22 characters of 11 bits for each
