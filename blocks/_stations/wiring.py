@@ -10,9 +10,10 @@ from itertools import accumulate
 
 from softplc._clock import MS, SECOND
 from softplc._memory.references import Table
+from softplc._protocols.bus.bits_write import BitsWrite
 from softplc._protocols.bus.read_back import ReadBack
 from softplc._protocols.bus.transfers import Remote, scratch_area
-from softplc._protocols.bus.write import BitsWrite, Write
+from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus.requests import BROADCAST
 from softplc._protocols.outputs.output import Holding, Output
 from softplc._protocols.points.codec import Description

@@ -17,7 +17,7 @@ from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.master import RETRIED, Policy
 from softplc._protocols.modbus.requests import Request
 from softplc._protocols.outputs.image import Image
-from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Holding, Output, State
+from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Output, State
 
 
 class Write(Transfer):
@@ -92,7 +92,7 @@ class Write(Transfer):
 
     def leftover(self, peer: Remote) -> "Write | None":
         """After a stop: a write of its own for the safe values that are still owed, if any are."""
-        kind = BitsWrite if self.masks else Write
+        kind = type(self) if self.masks else Write
         parts = [range(first, first + len(area.array)) for first, area in self.pieces]
         copy = kind(peer, self.function, self.remote, self.area, None, self.label, parts)
         copy.may_mask = self.may_mask
@@ -243,87 +243,3 @@ class Write(Transfer):
             for address, ours, bits in zip(self.addresses(), *entries, strict=True)
             if address in theirs
         )
-
-
-class BitsWrite(Write):
-    """Some bits of a word. The others are read just before, or kept by a mask write."""
-
-    _mask = 0  # the bits of `_payload` that are to be stored
-    _is_readable = False  # a read has given something other than all zeros or all ones
-    _is_read_refused = False
-
-    def plan(self) -> list[Request]:
-        unit, address, count = self.peer.unit, self.remote.address, len(self.area.array)
-        if self._mask == self._all_bits:
-            return super().plan()
-        if self.may_mask and count == 1:
-            return [requests.write_masked(unit, address, self._mask, int.from_bytes(self._payload))]
-        return [requests.read(unit, 3, address, count), *super().plan()]
-
-    def accept(self, data: bytes, asked_at: int) -> bool:
-        if self.has_pieces and not self._piece:
-            word = int.from_bytes(data)
-            self._is_readable |= word not in (0, self._all_bits)
-            others = self._neighbours(even_if_withdrawn=True)
-            if word == self._all_bits and not self._is_readable:  # that must start nothing
-                unsent = (each for each in self.outputs if each.state not in ACKNOWLEDGED)
-                others = {each: each.safe for each in unsent if each.safe is not None}
-                others |= self._last_acknowledged()
-            word = word & ~self._mask_of(others) | self._bits_of(others)
-            word = word & ~self._mask | int.from_bytes(self._payload)
-            self._requests[1] = requests.write_data(
-                self.peer.unit,
-                self.function,
-                self.remote.address,
-                len(self.area.array),
-                word.to_bytes(len(data)),
-            )
-        return super().accept(data, asked_at)
-
-    def ended(self, failure: Failure | None, is_whole: bool, now: int) -> None:
-        super().ended(failure, is_whole, now)
-        if failure and self.has_pieces and not self._piece and requests.is_an_answer(failure):
-            self._is_read_refused = not requests.is_busy(failure)
-        if failure:
-            self.is_midway = False  # the other bits may have changed since they were read
-
-    def overwritten(self, theirs: Mapping[int, int], mask: int, by: Transfer | None) -> None:
-        self.is_midway = False
-        super().overwritten(theirs, mask, by)
-
-    @property
-    def _all_bits(self) -> int:
-        return (1 << 16 * len(self.area.array)) - 1
-
-    def _begin_run(self, changes: list[Change]) -> None:
-        new = {each.output: each.value for each in changes}
-        if self._is_read_refused:
-            whole = {each: each.sent for each in self.outputs if each.sent is not None} | new
-        else:
-            whole = self._neighbours(even_if_withdrawn=False) | new
-        values = whole if self._mask_of(whole) == self._all_bits else new
-        mask, bits = self._mask_of(values), self._bits_of(values)
-        payload = bits.to_bytes(2 * len(self.area.array))
-        self._changes, self.is_midway = changes, False
-        if (payload, mask) != (self._payload, self._mask):
-            self._payload, self._mask = payload, mask
-            self._requests = self.plan()
-
-    def _neighbours(self, even_if_withdrawn: bool) -> dict[Output, bytes]:
-        """A write-only word may read as a constant. Until it is seen not to, our bits go again."""
-        is_held = any(each.holding is Holding.EXPECTED for each in self.outputs)
-        if self._is_readable or self.may_mask or is_held:
-            return {}
-        known = self._last_acknowledged().items()
-        return {
-            each: value for each, value in known if even_if_withdrawn or each.wanted is not None
-        }
-
-    def _last_acknowledged(self) -> dict[Output, bytes]:
-        return {o: o.sent for o in self.outputs if o.sent is not None and o.sent == o.acknowledged}
-
-    def _mask_of(self, values: Mapping[Output, bytes]) -> int:
-        return sum(self.masks[each] for each in values)  # no two have a bit in common
-
-    def _bits_of(self, values: Mapping[Output, bytes]) -> int:
-        return sum(map(int.from_bytes, values.values()))
