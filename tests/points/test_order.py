@@ -2,9 +2,10 @@
 
 import pytest
 
-from softplc import INT, UDINT
+from softplc import INT, UDINT, Program
 from softplc._protocols.failures import Refusal
 from softplc.blocks import point
+from softplc.testing import ModbusDevice
 from support.blocks import logged
 from support.bus import alarm, scans
 from support.outputs import Drive, relays, start
@@ -228,3 +229,26 @@ def test_the_log_says_when_a_pulse_is_too_short_for_the_line(sim):
     sim.run(1000)
     assert "pump: a pulse was too short for the line, and was not sent" in logged(sim)
     assert io.online
+
+
+@pytest.mark.parametrize("reads_as", [0, 0xFFFF])
+def test_two_stations_can_share_a_write_only_word(sim, reads_as):
+    options = {"write": True, "safe": False, "verify": False}
+    pumps = station_of(on=point("40001", bit=0, **options))
+    fans = station_of(on=point("40001", bit=1, **options))
+
+    class Main(Program):
+        def setup(self):
+            self.pump, self.fan = pumps(), fans()
+
+        def scan(self):
+            self.pump.on = self.fan.on = True
+
+    device = sim.port(1).attach(ModbusDevice(1))
+    device.write_only("40001", reads_as=reads_as)
+    sim.load(Main)
+    sim.run(ms=3000)
+    assert device.memory["400001"] & 3 == 3
+    sim.stop()
+    assert device.memory["400001"] & 3 == 0
+    assert not alarm(sim)

@@ -1,4 +1,14 @@
-"""A write of some bits of a word, which leaves the other bits as they are."""
+"""A write of some bits of a word, which leaves the other bits as they are.
+
+It takes the first of these ways that is open:
+
+1. If the PLC has a value for every bit, the word is written whole.
+2. A unit that has function 22 is sent the bits with a mask.
+3. The word is read, and then written with our bits changed.
+
+A write-only word may answer that read with all zeros or all ones. Until a read has shown anything
+else, the bits that the unit last acknowledged are sent again, whichever station gave them.
+"""
 
 from collections.abc import Mapping
 
@@ -11,8 +21,6 @@ from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Holding, Out
 
 
 class BitsWrite(Write):
-    """Some bits of a word. The others are read just before, or kept by a mask write."""
-
     _mask = 0  # the bits of `_payload` that are to be stored
     _is_readable = False  # a read has given something other than all zeros or all ones
     _is_read_refused = False
@@ -31,7 +39,7 @@ class BitsWrite(Write):
             self._is_readable |= word not in (0, self._all_bits)
             others = self._neighbours(even_if_withdrawn=True)
             if word == self._all_bits and not self._is_readable:  # that must start nothing
-                unsent = (each for each in self.outputs if each.state not in ACKNOWLEDGED)
+                unsent = (each for each in self._known_bits() if each.state not in ACKNOWLEDGED)
                 others = {each: each.safe for each in unsent if each.safe is not None}
                 others |= self._last_acknowledged()
             word = word & ~self._mask_of(others) | self._bits_of(others)
@@ -63,7 +71,7 @@ class BitsWrite(Write):
     def _begin_run(self, changes: list[Change]) -> None:
         new = {each.output: each.value for each in changes}
         if self._is_read_refused:
-            whole = {each: each.sent for each in self.outputs if each.sent is not None} | new
+            whole = {each: each.sent for each in self._known_bits() if each.sent is not None} | new
         else:
             whole = self._neighbours(even_if_withdrawn=False) | new
         values = whole if self._mask_of(whole) == self._all_bits else new
@@ -75,8 +83,8 @@ class BitsWrite(Write):
             self._requests = self.plan()
 
     def _neighbours(self, even_if_withdrawn: bool) -> dict[Output, bytes]:
-        """A write-only word may read as a constant. Until it is seen not to, our bits go again."""
-        is_held = any(each.holding is Holding.EXPECTED for each in self.outputs)
+        """The values that go again, since the word may be write-only."""
+        is_held = any(each.holding is Holding.EXPECTED for each in self._known_bits())
         if self._is_readable or self.may_mask or is_held:
             return {}
         known = self._last_acknowledged().items()
@@ -85,10 +93,21 @@ class BitsWrite(Write):
         }
 
     def _last_acknowledged(self) -> dict[Output, bytes]:
-        return {o: o.sent for o in self.outputs if o.sent is not None and o.sent == o.acknowledged}
+        sent = {each: each.sent for each in self._known_bits() if each.sent is not None}
+        return {each: value for each, value in sent.items() if value == each.acknowledged}
+
+    def _known_bits(self) -> dict[Output, int]:
+        """The mask of each output in this word: its own, and then those of other stations."""
+        masks = dict(self.masks)
+        for other in self.sharers:
+            if other.parts == self.parts:
+                taken = sum(masks.values())
+                masks |= {each: mask for each, mask in other.masks.items() if not mask & taken}
+        return masks
 
     def _mask_of(self, values: Mapping[Output, bytes]) -> int:
-        return sum(self.masks[each] for each in values)  # no two have a bit in common
+        masks = self._known_bits()
+        return sum(masks[each] for each in values)  # no two have a bit in common
 
     def _bits_of(self, values: Mapping[Output, bytes]) -> int:
         return sum(map(int.from_bytes, values.values()))

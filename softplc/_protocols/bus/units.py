@@ -71,6 +71,7 @@ class Units:
             job.image.add(output)
         for address in () if job.is_one_off else job.addresses():
             self._at.setdefault((unit, job.remote.table, address), []).append(job)
+        job.sharers = self._at.get((unit, job.remote.table, job.remote.address), ())
         if job.peer not in self._probes and unit != BROADCAST and not job.is_one_off:
             probe = self._probes[job.peer] = Probe(job.peer, self._writes[unit])
             probe.policy = job.policy

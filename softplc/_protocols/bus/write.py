@@ -40,6 +40,7 @@ class Write(Transfer):
         self.outputs: list[Output] = []
         self.masks: dict[Output, int] = {}  # of those that are only some bits
         self.image: Image | None = None  # while it is on a bus
+        self.sharers: Sequence[Write] = ()  # all that write its first address, itself among them
         self.label = label
         self._changes: list[Change] = []  # that its latest run carries
         self._payload = b""  # that `_requests` carry
