@@ -1,10 +1,12 @@
 """Outputs that are changed at the keypad, or are never seen to hold."""
 
+from itertools import cycle
+
 import pytest
 
 from softplc import Program
 from softplc._control.service import Service
-from softplc.blocks import point
+from softplc.blocks import XXMIT, Command, point, read_holding, write_holding
 from softplc.testing import ModbusDevice
 from support.blocks import logged
 from support.bus import Requests, alarm, scans
@@ -30,6 +32,44 @@ def test_a_change_at_the_keypad_is_an_alarm_and_is_left(sim):
     device["run"] = True
     sim.run(1100)
     assert (drive.good("run"), alarm(sim)) == (True, "")
+
+
+def test_a_request_that_the_unit_always_ignores_does_not_make_it_a_restart(sim):
+    _, device = running(sim, Drive, scan=start)
+    device.ignore("400050")
+    tables = cycle([read_holding(1, 50, 1, into=100), read_holding(1, 2, 1, into=100)])
+
+    class Asker(Program):
+        def setup(self):
+            self.block = XXMIT(Command=Command.MODBUS, MsgLen=5, RespTout=100, Baudrate=57600)
+
+        def scan(self):
+            if self.block.Done or self.block.Error:
+                self.block(Start=False)
+            else:
+                self.block(
+                    Start=True, MsgOut=self.block.MsgOut if self.block.Active else next(tables)
+                )
+
+    sim.load(Asker)
+    sim.run(10_000)
+    device["run"] = False
+    sim.run(30_000)
+    assert not device["run"]
+    assert "run: the device holds False, not True" in alarm(sim)
+
+
+def test_a_write_that_is_refused_overwrites_nothing(sim):
+    kind = station_of(speed=point("40002", write=True, safe=0, verify=False))
+    drive, device = running(sim, kind, scan=lambda drive: setattr(drive, "speed", 30))
+    device.refuse("400003")
+    sim.run(1000)
+    table = write_holding(1, 2, 2, source=100)
+    block = sim.add(
+        XXMIT, Start=True, Command=Command.MODBUS, MsgOut=table, MsgLen=5, Baudrate=57600
+    )
+    sim.run_until(lambda: block.Error)
+    assert (block.Status, device["speed"], drive.good("speed")) == (2, 30, True)
 
 
 def test_a_person_can_send_an_altered_output_again(sim):

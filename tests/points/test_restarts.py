@@ -191,3 +191,21 @@ def test_a_refresh_goes_on_after_a_change_that_was_taken_back(sim, at):
     written = stored(device)
     sim.run(5000)
     assert (len(written) >= 9, drive.good("speed")) == (True, True)
+
+
+@pytest.mark.parametrize("delay", [520, 700, 950])
+def test_a_device_that_answers_after_its_time_out_gets_every_output_and_is_named(sim, delay):
+    kind = station_of(
+        status=point("30001"),
+        speed=point("40002", write=True, safe=0),
+        limit=point("40009", write=True, safe=0),
+        mode=point("40020", write=True),
+    )
+    drive, device = running(sim, kind, timeout=500)
+    drive.speed = drive.limit = drive.mode = 1
+    sim.run(2000)
+    device.delay = delay
+    drive.speed = drive.limit = drive.mode = 2
+    sim.run(10_000)
+    assert (device["speed"], device["limit"], device["mode"], drive.written) == (2, 2, 2, True)
+    assert "unit 1 has answered after its time-out" in "".join(map(str, sim.events))

@@ -17,7 +17,7 @@ from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Failure
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.requests import Request
-from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Holding, Output
+from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Holding, Output, State
 
 
 class BitsWrite(Write):
@@ -60,9 +60,11 @@ class BitsWrite(Write):
         if failure:
             self.is_midway = False  # the other bits may have changed since they were read
 
-    def overwritten(self, theirs: Mapping[int, int], mask: int, by: Transfer | None) -> None:
+    def overwritten(
+        self, theirs: Mapping[int, int], mask: int, by: Transfer | None
+    ) -> dict[Output, State]:
         self.is_midway = False
-        super().overwritten(theirs, mask, by)
+        return super().overwritten(theirs, mask, by)
 
     @property
     def _all_bits(self) -> int:

@@ -249,7 +249,9 @@ class Bus:
             is_the_cause = isinstance(job, SingleRequest) and job.unanswered
             scheduler.put_off(2 * clear_at - began if is_the_cause else clear_at, began)
             return
-        exchange = Exchange(self._master, request, job.policy, may_repeat=not job.is_one_off)
+        # A retry could take a late reply, but a read-back comes between a request and its retry.
+        is_patient = self._units.is_read_back(request.unit) and not isinstance(job, SingleRequest)
+        exchange = Exchange(self._master, request, job.policy, not job.is_one_off, is_patient)
         if job.sending() and request.pdu[0] in _WRITES:
             self._units.sending(job, request)
         if 0 < job.misses < job.attempts:

@@ -5,7 +5,7 @@ job that has been hurried may no longer be next when its turn comes. It is then 
 is hurried again, so the image has the last word on order.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 
 from softplc._memory.references import Table
@@ -13,7 +13,7 @@ from softplc._protocols.bus.jobs import Contact, Peer
 from softplc._protocols.bus.read_back import Probe, ReadBack
 from softplc._protocols.bus.scheduler import Scheduler
 from softplc._protocols.bus.transfers import Transfer
-from softplc._protocols.bus.work import Work
+from softplc._protocols.bus.work import SingleRequest, Work
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Failure, Fault
 from softplc._protocols.modbus import requests
@@ -21,6 +21,8 @@ from softplc._protocols.modbus.master import RETRIED
 from softplc._protocols.modbus.requests import BROADCAST, Request
 from softplc._protocols.outputs.image import Image
 from softplc._protocols.outputs.output import SETTLING_TIME, Change, Holding, Output, State
+
+_FUNCTION_AND_ADDRESS = 3  # bytes of a request
 
 
 class Units:
@@ -33,9 +35,12 @@ class Units:
         self._at: dict[tuple[int, Table, int], list[Write]] = {}  # by unit, table and address
         self._write_of: dict[Output, Write] = {}
         self._read_back_of: dict[Output, ReadBack] = {}
+        self._read_backs: Counter[int] = Counter()  # by unit
         self._probes: dict[Peer, Probe] = {}
         self._held_back: defaultdict[int, dict[Write, None]] = defaultdict(dict)  # with periods
         self._not_looked_at: set[Output] = set()  # since they were first written
+        self._ignored: set[tuple[int, bytes]] = set()  # single requests, with their units
+        self._overwritten: dict[Output, State] = {}  # by the request that is out, and as they were
 
     # Jobs come and go
 
@@ -45,6 +50,7 @@ class Units:
             for output in job.outputs:
                 output.is_readable, self._read_back_of[output] = True, job
             self._not_looked_at.update(job.outputs)
+            self._read_backs[job.peer.unit] += 1
         elif isinstance(job, Write):
             self._attach_write(job, now)
 
@@ -56,6 +62,7 @@ class Units:
                 job.image.to_check.pop(output, None)
                 del self._read_back_of[output]
             self._not_looked_at.difference_update(job.outputs)
+            self._read_backs[job.peer.unit] -= 1
             job.image = None
         elif isinstance(job, Write):
             self._detach_write(job, now)
@@ -109,21 +116,52 @@ class Units:
             values, mask = requests.values_written(request.pdu)
             theirs = dict(zip(addresses, values, strict=True))
             for write in others:
-                write.overwritten(theirs, mask, job if isinstance(job, Transfer) else None)
+                by = job if isinstance(job, Transfer) else None
+                self._overwritten |= write.overwritten(theirs, mask, by)
 
     def exchanged(self, job: Work, failure: Failure | None, now: int) -> None:
         """Tell the image whether its unit answered. The scheduler has yet to be told."""
+        if self._overwritten:
+            self._settle_the_overwritten(failure)
         image = self.images.get(job.peer.unit)
         if image is None:
             return
+        is_ignored_again = self._is_ignored_again(job, failure)
         if failure is None or requests.is_an_answer(failure):
             is_busy = failure is not None and requests.is_busy(failure)
             image.answered(is_busy)
             probe = self._probes.get(job.peer)
             if is_busy and job.writes and image.wants_an_answer and probe:
                 self._hurry(probe)
-        elif _is_a_miss(job, failure):
+        elif _has_left(failure) and not is_ignored_again:
             image.missed(now)
+
+    def _settle_the_overwritten(self, failure: Failure | None) -> None:
+        overwritten, self._overwritten = self._overwritten, {}
+        for output, before in overwritten.items():
+            write = self._write_of.get(output)
+            if write is None or write.image is None:
+                continue
+            if requests.has_had_no_effect(failure):
+                if before in (State.WRITTEN, State.HELD):
+                    write.image.spared(output)
+            elif output.wanted is not None and not write.image.is_stopping:
+                text = f"{write} is overwritten by another write"
+                write.peer.log.warning(write.peer.name(), text)
+
+    def _is_ignored_again(self, job: Work, failure: Failure | None) -> bool:
+        """That a unit ignores what it ignored before is no sign of a restart."""
+        if not isinstance(job, SingleRequest):
+            return bool(job.failures) and job.code is None
+        # One block may ask many things in turn, so the request is remembered, and not the job.
+        request = job.request()
+        asked = request.unit, request.pdu[:_FUNCTION_AND_ADDRESS]
+        was_ignored = asked in self._ignored
+        if failure is None or requests.is_an_answer(failure):
+            self._ignored.discard(asked)
+        elif _has_left(failure):
+            self._ignored.add(asked)
+        return was_ignored
 
     def look_soon(self, job: Write | ReadBack, now: int) -> None:
         """After a job's run. Until an output is seen to hold, its loss would pass for a habit."""
@@ -145,6 +183,9 @@ class Units:
             self.images[unit].lost(now)
 
     # What goes next
+
+    def is_read_back(self, unit: int) -> bool:
+        return self._read_backs.get(unit, 0) > 0
 
     def lacks_a_safe_value(self, unit: int) -> bool:
         """For sorting, so that the units which have one to send go first."""
@@ -201,7 +242,6 @@ class Units:
             job.fail(Fault(Cause.ABORTED, "the writes before it could not be sent in time"))
 
 
-def _is_a_miss(job: Work, failure: Failure) -> bool:
-    """A request that never left says nothing of its unit, nor does one that it always ignores."""
-    has_left = not isinstance(failure, Fault) or failure.cause in RETRIED
-    return has_left and not (job.failures and job.code is None)
+def _has_left(failure: Failure) -> bool:
+    """A request that never left says nothing of its unit."""
+    return not isinstance(failure, Fault) or failure.cause in RETRIED

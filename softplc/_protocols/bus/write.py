@@ -184,20 +184,24 @@ class Write(Transfer):
             for output in self.outputs:
                 output.tried = output.wanted
 
-    def overwritten(self, theirs: Mapping[int, int], mask: int, by: Transfer | None) -> None:
-        """Another job, or else a block, is storing these values by address, in these bits."""
+    def overwritten(
+        self, theirs: Mapping[int, int], mask: int, by: Transfer | None
+    ) -> dict[Output, State]:
+        """Another job, or else a block, is storing these values by address, in these bits.
+
+        Returns the outputs that this alters, each with the state that it had.
+        """
         assert self.image is not None
+        altered = {}
         for output in self.outputs:
             is_ours = output.state is State.SENT or output.state in ACKNOWLEDGED
             was_held = output.holds(output.wanted)
             if is_ours and self._differs(output, output.sent, theirs, mask):
+                altered[output] = output.state
                 self.image.overwritten(output)
-                if not self.image.is_stopping and output.wanted is not None:
-                    self.peer.log.warning(
-                        self.peer.name(), f"{self} is overwritten by another write"
-                    )
             if self.image.is_stopping and self._differs(output, output.wanted, theirs, mask):
                 self._contest(output, was_held, by)
+        return altered
 
     def plan(self) -> list[Request]:
         width = 1 if self.remote.table.holds_bits else 2

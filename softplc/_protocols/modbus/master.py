@@ -49,6 +49,7 @@ class _Overdue(NamedTuple):
     until: int
     request: Request | None
     since: int
+    asked: Request  # what that reply would answer
 
 
 class _HungUp(Fault):
@@ -63,6 +64,7 @@ class Master:
         # Over TCP, unit 0 is a device if it ever answers or is read. Else it is a broadcast.
         self.zero_is_a_device = False
         self.zero_was_silent_at: tuple[int, int] | None = None  # by `surprises`
+        self.slow_units: set[int] = set()  # whose latest reply came after its time-out
         self._overdue: dict[int, _Overdue] = {}  # by unit
         self._transaction = 0
         self._unanswered = 0
@@ -87,6 +89,16 @@ class Master:
             link.counters["stray_bytes"] += len(stray)
             if stray == self._last_frame and not link.mbap:
                 self.note_echo()
+            elif not link.mbap:
+                self._note_late_replies(stray)
+
+    def _note_late_replies(self, stray: bytes) -> None:
+        for unit, overdue in self._overdue.items():
+            finder = self.finder(overdue.asked)
+            if finder.feed(stray) or finder.finish():
+                self.slow_units.add(unit)
+                text = f"unit {unit} has answered after its time-out; give it a longer one"
+                self.link.log.warning(self.link.name, text)
 
     def send(self, frame: bytes) -> None:
         self.drop_input()
@@ -106,18 +118,19 @@ class Master:
             self._unanswered = 0
             self.link.renew_connection()
 
-    def expect_late_reply(self, unit: int, timeout: int, to: Request | None, since: int) -> None:
+    def expect_late_reply(self, asked: Request, timeout: int, is_open: bool, since: int) -> None:
         """A serial reply does not say what it answers, so only waiting tells two apart."""
         if not self.link.mbap or self.link.options.ignore_transaction_id:
             sent_at = self.link.output.sent_at
-            self._overdue[unit] = _Overdue(sent_at, sent_at + self._patience(timeout), to, since)
+            until, request = sent_at + self.patience(timeout), asked if is_open else None
+            self._overdue[asked.unit] = _Overdue(sent_at, until, request, since, asked)
 
     def clear_at(self, request: Request, timeout: int) -> int:
         """When a request may go. It waits no longer than its own time-out would ask."""
         overdue = self._overdue.get(request.unit)
         if overdue is None or overdue.request is request:
             return 0
-        return min(overdue.until, self.link.now() + self._patience(timeout))
+        return min(overdue.until, self.link.now() + self.patience(timeout))
 
     def clear_for_all_at(self, request: Request, longest: int) -> int:
         """When no reply can still come to another request, from a unit that may take so long."""
@@ -136,7 +149,8 @@ class Master:
             return overdue.since
         return None
 
-    def _patience(self, timeout: int) -> int:
+    def patience(self, timeout: int) -> int:
+        """The time-out, and the quiet time in which a late reply may still come."""
         quiet = self.link.options.quiet
         return timeout + (
             min(max(timeout, 100 * MS), 500 * MS) if quiet is None else int(quiet * MS)
@@ -148,11 +162,18 @@ class Exchange:
 
     A request that crosses with the close of an idle connection is sent again. For a write that
     takes `may_repeat`, since it cannot be told from one that was carried out and not answered.
+    With `is_patient`, a unit whose latest reply was late is also listened to in its quiet time.
     """
 
     def __init__(
-        self, master: Master, request: Request, policy: Policy, may_repeat: bool = False
+        self,
+        master: Master,
+        request: Request,
+        policy: Policy,
+        may_repeat: bool = False,
+        is_patient: bool = False,
     ) -> None:
+        self._is_patient = is_patient
         self._may_repeat = may_repeat or request.pdu[0] in READS
         self.retry = 0
         self.asked_at = 0
@@ -261,14 +282,17 @@ class Exchange:
     async def _reply(self, finder: replies.ReplyFinder, is_repeated: bool) -> bytes:
         link, master, request = self._link, self._master, self._request
         pdu = fault = None
+        is_slow = self._is_patient and request.unit in master.slow_units
+        timeout = master.patience(self._timeout) if is_slow else self._timeout
         try:
-            pdu = await self._receive(finder, self._timeout)
+            pdu = await self._receive(finder, timeout)
             fault = None if pdu else finder.fault()
         finally:
             # After a repeat, this may have been the reply to the first, with another to follow.
             if is_repeated or not (pdu or finder.has_begun):
-                to = None if pdu else request
-                master.expect_late_reply(request.unit, self._timeout, to, self.asked_at)
+                master.expect_late_reply(request, self._timeout, not pdu, self.asked_at)
+        if is_slow and not (pdu and link.now() > link.output.sent_at + self._timeout):
+            master.slow_units.discard(request.unit)
         master.count(is_answered=pdu is not None)
         if pdu:
             return pdu

@@ -62,6 +62,12 @@ def is_an_answer(failure: Failure) -> bool:
     return isinstance(failure, Refusal) and failure.code not in GATEWAY_EXCEPTIONS
 
 
+def has_had_no_effect(failure: Failure | None) -> bool:
+    """A slave gives these exceptions before it acts. After any other, it may have stored a part."""
+    before_acting = ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, SLAVE_BUSY
+    return isinstance(failure, Refusal) and failure.code in before_acting
+
+
 def is_busy(failure: Failure) -> bool:
     return isinstance(failure, Refusal) and failure.code in BUSY_EXCEPTIONS
 

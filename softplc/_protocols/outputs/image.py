@@ -279,6 +279,10 @@ class Image:
         output.found_is_current = output.found_is_steady = False
         self._meet(output, Event.OVERWRITE)
 
+    def spared(self, output: Output) -> None:
+        """The unit has refused the write that would have overwritten it."""
+        self._meet(output, Event.SPARE)
+
     # What is heard of the unit
 
     def answered(self, is_busy: bool = False) -> None:

@@ -46,7 +46,8 @@ class Event(Enum):
     MISS = auto()  # by the unit, of any reply
     AGREE = auto()
     DIFFER = auto()
-    OVERWRITE = auto()
+    OVERWRITE = auto()  # another write to its place is on its way
+    SPARE = auto()  # that write is refused
     FORGET = auto()  # the unit is lost, or has restarted
 
 
@@ -61,6 +62,7 @@ TRANSITIONS: dict[Event, tuple[tuple[State, ...], State]] = {
     Event.AGREE: ((*ACKNOWLEDGED, State.ALTERED), State.HELD),
     Event.DIFFER: (ACKNOWLEDGED, State.ALTERED),
     Event.OVERWRITE: ((*ACKNOWLEDGED, State.SENT), State.ALTERED),
+    Event.SPARE: ((State.ALTERED,), State.WRITTEN),
     Event.FORGET: (tuple(State), State.UNKNOWN),
 }
 
