@@ -66,7 +66,7 @@ class LivePoint(Channel):
         self._has_value = False
         if all(each._has_value or each._is_overruled for each in self.factors):
             try:
-                self._show(self._decoded(raw))
+                self._show(self.decoded(raw))
                 self._has_value = True
                 self.codec.check_limits(self._own)
             except Unfit as error:
@@ -80,7 +80,7 @@ class LivePoint(Channel):
             for each in self.dependants:
                 each.factor_changed(read)
 
-    def _decoded(self, raw: bytes) -> Any:
+    def decoded(self, raw: bytes) -> Any:
         plc = self._owner.plc
         if self.point.decode is None or plc.busy_since is not None:
             return self.codec.decode(raw, self._values)

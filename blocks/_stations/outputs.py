@@ -3,29 +3,39 @@
     given --its scan ends--> settled --encoded--> wanted, in the image --> held by the device
 
 So half a scan sends nothing. The order, the retries and the read-back are the image's business
-(see `_protocols.outputs`). A point turns values into bytes, and the image's states into words.
+(see `_protocols.outputs`). A point turns values into bytes, and `output_reports` turns the
+image's states into words.
 """
 
-import logging
 import math
+from enum import Enum, auto
 from typing import TYPE_CHECKING, Any
 
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.read_back import ReadBack
 from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus.requests import BUSY_EXCEPTIONS
-from softplc._protocols.outputs.output import NOT_YET, WHOLE, Holding, Output
+from softplc._protocols.outputs.output import NOT_YET, WHOLE, Output
 from softplc._protocols.outputs.output import State as OutputState
 from softplc._protocols.points.codec import Codec, Unfit
 from softplc._protocols.points.functions import unchanging
 from softplc._runtime.plc import State
 from softplc.blocks._stations.job import age_of
 from softplc.blocks._stations.live import NO_FACTOR, NOTHING, LivePoint
+from softplc.blocks._stations.output_reports import OutputReports
 
 if TYPE_CHECKING:
+    from softplc.blocks._stations.points import Points
     from softplc.blocks._stations.reads import PointRead
 
-_WAITS = "it waits until the device holds"
+
+class Obstacle(Enum):
+    """What keeps a sound value from being sent."""
+
+    FACTOR = auto()
+    NEEDS = auto()
+    GROUP = auto()  # another point of it has no value
+    BACK_OFF = auto()
 
 
 class OutputPoint(LivePoint):
@@ -38,16 +48,18 @@ class OutputPoint(LivePoint):
     read_back: ReadBack | None = None
     given = settled = NOTHING
     refusal = ""  # why the latest value is not sent
-    obstacle = ""  # what the latest value is waiting for
+    obstacle: Obstacle | None = None
+    _obstacle_text = ""
     is_held_safe = False  # by an online change that removes it
     _is_refused_by_factor = False
     _held_back = NOTHING  # by a force, when the PLC stopped
     _data: bytes | None = None  # what is settled, or forced, as bytes
     _running_data: bytes | None = None  # the same, when the stop began
     _factors_from = 0  # a factor that was read before this time may not be the device's now
-    _alarm = ""  # the name of the one that stands
-    _alteration_told = ""
-    _skipped = 0
+
+    def __init__(self, owner: "Points", codec: Codec, period: int) -> None:
+        super().__init__(owner, codec, period)
+        self._reports = OutputReports(self, owner)
 
     def assign(self, value: Any) -> None:
         if self.point.encode:
@@ -106,11 +118,14 @@ class OutputPoint(LivePoint):
 
     def review(self) -> None:
         """After each scan, if it has a factor or needs another output."""
-        if self.factors and (self.output.waiting or self.obstacle == NO_FACTOR):
+        if self.factors and (self.output.waiting or self.obstacle is Obstacle.FACTOR):
             self._encode_anew()
-        if self.output.needs and (not self.obstacle or self.obstacle.startswith(_WAITS)):
+        if self.output.needs and self.obstacle in (None, Obstacle.NEEDS):
             is_late = self.sender.is_late(self.output, self._owner.plc.time_ns())
-            self._set_obstacle(self._waits_for() if is_late else "")
+            if is_late and (text := self._reports.unmet_needs()):
+                self._set_obstacle(Obstacle.NEEDS, text)
+            else:
+                self._set_obstacle(None)
             if self.obstacle and len(self.members) > 1 and self.sender.image:
                 self.sender.image.interpose(self.output, self._owner.plc.time_ns())
                 self._owner.subscription.offer(self.sender)
@@ -140,7 +155,8 @@ class OutputPoint(LivePoint):
             if is_owed and output.safe is None:
                 text = f"{self.name} has no safe value, and may not hold the last that it was given"
                 self._owner.plc.log.warning(self.station, text)
-        self.given, self.refusal, self.obstacle = NOTHING, "", ""
+        self.given, self.refusal = NOTHING, ""
+        self.obstacle, self._obstacle_text = None, ""
         self._note()
         if shown is not NOTHING and not self.point.is_read:
             self._show(shown)
@@ -159,21 +175,13 @@ class OutputPoint(LivePoint):
             return trouble
         if self.given is self.settled is self.forced is NOTHING:
             return "it has not been given a value"
-        output, sender, now = self.output, self.sender, self._owner.plc.time_ns()
-        if not sender.is_polled or self._owner.peer.contact is Contact.LOST:
-            return self._owner.why_not(sender)
-        if output.state is OutputState.FAILED:
-            return str(sender.failure or "the device does not take it")
-        if sender.failure and not self._is_held():
-            return str(sender.failure)
-        if sender.is_late(output, now):
-            return "overdue"
-        if output.state is OutputState.UNKNOWN or sender.done_at < 0:
-            return self._waits_for() or "it has not been written yet"
-        return self._read_back_trouble(now)
+        return self._reports.delivery_trouble()
+
+    def is_held(self) -> bool:
+        return self.output.holds(self._data, self.part)
 
     def is_good(self) -> bool:
-        return self._is_held() and not (self in self._owner.of_this_scan or self.quality())
+        return self.is_held() and not (self in self._owner.of_this_scan or self.quality())
 
     def age(self) -> float:
         return age_of(self.sender, self._owner.plc.time_ns()) if self.is_good() else math.inf
@@ -181,30 +189,15 @@ class OutputPoint(LivePoint):
     def trouble(self) -> str:
         if self.refusal:
             return f"its new value is not sent: {self.refusal}"
-        return self.obstacle or self._alteration() or self.flaw
+        return self._obstacle_text or self._reports.alteration() or self.flaw
 
     def take_news(self) -> None:
         """Called between scans, whenever the image has learnt something of its output."""
-        output, peer, plc = self.output, self._owner.peer, self._owner.plc
         self._note()
-        if self._alarm and output.state is not OutputState.ALTERED:
-            plc.clear_alarm(self._alarm)
-            self._alarm = ""
-        alteration = self._alteration() if output.found is not None else ""
-        if alteration and alteration != self._alteration_told:
-            self._tell_of_alteration(alteration)
-        self._alteration_told = alteration
-        if self.factors and output.state is OutputState.UNKNOWN and plc.state is State.RUNNING:
+        self._reports.tell()
+        is_running = self._owner.plc.state is State.RUNNING
+        if self.factors and self.output.state is OutputState.UNKNOWN and is_running:
             self._await_new_factors()
-        if output.holding is Holding.NEVER_SEEN:
-            self._say_once("does not read back as it was written")
-        elif self.read_back and self.read_back.is_trial and self.read_back.is_unreadable:
-            self._say_once(f"cannot be read back ({self.read_back.failure or 'it is refused'})")
-        if output.skipped != self._skipped:
-            self._skipped = output.skipped
-            if self.point.is_flag and not peer.is_muted:
-                text = f"{self.name}: a pulse was too short for the line, and was not sent"
-                plc.log.warning(self.station, text)
 
     # People
 
@@ -269,10 +262,10 @@ class OutputPoint(LivePoint):
     def _encoded(self, value: Any) -> bytes | None:
         is_unscaled = not self.factors or value == self.point.offset
         if not (is_unscaled or self._has_factors()):
-            self._set_obstacle(NO_FACTOR)
+            self._set_obstacle(Obstacle.FACTOR, NO_FACTOR)
             return NOT_YET if self._awaits_a_factor() else None
-        if self.obstacle == NO_FACTOR:
-            self._set_obstacle("")
+        if self.obstacle is Obstacle.FACTOR:
+            self._set_obstacle(None)
         try:
             data = self.codec.encode(value, None if is_unscaled else self._values)
         except Unfit as error:
@@ -320,8 +313,10 @@ class OutputPoint(LivePoint):
             parts.append(safe[each.part] if safe and is_unassigned else data)
         missing = [each.name for each, part in zip(self.members, parts, strict=True) if not part]
         for each in self.members:
-            is_waiting = missing and each._data is not None
-            each._set_obstacle(f"its group has no value for {missing[0]}" if is_waiting else "")
+            if missing and each._data is not None:
+                each._set_obstacle(Obstacle.GROUP, f"its group has no value for {missing[0]}")
+            else:
+                each._set_obstacle(None)
         if missing:  # a stop that cannot send it must still name it as owed
             return NOT_YET if is_stopping else None
         return b"".join(filter(None, parts))
@@ -329,73 +324,11 @@ class OutputPoint(LivePoint):
     def _withdraw(self) -> None:
         self.given = self.settled = NOTHING
         self._data = None
-        self._set_obstacle("")
+        self._set_obstacle(None)
         self.sender.give(self.output, None)
         self.sender.doubt(self.output)
 
-    # From the image's states to words
-
-    def _is_held(self) -> bool:
-        return self.output.holds(self._data, self.part)
-
-    def _waits_for(self) -> str:
-        image, waiting = self.sender.image, self.output.waiting
-        lacking = image.lacking(waiting[0]) if image and waiting else []
-        if not lacking:
-            return ""
-        names = [name for name, each in self._owner.outputs.items() if each.output in lacking]
-        return f"{_WAITS} {', '.join(names)}" if names else ""
-
-    def _alteration(self) -> str:
-        output = self.output
-        if output.state is not OutputState.ALTERED:
-            return ""
-        if output.found is None:
-            return "overwritten by another write"
-        found, sent = output.found[self.part], (output.sent or b"")[self.part]
-        if found == sent:
-            return "another point of its group has been changed in the device"
-        return f"the device holds {self._in_words(found)}, not {self._in_words(sent)}"
-
-    def _in_words(self, data: bytes) -> str:
-        try:
-            return repr(self._decoded(data))
-        except Unfit:
-            return f"0x{data.hex().upper()}"
-
-    def _read_back_trouble(self, now: int) -> str:
-        job, output = self.read_back, self.output
-        if job is None or (job.is_trial and output.holding is not Holding.EXPECTED):
-            return ""
-        if job.failure and not output.is_readable:
-            return f"it cannot be read back: {job.failure}"
-        is_stale = job.is_overdue(now) and now - output.acknowledged_at > job.allowance
-        return "its read-back is overdue" if is_stale else ""
-
-    def _tell_of_alteration(self, alteration: str) -> None:
-        output, plc = self.output, self._owner.plc
-        if (output.found or b"")[self.part] == (output.sent or b"")[self.part]:
-            return
-        if output.is_kept or self.sender.every:
-            text = f"{self.name}: {alteration}; it will be sent again"
-            plc.log.happening(logging.WARNING, self.station, text, self.name)
-        else:
-            self._alarm = f"output {self.station}.{self.name}"
-            plc.raise_alarm(
-                self._alarm,
-                f"{self.station}.{self.name}: {alteration}. It is left so until it gets a new "
-                "value. Declare it with keep=True to have it sent again, or with verify=False if "
-                "the device changes it by design",
-            )
-
-    def _say_once(self, finding: str) -> None:
-        if self.name not in self._owner.unverified:
-            self._owner.unverified.add(self.name)
-            if self.output.holding is Holding.EXPECTED:
-                outcome = "so it is not good; declare it with verify=False if it is write-only"
-            else:
-                outcome = "so the PLC cannot tell whether the device still holds it"
-            self._owner.plc.log.warning(self.station, f"{self.name} {finding}, {outcome}")
+    # Keeping the station and the log up to date
 
     def _note(self) -> None:
         self._owner.note(self)
@@ -403,15 +336,16 @@ class OutputPoint(LivePoint):
             self.output.is_unfit = any(each.refusal or each.obstacle for each in self.members)
             self._owner.subscription.offer(self.sender)
 
-    def _set_obstacle(self, obstacle: str) -> None:
-        if obstacle != self.obstacle:
-            self.obstacle = obstacle
-            self._note()
-            peer, subject = self._owner.peer, f"the turn of {self.name}"
-            if obstacle and obstacle != NO_FACTOR:
-                peer.warn(f"{self.name} is not sent: {obstacle}", subject)
-            elif not obstacle:
-                peer.recover(f"{self.name} waits no more", subject)
+    def _set_obstacle(self, obstacle: Obstacle | None, text: str = "") -> None:
+        if text == self._obstacle_text:
+            return
+        self.obstacle, self._obstacle_text = obstacle, text
+        self._note()
+        peer, subject = self._owner.peer, f"the turn of {self.name}"
+        if obstacle is None:
+            peer.recover(f"{self.name} waits no more", subject)
+        elif obstacle is not Obstacle.FACTOR:  # a factor is awaited at every start
+            peer.warn(f"{self.name} is not sent: {text}", subject)
 
     def _set_refusal(self, refusal: str) -> None:
         is_news, self.refusal = bool(refusal) != bool(self.refusal), refusal

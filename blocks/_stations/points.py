@@ -40,7 +40,6 @@ class Points:
         self.troubled: dict[LivePoint, None] = {}
         self.of_this_scan: dict[OutputPoint, None] = {}  # assigned, and not yet settled
         self.acknowledged: dict[Setting, None] = {}  # since the last scan
-        self.unverified: set[str] = set()  # the outputs that the log has named as such
         self._maybe_on: list[OutputPoint] = []  # as an earlier run or program has left them
         self._yet_to_scan: set[Task] = set()
         self._is_ramping = False  # a safe_stop() has assigned to one of them

@@ -13,7 +13,7 @@ from softplc._protocols.outputs.output import State as OutputState
 from softplc._protocols.points.codec import Unfit
 from softplc._runtime.plc import State
 from softplc.blocks._stations.live import NOTHING, LivePoint
-from softplc.blocks._stations.outputs import OutputPoint
+from softplc.blocks._stations.outputs import Obstacle, OutputPoint
 
 if TYPE_CHECKING:
     from softplc.blocks._stations.reads import PointRead
@@ -51,7 +51,7 @@ class Setting(OutputPoint):
 
     def acknowledged(self) -> None:
         """Called after a scan, if the device has acknowledged this point's write since the last."""
-        is_latest = self._is_held() and self not in self._owner.of_this_scan
+        is_latest = self.is_held() and self not in self._owner.of_this_scan
         if is_latest and self.settled is not NOTHING and self.forced is NOTHING:
             self._written, self._is_insisted_on = self.settled, False
             self._withdraw()
@@ -87,16 +87,13 @@ class Setting(OutputPoint):
         self._written = NOTHING
         super().end_stop()
 
-    def _alteration(self) -> str:
-        return ""
-
     def _insist(self) -> None:
         resends, now = self.output.resends, self._owner.plc.time_ns()
         if not self._is_unheld:
             return
         if now < resends.ends_at:
             if resends.longest == _LONGEST_BACK_OFF:
-                self._set_obstacle(_BACKING_OFF)
+                self._set_obstacle(Obstacle.BACK_OFF, _BACKING_OFF)
             return
         resends.take(now)
         self._stop_waiting()
@@ -108,8 +105,8 @@ class Setting(OutputPoint):
             self.send_again()
 
     def _stop_waiting(self) -> None:
-        if self.obstacle == _BACKING_OFF:
-            self._set_obstacle("")
+        if self.obstacle is Obstacle.BACK_OFF:
+            self._set_obstacle(None)
 
     def _stands_for(self, value: Any, raw: bytes) -> bool:
         try:

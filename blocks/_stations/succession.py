@@ -131,8 +131,7 @@ def _take_over_places(station: "Station", old: list[OutputPoint]) -> None:
     for point in _outputs(station):
         mine, theirs = point.output, by_place.get((point.sender.remote, point.codec.mask))
         if theirs and theirs.state is State.ALTERED and _size(point) == len(theirs.sent or b""):
-            mine.state, mine.sent, mine.found = theirs.state, theirs.sent, theirs.found
-            mine.holding = theirs.holding
+            mine.take_over_alteration(theirs)
     in_use = {
         (each.point.first.table, address)
         for each in old

@@ -121,7 +121,7 @@ class Image:
         for part in output.starting_parts(first.value):
             value[part] = output.safe[part]
         is_there = output.state in ACKNOWLEDGED and output.sent == bytes(value)
-        is_known = output.found_is_current or not output.is_readable
+        is_known = output.found.is_current or not output.is_readable
         if bytes(value) != first.value and is_known and not is_there:
             change = Change(output, bytes(value), first.scan, first.since, is_safe=False)
             output.waiting.insert(0, change)
@@ -129,7 +129,7 @@ class Image:
 
     def forget(self, output: Output) -> None:
         """Nothing is known of what the unit holds there."""
-        output.sent, output.found_is_current = None, False
+        output.sent, output.found = None, output.found.after_a_miss()
         self._meet(output, Event.FORGET)
 
     # What may be sent
@@ -209,7 +209,7 @@ class Image:
             if output.acknowledged != change.value:
                 output.acknowledged = None
             output.sent = change.value
-            output.found_is_current = output.found_is_steady = False
+            output.found = output.found.after_a_write()
             self._meet(output, Event.SEND)
 
     def acknowledged(self, changes: Sequence[Change], now: int) -> None:
@@ -275,8 +275,7 @@ class Image:
                 self.queue.merge(as_declared=False)
 
     def overwritten(self, output: Output) -> None:
-        output.found = None
-        output.found_is_current = output.found_is_steady = False
+        output.found = output.found.after_a_write()._replace(value=None)
         self._meet(output, Event.OVERWRITE)
 
     def spared(self, output: Output) -> None:
@@ -298,7 +297,7 @@ class Image:
     def missed(self, now: int) -> None:
         self.hung_up()
         for output in self.outputs:
-            output.found_is_current = False
+            output.found = output.found.after_a_miss()
             if self._is_worth_a_read(output):
                 self.to_check[output] = None
         for output in self.outputs:
@@ -402,7 +401,7 @@ class Image:
         """The unit may have restarted unseen, so each is read back, or else is sent again."""
         if not output.needs or output.wanted == output.safe:
             return
-        if output.is_readable and output.found != output.safe:
+        if output.is_readable and output.found.value != output.safe:
             self.to_check[output] = None  # if it has left its safe value already, it need not wait
         for each in output.needs:
             if each.is_readable and each.state in ACKNOWLEDGED:
@@ -426,15 +425,13 @@ class Image:
     def _compare(self, output: Output, value: bytes, now: int) -> None:
         agrees = value == output.sent
         # One that keeps changing never settles, but a second value that it holds proves as much.
-        has_held_another = output.found_agreed and output.found not in (value, bytes(len(value)))
+        has_held_another = output.found.agreed and output.found.value not in (
+            value,
+            bytes(len(value)),
+        )
         if agrees and any(value) and has_held_another:
             output.holding = Holding.EXPECTED
-        output.found_is_steady = value == output.found and (
-            output.found_is_current or output.found_is_steady
-        )
-        output.found, output.found_agreed, output.found_is_current = value, agrees, True
-        if agrees or output.state is State.WRITTEN:
-            output.found_instead = None if agrees else value
+        output.found = output.found.after_a_read(value, agrees, output.state is State.WRITTEN)
         is_expected = output.holding is Holding.EXPECTED
         is_settling = output.state is State.WRITTEN and now < output.acknowledged_at + SETTLING_TIME
         if is_settling and not (agrees and is_expected):
@@ -488,7 +485,7 @@ class Image:
 
 def _is_altered(output: Output) -> bool:
     """Of one that differs. No habit of a device switches a bit on."""
-    is_switched_on = output.is_flag and any(output.found or b"")
+    is_switched_on = output.is_flag and any(output.found.value or b"")
     return is_switched_on or output.state is not State.WRITTEN or output.holding is Holding.EXPECTED
 
 

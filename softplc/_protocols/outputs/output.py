@@ -23,6 +23,7 @@ not be repeated, so it counts as altered.
 from collections.abc import Callable
 from enum import Enum, auto
 from itertools import count
+from typing import NamedTuple
 
 import attrs
 
@@ -80,6 +81,31 @@ class Holding(Enum):
     UNTRIED = auto()
     EXPECTED = auto()
     NEVER_SEEN = auto()
+
+
+class Found(NamedTuple):
+    """What the read-backs have shown of an output."""
+
+    value: bytes | None = None  # in the latest
+    agreed: bool = False  # that was what had been sent
+    is_current: bool = False  # nothing has been sent, and no reply missed, since
+    is_steady: bool = False  # two reads in a row have found it, since the last write
+    instead: bytes | None = None  # of a value that was just written, as under a clamp
+
+    def after_a_read(self, value: bytes, agrees: bool, is_just_written: bool) -> "Found":
+        is_steady = value == self.value and (self.is_current or self.is_steady)
+        instead = self.instead
+        if agrees:
+            instead = None
+        elif is_just_written:
+            instead = value
+        return Found(value, agrees, is_current=True, is_steady=is_steady, instead=instead)
+
+    def after_a_miss(self) -> "Found":
+        return self._replace(is_current=False)
+
+    def after_a_write(self) -> "Found":
+        return self._replace(is_current=False, is_steady=False)
 
 
 @attrs.define
@@ -152,11 +178,7 @@ class Output:
     before_is_doubted: bool = False
     acknowledged: bytes | None = None  # even before a restart, unless another has left since
     acknowledged_at: int = 0
-    found: bytes | None = None  # by the latest read
-    found_agreed: bool = False  # that was what had been sent
-    found_is_current: bool = False  # nothing has been sent, and no reply missed, since
-    found_is_steady: bool = False  # two reads in a row have found it, since the last write
-    found_instead: bytes | None = None  # of a value that was just written, as under a clamp
+    found: Found = attrs.Factory(Found)
     tried: bytes | None = None  # the latest to have had its attempts
     skipped: int = 0  # values that were replaced before they could leave
     resends: BackOff = attrs.Factory(lambda: BackOff(longest=3600 * SECOND, calm=120 * SECOND))
@@ -183,9 +205,9 @@ class Output:
     def shows_a_restart(self, value: bytes) -> bool:
         """If a read finds this value."""
         if self.rests_at_another_value:
-            return not self.found_is_current and value not in (self.sent, self.found)
+            return not self.found.is_current and value not in (self.sent, self.found.value)
         may_be_cleared = self.holding is not Holding.EXPECTED and not any(value)
-        if value in (self.sent, self.found_instead) or may_be_cleared:
+        if value in (self.sent, self.found.instead) or may_be_cleared:
             return False
         if self.state is State.SENT:
             return self.can_show_a_restart and self.before_is_doubted and value != self.before
@@ -195,14 +217,20 @@ class Output:
     def rests_at_another_value(self) -> bool:
         """It is altered or clamped, and a restart would take that value too."""
         is_at_rest = self.state in (State.WRITTEN, State.ALTERED)
-        return is_at_rest and self.is_readable and self.found_is_steady and self.found != self.sent
+        differs = self.found.is_steady and self.found.value != self.sent
+        return is_at_rest and self.is_readable and differs
 
     def starting_parts(self, value: bytes) -> list[slice]:
         """Those with needs that this value takes out of safety, as far as a read has shown."""
         if not (self.needs and self.safe):
             return []
-        held = self.found if self.found and self.found_is_current else self.safe
+        held = self.found.value if self.found.value and self.found.is_current else self.safe
         return [each for each in self.guarded if value[each] != self.safe[each] == held[each]]
+
+    def take_over_alteration(self, other: "Output") -> None:
+        """It replaces an altered output in an online change, and must be left alone too."""
+        self.sent, self.found, self.holding = other.sent, Found(other.found.value), other.holding
+        self.state = State.ALTERED
 
     def meet(self, event: Event) -> None:
         counts_in, following = TRANSITIONS[event]

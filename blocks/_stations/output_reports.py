@@ -1,0 +1,138 @@
+"""What people are told of a written point: its trouble in words, the log and the alarm.
+
+It only reads the point's output in the image, and changes nothing there.
+"""
+
+import logging
+from typing import TYPE_CHECKING
+
+from softplc._protocols.bus.jobs import Contact
+from softplc._protocols.outputs.output import Holding, State
+from softplc._protocols.points.codec import Unfit
+
+if TYPE_CHECKING:
+    from softplc.blocks._stations.outputs import OutputPoint
+    from softplc.blocks._stations.points import Points
+
+
+class OutputReports:
+    def __init__(self, point: "OutputPoint", owner: "Points") -> None:
+        self._point, self._owner = point, owner
+        self._alarm = ""  # the name of the one that stands
+        self._alteration_told = ""
+        self._skips_told = 0
+        self._has_told_of_read_back = False
+
+    # Trouble in words. Each is empty if there is none.
+
+    def delivery_trouble(self) -> str:
+        """Why the device may not hold a value that has been handed to the image."""
+        point, now = self._point, self._owner.plc.time_ns()
+        output, sender = point.output, point.sender
+        if not sender.is_polled or self._owner.peer.contact is Contact.LOST:
+            return self._owner.why_not(sender)
+        if output.state is State.FAILED:
+            return str(sender.failure or "the device does not take it")
+        if sender.failure and not point.is_held():
+            return str(sender.failure)
+        if sender.is_late(output, now):
+            return "overdue"
+        if output.state is State.UNKNOWN or sender.done_at < 0:
+            return self.unmet_needs() or "it has not been written yet"
+        return self._read_back_trouble(now)
+
+    def unmet_needs(self) -> str:
+        image, waiting = self._point.sender.image, self._point.output.waiting
+        if not (image and waiting):
+            return ""
+        lacking = image.lacking(waiting[0])
+        names = [name for name, each in self._owner.outputs.items() if each.output in lacking]
+        return f"it waits until the device holds {', '.join(names)}" if names else ""
+
+    def alteration(self) -> str:
+        """Others may change a setting, so that is no trouble."""
+        output = self._point.output
+        if output.state is not State.ALTERED or self._point.point.is_read:
+            return ""
+        if output.found.value is None:
+            return "overwritten by another write"
+        found, sent = self._found_and_sent()
+        if found == sent:
+            return "another point of its group has been changed in the device"
+        return f"the device holds {self._in_words(found)}, not {self._in_words(sent)}"
+
+    def _found_and_sent(self) -> tuple[bytes, bytes]:
+        output, part = self._point.output, self._point.part
+        return (output.found.value or b"")[part], (output.sent or b"")[part]
+
+    def _in_words(self, data: bytes) -> str:
+        try:
+            return repr(self._point.decoded(data))
+        except Unfit:
+            return f"0x{data.hex().upper()}"
+
+    def _read_back_trouble(self, now: int) -> str:
+        job, output = self._point.read_back, self._point.output
+        if job is None or (job.is_trial and output.holding is not Holding.EXPECTED):
+            return ""
+        if job.failure and not output.is_readable:
+            return f"it cannot be read back: {job.failure}"
+        is_stale = job.is_overdue(now) and now - output.acknowledged_at > job.allowance
+        return "its read-back is overdue" if is_stale else ""
+
+    # The log and the alarm
+
+    def tell(self) -> None:
+        """Of whatever is new."""
+        self._tell_of_alteration()
+        self._tell_of_read_back()
+        self._tell_of_lost_pulses()
+
+    def _tell_of_alteration(self) -> None:
+        point, output, plc = self._point, self._point.output, self._owner.plc
+        if self._alarm and output.state is not State.ALTERED:
+            plc.clear_alarm(self._alarm)
+            self._alarm = ""
+        alteration = "" if output.found.value is None else self.alteration()
+        is_news, self._alteration_told = alteration != self._alteration_told, alteration
+        if not (alteration and is_news):
+            return
+        found, sent = self._found_and_sent()
+        if found == sent:  # the point of its group that has been changed says so
+            return
+        if output.is_kept or point.sender.every:
+            text = f"{point.name}: {alteration}; it will be sent again"
+            plc.log.happening(logging.WARNING, point.station, text, point.name)
+        else:
+            self._alarm = f"output {point.station}.{point.name}"
+            plc.raise_alarm(
+                self._alarm,
+                f"{point.station}.{point.name}: {alteration}. It is left so until it gets a new "
+                "value. Declare it with keep=True to have it sent again, or with verify=False if "
+                "the device changes it by design",
+            )
+
+    def _tell_of_read_back(self) -> None:
+        point, job = self._point, self._point.read_back
+        if self._has_told_of_read_back:
+            return
+        if point.output.holding is Holding.NEVER_SEEN:
+            finding = "does not read back as it was written"
+        elif job and job.is_trial and job.is_unreadable:
+            finding = f"cannot be read back ({job.failure or 'it is refused'})"
+        else:
+            return
+        self._has_told_of_read_back = True
+        if point.output.holding is Holding.EXPECTED:
+            outcome = "so it is not good; declare it with verify=False if it is write-only"
+        else:
+            outcome = "so the PLC cannot tell whether the device still holds it"
+        self._owner.plc.log.warning(point.station, f"{point.name} {finding}, {outcome}")
+
+    def _tell_of_lost_pulses(self) -> None:
+        point = self._point
+        if point.output.skipped != self._skips_told:
+            self._skips_told = point.output.skipped
+            if point.point.is_flag and not self._owner.peer.is_muted:
+                text = f"{point.name}: a pulse was too short for the line, and was not sent"
+                self._owner.plc.log.warning(point.station, text)
