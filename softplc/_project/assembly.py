@@ -184,7 +184,7 @@ class Assembly:
 
     def report(self, mistakes: list[Finding]) -> None:
         """Log them, or refuse to go on if the configuration is strict."""
-        if mistakes and self.config.strict:
+        if self.config.strict and any(each.bars_a_strict_start for each in mistakes):
             lines = "\n".join(each.lines("error") for each in mistakes)
             raise ProgramError(f"the programs do not pass a strict check\n{lines}")
         for each in mistakes:

@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from softplc._cli.main import main
+from softplc.testing import Sim
 
 PROGRAM = """
 from enum import IntEnum
@@ -21,6 +22,8 @@ class Drive(Station):
     speed = point("40002", write=True)
     ramp = point("40003", write=True, read=True)
     run = point("00001", write=True, safe=False)
+    relay = point("00011", count=4, write=True, safe=False)
+    level = point("40011", count=2, write=True)
     amps = point("30001")
     {methods}
 
@@ -71,6 +74,8 @@ def test_the_warning_shows_the_line_and_advises_needs(tmp_path):
         VARYING + 'held = drive.good("speed")\nready = held and self.wanted\ndrive.run = ready',
         'drive.speed, drive.run = self.setpoint, drive.good("speed")',
         'for each in self.line:\n each.speed = self.setpoint\n each.run = each.good("speed")',
+        VARYING + 'drive.relay[2] = drive.good("speed")',
+        VARYING + 'for n in range(4): drive.relay[n] = drive.good("speed")',
         GATED + "drive.speed += 1",
         GATED + "drive.speed = self.count.CV",
         GATED + "drive.speed = 10 if self.wanted else 50",
@@ -80,6 +85,25 @@ def test_the_warning_shows_the_line_and_advises_needs(tmp_path):
 def test_an_output_that_depends_on_a_changing_output_is_reported_once(tmp_path, scan):
     output = check(tmp_path, scan)
     assert (output.count("warning:"), output.count("needs=speed")) == (1, 1), output
+
+
+@pytest.mark.parametrize(("item", "warnings"), [("1", 1), ("self.count.CV", 1), ("0", 0)])
+def test_so_is_one_that_depends_on_a_changing_item(tmp_path, item, warnings):
+    scan = f'drive.level[{item}] = self.setpoint\ndrive.run = drive.good("level[1]")'
+    assert check(tmp_path, scan).count("warning:") == warnings
+
+
+def test_a_strict_project_that_followed_the_old_advice_still_starts(tmp_path):
+    check(tmp_path, VARYING + GATED)
+    file = tmp_path / "plc.toml"
+    file.write_text(
+        '[plc]\nstrict = true\n[ports.1]\ndevice = "one"\n[tasks.main]\nprograms = ["main.py"]\n'
+    )
+    assert CliRunner().invoke(main, ["check", str(file)]).exit_code == 1
+    sim = Sim.from_config(file)
+    sim.run(ms=100)
+    assert sim.running
+    assert any("needs=speed" in str(each) for each in sim.events)
 
 
 def test_a_station_s_own_method_counts_for_each_instance(tmp_path):

@@ -11,6 +11,8 @@ class Finding(NamedTuple):
     spot: Spot
     text: str
     fix: str
+    # A strict project that ran with an earlier release must still start after an upgrade.
+    bars_a_strict_start: bool = True
 
     def __str__(self) -> str:
         return f"{self.where}: {self.text}; {self.fix}"

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from enum import Enum, EnumMeta
 from inspect import getattr_static
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from softplc._language.source import Spot
 from softplc._project.checks.findings import Finding
@@ -29,7 +29,7 @@ _SCALARS = int, float, str, Enum
 class Assignment(NamedTuple):
     station: "Station"
     is_of_its_class: bool  # it is in the station's own method, which every instance may run
-    point: str
+    point: str  # or the name of an array, if the source does not say which item
     fixed_value: str | None  # as source text, or None if it can differ from scan to scan
     questions: list[tuple[str, str]]  # the method and the point, of each quality that it depends on
     spot: Spot
@@ -55,13 +55,15 @@ class Outputs:
                         f'{each.point} depends on {method}("{other}"), '
                         f"and {other} is not good while each new value is on its way",
                         f"drop the test, and declare {each.point} with needs={other}",
+                        bars_a_strict_start=False,
                     )
 
     def _changes(self, asker: Assignment, point: str) -> bool:
         values = {
             each.fixed_value
             for each in self.assignments
-            if each.point == point and each.may_share_a_station_with(asker)
+            if each.point in (point, point.partition("[")[0])
+            and each.may_share_a_station_with(asker)
         }
         return None in values or len(values) > 1
 
@@ -77,15 +79,23 @@ class AssignmentReader:
             if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
                 self._locals.setdefault(node.id, []).append(node)
 
-    def read(self, target: ast.Attribute, station: "Station", is_of_its_class: bool) -> Assignment:
+    def read(self, member: ast.Attribute, station: "Station", is_of_its_class: bool) -> Assignment:
+        """The station's member is assigned, or else it is an array of which an item is."""
+        target: ast.expr = member
+        name = member.attr
+        if isinstance(member.ctx, ast.Load):
+            target = item = cast(ast.Subscript, self._parents[member])
+            if isinstance(item.slice, ast.Constant):
+                name = f"{name}[{item.slice.value}]"
         questions = [
-            question
+            (method, other)
             for node in self._influences(target, set())
-            for question in self._questions_in(node, target, station)
+            for method, other in self._questions_in(node, member, station)
+            if other != name
         ]
         spot = Spot(self._function.source.file, target.lineno)
         fixed_value = self._fixed_value(target)
-        return Assignment(station, is_of_its_class, target.attr, fixed_value, questions, spot)
+        return Assignment(station, is_of_its_class, name, fixed_value, questions, spot)
 
     # What a value depends on
 
@@ -124,18 +134,18 @@ class AssignmentReader:
         return None
 
     def _questions_in(
-        self, node: ast.AST, target: ast.Attribute, station: "Station"
+        self, node: ast.AST, member: ast.Attribute, station: "Station"
     ) -> Iterator[tuple[str, str]]:
-        """If the node asks the target's own station about other points that are only written."""
+        """If the node asks the member's own station about points that are only written."""
         if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute)):
             return
         method, receiver = node.func.attr, node.func.value
         # The texts are compared, since drives[n] and drives[n - 1] are followed to one object.
-        if method not in _ASK_FOR_QUALITY or self._text(receiver) != self._text(target.value):
+        if method not in _ASK_FOR_QUALITY or self._text(receiver) != self._text(member.value):
             return
         for given in node.args:
             name = given.value if isinstance(given, ast.Constant) else None
-            if isinstance(name, str) and name != target.attr:
+            if isinstance(name, str):
                 point = station._declared.get(name)
                 if point is not None and point.is_written and not point.is_read:
                     yield method, name
@@ -152,7 +162,7 @@ class AssignmentReader:
 
     # Whether a value can change
 
-    def _fixed_value(self, target: ast.Attribute) -> str | None:
+    def _fixed_value(self, target: ast.expr) -> str | None:
         value = self._value_given(target)
         if value is None or isinstance(self._parents[target], ast.AugAssign):
             return None

@@ -60,7 +60,8 @@ def mute_slaves(plc: Plc, given: list[PortGiven]) -> Iterator[Finding]:
         if first := next((use for use in uses if use.number == port.number), None):
             # Findings go to the log, so the port need not say it again when polling begins.
             port.is_mute_slave_reported = True
-            yield Finding(first.spot, port.mute_slave_text(first.block._name), MUTE_SLAVE_ADVICE)
+            text = port.mute_slave_text(first.block._name)
+            yield Finding(first.spot, text, MUTE_SLAVE_ADVICE, bars_a_strict_start=False)
 
 
 def lines_ignored(plc: Plc, survey: Survey, given: list[PortGiven]) -> Iterator[Finding]:

@@ -24,7 +24,8 @@ def mistakes_in_points(plc: Plc) -> Iterator[Finding]:
         for name, value in vars(station).items():
             if isinstance(value, Point | PointArray):
                 text = f"{station._name}.{name} is declared outside the class, and is never polled"
-                yield Finding(station._plc_spot, text, "declare it in the body of the class")
+                fix = "declare it in the body of the class"
+                yield Finding(station._plc_spot, text, fix, bars_a_strict_start=False)
 
 
 def _overlaps(station: "Station") -> Iterator[Finding]:

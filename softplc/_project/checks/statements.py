@@ -125,6 +125,15 @@ class _Statements:
                 self._store(node, owner)
             if isinstance(node.ctx, ast.Load) or isinstance(parent, ast.AugAssign):
                 self._load(node, owner)
+            is_item_stored = isinstance(parent, ast.Subscript) and isinstance(parent.ctx, ast.Store)
+            if is_item_stored and is_station(owner) and f"{name}[0]" in owner._declared:
+                self._note_output(node, owner)
+
+    def _note_output(self, node: ast.Attribute, station: "Station") -> None:
+        if self._entry != "safe_stop":  # a stop may well wait for one output before the next
+            reader = AssignmentReader(self._function, self._value_of)
+            assignment = reader.read(node, station, is_of_its_class=station is self._self)
+            self._reading.outputs.assignments.append(assignment)
 
     def _through_the_class(self, node: ast.Attribute, cls: type) -> None:
         value = getattr_static(cls, node.attr, UNKNOWN)
@@ -169,11 +178,8 @@ class _Statements:
         elif is_station(owner) and name in owner._declared:
             if not owner._declared[name].is_written:
                 self._say(node, f"{name} is only read from {kind}", "declare it with write=True")
-            elif self._entry != "safe_stop":  # a stop may well wait for one output before the next
-                reader = AssignmentReader(self._function, self._value_of)
-                self._reading.outputs.assignments.append(
-                    reader.read(node, owner, is_of_its_class=owner is self._self)
-                )
+            else:
+                self._note_output(node, owner)
         elif is_station(owner) and name in owner._pins and owner._is_set_up:
             self._say(node, f"{name} is fixed when a station is made", f"give it to {kind}(...)")
         elif isinstance(owner, Block) and name in owner._pins:
