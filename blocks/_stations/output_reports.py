@@ -88,6 +88,14 @@ class OutputReports:
         self._tell_of_read_back()
         self._tell_of_lost_pulses()
 
+    def tell_of_early_safe_value(self) -> None:
+        """A `safe_stop()` is sending its group, and so cannot leave it running meanwhile."""
+        text = (
+            f"{self._point.name} goes to its safe value with the rest of its group, since a stop "
+            "sends no running value; take it out of the group if it must stay on during a ramp"
+        )
+        self._owner.plc.log.warning(self._point.station, text)
+
     def _tell_of_alteration(self) -> None:
         point, output, plc = self._point, self._point.output, self._owner.plc
         if self._alarm and output.state is not State.ALTERED:

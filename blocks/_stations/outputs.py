@@ -319,7 +319,13 @@ class OutputPoint(LivePoint):
                 each._set_obstacle(None)
         if missing:  # a stop that cannot send it must still name it as owed
             return NOT_YET if is_stopping else None
-        return b"".join(filter(None, parts))
+        wanted = b"".join(filter(None, parts))
+        if is_stopping and safe and wanted != safe:
+            for each in self.members:
+                is_running = each._running_data not in (None, safe[each.part])
+                if is_running and each._data == each._running_data:
+                    each._reports.tell_of_early_safe_value()
+        return wanted
 
     def _withdraw(self) -> None:
         self.given = self.settled = NOTHING

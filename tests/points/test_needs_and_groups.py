@@ -178,6 +178,7 @@ def test_a_stop_does_not_send_a_groups_running_value(sim):
     written, device["run"] = stored(device), 0
     sim.stop()
     assert {value for reference, value in written if reference == "400002"} == {0}
+    assert sum("run goes to its safe value with the rest" in str(each) for each in sim.events) == 1
 
 
 def test_a_force_on_one_point_of_a_group_does_not_keep_the_stop_from_another(sim):
