@@ -59,11 +59,11 @@ class Outputs:
                     )
 
     def _changes(self, asker: Assignment, point: str) -> bool:
+        array = point.partition("[")[0]
         values = {
             each.fixed_value
             for each in self.assignments
-            if each.point in (point, point.partition("[")[0])
-            and each.may_share_a_station_with(asker)
+            if each.point in (point, array) and each.may_share_a_station_with(asker)
         }
         return None in values or len(values) > 1
 

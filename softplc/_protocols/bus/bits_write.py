@@ -44,7 +44,7 @@ class BitsWrite(Write):
                 others |= self._last_acknowledged()
             word = word & ~self._mask_of(others) | self._bits_of(others)
             word = word & ~self._mask | int.from_bytes(self._payload)
-            self._requests[1] = requests.write_data(
+            self.planned[1] = requests.write_data(
                 self.peer.unit,
                 self.function,
                 self.remote.address,
@@ -82,7 +82,7 @@ class BitsWrite(Write):
         self._changes, self.is_midway = changes, False
         if (payload, mask) != (self._payload, self._mask):
             self._payload, self._mask = payload, mask
-            self._requests = self.plan()
+            self.planned = self.plan()
 
     def _neighbours(self, even_if_withdrawn: bool) -> dict[Output, bytes]:
         """The values that go again, since the word may be write-only."""

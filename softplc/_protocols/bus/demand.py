@@ -3,10 +3,12 @@
 import logging
 import math
 from collections.abc import Collection
+from functools import lru_cache
 
 from softplc._clock import MS, NEVER, SECOND
 from softplc._protocols.bus.scheduler import Scheduler
 from softplc._protocols.bus.transfers import Transfer
+from softplc._protocols.line import Line
 from softplc._protocols.link import Link
 from softplc._protocols.modbus import framing
 
@@ -21,14 +23,17 @@ def estimate(job: Transfer, link: Link) -> None:
     """Its time on the wire. The scheduler corrects the cost as it sees the station's delay."""
     line = job.policy.mode.line
     kind = link.options.modbus_framing(line)
-    times = [
-        sum(framing.characters(size, kind) for size in (len(each.pdu), each.reply_size))
-        * line.character_time
-        + 2 * line.silence
-        for each in job.plan()
-    ]
+    # A write's requests depend on its value, and a read's are planned already.
+    planned = job.plan() if job.writes else job.planned
+    times = [_wire_time(line, kind, len(each.pdu), each.reply_size) for each in planned]
     job.cost, job.wire_time = (0, 0) if link.mbap else (sum(times), max(times))
     job.is_measured = False
+
+
+@lru_cache(maxsize=1024)
+def _wire_time(line: Line, kind: str, request_size: int, reply_size: int) -> int:
+    characters = framing.characters(request_size, kind) + framing.characters(reply_size, kind)
+    return characters * line.character_time + 2 * line.silence
 
 
 def stretch(jobs: Collection[Transfer]) -> None:

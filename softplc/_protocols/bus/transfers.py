@@ -104,7 +104,7 @@ class Transfer(Work):
                 (part.start, self.area.part(start, len(part)))
                 for part, start in zip(self.parts, starts, strict=False)
             ]
-            self._requests = self.plan()
+            self.planned = self.plan()
             return []
         size, most = len(self.area.array), requests.LARGEST_COUNT[self.function]
         step, first = 1, self.area.first.address
@@ -124,12 +124,12 @@ class Transfer(Work):
             (self.remote.address + start, self.area.part(start, end - start))
             for start, end in pairwise([*cuts, size])
         ]
-        self._requests = self.plan()
+        self.planned = self.plan()
         return torn
 
     @property
     def has_pieces(self) -> bool:
-        return len(self._requests) > 1
+        return len(self.planned) > 1
 
     @property
     def is_in_use(self) -> bool:
@@ -191,17 +191,17 @@ class Transfer(Work):
     def request(self) -> Request:
         if not self.is_midway:
             self._piece = 0
-        return self._requests[self._piece]
+        return self.planned[self._piece]
 
     def accept(self, data: bytes, asked_at: int) -> bool:
         if not self._piece:
             self._began_at = asked_at
-        if self._piece + 1 < len(self._requests):
+        if self._piece + 1 < len(self.planned):
             self._piece += 1
             return False
         if self.failure or not self._has_recovered:
-            subject = str(self)
-            self.peer.recover(f"{subject} is good again", subject)
+            if self.peer.log.standing(self.peer.name()):
+                self.peer.recover(f"{self} is good again", str(self))
             self.failure, self._has_recovered = None, not self.peer.is_muted
         self._finish()
         return True

@@ -221,7 +221,7 @@ class Write(Transfer):
         self._changes, self.is_midway = changes, False
         if changes[0].value != self._payload or is_new_command:
             self._payload = changes[0].value
-            self._requests = self.plan()
+            self.planned = self.plan()
 
     def _is_owed_for_safety(self, output: Output) -> bool:
         is_the_last_word = output.wanted_is_safe and output.safe in (None, output.wanted)
