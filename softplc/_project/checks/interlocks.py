@@ -86,7 +86,7 @@ class AssignmentReader:
         if isinstance(member.ctx, ast.Load):
             target = item = cast(ast.Subscript, self._parents[member])
             if isinstance(item.slice, ast.Constant):
-                name = f"{name}[{item.slice.value}]"
+                name = f"{name}[{item.slice.value!r}]"
         questions = [
             (method, other)
             for node in self._influences(target, set())

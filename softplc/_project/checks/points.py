@@ -24,8 +24,7 @@ def mistakes_in_points(plc: Plc) -> Iterator[Finding]:
         for name, value in vars(station).items():
             if isinstance(value, Point | PointArray):
                 text = f"{station._name}.{name} is declared outside the class, and is never polled"
-                fix = "declare it in the body of the class"
-                yield Finding(station._plc_spot, text, fix, bars_a_strict_start=False)
+                yield Finding(station._plc_spot, text, "declare it in the body of the class")
 
 
 def _overlaps(station: "Station") -> Iterator[Finding]:
