@@ -193,15 +193,17 @@ def test_a_refresh_goes_on_after_a_change_that_was_taken_back(sim, at):
     assert (len(written) >= 9, drive.good("speed")) == (True, True)
 
 
+@pytest.mark.parametrize("tcp", [False, True])
 @pytest.mark.parametrize("delay", [520, 700, 950])
-def test_a_device_that_answers_after_its_time_out_gets_every_output_and_is_named(sim, delay):
+def test_a_device_that_answers_too_late_gets_every_output_and_is_named(sim, delay, tcp):
     kind = station_of(
         status=point("30001"),
         speed=point("40002", write=True, safe=0),
         limit=point("40009", write=True, safe=0),
         mode=point("40020", write=True),
     )
-    drive, device = running(sim, kind, timeout=500)
+    device = sim.port(1, tcp=tcp).attach(ModbusDevice(points=kind))
+    drive, _ = running(sim, kind, device, timeout=500)
     drive.speed = drive.limit = drive.mode = 1
     sim.run(2000)
     device.delay = delay
@@ -209,3 +211,14 @@ def test_a_device_that_answers_after_its_time_out_gets_every_output_and_is_named
     sim.run(10_000)
     assert (device["speed"], device["limit"], device["mode"], drive.written) == (2, 2, 2, True)
     assert "unit 1 has answered after its time-out" in "".join(map(str, sim.events))
+
+
+def test_a_late_reply_to_a_write_is_not_taken_for_an_echo(sim):
+    drive, device = running(sim, Drive)
+    drive.speed = 1
+    sim.run(2300)
+    device.delay, drive.speed = 650, 2
+    sim.run(100)
+    device.delay = 0
+    sim.run(3000)
+    assert ("after its time-out" in logged(sim), "echo" in logged(sim)) == (True, False)

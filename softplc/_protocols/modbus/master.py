@@ -49,7 +49,6 @@ class _Overdue(NamedTuple):
     until: int
     request: Request | None
     since: int
-    asked: Request  # what that reply would answer
 
 
 class _HungUp(Fault):
@@ -65,6 +64,7 @@ class Master:
         self.zero_is_a_device = False
         self.zero_was_silent_at: tuple[int, int] | None = None  # by `surprises`
         self.slow_units: set[int] = set()  # whose latest reply came after its time-out
+        self._given_up: dict[int, replies.ReplyFinder] = {}  # by unit: each would know a late reply
         self._overdue: dict[int, _Overdue] = {}  # by unit
         self._transaction = 0
         self._unanswered = 0
@@ -87,18 +87,26 @@ class Master:
         link = self.link
         if (stray := link.read()) and link.framing != "text":
             link.counters["stray_bytes"] += len(stray)
-            if stray == self._last_frame and not link.mbap:
+            is_late_reply = self.note_late_replies(stray)
+            if stray == self._last_frame and not (link.mbap or is_late_reply):
                 self.note_echo()
-            elif not link.mbap:
-                self._note_late_replies(stray)
 
-    def _note_late_replies(self, stray: bytes) -> None:
-        for unit, overdue in self._overdue.items():
-            finder = self.finder(overdue.asked)
-            if finder.feed(stray) or finder.finish():
-                self.slow_units.add(unit)
-                text = f"unit {unit} has answered after its time-out; give it a longer one"
-                self.link.log.warning(self.link.name, text)
+    def watch_for_late_reply(self, unit: int, finder: replies.ReplyFinder | None) -> None:
+        """With None, the unit owes no reply."""
+        if finder is None:
+            self._given_up.pop(unit, None)
+        else:
+            self._given_up[unit] = finder
+
+    def note_late_replies(self, data: bytes) -> bool:
+        """Returns whether these bytes complete the reply to a request that has timed out."""
+        late = [unit for unit, finder in self._given_up.items() if finder.feed(data)]
+        for unit in late:
+            del self._given_up[unit]
+            self.slow_units.add(unit)
+            text = f"unit {unit} has answered after its time-out; give it a longer one"
+            self.link.log.warning(self.link.name, text)
+        return bool(late)
 
     def send(self, frame: bytes) -> None:
         self.drop_input()
@@ -118,12 +126,11 @@ class Master:
             self._unanswered = 0
             self.link.renew_connection()
 
-    def expect_late_reply(self, asked: Request, timeout: int, is_open: bool, since: int) -> None:
+    def expect_late_reply(self, unit: int, timeout: int, to: Request | None, since: int) -> None:
         """A serial reply does not say what it answers, so only waiting tells two apart."""
         if not self.link.mbap or self.link.options.ignore_transaction_id:
             sent_at = self.link.output.sent_at
-            until, request = sent_at + self.patience(timeout), asked if is_open else None
-            self._overdue[asked.unit] = _Overdue(sent_at, until, request, since, asked)
+            self._overdue[unit] = _Overdue(sent_at, sent_at + self.patience(timeout), to, since)
 
     def clear_at(self, request: Request, timeout: int) -> int:
         """When a request may go. It waits no longer than its own time-out would ask."""
@@ -290,7 +297,12 @@ class Exchange:
         finally:
             # After a repeat, this may have been the reply to the first, with another to follow.
             if is_repeated or not (pdu or finder.has_begun):
-                master.expect_late_reply(request, self._timeout, not pdu, self.asked_at)
+                to = None if pdu else request
+                master.expect_late_reply(request.unit, self._timeout, to, self.asked_at)
+                # A finder that has found one reply cannot find a second.
+                master.watch_for_late_reply(request.unit, master.finder(request) if pdu else finder)
+            else:
+                master.watch_for_late_reply(request.unit, None)
         if is_slow and not (pdu and link.now() > link.output.sent_at + self._timeout):
             master.slow_units.discard(request.unit)
         master.count(is_answered=pdu is not None)
@@ -326,8 +338,11 @@ class Exchange:
     async def _receive(self, finder: replies.ReplyFinder, timeout: int) -> bytes | None:
         link = self._link
         hang_ups = link.hang_ups
+        has_numbers = link.mbap and not link.options.ignore_transaction_id
         while True:
             data = link.read()
+            if data and has_numbers:  # only its number tells a late reply from the one that is due
+                self._master.note_late_replies(data)
             pdu = finder.feed(data) if data else None
             deadline = min(link.output.sent_at + timeout, self._give_up_at)
             if pdu or link.now() >= deadline or link.hang_ups != hang_ups:

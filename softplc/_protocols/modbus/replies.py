@@ -196,12 +196,13 @@ class TcpReplyFinder(ReplyFinder):
 
     def fault(self) -> Fault:
         heard, unit = self._heard, self._request.unit
+        late = "only the reply to an earlier request came; raise the time-out"
+        if heard[2:5] == bytes(3) and self._is_of_an_earlier_request(0):
+            return Fault(Cause.NO_REPLY, f"no reply from unit {unit} in time: {late}")
         for start, size in self._candidates():
             flaws = self._flaws(start, size)
-            number = int.from_bytes(heard[start : start + 2])
-            if number and 0 < (self._transaction - number) & 0xFFFF <= _RECENT:
-                text = "only the reply to an earlier request came; raise the time-out"
-                return Fault(Cause.NO_REPLY, f"no reply from unit {unit} in time: {text}")
+            if self._is_of_an_earlier_request(start):
+                return Fault(Cause.NO_REPLY, f"no reply from unit {unit} in time: {late}")
             if flaws and start + framing.MBAP.size + size <= len(heard):
                 return Fault(
                     Cause.UNEXPECTED_REPLY,
@@ -224,6 +225,10 @@ class TcpReplyFinder(ReplyFinder):
             f"no reply from unit {unit}, though the connection is open; check the unit, which for "
             "a device that is not behind a gateway may have to be 255 or 0",
         )
+
+    def _is_of_an_earlier_request(self, start: int) -> bool:
+        number = int.from_bytes(self._heard[start : start + 2])
+        return bool(number) and 0 < (self._transaction - number) & 0xFFFF <= _RECENT
 
     def _candidates(self) -> Iterator[tuple[int, int]]:
         """Each start of a header that the expected function follows, and that message's size."""
