@@ -108,7 +108,7 @@ class OutputReports:
         found, sent = self._found_and_sent()
         if found == sent:  # the point of its group that has been changed says so
             return
-        if output.is_kept or point.sender.every:
+        if output.is_kept or output.is_refreshed:
             text = f"{point.name}: {alteration}; it will be sent again"
             plc.log.happening(logging.WARNING, point.station, text, point.name)
         else:

@@ -296,7 +296,7 @@ class OutputPoint(LivePoint):
     def _encode_anew(self) -> None:
         is_left_by_the_stop = self._owner.plc.state is State.STOPPING and self.given is NOTHING
         output = self.output
-        is_at_rest = not (output.waiting or self.obstacle or output.is_kept or self.sender.every)
+        is_at_rest = not (output.waiting or self.obstacle or output.is_kept or output.is_refreshed)
         if not (is_left_by_the_stop or (is_at_rest and output.state is OutputState.ALTERED)):
             self.send(in_place=True)
 

@@ -48,6 +48,7 @@ def make_writes(
             if member.point.every and not member.point.is_read:
                 refresh = int(member.point.every * MS)
                 write.every = min(write.every or refresh, refresh) or None
+                output.is_refreshed = True
     for name, needed in description.needs.items():
         for other in needed:
             points[name].output.needs.append(points[other].output)

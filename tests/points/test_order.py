@@ -1,8 +1,11 @@
 """The order in which outputs reach a device that loses frames, refuses or is busy."""
 
+from itertools import count
+
 import pytest
 
 from softplc import INT, UDINT, Program
+from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Refusal
 from softplc.blocks import point
 from softplc.testing import ModbusDevice
@@ -252,3 +255,58 @@ def test_two_stations_can_share_a_write_only_word(sim, reads_as):
     sim.stop()
     assert device.memory["400001"] & 3 == 0
     assert not alarm(sim)
+
+
+def control_word(**of_enable):
+    return station_of(
+        speed=point("40002", write=True, safe=0),
+        reverse=point("40001", bit=1, write=True),
+        run=point("40001", bit=0, write=True, safe=False, needs="speed"),
+        enable=point("40001", bit=3, write=True, safe=False, **of_enable),
+    )
+
+
+def test_a_bit_with_needs_does_not_wipe_the_others_of_a_write_only_word(sim):
+    drive, device = running(sim, control_word())
+    device.write_only("40001", reads_as=0)
+    drive.speed, drive.enable, drive.run = 30, True, False
+    for name, word in ("run", 9), ("reverse", 11):
+        sim.run(3000)
+        setattr(drive, name, True)
+        sim.run(3000)
+        assert device.memory["400001"] == word
+
+
+def test_a_write_with_a_period_waits_while_its_other_bits_are_held_up(sim, monkeypatch):
+    drive, device = running(sim, control_word(every=5000))
+    drive.speed, drive.enable, drive.reverse, drive.run = 30, True, False, False
+    turns, take_turn = count(), Write.take_turn
+    # A turn that is not taken costs no time, so only a count can end a loop of them.
+    monkeypatch.setattr(Write, "take_turn", lambda *a: 1 / (next(turns) < 1000) and take_turn(*a))
+    sim.run(2500)
+    device.be_busy(3000)
+    drive.reverse = True
+    sim.run(50)
+    drive.run = True
+    sim.run(8000)
+    assert device.memory["400001"] == 11
+
+
+def test_a_start_that_follows_a_stop_has_the_speed_that_came_between_them(sim):
+    kind = station_of(
+        speed=point("40002", write=True, safe=0),
+        run=point("00001", write=True, safe=False, needs="speed"),
+        ramp=point("40003", write=True),
+    )
+    drive, device = running(sim, kind, scan=lambda drive: None)
+    drive.speed, drive.run, drive.ramp = 45, True, 10
+    sim.run(3300)
+    written, sim.far(1).drop = stored(device), 1
+    drive.speed, drive.ramp = 50, 5
+    sim.run(50)
+    sim.far(1).drop = 0
+    for name, value in ("run", False), ("speed", 20), ("run", True), ("speed", 25):
+        setattr(drive, name, value)
+        sim.run(100)
+    sim.run(5000)
+    assert written.index(("400002", 20)) < written.index(("000001", 1))

@@ -59,6 +59,35 @@ def test_a_request_that_the_unit_always_ignores_does_not_make_it_a_restart(sim):
     assert "run: the device holds False, not True" in alarm(sim)
 
 
+@pytest.mark.parametrize("is_by_hand", [False, True])
+def test_a_restart_that_is_only_suspected_is_logged_and_undoes_no_change_by_hand(sim, is_by_hand):
+    _, device = running(sim, Drive, scan=start)
+    sim.run(3300)
+    device["run"] = not is_by_hand
+    sim.run(3000)
+    written, sim.far(1).drop = stored(device), 1
+    sim.run(450)
+    sim.far(1).drop, device.exception = 0, 4
+    sim.run(1500)
+    device.exception = None
+    sim.run(10_000)
+    assert (bool(written), "may have restarted" in logged(sim)) == (not is_by_hand,) * 2
+
+
+@pytest.mark.parametrize("mask_writes", [False, True])
+def test_the_period_of_one_bit_does_not_bring_back_another(sim, mask_writes):
+    kind = station_of(
+        run=point("40001", bit=0, write=True, safe=False),
+        alive=point("40001", bit=7, write=True, every=1000),
+    )
+    drive, device = running(sim, kind, mask_writes=mask_writes)
+    drive.run = drive.alive = True
+    sim.run(3300)
+    device.memory["400001"] = 0
+    sim.run(5000)
+    assert (device["run"], device["alive"]) == (False, True)
+
+
 def test_a_write_that_is_refused_overwrites_nothing(sim):
     kind = station_of(speed=point("40002", write=True, safe=0, verify=False))
     drive, device = running(sim, kind, scan=lambda drive: setattr(drive, "speed", 30))

@@ -17,7 +17,7 @@ from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Failure
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.requests import Request
-from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Holding, Output, State
+from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Output, State
 
 
 class BitsWrite(Write):
@@ -86,7 +86,7 @@ class BitsWrite(Write):
 
     def _neighbours(self, even_if_withdrawn: bool) -> dict[Output, bytes]:
         """The values that go again, since the word may be write-only."""
-        is_held = any(each.holding is Holding.EXPECTED for each in self._known_bits())
+        is_held = any(each.found.has_held for each in self._known_bits())
         if self._is_readable or self.may_mask or is_held:
             return {}
         known = self._last_acknowledged().items()

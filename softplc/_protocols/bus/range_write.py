@@ -32,6 +32,7 @@ class RangeWrite(Write):
         self.on_change = self.is_watched = on_change
         super().__init__(peer, function, remote, area, every, label=str(len(area.array)))
         self.output = Output(attempts=peer.attempts, is_command=self.is_one_off)
+        self.output.is_refreshed = every is not None
         self.outputs.append(self.output)
         self._sampled: bytes | None = None
         self._is_stopping = False

@@ -61,11 +61,11 @@ class ReadBack(Transfer):
             self._report(self.image, now)
         elif failure and requests.is_busy(failure):
             if self.is_trial or self.failures >= _MOST_BUSY_REPLIES:
-                self.image.unreadable(self.outputs, now)
+                self._give_up(self.image, now)
             elif any(each in self.image.to_check for each in self.outputs):
                 self.image.busy(())
         elif failure and (requests.is_an_answer(failure) or self.is_trial or self.failures):
-            self.image.unreadable(self.outputs, now)
+            self._give_up(self.image, now)
 
     def backed_off(self, now: int) -> None:
         # Each time that it is ignored, its unit can be asked nothing else for a while.
@@ -90,6 +90,14 @@ class ReadBack(Transfer):
         if self.code is None:
             return self.failures > 1
         return self.failures > 0 and self.code in _NOT_READABLE
+
+    def _give_up(self, image: Image, now: int) -> None:
+        if image.unreadable(self.outputs, now):
+            text = (
+                f"unit {self.peer.unit} may have restarted, since it has missed a reply and the "
+                f"{self} fails; its outputs are sent again"
+            )
+            self.peer.log.warning(self.peer.name(), text)
 
     def _report(self, image: Image, now: int) -> None:
         self.is_trial = False

@@ -257,8 +257,12 @@ class Scheduler:
             wake = job.rest_until
         elif job is peer.probe:
             wake = peer.probe_at
+        elif job.is_wanted or job.is_midway:
+            wake = job.rest_until
+        elif job.failures and job.writes:  # a retry is asked for, so only its period is left
+            wake = max(job.rest_until, job.due)
         else:
-            wake = job.rest_until if job.is_wanted or job.failures or job.is_midway else job.due
+            wake = job.rest_until if job.failures else job.due
         if wake > now:
             self._sleepers.add(job, wake)
         elif self._may_go(job):

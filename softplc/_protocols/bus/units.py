@@ -167,7 +167,9 @@ class Units:
         """After a job's run. Until an output is seen to hold, its loss would pass for a habit."""
         for output in self._not_looked_at.intersection(job.outputs):
             is_telling = output.state is State.WRITTEN and any(output.sent or b"")
-            if is_telling and output.holding is Holding.UNTRIED:
+            # Until a bit is seen to hold, each write of its word sends it again.
+            is_unseen_bit = output.word is not None and not output.found.has_held
+            if is_telling and (output.holding is Holding.UNTRIED or is_unseen_bit):
                 read_back = self._read_back_of[output]
                 due = min(read_back.due, output.acknowledged_at + SETTLING_TIME)
                 self._scheduler.set_due(read_back, due, now)
@@ -208,8 +210,7 @@ class Units:
             self._hurry_write(change, is_alone=len(image.queue) == 1)
         # A write that was waiting for its turn must get its period back if its change is cancelled.
         for job in list(self._held_back.get(unit, ())):
-            is_at_rest = any(o.wanted is not None and not o.waiting for o in job.outputs)
-            if not job.is_held_back or (is_at_rest and not image.is_stopping):
+            if not job.is_held_back or (job.has_one_to_refresh and not image.is_stopping):
                 del self._held_back[unit][job]
                 self._release(job, now)
 

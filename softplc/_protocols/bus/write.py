@@ -87,6 +87,11 @@ class Write(Transfer):
         owed = (each for each in self.outputs if each.wanted is not None)
         return not (self.is_withheld or all(each.holds(each.wanted) for each in owed))
 
+    @property
+    def has_one_to_refresh(self) -> bool:
+        """An output that its period would send again, since no change of it is waiting."""
+        return any(o.is_refreshed and o.wanted is not None and not o.waiting for o in self.outputs)
+
     def left_out(self) -> str:
         """After a stop: why it was not sent, although its unit may hold something else."""
         return ""
@@ -109,7 +114,7 @@ class Write(Transfer):
         """Its change has waited too long, or its period has passed long ago."""
         if output.waiting and not self.is_one_off:
             return now - output.waiting[0].since > self.allowance + self.cost
-        return output.wanted is not None and super().is_overdue(now)
+        return output.wanted is not None and output.is_refreshed and super().is_overdue(now)
 
     def is_overdue(self, now: int) -> bool:
         return any(self.is_late(each, now) for each in self.outputs)
@@ -134,7 +139,8 @@ class Write(Transfer):
         is_due = self.every is not None and self.due <= now and not image.is_stopping
         if is_due and not (self.is_wanted and any(each.waiting for each in self.outputs)):
             for output in self.outputs:
-                image.repeat(output, now)
+                if output.is_refreshed:
+                    image.repeat(output, now)
         mine = [each for each in image.next(now) if each.output in self.outputs]
         if not mine:
             return False

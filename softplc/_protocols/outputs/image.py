@@ -329,13 +329,21 @@ class Image:
             self._restore(now)
         return gone
 
-    def unreadable(self, outputs: Sequence[Output], now: int) -> None:
-        """A doubt that no read can settle is taken for a restart, if a read once could."""
+    def unreadable(self, outputs: Sequence[Output], now: int) -> bool:
+        """A doubt that no read can settle is taken for a restart, if a read once could.
+
+        That is only a suspicion, so it undoes no change by hand. Returns whether all is sent again.
+        """
         for output in outputs:
             output.is_readable = False
             self.to_check.pop(output, None)
-        if any(o.state is State.DOUBTED and o.holding is Holding.EXPECTED for o in outputs):
-            self._restarted(now)
+        is_doubted = any(
+            o.state is State.DOUBTED and o.holding is Holding.EXPECTED for o in outputs
+        )
+        if not is_doubted or any(o.state is State.ALTERED and not o.is_kept for o in self.outputs):
+            return False
+        self._restarted(now)
+        return True
 
     # The queue
 

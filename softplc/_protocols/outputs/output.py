@@ -91,6 +91,7 @@ class Found(NamedTuple):
     is_current: bool = False  # nothing has been sent, and no reply missed, since
     is_steady: bool = False  # two reads in a row have found it, since the last write
     instead: bytes | None = None  # of a value that was just written, as under a clamp
+    has_held: bool = False  # some read has found a value other than 0 that was sent
 
     def after_a_read(self, value: bytes, agrees: bool, is_just_written: bool) -> "Found":
         is_steady = value == self.value and (self.is_current or self.is_steady)
@@ -99,7 +100,8 @@ class Found(NamedTuple):
             instead = None
         elif is_just_written:
             instead = value
-        return Found(value, agrees, is_current=True, is_steady=is_steady, instead=instead)
+        has_held = self.has_held or (agrees and any(value))
+        return Found(value, agrees, True, is_steady, instead, has_held)
 
     def after_a_miss(self) -> "Found":
         return self._replace(is_current=False)
@@ -159,6 +161,7 @@ class Output:
     attempts: int = 2
     is_command: bool = False  # it goes once for each trigger, and never again
     is_kept: bool = False
+    is_refreshed: bool = False  # it is sent again at the period of its write
     is_flag: bool = False
     holding: Holding = Holding.UNTRIED
     number: int = attrs.field(factory=lambda: next(_declarations))
@@ -229,7 +232,7 @@ class Output:
 
     def take_over_alteration(self, other: "Output") -> None:
         """It replaces an altered output in an online change, and must be left alone too."""
-        self.sent, self.found, self.holding = other.sent, Found(other.found.value), other.holding
+        self.sent, self.found, self.holding = other.sent, other.found.after_a_write(), other.holding
         self.state = State.ALTERED
 
     def meet(self, event: Event) -> None:

@@ -15,6 +15,11 @@ def declaration_order(output: Output) -> tuple[bool, int]:
     return output.is_command, output.number
 
 
+def _is_the_only_one(change: Change) -> bool:
+    """Of its output, but for a safe value, which goes before all others anyway."""
+    return all(each is change or each.is_safe for each in change.output.waiting)
+
+
 class ChangeQueue:
     def __init__(self) -> None:
         self.safe: OrderedDict[Change, None] = OrderedDict()
@@ -95,6 +100,6 @@ class ChangeQueue:
         behind = takewhile(lambda each: each is not last, reversed(self.others))
         # Outputs that keep changing do not count, or the queue would grow with their number.
         is_relied_on = any(
-            each.output.waiting == [each] and each.output not in changing for each in behind
+            _is_the_only_one(each) and each.output not in changing for each in behind
         )
         return [] if is_relied_on or last is waiting[0] else [last]
