@@ -13,8 +13,8 @@ from softplc._protocols.bus.transfers import Read, Remote
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
 from softplc._runtime.connection import Connection, RemoteOutput
-from softplc._runtime.state.freezing import Freezer
 from softplc._runtime.stock import StockBlock
+from softplc._state.freezing import Freezer
 from softplc.blocks._lease import Lease
 from softplc.blocks._stations.subscription import Subscription
 from softplc.blocks._status import Status, fault_text, status_of

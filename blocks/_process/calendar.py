@@ -5,7 +5,8 @@ from typing import ClassVar
 
 from softplc._language.block import Input
 from softplc._runtime.stock import StockBlock
-from softplc._runtime.weeks import Week, parse_week, zone_named
+from softplc._runtime.weeks import Week, parse_week
+from softplc._zones import zone_named
 
 
 class _Zoned(StockBlock):

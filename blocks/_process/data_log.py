@@ -9,7 +9,7 @@ import numpy as np
 
 from softplc._language.block import Input, Output
 from softplc._runtime.log_row import LogRow, LogValue
-from softplc._runtime.weeks import zone_named
+from softplc._zones import zone_named
 from softplc.blocks._process.base import NOT_NEGATIVE, ProcessBlock, Rule
 
 _HOUR = 3_600_000

@@ -12,9 +12,9 @@ from softplc._protocols.line import parse_line
 from softplc._runtime.connection import Connection, RemoteOutput, Translate
 from softplc._runtime.plc import State
 from softplc._runtime.safe_stop import has_safe_values
-from softplc._runtime.state.freezing import Freezer
 from softplc._runtime.stock import StockBlock
 from softplc._runtime.task import Task
+from softplc._state.freezing import Freezer
 from softplc.blocks._present import stations_in
 from softplc.blocks._stations import succession
 from softplc.blocks._stations.reads import PointRead

@@ -18,9 +18,9 @@ from softplc._project.assembly import Assembly, blaming_the_program, config_of
 from softplc._project.model import Config, ProgramError, RetainConfig
 from softplc._protocols.line import Line
 from softplc._protocols.link import Surroundings
+from softplc._retention.restoring import Restorer
+from softplc._retention.rows import Snapshot
 from softplc._runtime.plc import Plc
-from softplc._runtime.retention.restoring import Restorer
-from softplc._runtime.retention.rows import Snapshot
 
 _NAMES_SHOWN = 20
 

@@ -9,7 +9,7 @@ from softplc._cli.params import DURATION
 from softplc._cli.remote import printable, remote_command
 from softplc._control.client import Client
 from softplc._control.service import Json
-from softplc._runtime.state.carrying import AFRESH, Outcome
+from softplc._state.carrying import AFRESH, Outcome
 
 _NO_ITEMS = 1 << 30  # a page that starts past the last outcome
 

@@ -14,11 +14,11 @@ from softplc._control.client import Client
 from softplc._language.program import Program
 from softplc._project.assembly import blaming_the_program
 from softplc._project.model import ConfigError
-from softplc._project.recording_file import BadRecording, Recording, save
 from softplc._protocols.link import Record
 from softplc._protocols.trace import decode
+from softplc._recording.file import BadRecording, Recording, save
+from softplc._recording.player import SOURCE
 from softplc._runtime import faults
-from softplc.testing._player import SOURCE
 from softplc.testing._replay import NotItsPrograms, Replay
 
 _PATH = click.Path(exists=True, dir_okay=False, path_type=Path)

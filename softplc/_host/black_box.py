@@ -11,9 +11,9 @@ from typing import Any
 from softplc._clock import SECOND, Timer
 from softplc._ports.real_clock import RealClock
 from softplc._project.model import RecordConfig
-from softplc._project.recording_file import save
+from softplc._recording.file import save
+from softplc._recording.recorder import Recorder
 from softplc._runtime.plc import Plc, State
-from softplc._runtime.recording.recorder import Recorder
 
 SOURCE = "recorder"
 

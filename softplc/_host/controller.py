@@ -25,9 +25,9 @@ from softplc._ports.targets import open_link
 from softplc._project.assembly import Assembly, blaming_the_program
 from softplc._project.model import Config, ConfigError, PortConfig, ProgramError, RetainConfig
 from softplc._protocols.link import Surroundings
+from softplc._retention.restoring import Restorer
 from softplc._runtime import faults, program_log
 from softplc._runtime.plc import State
-from softplc._runtime.retention.restoring import Restorer
 
 if TYPE_CHECKING:
     from softplc._host.black_box import BlackBox

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from softplc._change.change import SOURCE, Change
+from softplc._change.restarting import needs_a_restart
+from softplc._change.trial import OnTrial, pending_trial
 from softplc._clock import MS, Timer
 from softplc._ports.real_clock import RealClock
 from softplc._project.assembly import Assembly, Wanted, config_of
-from softplc._project.change.change import SOURCE, Change
-from softplc._project.change.restarting import needs_a_restart
-from softplc._project.change.trial import OnTrial, pending_trial
 from softplc._project.model import Config, ConfigError, ProgramError
 from softplc._runtime import faults
 from softplc._runtime.plc import State

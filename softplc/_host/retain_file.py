@@ -17,7 +17,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from softplc._runtime.retention.rows import Snapshot, is_range
+from softplc._retention.rows import Snapshot, is_range
 
 FORMAT = 2
 

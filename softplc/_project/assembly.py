@@ -9,11 +9,11 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from softplc._analysis.findings import Finding
+from softplc._analysis.mistakes import find_mistakes
 from softplc._clock import MS
 from softplc._language.program import Logic, Program
 from softplc._memory.tables import Memory
-from softplc._project.checks.findings import Finding
-from softplc._project.checks.mistakes import find_mistakes
 from softplc._project.loader import programs_in, sources
 from softplc._project.model import (
     Config,
@@ -24,12 +24,12 @@ from softplc._project.model import (
     TaskConfig,
 )
 from softplc._protocols.link import Link, Surroundings
+from softplc._retention.identity import Identities, Identity
+from softplc._retention.keeper import Keeper
+from softplc._retention.restoring import Restorer
+from softplc._retention.rows import Snapshot
 from softplc._runtime import faults
 from softplc._runtime.plc import Plc
-from softplc._runtime.retention.identity import Identities, Identity
-from softplc._runtime.retention.keeper import Keeper
-from softplc._runtime.retention.restoring import Restorer
-from softplc._runtime.retention.rows import Snapshot
 from softplc._runtime.roles import give_role
 from softplc._runtime.task import Task
 from softplc._spelling import suggest

@@ -4,13 +4,13 @@ import logging
 from functools import partial
 from typing import Any
 
+from softplc._analysis.statements import PORT_PINS
 from softplc._devices.dupline import DuplineDevice
 from softplc._devices.modbus import ModbusDevice
 from softplc._devices.points import DevicePoints
 from softplc._language.variables import Channel, Variable
 from softplc._memory.tables import Area
 from softplc._ports.simulated import SimulatedLine
-from softplc._project.checks.statements import PORT_PINS
 from softplc._runtime.plc import Plc
 from softplc._runtime.stock import StockBlock
 from softplc.blocks import Dupline, Station

@@ -22,10 +22,10 @@ from softplc._runtime import faults
 from softplc._runtime.connection import Connection
 from softplc._runtime.leftovers import Leftovers
 from softplc._runtime.log_row import LogRow
-from softplc._runtime.recording.tape import Tape
 from softplc._runtime.safe_stop import SafeStop
-from softplc._runtime.state.origin import Origin
+from softplc._runtime.tape import Tape
 from softplc._runtime.task import Task
+from softplc._state.origin import Origin
 
 STOP_SCANS = 300
 UNSAFE, FAULT = "safe stop", "fault"  # alarms

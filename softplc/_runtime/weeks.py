@@ -1,4 +1,4 @@
-"""Time zones, and the periods of a weekly schedule."""
+"""The periods of a weekly schedule."""
 
 import re
 from datetime import date, datetime, timedelta, tzinfo
@@ -11,21 +11,6 @@ _TIME = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?"
 _PERIOD = re.compile(rf"{_TIME} ?- ?{_TIME}")
 _DAY = 86_400
 _LONGEST = 2000  # characters
-
-
-def zone_named(name: str) -> tzinfo | None:
-    """None, for no name, stands for the system's own."""
-    if not name:
-        return None
-    import zoneinfo
-
-    try:
-        return zoneinfo.ZoneInfo(name[:64])
-    except (KeyError, ValueError, OSError, TypeError):
-        advice = 'write it as "Europe/Berlin"'
-        raise ValueError(
-            f"there is no time zone {name!r:.60}; {advice}, and see that tzdata is installed"
-        ) from None
 
 
 class _Period(NamedTuple):

@@ -17,29 +17,29 @@ from softplc._clock import VirtualClock
 from softplc._events import Event
 from softplc._language.program import Program
 from softplc._memory.references import Reference, Table
+from softplc._memory.shadow import apply, put_cells
 from softplc._memory.tables import LARGEST, Cell, Memory
 from softplc._project.assembly import Assembly, Wanted, check_classes, config_of
 from softplc._project.model import Config, PortConfig
-from softplc._project.recording_file import Recording
 from softplc._protocols.link import Surroundings
+from softplc._recording.entries import Facts, Scan
+from softplc._recording.file import Recording
+from softplc._recording.outside import Outside, unrecorded_in
+from softplc._recording.player import SOURCE, Player
+from softplc._recording.recorder import declarations_in, text_of
+from softplc._recording.watcher import Delta, Watcher, brief
 from softplc._runtime import program_log
 from softplc._runtime.plc import Hooks, State
-from softplc._runtime.recording.entries import Facts, Scan
-from softplc._runtime.recording.recorder import declarations_in, text_of
-from softplc._runtime.recording.tape import tap
-from softplc._runtime.recording.watcher import Delta, Watcher, brief
-from softplc._runtime.state.carrying import carry
-from softplc._runtime.state.freezing import is_same
-from softplc._runtime.state.matching import Matching
-from softplc._runtime.state.origin import Origin
-from softplc._runtime.state.owners import owners_of
-from softplc._runtime.state.shadow import apply, put_cells
-from softplc._runtime.state.thawing import ABSENT, Lost, Thawer
 from softplc._runtime.stock import StockBlock
+from softplc._runtime.tape import tap
 from softplc._runtime.task import Task
-from softplc._runtime.weeks import zone_named
-from softplc.testing._outside import Outside, unrecorded_in
-from softplc.testing._player import SOURCE, Player
+from softplc._state.carrying import carry
+from softplc._state.freezing import is_same
+from softplc._state.matching import Matching
+from softplc._state.origin import Origin
+from softplc._state.owners import owners_of
+from softplc._state.thawing import ABSENT, Lost, Thawer
+from softplc._zones import zone_named
 from softplc.testing._view import View
 
 

@@ -9,6 +9,8 @@ from typing import Any, Self, TypeVar, cast
 
 import attrs
 
+from softplc._change.change import TRIAL, Change
+from softplc._change.restarting import needs_a_restart
 from softplc._clock import MS, Clock, Timer, VirtualClock
 from softplc._events import Event
 from softplc._language.block import Block
@@ -16,18 +18,16 @@ from softplc._language.program import Program
 from softplc._memory.references import parse_range
 from softplc._memory.tables import Memory
 from softplc._project.assembly import Assembly, Wanted, check_classes, config_of
-from softplc._project.change.change import TRIAL, Change
-from softplc._project.change.restarting import needs_a_restart
 from softplc._project.model import Config, ConfigError, PortConfig, RetainConfig, TaskConfig
 from softplc._project.values import check_wait
 from softplc._protocols.device import Device
 from softplc._protocols.line import PortOptions
 from softplc._protocols.link import Surroundings
 from softplc._protocols.trace import decode
+from softplc._retention.rows import Snapshot
 from softplc._runtime import program_log
 from softplc._runtime.log_row import LogRow
 from softplc._runtime.plc import State
-from softplc._runtime.retention.rows import Snapshot
 from softplc._runtime.roles import Role, give_role
 from softplc._runtime.task import Task
 from softplc.testing._far_end import FarEnd

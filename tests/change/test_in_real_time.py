@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 from pymodbus.client import ModbusTcpClient
 
-from softplc._project.recording_file import Recording
+from softplc._recording.file import Recording
 from support.frames import rtu
 from support.processes import free_port, wait_for
 from support.reloading import EDITS, reload_repeatedly

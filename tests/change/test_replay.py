@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from softplc import Program
-from softplc._project import recording_file
+from softplc._recording import file as recording_file
 from softplc.blocks import FrameReader
 from softplc.testing import ModbusDevice, Replay, Sim
 from support.every_block import EveryBlock, busy

@@ -3,7 +3,7 @@
 import pytest
 
 from softplc import at
-from softplc._project.change.trial import pending_trial
+from softplc._change.trial import pending_trial
 from softplc.blocks import Alarm, Station, point
 from softplc.testing import ModbusDevice, Sim
 from support.control import client_of

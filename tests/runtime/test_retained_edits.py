@@ -274,9 +274,7 @@ def test_a_write_between_slow_scans_is_saved_within_the_interval():
 
 def test_only_what_has_changed_is_encoded(sim, monkeypatch):
     main, encoded = sim.load(version([0.5] * 1000)), []
-    monkeypatch.setattr(
-        "softplc._runtime.retention.rows.encode", lambda v: encoded.append(v) or b"1"
-    )
+    monkeypatch.setattr("softplc._retention.rows.encode", lambda v: encoded.append(v) or b"1")
     sim.scan(5)
     main.value[999] = 1.5
     sim.scan(5)

@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 
 from softplc import Program, at
-from softplc._project.recording_file import BadRecording
+from softplc._recording.file import BadRecording
 from softplc._register_tables.model import Options, Report, TableError
 from softplc._register_tables.points import read_points
 from softplc._register_tables.source import write_class

@@ -1,7 +1,7 @@
 """Recording a Sim, as `softplc run --record` does a PLC."""
 
-from softplc._project.recording_file import save
-from softplc._runtime.recording.recorder import Recorder
+from softplc._recording.file import save
+from softplc._recording.recorder import Recorder
 
 
 def recording(sim, file, length=60_000, memory=10**7):

@@ -1,0 +1,151 @@
+"""Making safe the outputs that an edit removes.
+
+Some safe values are known only to ``safe_stop()``, which must not run on the plant. So a twin of
+the old programs, with their state and no ports, runs it.
+"""
+
+import contextlib
+from collections.abc import Callable
+
+import attrs
+
+from softplc._change.generation import Generation
+from softplc._change.handover import Handover, state_of
+from softplc._clock import MS, SECOND, VirtualClock
+from softplc._memory.shadow import Cells, noting, swap_cells
+from softplc._memory.tables import Memory
+from softplc._project.assembly import Assembly
+from softplc._protocols.link import Surroundings
+from softplc._runtime.connection import RemoteOutput
+from softplc._runtime.plc import Plc, State
+from softplc._runtime.safe_stop import STOP_PERIOD, has_safe_values
+from softplc._runtime.task import Task
+from softplc._state.carrying import Outcome, carry
+from softplc._state.thawing import Thawer
+
+LONGEST_WAIT = 15 * SECOND
+
+_STEADY_SCANS = 3
+
+
+class Removals:
+    def __init__(
+        self, assembly: Assembly, old: Generation, new: Generation, handover: Handover
+    ) -> None:
+        self._assembly, self._old = assembly, old
+        leaving = [output for each in handover.retiring for output in each.outputs()]
+        staying = {
+            bit
+            for each in (new.connections if leaving else ())
+            for output in each.outputs()
+            for bit in output.bits
+        }
+        self._outputs = [each for each in leaving if not each.bits <= staying]
+        self._cells = handover.places.dropped_cells()
+        self._tests: dict[RemoteOutput, Callable[[], bool | None] | None] = {}
+        self._safe_cells: Cells = {}  # of located variables that are dropped
+
+    def foresee(self) -> list[Outcome]:
+        if self._assembly.plc.state is not State.RUNNING:
+            return self.after_a_stop()
+        return [
+            Outcome("removed", each.name, "it would be made safe first") for each in self._outputs
+        ]
+
+    def after_a_stop(self) -> list[Outcome]:
+        """Nothing is sent to a plant that stands."""
+        return [
+            Outcome("NOT SAFE", each.name, "the stop did not bring it to its safe value")
+            if each.bits & self._assembly.plc.unsafe_bits
+            else Outcome("removed", each.name, "it stays as the stop has left it")
+            for each in self._outputs
+        ]
+
+    def begin(self) -> None:
+        old, twins = self._old, {}
+        if (self._outputs or self._cells) and has_safe_values(old.programs):
+            with contextlib.suppress(Exception):  # then their safe values are not known
+                twin = self._stopped_twin()
+                twins = {id(old.owners[path]): each for path, each in twin.owners.items()}
+                self._safe_cells = {
+                    cell: value for cell, value in twin.origin.cells.items() if cell in self._cells
+                }
+        self._tests = {each: each.make_safe(twins.get(id(each.block))) for each in self._outputs}
+
+    def give_cells(self) -> Cells:
+        """Returns what they held."""
+        return swap_cells(self._assembly.plc.memory, self._safe_cells)
+
+    @property
+    def have_ended(self) -> bool:
+        return all(test is None or test() is not None for test in self._tests.values())
+
+    def outcomes(self) -> list[Outcome]:
+        found = []
+        for output, test in self._tests.items():
+            if test is None:
+                found.append(
+                    Outcome(
+                        "left", output.name, "it has no safe value, so the device keeps the last"
+                    )
+                )
+            else:
+                found.append(Outcome("made safe" if test() else "NOT SAFE", output.name))
+        return found
+
+    def follow_up(self, ended: Callable[[], None]) -> None:
+        """While the PLC runs on, until they have ended, or it has stopped."""
+        plc, limit = self._assembly.plc, self._assembly.plc.clock.now() + LONGEST_WAIT
+
+        def look(task: Task | None = None) -> None:
+            if task is None or self.have_ended or plc.clock.now() >= limit:
+                plc.hooks.remove(look, leave_to_the_stop)
+                self._assembly.is_undoing = False
+                ended()
+
+        def leave_to_the_stop() -> None:
+            plc.remote_writes += [each.write for each, test in self._tests.items() if test]
+
+        self._assembly.is_undoing = True
+        plc.hooks.stopping.append(leave_to_the_stop)
+        plc.hooks.after_scan.append(look)
+        plc.hooks.releasing.append(look)
+
+    def _stopped_twin(self) -> Generation:
+        """The cells of its origin are those that `safe_stop` has written."""
+        old, live = self._old, self._assembly.plc
+        config = attrs.evolve(self._assembly.config, retain=None)
+        assembly = Assembly(config, Surroundings.on(VirtualClock()), Memory(**config.memory))
+        tasks = {
+            task: assembly.plc.add_task(Task(task.name, task.period / MS)) for task in live.tasks
+        }
+        with live.watched():
+            assembly.load([each._replace(task=tasks[each.task]) for each in old.wanted])
+            twin, state, plc = Generation(assembly), state_of(old, live.memory), assembly.plc
+            for mine, theirs in zip(plc.memory._arrays, live.memory._arrays, strict=True):
+                mine[:] = theirs
+            paths = {path: path for path in old.owners if path in twin.owners}
+            carry(
+                state.values,
+                old.origin,
+                old.origin,
+                paths,
+                twin.owners,
+                Thawer(plc.memory, twin.owners),
+            )
+            plc.state, plc.now, plc.first_scan = State.STOPPING, live.now, False
+            twin.origin.cells = {}
+            _run_safe_stops(plc, twin)
+        return twin
+
+
+def _run_safe_stops(plc: Plc, twin: Generation) -> None:
+    """Until they say that they are done, or nothing changes any more."""
+    seen: list[object] = []
+    for _ in range(plc.stop_scans):
+        with noting(plc.memory, twin.origin.cells):
+            are_done = [each.safe_stop() for each in plc.programs.values()]
+        seen.append((dict(twin.origin.cells), state_of(twin, plc.memory).values))
+        if all(are_done) or seen[-_STEADY_SCANS:].count(seen[-1]) == _STEADY_SCANS:
+            return
+        plc.now += STOP_PERIOD // MS

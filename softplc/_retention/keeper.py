@@ -1,0 +1,198 @@
+"""When snapshots are taken."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from softplc._clock import MS, SECOND, Timer
+from softplc._language.variables import Variable
+from softplc._memory.tables import without_forces
+from softplc._retention.edits import Edit, with_edit
+from softplc._retention.identity import PROGRAMS
+from softplc._retention.restoring import SOURCE, Restorer
+from softplc._retention.rows import Snapshot
+from softplc._retention.stop_mark import StopMark
+from softplc._runtime.plc import Plc, State
+from softplc._runtime.safe_stop import has_safe_values
+from softplc._runtime.task import Task
+
+LAST_FAULT = "(fault)"
+
+
+class Keeper:
+    """Hands `save` the rows that have changed, at most `interval` ms after a change.
+
+    They are always from between two scans, and never from a scan that a fault has cut in half.
+    """
+
+    def __init__(
+        self, plc: Plc, saved: Snapshot, save: Callable[[Snapshot], None], interval: float
+    ) -> None:
+        self.restorer = Restorer(plc.memory, plc.log, saved)
+        self._plc, self._store = plc, save
+        self._stored = dict(saved)  # what a start would find, oldest first
+        self._interval = int(interval * MS)
+        self._now: Snapshot = {}  # every row, as it was last seen
+        self._kept: Snapshot = {}  # every row, as it should come back
+        self._unsaved: Snapshot = {}  # restored, or given by setup(), and not yet offered
+        self._fault = saved.get(LAST_FAULT, b"")
+        self._is_idle = not self._fault
+        self._assigned: set[tuple[int, str]] = set()  # while stopped: the owner's id, the name
+        self._next_at = 0
+        self._timer = Timer(plc.clock, self._between_scans)
+        if self._fault:
+            plc.log.warning(SOURCE, f"the last run ended in a fault: {self._fault.decode()}")
+        StopMark(plc, saved, self._save)
+        plc.hooks.after_scan.append(self._after_scan)
+        plc.hooks.stopping.append(self._stopping)
+        plc.hooks.stopped.append(self._stopped)
+        plc.hooks.closing += self._closing, self._timer.cancel, self._stop_noting
+        plc.hooks.starting.append(self._stop_noting)
+        plc.hooks.written.append(self._note_write)
+
+    def take_up(self) -> None:
+        """Call it when more has been restored."""
+        restorer = self.restorer
+        if restorer.variables.paths or restorer.ranges.areas:
+            self._is_idle = False
+            self._unsaved |= self._look() or {}
+            self._unsaved |= restorer.models | {PROGRAMS: restorer.identities.row()}
+
+    @contextmanager
+    def changing_to(self, restorer: Restorer, edit: Edit) -> Iterator[None]:
+        """Around a change of the programs. It is saved at once, since rows may have new names.
+
+        What the safe stop has left in a stopped PLC is still not saved; what the edit gives is.
+        """
+        self._closing()
+        old, left, kept = self.restorer, self._now, self._kept | self._unsaved
+        is_stopped = self._plc.state is State.STOPPED
+        may_be_safe_values = has_safe_values(self._plc.programs)
+        with without_forces(self._plc.memory):
+            apart = old.ranges.held_apart(kept) if is_stopped else {}
+        yield
+        self.restorer, self._now, self._unsaved = restorer, {}, {}
+        restorer.variables.forget()
+        self.take_up()
+        if is_stopped and self._now:
+            former = {edit.successor(path): key for key, path in old.variables.paths.items()}
+            for key, path in restorer.variables.paths.items():
+                was, now = former.get(path, ""), self._now[key]
+                if was in kept and was in left:
+                    is_edited = path in edit.variables or now != left[was]
+                    row = with_edit(kept[was], left[was], now) if is_edited else kept[was]
+                    self._unsaved[key] = row
+                elif may_be_safe_values and not edit.has_given(path):
+                    del self._unsaved[key]
+                    text = "is not saved until the PLC runs, since safe_stop() may have set it"
+                    self._plc.log.warning(SOURCE, f"{path} {text}")
+            with without_forces(self._plc.memory):
+                self._unsaved |= restorer.ranges.rows_with(edit.carry(apart))
+        self._offer({})
+        if self._plc.state is not State.RUNNING:
+            self._await_writes()
+
+    def stored(self) -> Snapshot:
+        """Of a PLC that has stopped: what a start would find, with what was written since."""
+        self._closing()
+        return dict(self._stored)
+
+    def _save(self, rows: Snapshot) -> None:
+        for key, data in rows.items():
+            self._stored.pop(key, None)
+            self._stored[key] = data
+        self._store(rows)
+
+    def _after_scan(self, task: Task) -> None:
+        """Waiting for the next scan might overshoot the interval, so this one has to do."""
+        if not self._is_idle:
+            now = self._plc.clock.now()
+            if now + task.period > self._next_at or self._plc.is_stepping:
+                self._next_at = now + self._interval
+                self._save_all()
+                self._timer.set(now + (self._interval or SECOND))
+
+    def _between_scans(self) -> None:
+        """Masters and people write too, however long the period is."""
+        if self._plc.state is State.RUNNING:
+            self._save_all()
+            self._timer.set(self._plc.clock.now() + (self._interval or SECOND))
+        elif self._plc.state is not State.STOPPING:
+            self._save_writes()
+            self._timer.set(self._plc.clock.now() + max(self._interval, SECOND))
+
+    def _stopping(self) -> None:
+        if not self._plc.fault:
+            self._save_all()
+        self._save_fault()
+
+    def _stopped(self) -> None:
+        self._save_fault()
+        if not self._is_idle:
+            self._look()  # what safe_stop() or half a scan wrote is seen, and not kept
+        self._await_writes()
+
+    def _await_writes(self) -> None:
+        if not self._is_idle:
+            self._plc.memory._written = set()
+            self._timer.set(self._plc.clock.now() + max(self._interval, SECOND))
+
+    def _closing(self) -> None:
+        if self._plc.state in (State.STOPPED, State.FAULTED) and self._timer.is_set:
+            self._save_writes()
+
+    def _save_fault(self) -> None:
+        if self._plc.fault:
+            self._fault = self._plc.fault_text.encode(errors="replace")
+            self._save({LAST_FAULT: self._fault})
+
+    def _save_all(self) -> None:
+        if self._look() is not None:
+            news = {} if self._now == self._kept and not self._unsaved else self._now
+            self._offer(news | {LAST_FAULT: b""} if self._fault else news)
+            self._fault = b""
+
+    def _note_write(self, variable: Variable) -> None:
+        if self._plc.memory._written is not None:
+            self._assigned.add((id(variable.owner), variable.attribute))
+
+    def _stop_noting(self) -> None:
+        self._plc.memory._written = None
+
+    def _save_writes(self) -> None:
+        """A write counts even if it leaves the very value that the safe stop had left."""
+        before, restorer = dict(self._now), self.restorer
+        if (news := self._look()) is None:
+            return
+        cells, self._plc.memory._written = self._plc.memory._written or set(), set()
+        news |= {key: self._now[key] for key in restorer.variables.among(self._assigned, cells)}
+        self._assigned.clear()
+        for key in restorer.ranges.areas:
+            kept = self._kept.get(key) or self._unsaved[key]
+            news.pop(key, None)
+            if (
+                merged := restorer.ranges.merge(key, kept, before[key], self._now[key], cells)
+            ) != kept:
+                news[key] = merged
+        if news:
+            self._offer(news)
+
+    def _look(self) -> Snapshot | None:
+        """What has changed since the last look. None if there is something that cannot be saved."""
+        try:
+            with without_forces(self._plc.memory):
+                rows = self.restorer.variables.news() | self.restorer.ranges.rows()
+        except Exception as error:  # whatever a program has put in its variables
+            self._plc.raise_alarm("retained value", f"nothing is saved: {error}")
+            return None
+        self._plc.clear_alarm("retained value")
+        news = {key: data for key, data in rows.items() if self._now.get(key) != data}
+        self._now |= news
+        return news
+
+    def _offer(self, rows: Snapshot) -> None:
+        known = self._kept | self._unsaved if self._unsaved else self._kept
+        news = {key: data for key, data in rows.items() if known.get(key) != data}
+        news, self._unsaved = self._unsaved | news, {}
+        if news:
+            self._kept |= {key: data for key, data in news.items() if key in self._now}
+            self._save(news)
