@@ -39,6 +39,8 @@ class OutputReports:
             return "overdue"
         if output.state is State.UNKNOWN or sender.done_at < 0:
             return self.unmet_needs() or "it has not been written yet"
+        if output.found.was_ignored:
+            return "the device did not take the last value that was read back"
         return self._read_back_trouble(now)
 
     def unmet_needs(self) -> str:
@@ -98,6 +100,8 @@ class OutputReports:
 
     def _tell_of_alteration(self) -> None:
         point, output, plc = self._point, self._point.output, self._owner.plc
+        if self._alarm and output.found.was_ignored:
+            return  # it stands until a value is seen to hold, and each new one is no news
         if self._alarm and output.state is not State.ALTERED:
             plc.clear_alarm(self._alarm)
             self._alarm = ""

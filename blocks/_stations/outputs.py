@@ -205,13 +205,17 @@ class OutputPoint(LivePoint):
         self.assign(self._accepted(value))
         if self.point.is_read:
             return "it is being written"
+        self.insist()
+        return ""
+
+    def insist(self) -> None:
         if self.output.state is OutputState.ALTERED:
             self.send()
             self.send_again()
-        return ""
 
     def force(self, value: Any) -> None:
         self._set_forced(self._accepted(value))
+        self._note()
         self.send()
 
     def release(self) -> None:
@@ -223,6 +227,7 @@ class OutputPoint(LivePoint):
             return
         forced = self.forced
         self._set_forced(NOTHING)
+        self._note()
         if self.settled is not NOTHING:
             self.send()
         elif self.point.safe is not None and not self.point.is_read:
@@ -336,10 +341,14 @@ class OutputPoint(LivePoint):
 
     # Keeping the station and the log up to date
 
+    def _is_unfit(self) -> bool:
+        """What the image has of it is stale. A force stands in for a value that is refused."""
+        return self.obstacle is not None or (bool(self.refusal) and self.forced is NOTHING)
+
     def _note(self) -> None:
         self._owner.note(self)
         if self.output.needed_by:
-            self.output.is_unfit = any(each.refusal or each.obstacle for each in self.members)
+            self.output.is_unfit = any(each._is_unfit() for each in self.members)
             self._owner.subscription.offer(self.sender)
 
     def _set_obstacle(self, obstacle: Obstacle | None, text: str = "") -> None:

@@ -73,8 +73,10 @@ class Setting(OutputPoint):
             text = f"{self.name} is {self._own!r} in the device, after {wanted!r} was written"
             self._owner.plc.log.happening(logging.WARNING, self.station, text, self.name)
         # A device that clears it takes it for a command or a heartbeat, which must not wait long.
+        # Nor must the value that stops a machine.
         is_cleared = not any(self.codec.merged(raw, bytes(len(raw))))
-        self.output.resends.longest = self.period if is_cleared else _LONGEST_BACK_OFF
+        is_urgent = is_cleared or wanted == self.point.safe
+        self.output.resends.longest = self.period if is_urgent else _LONGEST_BACK_OFF
         if self._is_insisted_on or self.forced is not NOTHING:
             self.raw = None
             self._insist()

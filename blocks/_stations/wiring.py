@@ -6,7 +6,7 @@ group are parts of one output. The bits of a word are outputs of their own that 
 
 from collections.abc import Iterable
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from softplc._clock import MS, SECOND
 from softplc._memory.references import Table
@@ -88,6 +88,9 @@ def _output_for(members: list[OutputPoint], peer: Remote) -> Output:
         each.output, each.members = output, members
         each.part = slice(start, start + each.codec.size)
     output.guarded = tuple(each.part for each in members if each.point.needs)
+    if len(parts := members[0].point.parts) > 1:
+        ends = accumulate((2 * len(each) for each in parts), initial=0)
+        output.parts = tuple(slice(*each) for each in pairwise(ends))
     output.is_flag = len(members) == 1 and members[0].point.is_flag
     return output
 

@@ -60,6 +60,8 @@ class Forces:
                 variable.channel.force(value)
             except ValueError as error:
                 raise ValueError(f"{variable.name}: {error}") from None
+            if by != _A_CHANGE:
+                variable.channel.insist()
             self._held[variable.name] = show(value), {}
             self._channels[variable.name] = variable.channel
         else:

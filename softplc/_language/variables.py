@@ -35,6 +35,9 @@ class Channel:
     def force(self, value: Any) -> None:
         raise ValueError("it cannot be forced")
 
+    def insist(self) -> None:
+        """A person has just given its value, which must reach a device that holds another."""
+
     def release(self) -> None:
         """End a force."""
 

@@ -181,6 +181,21 @@ def test_a_stop_does_not_send_a_groups_running_value(sim):
     assert sum("run goes to its safe value with the rest" in str(each) for each in sim.events) == 1
 
 
+def test_a_forced_value_meets_a_need_though_the_programs_own_is_unfit(sim):
+    def scan(drive):
+        drive.speed, drive.run = float("nan"), True
+
+    kind = station_of(
+        speed=point("40002", write=True, safe=0, scale=0.1),
+        run=point("00001", write=True, safe=False, needs="speed"),
+    )
+    _, device = running(sim, kind, scan=scan)
+    sim.run(2000)
+    Service(sim._plc).force("Main.device.speed", "20", "me")
+    sim.run(2000)
+    assert (device["speed"], device["run"]) == (20, True)
+
+
 def test_a_force_on_one_point_of_a_group_does_not_keep_the_stop_from_another(sim):
     _, device = running(sim, pair(), scan=start, safe_stop=lambda d: setattr(d, "run", 0) or True)
     Service(sim._plc).force("Main.device.speed", "20", "me")

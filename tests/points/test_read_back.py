@@ -111,6 +111,40 @@ def test_a_person_can_send_an_altered_output_again(sim):
     assert (device["run"], alarm(sim)) == (True, "")
 
 
+def test_a_force_sends_an_altered_output_again(sim):
+    _, device = running(sim, Drive, scan=lambda drive: setattr(drive, "run", False))
+    sim.run(2000)
+    device["run"] = True
+    sim.run(2000)
+    Service(sim._plc).force("Main.device.run", "false", "me")
+    sim.run(100)
+    assert not device["run"]
+
+
+@pytest.mark.parametrize("every", [100, 400, 1500])
+def test_an_output_that_keeps_changing_is_not_good_while_the_device_ignores_it(sim, every):
+    def ramp(drive):
+        drive.speed = 20 + sim.now // every % 20
+
+    drive, device = running(sim, Drive, scan=ramp)
+    sim.run(5000)
+    device.clamp("400002", 7, 7)
+    sim.run(4000)
+    for _ in range(300):
+        sim.scan()
+        assert not drive.good("speed")
+        assert "speed: the device holds 7" in alarm(sim)
+
+
+def test_the_safe_value_of_a_setting_does_not_back_off(sim):
+    kind = station_of(run=point("00001", write=True, read=True, safe=False))
+    _, device = running(sim, kind, scan=lambda drive: setattr(drive, "run", False), every=200)
+    for _ in range(8):
+        device["run"] = True
+        sim.run(2000)
+        assert not device["run"]
+
+
 def test_a_bit_that_is_switched_on_at_the_device_is_an_alarm_from_the_first(sim):
     io, module = running(sim, relays(), scan=lambda io: setattr(io, "pump", False))
     sim.run(100)

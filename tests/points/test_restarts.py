@@ -222,3 +222,23 @@ def test_a_late_reply_to_a_write_is_not_taken_for_an_echo(sim):
     device.delay = 0
     sim.run(3000)
     assert ("after its time-out" in logged(sim), "echo" in logged(sim)) == (True, False)
+
+
+@pytest.mark.parametrize("at", range(2, 30, 2))
+def test_half_of_a_value_in_parts_does_not_pass_for_a_restart(sim, at):
+    kind = station_of(
+        limit=point(("40002", "40003"), UDINT, write=True, safe=0),
+        run=point("00001", write=True, safe=False),
+    )
+    drive, device = running(sim, kind)
+    drive.limit, drive.run = 60_000, True
+    sim.run(3300)
+    device["run"] = False
+    sim.run(3000)
+    drive.limit = 70_000
+    sim.run(at)
+    sim.far(1).drop = 1
+    sim.run(100)
+    sim.far(1).drop = 0
+    sim.run(5000)
+    assert (device["limit"], device["run"]) == (70_000, False)

@@ -30,7 +30,7 @@ For a drive that restarts while it runs:
 from collections.abc import Sequence
 from itertools import chain, dropwhile
 
-from softplc._clock import SECOND
+from softplc._clock import NEVER, SECOND
 from softplc._protocols.outputs.output import (
     ACKNOWLEDGED,
     NOT_YET,
@@ -439,9 +439,15 @@ class Image:
         )
         if agrees and any(value) and has_held_another:
             output.holding = Holding.EXPECTED
+        if agrees:
+            output.differs_since = NEVER
+        elif output.differs_since == NEVER or value != output.found.value:
+            output.differs_since = now
         output.found = output.found.after_a_read(value, agrees, output.state is State.WRITTEN)
         is_expected = output.holding is Holding.EXPECTED
-        is_settling = output.state is State.WRITTEN and now < output.acknowledged_at + SETTLING_TIME
+        # A device that stands still is not settling, however often it is given a new value.
+        settled_at = min(output.acknowledged_at, output.differs_since) + SETTLING_TIME
+        is_settling = output.state is State.WRITTEN and now < settled_at
         if is_settling and not (agrees and is_expected):
             return
         self.to_check.pop(output, None)
@@ -451,6 +457,8 @@ class Image:
             if output.state is State.HELD and any(value):
                 output.holding = Holding.EXPECTED
         elif output.state in ACKNOWLEDGED and _is_altered(output):
+            if output.state is State.WRITTEN:
+                output.found = output.found._replace(was_ignored=True)
             self._meet(output, Event.DIFFER)
             self._check_the_rest()
         elif output.state is State.WRITTEN and output.holding is Holding.UNTRIED:

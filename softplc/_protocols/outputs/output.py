@@ -27,7 +27,7 @@ from typing import NamedTuple
 
 import attrs
 
-from softplc._clock import MS, SECOND
+from softplc._clock import MS, NEVER, SECOND
 
 
 class State(Enum):
@@ -92,6 +92,7 @@ class Found(NamedTuple):
     is_steady: bool = False  # two reads in a row have found it, since the last write
     instead: bytes | None = None  # of a value that was just written, as under a clamp
     has_held: bool = False  # some read has found a value other than 0 that was sent
+    was_ignored: bool = False  # a value was altered from the first, and no read has agreed since
 
     def after_a_read(self, value: bytes, agrees: bool, is_just_written: bool) -> "Found":
         is_steady = value == self.value and (self.is_current or self.is_steady)
@@ -101,7 +102,9 @@ class Found(NamedTuple):
         elif is_just_written:
             instead = value
         has_held = self.has_held or (agrees and any(value))
-        return Found(value, agrees, True, is_steady, instead, has_held)
+        return Found(
+            value, agrees, True, is_steady, instead, has_held, self.was_ignored and not agrees
+        )
 
     def after_a_miss(self) -> "Found":
         return self._replace(is_current=False)
@@ -157,6 +160,7 @@ class Output:
     needs: "list[Output]" = attrs.Factory(list)
     needed_by: "list[Output]" = attrs.Factory(list)
     guarded: tuple[slice, ...] = (WHOLE,)  # the parts that have those needs, if it is a group
+    parts: tuple[slice, ...] = (WHOLE,)  # that go in a request each
     word: object = None  # the same for those that are bits of one word
     attempts: int = 2
     is_command: bool = False  # it goes once for each trigger, and never again
@@ -181,6 +185,7 @@ class Output:
     before_is_doubted: bool = False
     acknowledged: bytes | None = None  # even before a restart, unless another has left since
     acknowledged_at: int = 0
+    differs_since: int = NEVER  # the first of the reads in a row that found one other value
     found: Found = attrs.Factory(Found)
     tried: bytes | None = None  # the latest to have had its attempts
     skipped: int = 0  # values that were replaced before they could leave
@@ -213,8 +218,17 @@ class Output:
         if value in (self.sent, self.found.instead) or may_be_cleared:
             return False
         if self.state is State.SENT:
-            return self.can_show_a_restart and self.before_is_doubted and value != self.before
+            return (
+                self.can_show_a_restart
+                and self.before_is_doubted
+                and not self._is_on_its_way(value)
+            )
         return self.state is State.DOUBTED
+
+    def _is_on_its_way(self, value: bytes) -> bool:
+        """Each part is that of the value that has left, or of the one before."""
+        sent, before = self.sent or b"", self.before or b""
+        return all(value[part] in (sent[part], before[part]) for part in self.parts)
 
     @property
     def rests_at_another_value(self) -> bool:
