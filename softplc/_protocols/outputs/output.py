@@ -102,9 +102,8 @@ class Found(NamedTuple):
         elif is_just_written:
             instead = value
         has_held = self.has_held or (agrees and any(value))
-        return Found(
-            value, agrees, True, is_steady, instead, has_held, self.was_ignored and not agrees
-        )
+        was_ignored = self.was_ignored and not agrees
+        return Found(value, agrees, True, is_steady, instead, has_held, was_ignored)
 
     def after_a_miss(self) -> "Found":
         return self._replace(is_current=False)
@@ -218,11 +217,8 @@ class Output:
         if value in (self.sent, self.found.instead) or may_be_cleared:
             return False
         if self.state is State.SENT:
-            return (
-                self.can_show_a_restart
-                and self.before_is_doubted
-                and not self._is_on_its_way(value)
-            )
+            is_doubted = self.can_show_a_restart and self.before_is_doubted
+            return is_doubted and not self._is_on_its_way(value)
         return self.state is State.DOUBTED
 
     def _is_on_its_way(self, value: bytes) -> bool:
