@@ -83,9 +83,8 @@ class Station(StockBlock):
     def __init_subclass__(cls, order: Order | None = None) -> None:
         if order is not None:
             cls._pins["order"] = cls._pins["order"]._replace(default=order)
-        if "_plc_is_twin" not in vars(cls):
-            cls._declared = points_of(cls, Station)
-            cls._description = describe(cls.__name__, cls._declared, lambda n: cls._pins[n].default)
+        cls._declared = points_of(cls, Station)
+        cls._description = describe(cls.__name__, cls._declared, lambda n: cls._pins[n].default)
 
     def _plc_prepare(self) -> None:
         self._check_pins()

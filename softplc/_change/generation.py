@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+from softplc._language.guard import NameGuard
 from softplc._language.program import Logic
 from softplc._language.variables import VariableTable
 from softplc._project.assembly import Assembly, Wanted
@@ -17,6 +18,7 @@ _FIELDS = {
     **dict.fromkeys(("programs", "shared", "modules", "sources"), dict),
     **dict.fromkeys(("made", "connections"), list),
     "variables": VariableTable,
+    "guard": NameGuard,
     "origin": Origin,
 }
 

@@ -7,7 +7,6 @@ from typing import (
     Any,
     ClassVar,
     NamedTuple,
-    NoReturn,
     ParamSpec,
     Self,
     TypeVar,
@@ -15,7 +14,7 @@ from typing import (
     dataclass_transform,
 )
 
-from softplc._language.calls import generate_call, twin_for
+from softplc._language.calls import generate_call
 from softplc._language.context import owner_of_new
 from softplc._language.located import check_located
 from softplc._language.program import Logic
@@ -50,19 +49,6 @@ def Output(default: T) -> T:  # noqa: N802
     return cast(T, _Pin(default, False))
 
 
-def _refuse_new_names(block: "Block", name: str, value: object) -> None:
-    if block._is_set_up and not hasattr(block, name):
-        _refuse(block, name)
-    object.__setattr__(block, name, value)
-
-
-def _refuse(block: "Block", name: str) -> NoReturn:
-    raise AttributeError(
-        f"{type(block).__name__} has no pin {name!r}; {suggest(name, block._pins)} "
-        "(a block's other variables are made in its setup())"
-    )
-
-
 class _BlockType(type):
     """Turns pins into slots, so that assigning to a misspelt one fails at no cost to the rest.
 
@@ -80,7 +66,6 @@ class _BlockType(type):
         slots = [key for key in own if key not in inherited]
         if "__slots__" not in body and not any(base.__dictoffset__ for base in bases):
             slots.append("__dict__")
-            body.setdefault("__setattr__", _refuse_new_names)
         body["__slots__"] = (*body.get("__slots__", ()), *slots)
         body["_pins"] = pins = inherited | own
         body["_inputs"] = frozenset(key for key, pin in pins.items() if pin.is_input)
@@ -91,18 +76,12 @@ class _BlockType(type):
         for base in callers[: callers.index(by_hand[-1])] if by_hand else ():
             if base not in by_hand:
                 del base.__call__
-        cls._is_guarded = cls.__setattr__ is _refuse_new_names
+        cls._is_guarded = bool(cls.__dictoffset__) and cls.__setattr__ is object.__setattr__
         cls._has_plain_call = not by_hand
         if cls._has_plain_call:
-            cls.__call__ = generate_call(
-                (key for key in pins if key in cls._inputs), cls._is_guarded
-            )
+            cls.__call__ = generate_call(key for key in pins if key in cls._inputs)
             cls.__call__.is_generated = True
         return cast(_BlockType, cls)
-
-    def __subclasses__(cls) -> list[Any]:
-        found: list[Any] = type.__subclasses__(cast(Any, cls))
-        return [each for each in found if "_plc_is_twin" not in vars(each)]
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -118,30 +97,26 @@ class Block(Logic, metaclass=_BlockType):
         "_name",
         "_plc_calls",
         "_plc_inner",
-        "_plc_size",
         "_plc_spot",
-        "_plc_twin",
         "_task",
     )
 
     _pins: ClassVar[dict[str, _Pin]]
     _inputs: ClassVar[frozenset[str]]
     _is_fixed: ClassVar[bool] = False  # its pins are read once, in setup()
-    _is_guarded: ClassVar[bool]
+    _is_guarded: ClassVar[bool]  # it could get new names, which would be mistakes
     _has_plain_call: ClassVar[bool]  # no class of it has a __call__ of its own
     _is_set_up: bool
     _name: str
     _plc_calls: Calls  # that have made it
     _plc_inner: int  # how many blocks were made while it was set up
-    _plc_size: int  # how many variables it has
     _plc_spot: Spot  # where it was made
-    _plc_twin: type  # its class during a call
     _task: object
 
     def __new__(cls, *args: Any, **pins: Any) -> Self:
         block = super().__new__(cls)
         object.__setattr__(block, "_is_set_up", False)
-        block._plc_spot, block._plc_twin, block._plc_size = calling_spot(), cls, 0
+        block._plc_spot = calling_spot()
         block._name, block._plc_inner, block._plc_calls = cls.__name__, 0, calls_of_the_user()
         block._plc, block._task = owner_of_new(cls.__name__)
         block._plc.made.append(block)
@@ -158,7 +133,7 @@ class Block(Logic, metaclass=_BlockType):
         check_located(self)
         self._is_set_up = True
         if self._is_guarded:
-            self._plc_twin, self._plc_size = twin_for(self), len(vars(self))
+            self._plc.guard.add(self)
 
     if TYPE_CHECKING and MYPY:
 
@@ -181,16 +156,6 @@ class Block(Logic, metaclass=_BlockType):
     def _trouble(self) -> str:
         """What is wrong, in words, for a person who looks less often than the block is called."""
         return ""
-
-    def _refuse_newcomers(self) -> None:
-        """After a call without the guard."""
-        own = vars(self)
-        if type(self) is not self._plc_twin:
-            for name in list(own)[self._plc_size :]:
-                if not hasattr(type(self), name):
-                    del own[name]
-                    _refuse(self, name)
-        self._plc_size = len(own)
 
     def _give(self, pins: dict[str, Any]) -> None:
         for name, value in pins.items():

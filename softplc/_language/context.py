@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Protocol
 
+from softplc._language.guard import NameGuard
 from softplc._memory.tables import Memory
 
 
@@ -13,6 +14,7 @@ class Runtime(Protocol):
     now: int
     first_scan: bool
     made: list[Any]
+    guard: NameGuard
     warm: set[int]  # the ids of the programs that got retained state back
 
     @property

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 from softplc._clock import MS, NEVER, SECOND
 from softplc._language.context import setting_up
 from softplc._language.globals import Globals, make_globals, seal
+from softplc._language.guard import NameGuard
 from softplc._language.located import check_located
 from softplc._language.program import Program
 from softplc._language.variables import Variable, VariableTable
@@ -89,6 +90,7 @@ class Plc:
         self.variables = VariableTable()
         self.shared: dict[object, Globals] = {}
         self.made: list[Any] = []  # every block, even one that no variable holds
+        self.guard = NameGuard()
         self.modules: dict[int, object] = {}  # by rack and slot
         self.remote_writes: list[Write] = []  # what a stop must bring to the stations
         self.unsafe_bits: set[object] = set()  # of the outputs that the last stop may have missed
@@ -159,6 +161,7 @@ class Plc:
             program.setup()
         check_located(program)
         self.programs[name := self.variables.add(program)] = program
+        self.guard.check()
         task.programs.append(program)
         task.is_fresh = True
         return name
@@ -266,6 +269,7 @@ class Plc:
                 if self.before_program:
                     self.before_program(program)
                 program.scan()
+            self.guard.check()
             if self.fault:  # the program swallowed the watchdog's exception
                 raise self.fault
         except BaseException as error:
@@ -377,7 +381,9 @@ class Plc:
     def _run_safe_stop(self, program: Program, now: int) -> bool:
         self.now = now // MS
         with self.watched():
-            return bool(program.safe_stop())
+            is_done = bool(program.safe_stop())
+            self.guard.check()
+        return is_done
 
     def _tell_of_overrun(self, task: Task) -> None:
         text = f"overran its period of {task.period / MS:g} ms"

@@ -26,7 +26,7 @@ class Tape(Protocol):
 def tap(blocks: Iterable[object]) -> None:
     for cls in {base for kind in set(map(type, blocks)) for base in kind.__mro__}:
         own = vars(cls)
-        if cls.__module__.startswith("softplc.blocks") and "_plc_is_twin" not in own:
+        if cls.__module__.startswith("softplc.blocks"):
             for how, names in ("ask", "_plc_asked"), ("call", "_plc_called"):
                 for name in getattr(cls, names, ()):
                     if (member := own.get(name)) is not None:

@@ -2,6 +2,7 @@
 
 import json
 import struct
+from functools import partial, wraps
 
 from benchmarks.rows import in_turn, row, seconds_of
 from benchmarks.scan import NOW, SCANS, BareTon
@@ -38,6 +39,31 @@ class Pump(Block):
         self.scans += 1
 
 
+def logged(method):
+    @wraps(method)
+    def wrapper(self):
+        return method(self)
+
+    return wrapper
+
+
+def count_a_scan(pump):
+    pump.scans += 1
+
+
+def rung_with_helpers(self):
+    self.delay(IN=self.Run and self.Level > 1.0, PT=500)
+    self.On = self.delay.Q
+    self.Speed = 1400 if self.On else 0
+    count_a_scan(self)
+
+
+class HelpedPump(Pump):
+    """It has a decorated method, and passes itself on."""
+
+    scan = logged(rung_with_helpers)
+
+
 class BarePump:
     __slots__ = ("Level", "On", "Run", "Speed", "delay", "scans")
 
@@ -50,6 +76,15 @@ class BarePump:
         self.On = self.delay.Q
         self.Speed = 1400 if self.On else 0
         self.scans += 1
+
+
+class BareHelpedPump(BarePump):
+    __slots__ = ()
+    scan = logged(rung_with_helpers)
+
+    def __call__(self, Run, Level):  # noqa: N803
+        self.Run, self.Level = Run, Level
+        self.scan()
 
 
 def bare_cell(view, address):
@@ -83,9 +118,9 @@ def timed(main, work):
     return took * 1e6 / SCANS
 
 
-def ours():
+def ours(kind=Pump):
     def setup(self):
-        self.pumps = [Pump() for _ in range(PUMPS)]
+        self.pumps = [kind() for _ in range(PUMPS)]
 
     body = {"scan": LOGIC["scan"], "setup": setup}
     for n in range(PUMPS):
@@ -101,7 +136,7 @@ def ours():
     return timed(sim.load(type("Main", (Program,), body)), lambda: sim.scan(SCANS))
 
 
-def bare():
+def bare(kind=BarePump):
     def run():
         for scan in range(SCANS):
             NOW[0] = 10 * scan
@@ -120,7 +155,7 @@ def bare():
             f"flow{n}": bare_real(words, 6 * n + 4),
         }
     main = type("Main", (), body)()
-    main.pumps = [BarePump() for _ in range(PUMPS)]
+    main.pumps = [kind() for _ in range(PUMPS)]
     return timed(main, run)
 
 
@@ -146,7 +181,10 @@ def floats():
 def measure(processes):
     mine, theirs = in_turn(31, ours, bare)
     work = "Scan of 50 user's blocks and 350 located reads and writes"
-    yield row(work, mine, "hand-written classes", theirs, "µs", at_most=1.5)
+    yield row(work, mine, "hand-written classes", theirs, "µs", at_most=1.3)
+    mine, theirs = in_turn(31, partial(ours, HelpedPump), partial(bare, BareHelpedPump))
+    work = "The same, with a decorated method that passes `self` on"
+    yield row(work, mine, "hand-written classes", theirs, "µs", at_most=1.3)
     values = floats()
     mine, counters, theirs = in_turn(
         3,

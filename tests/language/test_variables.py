@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import softplc
 from softplc import Block, Globals, Input, Memory, Output, Program, at
 from softplc._control.service import Service
-from softplc.blocks import TON
-from softplc.testing import Sim
+from softplc.blocks import TON, Station, point
+from softplc.testing import ModbusDevice, Sim
 
 TYPES = "WORD", "INT", "UINT", "DINT", "UDINT", "LINT", "ULINT", "REAL", "LREAL", "BOOL"
 EDGES = [sign * 2**n + d for n in (0, 15, 16, 31, 32, 63, 64) for sign in (1, -1) for d in (0, -1)]
@@ -132,19 +132,37 @@ class Counting(Block):
             self.Then()
 
 
-def test_a_call_keeps_its_checks_though_it_runs_without_the_guard(sim):
-    block = sim.add(Counting, In=1)
-    with pytest.raises(ZeroDivisionError):
-        block(In=0)
-    assert (type(block), block._plc_twin is Counting) == (Counting, False)
-    assert block._plc_twin not in Counting.__subclasses__()
-    for mistake in lambda: block(In=5, Then=lambda: scribble(block)), lambda: scribble(block):
-        with pytest.raises(AttributeError, match="did you mean Out"):
-            mistake()
+def test_a_call_refuses_an_output(sim):
     with pytest.raises(TypeError, match="is an output"):
-        block(Out=1)
-    block(In=2)
-    assert (block.Out, hasattr(block, "Outt")) == (5, False)
+        sim.add(Counting, In=1)(Out=1)
+
+
+def test_a_misspelt_name_faults_its_scan_before_any_output_leaves(sim):
+    class Drive(Station):
+        speed = point("40001", write=True)
+
+    class Main(Program):
+        def setup(self):
+            self.block, self.drive = Counting(In=5), Drive()
+
+        def scan(self):
+            self.block(Then=lambda: scribble(self.block))
+            self.drive.speed = 40
+
+    device, main = sim.port(1).attach(ModbusDevice(points=Drive)), sim.load(Main)
+    with pytest.raises(AttributeError, match=r"did you mean Out.* on Main\.block"):
+        sim.run(500)
+    assert (device["speed"], hasattr(main.block, "Outt")) == (0, False)
+
+
+def test_a_misspelt_name_on_a_block_fails_the_setup_that_assigns_it(sim):
+    class Main(Program):
+        def setup(self):
+            self.block = Counting()
+            scribble(self.block)
+
+    with pytest.raises(AttributeError, match="did you mean Out"):
+        sim.load(Main)
 
 
 def test_a_block_that_looks_at_its_class_or_has_its_own_call_sees_no_trick(sim):

@@ -124,7 +124,7 @@ def test_a_subclass_can_change_a_pins_default(sim):
 def test_a_misspelt_pin_never_passes(sim, kind, typo):
     block = sim.add(kind)
     with pytest.raises(AttributeError, match=typo):
-        setattr(block, typo, True)
+        (setattr(block, typo, True), sim.scan())
     with pytest.raises(TypeError, match=typo):
         block(**{typo: True})
     with pytest.raises(TypeError, match="did you mean"):
