@@ -54,6 +54,7 @@ class Clock(ABC):
     """Counts from zero, and never goes back."""
 
     zone: tzinfo | None = None  # the system's own, unless a test has given one
+    is_zone_the_systems = False  # in a replay, `zone` may stand for that of another system
 
     def __init__(self) -> None:
         # A handful are armed at a time and most are moved before they fire: a dict beats a heap.

@@ -5,7 +5,7 @@ from typing import Any
 
 from softplc._language.block import Input, Output
 from softplc._memory.references import parse_reference
-from softplc._memory.tables import Place
+from softplc._memory.tables import Cell, Place
 from softplc.blocks._process.alarm import Alarm, AlarmState
 from softplc.blocks._process.base import ProcessBlock
 
@@ -76,6 +76,10 @@ class AlarmGroup(ProcessBlock):
                 value = bits >> shift & (1 if place.first.table.holds_bits else 0xFFFF)
                 if place.read(memory) != value:
                     place.write(memory, value)
+
+    def _plc_shows_in(self) -> list[Cell]:
+        places = *self._active, *self._unacknowledged, *self._requests
+        return [cell for _, place in places for cell in place.cells]
 
     def _plc_changed(self) -> str:
         if self._first is None or self._first not in self._alarms:

@@ -1,6 +1,6 @@
 """The date and the time of day, and a weekly schedule. No timer depends on either."""
 
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from typing import ClassVar
 
 from softplc._language.block import Input
@@ -63,7 +63,12 @@ class Calendar(_Zoned):
         """It holds still during a scan."""
         zone = self._time_zone()
         time = datetime.fromtimestamp(self._plc.clock_time() / 1000, zone)
-        return time if zone else time.astimezone()
+        if zone is None:
+            return time.astimezone()
+        if self._zone is None and self._plc.clock.is_zone_the_systems:
+            # The system's zone gave the recorded program only an offset, so a replay does too.
+            return time.astimezone(timezone(time.utcoffset() or timedelta(), time.tzname() or ""))
+        return time
 
     @property
     def synchronised(self) -> bool:

@@ -17,6 +17,7 @@ class DutyStandby(ProcessBlock):
     """
 
     retained: ClassVar[tuple[str, ...]] = ("_rested",)
+    _plc_goes_by_position = True
 
     demand: int = Input(0)
     available: Sequence[object] = Input((True, True))

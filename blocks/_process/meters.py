@@ -20,6 +20,7 @@ class Totaliser(ProcessBlock):
     """Adds up `rate`, which is so much `per` ms. A rate nearer to 0 than `cutoff` counts as 0."""
 
     retained: ClassVar[tuple[str, ...]] = ("total", "missed")
+    _plc_runs_on = False  # so that a preset which is added to setup() takes effect
 
     rate: float = Input(0.0)
     valid: bool = Input(True)
@@ -56,6 +57,7 @@ class HourMeter(ProcessBlock):
     """Counts the hours for which `running` is on, and how often it comes on."""
 
     retained: ClassVar[tuple[str, ...]] = ("hours", "starts")
+    _plc_runs_on = False  # so that a preset which is added to setup() takes effect
 
     running: bool = Input(False)
     reset: bool = Input(False)

@@ -159,7 +159,10 @@ class MovingAverage(ProcessBlock):
             while span - spans[0] >= window:
                 span -= spans.popleft()
                 areas.popleft()
-            self._closed = span - self._open[0], sum(areas)  # afresh, so that no error builds up
+            self._closed = (
+                span - self._open[0],
+                math.fsum(areas),
+            )  # afresh, so that no error builds up
             area = self._closed[1] + self._open[1]
         if span > window:  # only a part of the oldest slice counts
             area -= areas[0] * ((span - window) / spans[0])

@@ -142,7 +142,7 @@ class OutputPoint(LivePoint):
         shown, output, self._running_data = self.settled, self.output, self._data
         if self.forced is not NOTHING:  # what it has held back may be the order to run
             shown, self._held_back = self.forced, self.settled
-            self._withdraw()
+            self.withdraw()
             self._set_forced(NOTHING)
         is_owed = output.wanted is not None and not output.holds(output.wanted)
         is_new = output.wanted not in (output.acknowledged, NOT_YET)
@@ -176,6 +176,15 @@ class OutputPoint(LivePoint):
         if self.given is self.settled is self.forced is NOTHING:
             return "it has not been given a value"
         return self._reports.delivery_trouble()
+
+    @property
+    def has_a_value(self) -> bool:
+        return self.settled is not NOTHING
+
+    @property
+    def is_on(self) -> bool:
+        """The program has left it at another value than its safe one. A setting is the device's."""
+        return self.has_a_value and self.settled != self.point.safe and not self.point.is_read
 
     def is_held(self) -> bool:
         return self.output.holds(self._data, self.part)
@@ -233,7 +242,7 @@ class OutputPoint(LivePoint):
         elif self.point.safe is not None and not self.point.is_read:
             self.assign(self.point.safe)
         else:
-            self._withdraw()
+            self.withdraw()
             self._show(self._own if self.point.is_read else forced)
 
     # From a value to bytes
@@ -332,7 +341,7 @@ class OutputPoint(LivePoint):
                     each._reports.tell_of_early_safe_value()
         return wanted
 
-    def _withdraw(self) -> None:
+    def withdraw(self) -> None:
         self.given = self.settled = NOTHING
         self._data = None
         self._set_obstacle(None)

@@ -109,6 +109,15 @@ class Points:
         self._maybe_on = [each for each in points if each.point.safe is not None]
         self._yet_to_scan = {task for task in self.plc.tasks if task.programs}
 
+    def reset(self, names: Iterable[str]) -> None:
+        """For an online change: these outputs go as at a start after a power cut."""
+        points = [self.outputs[name] for name in names]
+        for each in points:
+            each.withdraw()
+            if (first := self.first_values.get(each.name, NOTHING)) is not NOTHING:
+                each.assign(first)
+        self.make_safe_unless_assigned([*self._maybe_on, *points])
+
     def drop_this_scan(self) -> None:
         for each in self.of_this_scan:
             each.go_back()

@@ -54,7 +54,7 @@ class Setting(OutputPoint):
         is_latest = self.is_held() and self not in self._owner.of_this_scan
         if is_latest and self.settled is not NOTHING and self.forced is NOTHING:
             self._written, self._is_insisted_on = self.settled, False
-            self._withdraw()
+            self.withdraw()
         self.raw, self._is_unheld = None, False
         self.read_again()
 
@@ -85,7 +85,7 @@ class Setting(OutputPoint):
 
     def end_stop(self) -> None:
         if self.output.acknowledged == self._data:
-            self._withdraw()
+            self.withdraw()
         self._written = NOTHING
         super().end_stop()
 

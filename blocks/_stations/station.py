@@ -238,10 +238,12 @@ class Station(StockBlock):
         now, points, remote = self._plc.time_ns(), self._points, self._remote
         reads = [*self._transfers, *points.reader.reads] if points else self._transfers
         own = points and (len(points.troubled), points.forces)
+        outputs = [each.is_good() for each in points.outputs.values()] if points else []
         return (
             remote.contact,
             remote.failure,
             own,
+            outputs,
             [(job.done_at, job.is_good(now)) for job in reads],
         )
 
@@ -250,12 +252,12 @@ class Station(StockBlock):
         yield "good", (), self.good()
         yield "_forced", (), self._forced()
         for name, point in self._points.by_name.items() if self._points else ():
+            yield "good", (name,), point.is_good()
             if point.point.is_read:
-                yield "good", (name,), point.is_good()
                 yield "age_of", (name,), point.age()
         for name, items in self._points.arrays.items() if self._points else ():
+            yield "good", (name,), self.good(name)
             if items[0].point.is_read:
-                yield "good", (name,), self.good(name)
                 yield "age_of", (name,), self.age_of(name)
 
     def _plc_declarations(self) -> dict[str, str]:

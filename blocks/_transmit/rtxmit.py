@@ -98,6 +98,9 @@ class RTXMIT(StockBlock):
     def setup(self) -> None:
         self._duplex = _Duplex(self)
 
+    def _plc_is_busy(self) -> bool:
+        return self.ActiveTx or self.ActiveRx
+
     def scan(self) -> None:
         self._duplex.call()
 

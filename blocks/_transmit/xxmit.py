@@ -59,6 +59,9 @@ class XXMIT(StockBlock):
     def setup(self) -> None:
         self._engine = Engine(self, largest=32_767)
 
+    def _plc_is_busy(self) -> bool:
+        return self.Active
+
     def scan(self) -> None:
         engine = self._engine
         outcome = engine.call(self.Start, self.Command)

@@ -100,8 +100,14 @@ def _makes(mention: Mention, block: Block) -> bool:
     )
 
 
+def _steps_of(block: Block) -> tuple[str, ...]:
+    """The methods of a Sequence, none of which makes it move."""
+    is_a_sequence = type(block).__module__ == "softplc.blocks._process.sequence"
+    return ("move", "at", "entered", "left") if is_a_sequence else ()
+
+
 def _only_touches_pins(mention: Mention, block: Block) -> bool:
     parent = mention.parent
     if isinstance(parent, ast.Subscript) and (source := source_of(mention.file)):
         parent = source.parents[parent]
-    return isinstance(parent, ast.Attribute) and parent.attr in block._pins
+    return isinstance(parent, ast.Attribute) and parent.attr in {*block._pins, *_steps_of(block)}

@@ -27,6 +27,7 @@ def find_mistakes(plc: Plc, half_made: list[Logic], in_ports: bool) -> list[Find
         *uncalled_blocks(survey, plc.variables.everything),
         *layout.overlaps(),
         *layout.torn_numbers(),
+        *layout.bits_in_numbers(),
         *mistakes_in_points(plc),
         *layout.two_writers(reading.writers),
     ]

@@ -14,6 +14,7 @@ from softplc._language.globals import Globals
 from softplc._language.located import Located, located_in
 from softplc._language.program import Logic
 from softplc._language.source import Spot
+from softplc._language.walk import names_in
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Cell
 from softplc._memory.types import FLOATS, STRING
@@ -21,7 +22,6 @@ from softplc._ports.port import MUTE_SLAVE_ADVICE
 from softplc._protocols.line import Line
 from softplc._runtime.plc import Plc
 from softplc._runtime.stock import StockBlock
-from softplc._state.owners import names_in
 from softplc.blocks._present import poll_lists_in, port_keepers_in, stations_in
 from softplc.blocks._stations.job import Job
 
@@ -111,6 +111,7 @@ class Layout:
         self._classes: dict[Located[Any], set[type]] = defaultdict(set)
         self._at: dict[tuple[int, int], list[Located[Any]]] = defaultdict(list)
         self._jobs = [each for each in plc.made if isinstance(each, Job)]
+        self._showing = [each for each in plc.made if isinstance(each, StockBlock)]
         self._stations = [each for each in stations_in(plc.made) if each._is_set_up]
         for owner in {type(each): each for each in owners.values()}.values():
             for located in located_in(owner).values():
@@ -154,6 +155,17 @@ class Layout:
                         f"a {place.type} takes {place.type.size} registers; "
                         f"give {located.name} in place of the reference and the count",
                     )
+
+    def bits_in_numbers(self) -> Iterator[Finding]:
+        """As when an AlarmGroup has its bits in a REAL. A word may well be meant to show them."""
+        for block in self._showing:
+            cells = block._plc_shows_in()
+            sharing = (each for cell in cells for each in self._at.get(cell[:2], ()))
+            for located in dict.fromkeys(sharing):
+                place = located.place
+                if place.type in FLOATS or isinstance(place.type, STRING):
+                    text = f"{block._name} has bits within {place.label} ({place.type})"
+                    yield Finding(block._plc_spot, text, _ELSEWHERE)
 
     def two_writers(self, assignments: Writers) -> Iterator[Finding]:
         """Programs that share a variable of Globals have said that they mean to."""

@@ -1,11 +1,13 @@
 """Users' source as trees, and where it mentions each attribute."""
 
 import ast
+import codecs
 import linecache
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
+from importlib.util import decode_source
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -63,9 +65,18 @@ class Function(NamedTuple):
     source: Source
 
 
-def source_of(file: str) -> Source | None:
+def text_of(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace").replace("\r\n", "\n")
+    return decode_source(data)
+
+
+def source_of(file: str, texts: Mapping[str, bytes] | None = None) -> Source | None:
+    """`texts` has files as they were loaded, since those on the disk may have been edited."""
     if is_ours(file):
         return None
+    if texts and file in texts:
+        return _parse(file, text_of(texts[file]))
     linecache.checkcache(file)
     return _parse(file, "".join(linecache.getlines(file)))
 
@@ -78,13 +89,13 @@ def _parse(file: str, text: str) -> Source | None:
         return None
 
 
-def function_of(live: object) -> Function | None:
+def function_of(live: object, texts: Mapping[str, bytes] | None = None) -> Function | None:
     while isinstance(live, FunctionType | staticmethod) and hasattr(live, "__wrapped__"):
         live = live.__wrapped__
     if not isinstance(live, FunctionType):
         return None
     code = live.__code__
-    source = source_of(code.co_filename)
+    source = source_of(code.co_filename, texts)
     node = source and source.functions.get((code.co_firstlineno, code.co_name))
     return Function(live, node, source) if source and node else None
 
@@ -92,6 +103,29 @@ def function_of(live: object) -> Function | None:
 @lru_cache(maxsize=1000)
 def nodes_in(function: ast.FunctionDef) -> list[ast.AST]:
     return [node for node in ast.walk(function) if not isinstance(node, ast.expr_context)]
+
+
+def assignments_in(function: ast.FunctionDef) -> Iterator[tuple[ast.expr, ast.expr]]:
+    for node in nodes_in(function):
+        if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
+            for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
+                targets, values = getattr(target, "elts", [target]), getattr(node.value, "elts", [])
+                if target in targets or len(targets) != len(values):
+                    values = [node.value] * len(targets)
+                yield from zip(targets, values, strict=True)
+
+
+def names_behind(node: ast.AST, function: ast.FunctionDef) -> set[str]:
+    """The attributes that it mentions, itself or by way of local variables."""
+    assigned = [(t.id, value) for t, value in assignments_in(function) if isinstance(t, ast.Name)]
+    waiting, found = [node], set()
+    for expression in waiting:
+        for each in ast.walk(expression):
+            if isinstance(each, ast.Attribute):
+                found.add(each.attr)
+            elif isinstance(each, ast.Name):
+                waiting += [v for name, v in assigned if name == each.id and v not in waiting]
+    return found
 
 
 def attributes_of_self(function: ast.FunctionDef) -> Iterator[ast.Attribute]:
@@ -104,7 +138,8 @@ def attributes_of_self(function: ast.FunctionDef) -> Iterator[ast.Attribute]:
 class ClassSource:
     """The methods of a class and its bases. It `is_opaque` if they may use names unseen."""
 
-    def __init__(self, cls: type) -> None:
+    def __init__(self, cls: type, texts: Mapping[str, bytes] | None) -> None:
+        self.is_readable = True  # it has no method without source, such as a lambda
         self.methods: list[Function] = []
         self.own: dict[str, list[Mention]] = defaultdict(list)
         self.is_opaque = hasattr(cls, "__getattr__")
@@ -116,10 +151,11 @@ class ClassSource:
                     continue
                 overridden.add(name)
                 for live in _functions_in(member):
-                    if found := function_of(live):
+                    if found := function_of(live, texts):
                         self._add(found)
                     elif not is_ours(live.__code__.co_filename):
                         self.is_opaque = True
+                        self.is_readable &= live.__code__.co_filename.startswith("<")
 
     def _add(self, method: Function) -> None:
         self.methods.append(method)
@@ -146,21 +182,32 @@ def _functions_in(member: object) -> Iterator[FunctionType]:
 class Survey:
     """All the source of a PLC's programs and blocks, and of the functions that they name."""
 
-    def __init__(self, owners: list[object]) -> None:
-        self.classes = {cls: ClassSource(cls) for cls in dict.fromkeys(map(type, owners))}
+    def __init__(self, owners: list[object], texts: Mapping[str, bytes] | None = None) -> None:
+        self._texts = texts
+        self._stores: dict[tuple[type, str], int] = {}
+        self.classes = {cls: ClassSource(cls, texts) for cls in dict.fromkeys(map(type, owners))}
         methods = [method for each in self.classes.values() for method in each.methods]
         files = {method.source.file for method in methods}
         for names in {
             id(each.live.__globals__): each.live.__globals__ for each in methods
         }.values():
             files |= _files_behind(names)
-        self._sources = [source for file in files if (source := source_of(file))]
+        self._sources = [source for file in files if (source := source_of(file, texts))]
 
     def mentions(self, owner: object, name: str) -> list[Mention]:
         """Those that may be of this object's attribute."""
         known = self.classes.get(type(owner))
         foreign = (each for source in self._sources for each in source.foreign.get(name, ()))
         return [*(known.own.get(name, ()) if known else ()), *foreign]
+
+    def function_of(self, live: object) -> Function | None:
+        return function_of(live, self._texts)
+
+    def stores(self, owner: object, name: str) -> int:
+        """How many places may assign to this object's attribute."""
+        if (key := (type(owner), name)) not in self._stores:
+            self._stores[key] = sum(each.is_store for each in self.mentions(owner, name))
+        return self._stores[key]
 
     def is_quoted(self, name: str) -> bool:
         return any(name in source.strings for source in self._sources)

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard, cast
 
 from softplc._analysis.findings import Finding
 from softplc._analysis.interlocks import AssignmentReader, Outputs
-from softplc._analysis.scope import UNKNOWN, Scope
-from softplc._analysis.sources import Function, Survey, function_of, nodes_in
+from softplc._analysis.live import resolver_for
+from softplc._analysis.resolver import UNKNOWN
+from softplc._analysis.sources import Function, Survey, function_of, names_behind, nodes_in
 from softplc._analysis.typos import is_slip
 from softplc._language.block import Block
 from softplc._language.globals import Globals
@@ -54,7 +55,7 @@ class Reading:
         self.writers: dict[tuple[type, str], list[tuple[Logic, Spot]]] = {}
         self.ports: list[PortGiven] = []
         self.outputs = Outputs()
-        self.survey, self.half_made = survey, half_made
+        self.survey, self.half_made, self.owners = survey, half_made, owners
         self._waiting: deque[tuple[Function, list[object], str]] = deque()
         self._seen: set[tuple[object, ...]] = set()
         firsts = list({type(each): each for each in reversed(owners)}.values())
@@ -82,7 +83,7 @@ class _Statements:
         self._reading, self._function, self._entry = reading, function, entry
         self._survey = reading.survey
         self._self: Any = arguments[0] if arguments else UNKNOWN
-        self._value_of = Scope(reading.survey, function, arguments).value_of
+        self._value_of = resolver_for(function, reading.survey, arguments[:1]).one
         self._is_guarded = any(getattr(n, "id", None) in _GUARDS for n in nodes_in(function.node))
 
     def read(self) -> None:
@@ -171,6 +172,7 @@ class _Statements:
         name, kind = node.attr, type(owner).__name__
         member = getattr_static(type(owner), name, UNKNOWN)
         if isinstance(member, Located):
+            self._literal(node, member)
             if self._entry and self._entry != "safe_stop" and not self._is_a_substitute(node):
                 writer = self._self if isinstance(self._self, Logic) else owner
                 found = self._reading.writers.setdefault((type(owner), name), [])
@@ -196,12 +198,26 @@ class _Statements:
         elif member is UNKNOWN:
             self._store_of_own(node, owner)
 
+    def _literal(self, node: ast.Attribute, located: Located[Any]) -> None:
+        """``self.coil = "on"``, which would stop the PLC only when that line is reached."""
+        line = self._function.source.parents[node]
+        if not isinstance(line, ast.Assign | ast.AnnAssign) or line.value is None:
+            return
+        for each in _choices_of(line.value):
+            try:
+                value = ast.literal_eval(each)
+            except (ValueError, TypeError):
+                continue
+            try:
+                located.place.encode(value)
+            except (ValueError, TypeError, OverflowError) as error:
+                self._say(each, str(error), "give it a value of its type")
+
     def _is_a_substitute(self, node: ast.AST) -> bool:
         """As in ``if not self.reading.good: self.level = 0``."""
         while node is not self._function.node:
             node = self._function.source.parents[node]
-            tested = ast.walk(node.test) if isinstance(node, ast.If) else ()
-            if any(getattr(each, "attr", None) in _HEALTH for each in tested):
+            if isinstance(node, ast.If) and _HEALTH & names_behind(node.test, self._function.node):
                 return True
         return False
 
@@ -267,7 +283,7 @@ class _Statements:
         elif _is_one_of(callee, _TAKE_POINTS):
             self._points_named(node, cast("Station", callee.__self__))
         elif _is_one_of(callee, _TAKE_STEPS):
-            self._steps_named(node.args[:2] if callee.__name__ == "move" else node.args, callee)
+            self._steps_named(node.args[:2] if callee.__name__ == "move" else node.args, node.func)
         elif isinstance(callee, Block):
             self._pins(node, type(callee), _takes_only_pins(type(callee), "__call__"))
             for given in node.keywords:
@@ -288,8 +304,12 @@ class _Statements:
             elif isinstance(given, ast.Attribute) and self._value_of(given.value) is station:
                 self._say(given, f"{ast.unparse(given)} is a value", f'write "{given.attr}"')
 
-    def _steps_named(self, given: list[ast.expr], method: MethodType) -> None:
-        steps = cast("Sequence", method.__self__).steps
+    def _steps_named(self, given: list[ast.expr], method: ast.expr) -> None:
+        """Only some instances of a block may have a step, so it is enough that any has."""
+        alike = [each for each in self._reading.owners if type(each) is type(self._self)]
+        methods = resolver_for(self._function, self._survey, alike).values(method)
+        charts = (cast("Sequence", getattr(each, "__self__", None)) for each in methods)
+        steps = dict.fromkeys(step for chart in charts for step in getattr(chart, "steps", ()))
         for each in (inner for node in given for inner in getattr(node, "elts", [node])):
             if isinstance(each, ast.Constant) and each.value not in steps:
                 self._say(each, f"there is no step {each.value!r}", suggest(str(each.value), steps))
@@ -388,6 +408,12 @@ class _Statements:
                 self._say(node, f"a call of {name} returns nothing", f"call it, and then {fix}")
             elif not is_call and not _has_operators(cls):
                 self._say(node, f"{name} is a {cls.__name__}, which is neither true nor false", fix)
+
+
+def _choices_of(node: ast.expr) -> list[ast.expr]:
+    if isinstance(node, ast.IfExp):
+        return [*_choices_of(node.body), *_choices_of(node.orelse)]
+    return [node]
 
 
 def _is_closed(owner: Logic) -> bool:

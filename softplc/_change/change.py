@@ -1,28 +1,38 @@
 """One online change, in steps that each fit between two scans.
 
-import -> set up -> plan -> read the new points, make removed outputs safe -> take over -> trial
+    import -> set up -> plan -> rehearse -> read the new points, make removed outputs safe
+           -> take over -> trial
+
+Until the take-over, nothing of the old programs has been touched, so a refusal or an error at any
+step leaves them running. The take-over only reads their objects. An undo carries the state of the
+last whole scan back to them, and if they cannot take it, they go on as they were at the change.
 """
 
 import logging
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import nullcontext
 
+from softplc._change.forced import follow_forces
 from softplc._change.generation import Generation
-from softplc._change.handover import FrozenState, Handover, state_of
+from softplc._change.handover import Handover
 from softplc._change.removals import LONGEST_WAIT, Removals
-from softplc._change.trial import ALARM, Trial, pending_trial
+from softplc._change.trial import ALARM, Fallback, Trial, pending_trial
+from softplc._change.writers import Writers
 from softplc._language import forget_classes
 from softplc._language.program import Program
 from softplc._memory.shadow import Shadow, put_cells
 from softplc._project.assembly import Assembly, Wanted
 from softplc._project.loader import set_modules_aside, without_bytecode
-from softplc._project.model import ProgramError
-from softplc._retention.edits import Edit
+from softplc._project.model import ConfigError, ProgramError
 from softplc._retention.restoring import Restorer
 from softplc._runtime.plc import State
 from softplc._runtime.stock import StockBlock
-from softplc._state.carrying import AFRESH, Outcome
-from softplc._state.matching import renamings
+from softplc._state.addresses import text_of
+from softplc._state.outline import outline_of
+from softplc._state.plan import AFRESH, Answers, BadAnswer, Entry, Plan, ask, news_in
+from softplc._state.planner import make_plan
+from softplc._state.programs import pair_programs
+from softplc._state.variables import evidence_of
 
 TRIAL = 10_000  # ms
 SOURCE = "reload"
@@ -43,14 +53,17 @@ class Change:
         from_files: bool,
         trial: float,
         checks: bool,
+        answers: Answers,
     ) -> None:
-        self.outcomes: list[Outcome] = []
+        self.entries: list[Entry] = []
+        self.questions = ""  # of a dry run; any other is refused with them
         self.verdict = self.failure = ""
         self.trial: Trial | None = None
-        self._assembly, self._plc = assembly, assembly.plc
+        self._assembly, self._plc, self._answers = assembly, assembly.plc, answers
         self._load, self._from_files, self._trial_time = load, from_files, trial
         self._checks = checks  # for mistakes, unless another process has
         self._is_afresh = False  # nothing is taken from programs that have faulted
+        self._plan = Plan()
         self._bring_back: Callable[[], None] = lambda: None
 
     def steps(self, is_dry: bool = False, by: str = "the test") -> Generator[bool, None, None]:
@@ -62,20 +75,22 @@ class Change:
         self._old, self._new = Generation(self._assembly), Generation(self._assembly, is_new=True)
         handover, self._is_afresh = None, self._plc.state is State.FAULTED
         try:
-            yield from self._prepare()
-            handover = Handover(self._old, self._new, self._plc.memory, self._is_afresh)
+            yield from self._set_up()
+            handover = yield from self._make_the_plan()
+            if self._plan.questions:
+                self.questions = ask(self._plan.questions, "softplc reload", self._answers)
+                if not is_dry:
+                    raise ProgramError(self.questions)
+            yield False
+            rehearsed = [AFRESH] if self._is_afresh else handover.rehearse()
+            self.entries = self._with_those_of_the_plan(rehearsed)
             removals = Removals(self._assembly, self._old, self._new, handover)
-            self._ask_for_objections()
-            yield False
-            handover.find_unconnected()
-            yield False
-            self.outcomes = [AFRESH] if self._is_afresh else handover.outcomes()
             if is_dry:
-                self.outcomes += removals.foresee()
+                self.entries += removals.foresee()
                 return
             yield False
-            yield from self._get_ready(handover, removals)
-            self._take_over(handover, removals, by)
+            of_outputs = yield from self._get_ready(handover, removals)
+            self._take_over(handover, removals, rehearsed, of_outputs, by)
             handover = None
         finally:
             if self.trial is None and not self.verdict:
@@ -85,16 +100,13 @@ class Change:
                     handover.call_off()
                 forget_classes()
 
-    def _prepare(self) -> Iterator[bool]:
+    def _set_up(self) -> Iterator[bool]:
         plc, new, keeper = self._plc, self._new, self._assembly.keeper
         self._stored = keeper.stored() if keeper and self._is_afresh else {}
         with new.in_preparation(), without_bytecode():
             if self._from_files:
                 self._bring_back = set_modules_aside()
             new.wanted[:] = self._load()
-        prefixes = keeper.restorer.prefixes if keeper else {}
-        renamed = renamings(self._old.programs, [each.cls.__name__ for each in new.wanted])
-        self._former = {to: prefixes[name] for name, to in renamed.items() if name in prefixes}
         yield False
         live = Shadow(plc.memory)
         live.catch_up()
@@ -103,37 +115,67 @@ class Change:
                 for table in plc.memory._arrays:  # as at a start
                     if table.any():
                         table.fill(0)
-                with new.origin.noting(plc):
-                    for cls, task, _ in new.wanted:
-                        program = cls.__new__(cls)
-                        self._assembly.set_warm(program, self._is_warm(cls))
-                        plc.load(program, task)
-                new.restorer = self._assembly.restorer_for(new.wanted, {}, {})
+                self._assembly.set_up_again(new.wanted, self._is_warm)
+                new.restorer = self._assembly.restorer_for({}, Answers())
                 if self._checks:
                     self._assembly.report(self._assembly.new_mistakes())
             finally:
                 live.put_back()
         yield False
 
-    def _ask_for_objections(self) -> None:
-        try:
-            for hook in self._plc.hooks.changing:
-                hook(self._new.table)
-        except ValueError as error:
-            raise ProgramError(str(error)) from None
-
     def _is_warm(self, cls: type[Program]) -> bool:
         if self._is_afresh:
             stored = Restorer(self._plc.memory, self._plc.log, self._stored)
-            prefix = self._former.get(cls.__name__, cls.__name__)
-            return self._assembly.will_be_warm(cls, prefix, stored)
+            return self._assembly.will_be_warm(cls, cls.__name__, stored)
         return id(self._old.programs.get(cls.__name__)) in self._plc.warm
 
-    def _get_ready(self, handover: Handover, removals: Removals) -> Iterator[bool]:
+    def _make_the_plan(self) -> Generator[bool, None, Handover]:
+        old, new, memory = self._old, self._new, self._plc.memory
+        if self._is_afresh:
+            return Handover(old, new, memory, self._plan)
+        outlines = outline_of(old.origin), outline_of(new.origin)
+        yield False
+        snapshot = old.origin.snapshot(memory, old.owners)
+        evidence = evidence_of(snapshot, old.origin, lambda: old.usage.indices & new.usage.indices)
+        programs = pair_programs(old.origin.identities, new.origin.identities)
+        try:
+            plan = self._plan = make_plan(*outlines, programs, self._answers, evidence)
+        except BadAnswer as error:
+            raise ConfigError(str(error)) from None
+        yield False
+        is_edited, driven = self._is_edited(), set()
+        if is_edited:
+            writers = Writers(old, new, plan, memory)
+            writers.add_to_the_plan()
+            driven = writers.driven_before()
+        timed = {name for name, _ in old.usage.timed & new.usage.timed}
+        handover = Handover(old, new, memory, plan, driven, timed, is_edited)
+        if self._plc.forced:
+            plan.questions += follow_forces(
+                self._plc.forced, old, new, plan, handover.touched_bits()
+            )[1]
+        return handover
+
+    def _is_edited(self) -> bool:
+        old, new = self._old, self._new
+        if self._from_files:
+            return old.sources != new.sources
+        return [each.cls for each in old.wanted] != [each.cls for each in new.wanted]
+
+    def _with_those_of_the_plan(self, entries: list[Entry]) -> list[Entry]:
+        plan = self._plan
+        asked = sorted(plan.succession.reset & plan.answered)
+        own = [Entry("reset", text_of(each), "as was asked", is_loss=True) for each in asked]
+        told = {each.name for each in plan.entries}
+        return [*own, *plan.entries, *(e for e in entries if e.is_news or e.name not in told)]
+
+    def _get_ready(
+        self, handover: Handover, removals: Removals
+    ) -> Generator[bool, None, list[Entry]]:
+        """Returns what became of the outputs that are removed."""
         plc = self._plc
         if plc.state is not State.RUNNING:
-            self.outcomes += removals.after_a_stop()
-            return
+            return removals.after_a_stop()
         for each in handover.beginning:
             each.warm_up()
         removals.begin()
@@ -144,19 +186,36 @@ class Change:
             yield True
             if plc.state is not State.RUNNING or plc.started_at != started_at:
                 raise ProgramError("the PLC stopped while the change was under way")
-        self.outcomes += removals.outcomes()
+        return removals.entries()
 
-    def _take_over(self, handover: Handover, removals: Removals, by: str) -> None:
+    def _take_over(
+        self,
+        handover: Handover,
+        removals: Removals,
+        rehearsed: list[Entry],
+        of_outputs: list[Entry],
+        by: str,
+    ) -> None:
         plc, self._handover = self._plc, handover
         if (plc.state is State.FAULTED) != self._is_afresh:
             raise ProgramError("the PLC faulted while the change was under way")
         if self._is_afresh:
             self._start_afresh()
-        self._lost = self._hand_over(self._new, state_of(self._old, plc.memory))
-        self.outcomes += self._lost
+            self._forces = {name: name for name in plc.forced}
+        else:
+            touched = handover.touched_bits() if plc.forced else {}
+            self._forces, _ = follow_forces(plc.forced, self._old, self._new, self._plan, touched)
+        carried = self._hand_over(self._new, self._forces)
+        if not self._is_afresh:  # the values may have changed since the rehearsal
+            names = {each.name for each in carried}
+            others = [
+                each for each in rehearsed if each.name not in names and each.verdict == "set"
+            ]
+            self.entries = self._with_those_of_the_plan(carried + others)
+        self.entries += of_outputs
         self._running_cells = removals.give_cells()
         plc.log.record(logging.INFO, SOURCE, f"{', '.join(plc.programs)} changed, by {by}")
-        self._tell(self.outcomes)
+        self._tell(self.entries)
         if self._is_afresh:  # there is nothing sound to go back to
             self._end("")
             plc.revive()
@@ -166,43 +225,54 @@ class Change:
     def _start_afresh(self) -> None:
         """With the memory that `setup` gave, and what is retained, as a new process would."""
         new, keeper, memory = self._new, self._assembly.keeper, self._plc.memory
-        saved = keeper.stored() if keeper else {}
+        saved, live = keeper.stored() if keeper else {}, Shadow(memory)
+        live.catch_up()
         for table in memory._arrays:
             table.fill(0)
         put_cells(memory, new.origin.cells)
-        with new.in_preparation():
-            new.restorer = self._assembly.restorer_for(new.wanted, saved, self._former)
+        try:
+            with new.in_preparation():
+                new.restorer = self._assembly.restorer_for(saved, self._answers)
+        except ConfigError:
+            live.put_back()
+            raise
         for path, owner in new.owners.items():
-            if isinstance(owner, StockBlock) and type(old := self._old.owners.get(path)) is type(
-                owner
-            ):
+            old = self._old.owners.get(path)
+            if isinstance(owner, StockBlock) and type(old) is type(owner):
                 owner._plc_replaces(old)
 
-    def _hand_over(self, to: Generation, state: FrozenState) -> list[Outcome]:
+    def _hand_over(
+        self, to: Generation, forces: dict[str, str], but_for: Collection[str] = ()
+    ) -> list[Entry]:
         keeper, handover = self._assembly.keeper, self._handover
-        places = handover.places
-        edited = {each.name for each in self.outcomes if each.verdict in ("set", "reset", "added")}
-        edit = Edit(handover.successor, edited, places.moves(), places.edited)
+        for lift in self._plc.hooks.changing:
+            lift(forces)
+        edit = None if self._is_afresh else handover.edit(self.entries)
         with keeper.changing_to(to.restorer, edit) if keeper and to.restorer else nullcontext():
-            lost = handover.carry_out(state)
+            entries = handover.carry_out(but_for)
         for hook in self._plc.hooks.changed:
             hook()
-        return lost
+        return entries
 
-    def _go_back(self, state: FrozenState, has_scanned: bool) -> None:
-        for each in () if has_scanned else self._lost:  # the old blocks still have what was lost
-            state.values.pop(each.name, None)
+    def _go_back(self, has_scanned: bool) -> None:
+        plc, handover = self._plc, self._handover
+        fallback = Fallback(plc, self._old)
         self._bring_back()
-        self._handover.reverse()
-        leaving = self._handover.retiring
-        removals = Removals(self._assembly, self._new, self._old, self._handover)
-        put_cells(self._plc.memory, self._running_cells)
-        self._tell(self._hand_over(self._old, state))
+        handover.reverse()
+        leaving = handover.retiring
+        removals = Removals(self._assembly, self._new, self._old, handover)
+        put_cells(plc.memory, self._running_cells)
+        former = {to: name for name, to in self._forces.items()}
+        forces = {name: former.get(name) or handover.name_before(name) for name in plc.forced}
+        # With no whole scan, the old blocks have nothing to learn from those that lost their state.
+        carried = self._hand_over(self._old, forces, () if has_scanned else list(handover.losses))
+        self._tell([each for each in carried if each.verdict == "reset" and each.is_loss])
+        fallback.begin()
         removals.begin()  # what only the new programs wrote
         removals.give_cells()
 
         def ended() -> None:
-            self._tell(removals.outcomes())
+            self._tell(removals.entries())
             for each in leaving:
                 each.switch_off()
 
@@ -215,14 +285,14 @@ class Change:
         self._plc.warm.intersection_update(map(id, self._plc.programs.values()))
         if not failure:
             self._plc.clear_alarm(ALARM)
-            text = "the new programs stand" + ", untried" * (not has_scanned)
+            text = "the new programs stand" if has_scanned else "the new programs stand, untried"
             self._plc.log.record(logging.INFO, SOURCE, text)
         del self._old, self._new, self._handover, self._load, self._bring_back
         self.trial = None
         forget_classes()
 
-    def _tell(self, outcomes: list[Outcome]) -> None:
-        plc, news = self._plc, [each for each in outcomes if each.verdict != "kept" or each.detail]
+    def _tell(self, entries: list[Entry]) -> None:
+        plc, news = self._plc, news_in(entries)
         for each in news[:_LOGGED]:
             plc.log.record(logging.INFO, SOURCE, str(each))
         if len(news) > _LOGGED:

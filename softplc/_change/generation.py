@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+from softplc._analysis.usage import Usage
 from softplc._language.guard import NameGuard
 from softplc._language.program import Logic
 from softplc._language.variables import VariableTable
@@ -43,6 +44,10 @@ class Generation:
     @cached_property
     def owners(self) -> dict[str, Logic]:
         return owners_of(self.table, self._fields["made"])
+
+    @cached_property
+    def usage(self) -> Usage:
+        return Usage(self.owners.values(), self.sources)
 
     def install(self) -> None:
         plc, self._assembly.wanted = self._assembly.plc, self.wanted

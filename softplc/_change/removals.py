@@ -10,7 +10,7 @@ from collections.abc import Callable
 import attrs
 
 from softplc._change.generation import Generation
-from softplc._change.handover import Handover, state_of
+from softplc._change.handover import Handover
 from softplc._clock import MS, SECOND, VirtualClock
 from softplc._memory.shadow import Cells, noting, swap_cells
 from softplc._memory.tables import Memory
@@ -20,8 +20,8 @@ from softplc._runtime.connection import RemoteOutput
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.safe_stop import STOP_PERIOD, has_safe_values
 from softplc._runtime.task import Task
-from softplc._state.carrying import Outcome, carry
-from softplc._state.thawing import Thawer
+from softplc._state.plan import Entry, Succession
+from softplc._state.variables import Carrying, Versions
 
 LONGEST_WAIT = 15 * SECOND
 
@@ -41,23 +41,23 @@ class Removals:
             for bit in output.bits
         }
         self._outputs = [each for each in leaving if not each.bits <= staying]
-        self._cells = handover.places.dropped_cells()
+        self._cells = handover.dropped_cells()
         self._tests: dict[RemoteOutput, Callable[[], bool | None] | None] = {}
         self._safe_cells: Cells = {}  # of located variables that are dropped
 
-    def foresee(self) -> list[Outcome]:
+    def foresee(self) -> list[Entry]:
         if self._assembly.plc.state is not State.RUNNING:
             return self.after_a_stop()
         return [
-            Outcome("removed", each.name, "it would be made safe first") for each in self._outputs
+            Entry("removed", each.name, "it would be made safe first") for each in self._outputs
         ]
 
-    def after_a_stop(self) -> list[Outcome]:
+    def after_a_stop(self) -> list[Entry]:
         """Nothing is sent to a plant that stands."""
         return [
-            Outcome("NOT SAFE", each.name, "the stop did not bring it to its safe value")
+            Entry("NOT SAFE", each.name, "the stop did not bring it to its safe value", True)
             if each.bits & self._assembly.plc.unsafe_bits
-            else Outcome("removed", each.name, "it stays as the stop has left it")
+            else Entry("removed", each.name, "it stays as the stop has left it")
             for each in self._outputs
         ]
 
@@ -80,17 +80,16 @@ class Removals:
     def have_ended(self) -> bool:
         return all(test is None or test() is not None for test in self._tests.values())
 
-    def outcomes(self) -> list[Outcome]:
+    def entries(self) -> list[Entry]:
         found = []
         for output, test in self._tests.items():
             if test is None:
-                found.append(
-                    Outcome(
-                        "left", output.name, "it has no safe value, so the device keeps the last"
-                    )
-                )
+                detail = "it has no safe value, so the device keeps the last"
+                found.append(Entry("left", output.name, detail, is_loss=True))
+            elif test():
+                found.append(Entry("made safe", output.name))
             else:
-                found.append(Outcome("made safe" if test() else "NOT SAFE", output.name))
+                found.append(Entry("NOT SAFE", output.name, is_loss=True))
         return found
 
     def follow_up(self, ended: Callable[[], None]) -> None:
@@ -121,17 +120,25 @@ class Removals:
         }
         with live.watched():
             assembly.load([each._replace(task=tasks[each.task]) for each in old.wanted])
-            twin, state, plc = Generation(assembly), state_of(old, live.memory), assembly.plc
+            twin, plc = Generation(assembly), assembly.plc
             for mine, theirs in zip(plc.memory._arrays, live.memory._arrays, strict=True):
                 mine[:] = theirs
             paths = {path: path for path in old.owners if path in twin.owners}
-            carry(
-                state.values,
+            versions = Versions(
                 old.origin,
-                old.origin,
+                twin.origin,
+                Succession.unchanged(old.origin.addresses.owners.values()),
                 paths,
                 twin.owners,
-                Thawer(plc.memory, twin.owners),
+            )
+            # It must not get the very objects of the plant, such as an open file.
+            snapshot = old.origin.snapshot(live.memory, old.owners)._replace(originals=[])
+            Carrying(
+                versions,
+                snapshot,
+                plc.memory,
+                timed=[name for name, _ in old.usage.timed],
+                is_edited=False,
             )
             plc.state, plc.now, plc.first_scan = State.STOPPING, live.now, False
             twin.origin.cells = {}
@@ -145,7 +152,7 @@ def _run_safe_stops(plc: Plc, twin: Generation) -> None:
     for _ in range(plc.stop_scans):
         with noting(plc.memory, twin.origin.cells):
             are_done = [each.safe_stop() for each in plc.programs.values()]
-        seen.append((dict(twin.origin.cells), state_of(twin, plc.memory).values))
+        seen.append((dict(twin.origin.cells), twin.origin.snapshot(plc.memory, twin.owners).values))
         if all(are_done) or seen[-_STEADY_SCANS:].count(seen[-1]) == _STEADY_SCANS:
             return
         plc.now += STOP_PERIOD // MS

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from softplc._cli.params import BadSetUp, config_file, reporting_errors
+from softplc._cli.params import BadSetUp, answer_options, config_file, reporting_errors
 from softplc._cli.plans import default_port, plan_lines, stations_by_port
 from softplc._clock import MS, VirtualClock
 from softplc._control.sampler import is_numeric
@@ -18,9 +18,10 @@ from softplc._project.assembly import Assembly, blaming_the_program, config_of
 from softplc._project.model import Config, ProgramError, RetainConfig
 from softplc._protocols.line import Line
 from softplc._protocols.link import Surroundings
-from softplc._retention.restoring import Restorer
+from softplc._retention.restoring import SOURCE, Restorer
 from softplc._retention.rows import Snapshot
 from softplc._runtime.plc import Plc
+from softplc._state.plan import Answers
 
 _NAMES_SHOWN = 20
 
@@ -33,7 +34,8 @@ _NAMES_SHOWN = 20
     type=click.Path(dir_okay=False, path_type=Path),
     help="Try this retain file. It is only read.",
 )
-def check(file: Path, strict: bool, retain: Path | None) -> None:
+@answer_options
+def check(file: Path, strict: bool, retain: Path | None, answers: Answers) -> None:
     """Check a configuration and its programs, without touching a device."""
     errors: list[str] = []
 
@@ -56,22 +58,31 @@ def check(file: Path, strict: bool, retain: Path | None) -> None:
             assembly.retain(_saved(config.retain), lambda _: None)
         for number, port in config.ports.items():  # a program may ask what kind its port is
             assembly.simulate_port(number, port)
-        assembly.load(assembly.add_tasks())
-    _describe(plc, config)
+        assembly.load(assembly.add_tasks(), answers=answers)
+    warnings = _describe(plc, config)
     if assembly.keeper and not errors:
         _describe_retention(assembly.keeper.restorer)
-    _warn(plc, config, bool(errors))
+    of_retention = _retention_warnings(plc, config)
+    warnings += [
+        each.text for each in plc.log.entries if each.level == "warning" and each.source != SOURCE
+    ]
+    warnings += () if errors else _unknown_names(plc, config)
     # A lone program is given its ports when it is run.
     mistakes = assembly.new_mistakes(in_ports=config.folder is not None)
     is_strict = strict or config.strict
+    for text in of_retention:
+        click.echo(f"warning: {SOURCE}: " + text.replace("\n", "\n  "))
+    for text in warnings:
+        click.echo(f"{'error' if is_strict else 'warning'}: {text}")
     for each in mistakes:
         click.echo(each.lines("error" if is_strict else "warning"))
     for error in errors:
         click.echo(f"Error: {error}", err=True)
-    if errors or (mistakes and is_strict):
+    if errors or ((mistakes or warnings) and is_strict):
         sys.exit(1)
-    count = f", with {len(mistakes)} warning{'s' * (len(mistakes) > 1)}" if mistakes else ""
-    click.echo(f"{file} is valid{count}")
+    count = len(mistakes) + len(warnings) + len(of_retention)
+    ending = "" if not count else ", with 1 warning" if count == 1 else f", with {count} warnings"
+    click.echo(f"{file} is valid{ending}")
 
 
 def _saved(retain: RetainConfig) -> Snapshot:
@@ -89,7 +100,9 @@ def _saved(retain: RetainConfig) -> Snapshot:
         return {}
 
 
-def _describe(plc: Plc, config: Config) -> None:
+def _describe(plc: Plc, config: Config) -> list[str]:
+    """Returns the warnings that come of it."""
+    warnings = []
     for task in plc.tasks:
         names = ", ".join(type(program).__name__ for program in task.programs)
         click.echo(f"task {task.name}, every {task.period / MS:.10g} ms: {names}")
@@ -102,44 +115,49 @@ def _describe(plc: Plc, config: Config) -> None:
             click.echo("\n".join(lines))
             if share > 1:
                 advice = "poll less often, or raise the rate"
-                click.echo(f"warning: port {number} cannot meet its periods; {advice}")
+                warnings.append(f"port {number} cannot meet its periods; {advice}")
     for number in stations if config.folder is None else ():
         click.echo(f"port {number}, if it is run at {Line()}")
         click.echo("\n".join(plan_lines(default_port(plc, number), stations[number])[0]))
+    return warnings
 
 
 def _describe_retention(restorer: Restorer) -> None:
-    kept = [each.path for each in restorer.outcomes if each.verdict == "kept"]
+    kept = [each.name for each in restorer.entries if each.verdict == "kept"]
     for verdict, names in ("kept", kept), ("dropped, but left in the file", restorer.unclaimed()):
         if names:
             more = len(names) - _NAMES_SHOWN
             listed = ", ".join(names[:_NAMES_SHOWN]) + f", and {more} more" * (more > 0)
             click.echo(f"retain: {verdict}: {listed}")
-    for verdict, path, detail in restorer.outcomes:
-        if verdict != "kept":
-            click.echo(f"retain: {verdict}: {path}" + f": {detail}" * bool(detail))
+    for entry in restorer.entries:
+        if entry.verdict != "kept":
+            click.echo(f"retain: {entry}")
 
 
-def _warn(plc: Plc, config: Config, has_errors: bool) -> None:
-    for event in plc.log.entries:
-        # A lone program is given its retain file when it is run.
-        if event.level != "info" and (config.folder or config.retain or event.source != "retain"):
-            click.echo(f"warning: {event.text}")
+def _retention_warnings(plc: Plc, config: Config) -> list[str]:
+    """They are never errors, since they are about what is saved and not about the programs."""
+    if not (config.folder or config.retain):  # a lone program is given its file when it is run
+        return []
+    events = (each for each in plc.log.entries if each.level != "info")
+    return [each.text for each in events if each.source in (SOURCE, "alarm")]
+
+
+def _unknown_names(plc: Plc, config: Config) -> Iterator[str]:
     named = {
         "mqtt.variables": config.mqtt.variables if config.mqtt else (),
         "monitor.overview": config.monitor.overview if config.monitor else (),
         "history.variables": config.history.variables if config.history else (),
     }
-    for name in config.record.alarms if config.record and not has_errors else ():
+    for name in config.record.alarms if config.record else ():
         if not hasattr(plc.variables.owners.get(name), "unacknowledged"):
-            click.echo(f"warning: record.alarms: there is no alarm {name}")
+            yield f"record.alarms: there is no alarm {name}"
     variables = Variables(plc)
     for key, names in named.items():
-        for name in () if has_errors else names:
+        for name in names:
             try:
                 value = variables.read(variables.find(name))
             except (ValueError, TypeError) as error:
-                click.echo(f"warning: {key}: {error}")
+                yield f"{key}: {error}"
             else:
                 if key == "history.variables" and not is_numeric(value):
-                    click.echo(f"warning: {key}: {name} is not a number or a flag")
+                    yield f"{key}: {name} is not a number or a flag"

@@ -1,5 +1,6 @@
 """Option types, and errors as the command line shows them."""
 
+import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ import click
 from softplc._clock import parse_duration
 from softplc._project.model import ConfigError, ProgramError
 from softplc._project.values import parse_address
+from softplc._state.plan import Answers
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg,unused-ignore]
@@ -63,3 +65,34 @@ def reporting_errors() -> Iterator[None]:
         raise BadSetUp(str(error)) from None
     except ProgramError as error:
         raise click.ClickException(str(error)) from None
+
+
+def _parse_move(text: str) -> tuple[str, str]:
+    old, _, new = text.partition("=")
+    if not (old.strip() and new.strip()):
+        raise ValueError(
+            f"write the old name and the new, as in Main.hours=Main.run_hours, not {text!r:.60}"
+        )
+    return old.strip(), new.strip()
+
+
+def answer_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The options that settle the questions of a plan. The command gets them as `answers`."""
+
+    @click.option(
+        "--move",
+        type=Parsed("OLD=NEW", _parse_move),
+        multiple=True,
+        help="Give the state of a variable, block, item or program to another.",
+    )
+    @click.option("--reset", metavar="NAME", multiple=True, help="Let this start afresh.")
+    @click.option("--keep", metavar="NAME", multiple=True, help="Let this keep its state as it is.")
+    @functools.wraps(command)
+    def with_answers(
+        *given: Any, move: list[tuple[str, str]], reset: list[str], keep: list[str], **options: Any
+    ) -> Any:
+        if len(dict(move)) < len(move):
+            raise click.UsageError("--move names the same old name twice")
+        return command(*given, answers=Answers.given(dict(move), reset, keep), **options)
+
+    return with_answers

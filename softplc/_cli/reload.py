@@ -1,17 +1,18 @@
 """``softplc reload``"""
 
+import sys
 import time
 
 import click
 
 from softplc._cli.operate import BY
-from softplc._cli.params import DURATION
+from softplc._cli.params import DURATION, answer_options
 from softplc._cli.remote import printable, remote_command
 from softplc._control.client import Client
 from softplc._control.service import Json
-from softplc._state.carrying import AFRESH, Outcome
+from softplc._state.plan import AFRESH, Answers, Entry, news_in
 
-_NO_ITEMS = 1 << 30  # a page that starts past the last outcome
+_NO_ITEMS = 1 << 30  # a page that starts past the last entry
 
 
 @remote_command
@@ -25,25 +26,31 @@ _NO_ITEMS = 1 << 30  # a page that starts past the last outcome
     show_default=True,
     help="If the new programs fault within this time, the old ones go on.",
 )
-def reload(client: Client, dry_run: bool, trial: float) -> None:
+@answer_options
+def reload(client: Client, dry_run: bool, trial: float, answers: Answers) -> None:
     """Have a running PLC take up its edited files, without stopping the plant.
 
-    The exit status is 1 if the change is refused, or is undone in its trial.
+    The exit status is 1 if the change is refused, leaves a question, or is undone in its trial.
     """
-    number = client.ask("reload", is_dry=dry_run, trial=trial, by=BY)
+    options = {"answers": answers} if answers else {}  # the PLC may be of an earlier release
+    number = client.ask("reload", is_dry=dry_run, trial=trial, by=BY, **options)
     progress = _wait(client, number, "busy")
     if progress["state"] == "refused":
         raise click.ClickException(f"refused; the old programs go on\n{progress['reason']}")
     if progress.get("warnings"):
         click.echo(progress["warnings"])
-    outcomes: list[Outcome] = []
-    while page := client.ask("reloading", number=number, start=len(outcomes))["items"]:
-        outcomes += map(Outcome._make, page)
-    for each in sorted(outcomes, key=lambda each: each.verdict != "kept"):
-        if dry_run or each.verdict != "kept" or each.detail:
-            click.echo(printable(str(each)))
-    kept = sum(each.verdict == "kept" for each in outcomes)
-    what = "the retained" if AFRESH in outcomes else kept
+    if questions := progress.get("questions"):
+        click.echo("\n".join(map(printable, questions.splitlines())))
+    entries: list[Entry] = []
+    while page := client.ask("reloading", number=number, start=len(entries))["items"]:
+        entries += (Entry(*each) for each in page)
+    for each in news_in(entries):
+        click.echo(printable(str(each)))
+    kept = sum(each.verdict == "kept" for each in entries)
+    what = "the retained" if AFRESH in entries else kept
+    if questions:
+        click.echo("a reload would be refused; nothing has been changed")
+        sys.exit(1)
     if dry_run:
         click.echo(f"{what} variables would keep their values; nothing has been changed")
         return
@@ -54,7 +61,7 @@ def reload(client: Client, dry_run: bool, trial: float) -> None:
         raise click.ClickException(
             f"the new programs failed, and the old ones go on: {progress['reason']}"
         )
-    if unsafe := [each.name for each in outcomes if each.verdict == "NOT SAFE"]:
+    if unsafe := [each.name for each in entries if each.verdict == "NOT SAFE"]:
         raise click.ClickException(f"removed, but not made safe: {', '.join(unsafe)}")
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from softplc._cli.params import BadSetUp, reporting_errors
+from softplc._cli.params import BadSetUp, answer_options, reporting_errors
 from softplc._cli.remote import printable, remote_command
 from softplc._clock import NEVER
 from softplc._control.client import Client
@@ -16,10 +16,12 @@ from softplc._project.assembly import blaming_the_program
 from softplc._project.model import ConfigError
 from softplc._protocols.link import Record
 from softplc._protocols.trace import decode
+from softplc._recording.beginning import NotItsPrograms
 from softplc._recording.file import BadRecording, Recording, save
 from softplc._recording.player import SOURCE
 from softplc._runtime import faults
-from softplc.testing._replay import NotItsPrograms, Replay
+from softplc._state.plan import Answers, BadAnswer
+from softplc.testing._replay import Replay
 
 _PATH = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -46,7 +48,10 @@ def record(client: Client, file: Path) -> None:
     "--break-at", type=click.IntRange(1), metavar="SCAN", help="Start it before this scan."
 )
 @click.option("--trace", is_flag=True, help="Show the recorded line traffic first.")
-def replay(file: Path, program: Path, debug: bool, break_at: int | None, trace: bool) -> None:
+@answer_options
+def replay(
+    file: Path, program: Path, debug: bool, break_at: int | None, trace: bool, answers: Answers
+) -> None:
     """Run a recording on a Python file or a plc.toml, with no device.
 
     The exit status is 0 if every variable is as it was in every scan, and 1 if not.
@@ -56,8 +61,8 @@ def replay(file: Path, program: Path, debug: bool, break_at: int | None, trace: 
             _show_traffic(Recording(file))
         with reporting_errors(), blaming_the_program():
             try:
-                played = Replay(file, program)
-            except (BadRecording, NotItsPrograms) as error:
+                played = Replay(file, program, **answers._asdict())
+            except (BadRecording, BadAnswer, NotItsPrograms) as error:
                 raise ConfigError(str(error)) from None
         if break_at and break_at > played._recording.scan_count:
             raise BadSetUp(f"{file} has only {played._recording.scan_count} scans")

@@ -10,6 +10,7 @@ import click
 
 from softplc._cli.params import (
     Parsed,
+    answer_options,
     config_file,
     control_socket,
     monitor_address,
@@ -44,6 +45,7 @@ from softplc._project.values import (
 from softplc._protocols.modbus.slave import Ranges
 from softplc._runtime.roles import Role
 from softplc._runtime.task import check_period
+from softplc._state.plan import Answers
 
 T = TypeVar("T")
 
@@ -120,7 +122,8 @@ _LAST_SECONDS = 3  # for the programs' threads, and for output that nobody reads
     help="Turn the flight recorder on, and save its recordings in this folder.",
 )
 @control_socket
-def run(file: Path, duration: float | None, cold: bool, **options: Any) -> None:
+@answer_options
+def run(file: Path, duration: float | None, cold: bool, answers: Answers, **options: Any) -> None:
     """Run every program in a Python file, or run a plc.toml.
 
     Options add to a plc.toml, or replace what it says. The exit status is 0 after a normal stop,
@@ -137,7 +140,8 @@ def run(file: Path, duration: float | None, cold: bool, **options: Any) -> None:
                 LogHandler(),
                 Controller(config, RealClock(), restarts, (file, stated)) as controller,
             ):
-                controller.set_up(cold and not restarts.count)
+                is_the_first = not restarts.count
+                controller.set_up(cold and is_the_first, answers if is_the_first else Answers())
                 status = controller.run(restarts.time_left)
     except click.ClickException as error:
         status = error.exit_code

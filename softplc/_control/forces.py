@@ -5,7 +5,7 @@ from typing import Any
 
 from softplc._control.showing import show
 from softplc._control.variables import Variables
-from softplc._language.variables import Channel, Variable, VariableTable
+from softplc._language.variables import Channel, Variable
 from softplc._memory.references import Reference, Table
 from softplc._memory.tables import Cell, Place, hold_forces
 from softplc._runtime.plc import Plc
@@ -21,8 +21,9 @@ class Forces:
         self._plc = plc
         self._held: dict[str, tuple[Any, dict[Cell, int]]] = {}
         self._channels: dict[str, Channel] = {}
+        self._lifted: dict[str, tuple[str, Any, Channel | None]] = {}  # by their new names
         plc.hooks.stopping.append(lambda: self.release(None, "the stop"))
-        plc.hooks.changing.append(self._refuse_to_lose_one)
+        plc.hooks.changing.append(self._lift)
 
     def active(self) -> list[tuple[str, Any, list[str]]]:
         """The name and value of each, and the references that it covers."""
@@ -55,18 +56,22 @@ class Forces:
         ]
 
     def force(self, variable: Variable, value: Any, by: str) -> None:
+        self._force(variable, value)
+        if variable.channel:
+            variable.channel.insist()
+        self._plc.log.record(logging.WARNING, "force", f"{variable.name} = {value!r}, by {by}")
+
+    def _force(self, variable: Variable, value: Any) -> None:
         if variable.channel:
             try:
                 variable.channel.force(value)
             except ValueError as error:
                 raise ValueError(f"{variable.name}: {error}") from None
-            if by != _A_CHANGE:
-                variable.channel.insist()
             self._held[variable.name] = show(value), {}
             self._channels[variable.name] = variable.channel
         else:
             self._force_place(variable, value)
-        self._plc.log.record(logging.WARNING, "force", f"{variable.name} = {value!r}, by {by}")
+        self._plc.forced[variable.name] = variable
 
     def _force_place(self, variable: Variable, value: Any) -> None:
         place = variable.place
@@ -94,37 +99,36 @@ class Forces:
             self._release(name, by)
         return names
 
+    def _lift(self, names: dict[str, str]) -> None:
+        """Before an online change, which must move the values beneath them and not theirs."""
+        for name in [each for each in self._held if not names.get(each)]:
+            self._release(name, _A_CHANGE)
+        memory = self._plc.memory
+        memory._forces = memory._unforced
+        hold_forces(memory)
+        memory._forces, memory._unforced = {}, {}
+        for name, (value, _) in self._held.items():
+            self._lifted[names[name]] = name, value, self._channels.get(name)
+        self._held, self._channels, self._plc.forced = {}, {}, {}
+
     def find_again(self, variables: Variables) -> None:
-        """After an online change. A force goes to the point or place that has its name now."""
-        for name, (value, cells) in list(self._held.items()):
-            channel = self._channels.get(name)
+        """After that change, each goes to the point or place that the plan has given it."""
+        lifted, self._lifted = self._lifted, {}
+        for name, (before, value, channel) in lifted.items():
             try:
                 variable = variables.find(name)
-                if channel and variable.channel is not channel:
-                    self.force(variable, variables.parse(variable, str(value)), _A_CHANGE)
-                    channel.release()
-                elif (place := variable.place) and cells != _cells_of(place, value):
-                    self._release(name, _A_CHANGE)
-                    self._vacate(cells)
-                    self.force(variable, value, _A_CHANGE)
-            except ValueError:
-                if name in self._held:
-                    self._release(name, f"{_A_CHANGE}, which has no such variable")
-
-    def _vacate(self, cells: dict[Cell, int]) -> None:
-        """A forced value must not stay behind, where no variable will ever write another."""
-        places = [each.place for each in self._plc.variables.located() if each.place]
-        for cell in cells:
-            if not any(cell.overlaps(other) for place in places for other in place.cells):
-                self._plc.memory._cells[cell.table][cell.address] &= ~cell.mask
-
-    def _refuse_to_lose_one(self, new: VariableTable) -> None:
-        for name in self._held:
-            after = new.find(name)
-            if self._plc.variables.find(name) and not (after and (after.place or after.channel)):
-                raise ValueError(f"{name} is forced, and the edit removes it; release it first")
+                self._force(variable, variables.parse(variable, str(value)) if channel else value)
+                text = f"{before} is now {name}, and stays forced" if name != before else ""
+            except ValueError as error:
+                text = f"{before} is released, by {_A_CHANGE}: {error}"
+            if text:
+                self._plc.log.record(logging.WARNING, "force", text)
+        for _, _, channel in lifted.values():
+            if channel and channel not in self._channels.values():
+                channel.release()
 
     def _release(self, name: str, by: str) -> None:
+        del self._plc.forced[name]
         if name in self._channels:
             self._channels.pop(name).release()
         for cell in self._held.pop(name)[1]:

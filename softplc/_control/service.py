@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from softplc._clock import SECOND
@@ -20,6 +20,7 @@ from softplc._language.variables import Variable
 from softplc._memory.references import parse_reference
 from softplc._memory.tables import Area
 from softplc._runtime.plc import Plc, State
+from softplc._state.plan import Answers
 from softplc.blocks._present import sequences_in, stations_in
 
 Json = reports.Json
@@ -227,11 +228,13 @@ class Service:
     def shelve(self, name: str, ms: float, by: str) -> float:
         return self._alarms.shelve(name, ms, by)
 
-    def reload(self, is_dry: bool, trial: float, by: str) -> int:
+    def reload(
+        self, is_dry: bool, trial: float, by: str, answers: Sequence[Any] = ({}, (), ())
+    ) -> int:
         """Returns a number for `reloading`."""
         if self._reloader is None:
             raise ValueError("this PLC was not started from a file, so it cannot be reloaded")
-        return int(self._reloader().begin(is_dry, float(trial), by))
+        return int(self._reloader().begin(is_dry, float(trial), by, Answers.given(*answers)))
 
     def reloading(self, number: int, start: int) -> Json:
         return dict(self._reloader().progress(number, start))

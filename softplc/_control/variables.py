@@ -11,28 +11,10 @@ import numpy as np
 from softplc._control.feeds import Feeds
 from softplc._control.showing import Shown, in_words, show
 from softplc._language.variables import Variable
-from softplc._memory.tables import Place
-from softplc._memory.types import (
-    BOOL,
-    DINT,
-    HALF,
-    INT,
-    LINT,
-    LREAL,
-    REAL,
-    SINT,
-    STRING,
-    UDINT,
-    UINT,
-    ULINT,
-    USINT,
-    WORD,
-)
+from softplc._memory.spelling import parse_place
+from softplc._memory.types import REAL
 from softplc._runtime.plc import Plc
 
-_KINDS = BOOL, WORD, SINT, USINT, INT, UINT, DINT, UDINT, LINT, ULINT, HALF, REAL, LREAL
-_TYPES = {str(kind): kind for kind in _KINDS}
-_TYPED = re.compile(r"(.*?):([A-Z]+)(?:\(([0-9]{1,3})\))?(:LOW-FIRST)?")
 _DECIMAL = re.compile(r"[-+]?[0-9.]{1,40}(e[-+]?[0-9]{1,2})?")
 _LONGEST_NAME = 200
 UNKNOWN = "there is no variable "  # looking for a similar name takes too long for the scan thread
@@ -62,7 +44,7 @@ class Variables:
             raise ValueError(f"a name has {_LONGEST_NAME} characters at most")
         name = name.strip()
         if not name[:1].isalpha():
-            place = _place_of(name)
+            place = parse_place(name)
             place.check(self._memory)
             return Variable(name, place)
         if found := self._table.find(name):
@@ -132,18 +114,3 @@ def parse_like(now: object, text: str, name: str) -> Any:
 def _whole(typed: str) -> int:
     typed = typed.replace("16#", "0x")
     return int(typed, 0) if typed.lstrip("+-").startswith(("0x", "0b")) else int(typed)
-
-
-def _place_of(name: str) -> Place[Any]:
-    typed = _TYPED.fullmatch("".join(name.upper().split()))
-    if not typed:
-        word, dot, bit = name.rpartition(".")
-        if dot and bit.isdecimal():
-            return Place(word, None, "high-first", int(bit))
-        return Place(name, None, "high-first")
-    reference, kind, length, is_low_first = typed.groups()
-    if kind == "STRING" and length:
-        return Place(reference, STRING(int(length)), "high-first")
-    if kind not in _TYPES:
-        raise ValueError(f"{kind} is not a type; use {', '.join(_TYPES)} or STRING(20)")
-    return Place(reference, _TYPES[kind], "low-first" if is_low_first else "high-first")

@@ -28,6 +28,7 @@ from softplc._protocols.link import Surroundings
 from softplc._retention.restoring import Restorer
 from softplc._runtime import faults, program_log
 from softplc._runtime.plc import State
+from softplc._state.plan import Answers
 
 if TYPE_CHECKING:
     from softplc._host.black_box import BlackBox
@@ -61,7 +62,7 @@ class Controller(ExitStack):
         self._lines: dict[int, SimulatedLine] = {}
         self._watchdog = Watchdog(self.plc, config.watchdog) if config.watchdog else None
 
-    def set_up(self, cold: bool = False) -> None:
+    def set_up(self, cold: bool = False, answers: Answers | None = None) -> None:
         config, assembly = self._config, self._assembly
         companions = companion_settings(config)
         self.enter_context(program_log.listening(self._log_for_a_program))
@@ -73,7 +74,7 @@ class Controller(ExitStack):
         self.plc.prepare_log = self._prepare_data_logs
         self.callback(self._close_data_logs)
         self._open_ports()
-        assembly.load(assembly.add_tasks())
+        assembly.load(assembly.add_tasks(), answers=answers)
         if config.is_simulated:
             self._simulate_devices()
         if self.plc.fault:  # the watchdog's, which a program has swallowed
@@ -169,7 +170,7 @@ class Controller(ExitStack):
             self._clock.post(lambda: self.plc.log.happening(*entry))
 
     def _tell_of_retention(self, restorer: Restorer, file: Path) -> None:
-        is_warm = any(each.verdict != "dropped" for each in restorer.outcomes)
+        is_warm = any(each.verdict != "dropped" for each in restorer.entries)
         self.plc.log.info("retain", f"{'warm' if is_warm else 'cold'} start, with {file}")
         if unclaimed := restorer.unclaimed():
             names = ", ".join(unclaimed[:50]) + ", and more" * (len(unclaimed) > 50)

@@ -18,11 +18,13 @@ from softplc._project.assembly import Assembly, Wanted, config_of
 from softplc._project.model import Config, ConfigError, ProgramError
 from softplc._runtime import faults
 from softplc._runtime.plc import State
+from softplc._state.plan import Answers
 
 _CHECK_SECONDS = 120
 _BETWEEN_STEPS = 50 * MS  # at most, if no scan comes sooner
 _PAGE = 100
-_ROUTINE = "task ", "port ", "retain: ", "  "  # lines of `softplc check` that are no news
+# The lines of `softplc check` that are no news, or that concern a start and not a reload.
+_ROUTINE = "task ", "port ", "retain: ", "  ", "warning: retain: "
 
 
 class Reloader:
@@ -37,13 +39,15 @@ class Reloader:
         self._steps: Iterator[bool] | None = None
         self._timer = Timer(clock, self._step)
 
-    def begin(self, is_dry: bool, trial: float, by: str) -> int:
+    def begin(self, is_dry: bool, trial: float, by: str, answers: Answers) -> int:
         if self._is_busy:
             raise ValueError("another reload is under way")
         pending_trial(self._plc, is_dry)
         self._number, self._is_busy, self._change, self._refusal = self._number + 1, True, None, ""
         files = list(self._plc.sources)
-        threading.Thread(target=self._check, args=(files, is_dry, trial, by), daemon=True).start()
+        threading.Thread(
+            target=self._check, args=(files, is_dry, trial, by, answers), daemon=True
+        ).start()
         return self._number
 
     def progress(self, number: int, start: int) -> dict[str, Any]:
@@ -54,9 +58,10 @@ class Reloader:
             state = "refused"
         else:
             state = "busy" if self._is_busy or not change else change.verdict or "trial"
-        items = change.outcomes[start : start + _PAGE] if change and state != "busy" else []
+        items = change.entries[start : start + _PAGE] if change and state != "busy" else []
         reason = self._refusal or (change.failure if change else "")
-        return {"state": state, "reason": reason, "warnings": self._warnings, "items": items}
+        about = {"warnings": self._warnings, "questions": change.questions if change else ""}
+        return {"state": state, "reason": reason, "items": items} | about
 
     # On a thread
 
@@ -95,7 +100,13 @@ class Reloader:
     # On the scan thread
 
     def _start(
-        self, config: Config, checked: dict[str, bytes], is_dry: bool, trial: float, by: str
+        self,
+        config: Config,
+        checked: dict[str, bytes],
+        is_dry: bool,
+        trial: float,
+        by: str,
+        answers: Answers,
     ) -> None:
         def load() -> list[Wanted]:
             wanted = self._assembly.import_again(config)
@@ -104,7 +115,9 @@ class Reloader:
                     raise ConfigError(f"{file} changed while it was being checked; reload again")
             return wanted
 
-        self._change = Change(self._assembly, load, from_files=True, trial=trial, checks=False)
+        self._change = Change(
+            self._assembly, load, from_files=True, trial=trial, checks=False, answers=answers
+        )
         self._steps = self._change.steps(is_dry, by)
         self._plc.hooks.after_scan.append(self._after_scan)
         self._timer.set(self._clock.now() + _BETWEEN_STEPS)

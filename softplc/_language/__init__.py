@@ -3,7 +3,7 @@
 
 def forget_classes() -> None:
     """So that those of programs that have been replaced can be freed."""
-    from softplc._language import located, variables
+    from softplc._language import located, variables, walk
 
-    for cached in located._located_in, variables._properties:
+    for cached in located._located_in, variables._properties, walk.is_data, walk._slots_of:
         cached.cache_clear()

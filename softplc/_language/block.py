@@ -18,7 +18,7 @@ from softplc._language.calls import generate_call
 from softplc._language.context import owner_of_new
 from softplc._language.located import check_located
 from softplc._language.program import Logic
-from softplc._language.source import Calls, Spot, calling_spot, calls_of_the_user
+from softplc._language.source import Spot, calling_spot
 from softplc._spelling import suggest
 
 T = TypeVar("T")
@@ -95,8 +95,6 @@ class Block(Logic, metaclass=_BlockType):
     __slots__ = (
         "_is_set_up",
         "_name",
-        "_plc_calls",
-        "_plc_inner",
         "_plc_spot",
         "_task",
     )
@@ -108,8 +106,6 @@ class Block(Logic, metaclass=_BlockType):
     _has_plain_call: ClassVar[bool]  # no class of it has a __call__ of its own
     _is_set_up: bool
     _name: str
-    _plc_calls: Calls  # that have made it
-    _plc_inner: int  # how many blocks were made while it was set up
     _plc_spot: Spot  # where it was made
     _task: object
 
@@ -117,19 +113,19 @@ class Block(Logic, metaclass=_BlockType):
         block = super().__new__(cls)
         object.__setattr__(block, "_is_set_up", False)
         block._plc_spot = calling_spot()
-        block._name, block._plc_inner, block._plc_calls = cls.__name__, 0, calls_of_the_user()
+        block._name = cls.__name__
         block._plc, block._task = owner_of_new(cls.__name__)
         block._plc.made.append(block)
+        block._plc.naming.note_block(block)
         for name, pin in cls._pins.items():
             setattr(block, name, copy.copy(pin.default))
         return block
 
     def __init__(self, **pins: Any) -> None:
-        before = len(self._plc.made)
         self._give(pins)
-        self._plc_prepare()
-        self.setup()
-        self._plc_inner = len(self._plc.made) - before
+        with self._plc.naming.watching(self):
+            self._plc_prepare()
+            self.setup()
         check_located(self)
         self._is_set_up = True
         if self._is_guarded:

@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from softplc._language.guard import NameGuard
 from softplc._memory.tables import Memory
+
+if TYPE_CHECKING:
+    from softplc._language.naming import Naming
 
 
 class Runtime(Protocol):
@@ -15,6 +18,7 @@ class Runtime(Protocol):
     first_scan: bool
     made: list[Any]
     guard: NameGuard
+    naming: "Naming"
     warm: set[int]  # the ids of the programs that got retained state back
 
     @property

@@ -5,7 +5,6 @@ import sys
 import sysconfig
 from functools import cache
 from pathlib import Path
-from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
 _PACKAGE = Path(__file__).parent.parent
@@ -24,9 +23,6 @@ _LIBRARIES = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<fro
 class Spot(NamedTuple):
     file: str
     line: int
-
-
-Calls = tuple[tuple[CodeType, int], ...]  # each with the offset of its call, the innermost first
 
 
 @cache
@@ -49,16 +45,3 @@ def calling_spot() -> Spot:
     while frame.f_back and is_ours(frame.f_code.co_filename):
         frame = frame.f_back
     return Spot(frame.f_code.co_filename, frame.f_lineno)
-
-
-def calls_of_the_user() -> Calls:
-    """From the one that has called us, back to the method that we have called."""
-    frame: FrameType | None = sys._getframe(1)
-    found = []
-    while frame:
-        if not is_ours(frame.f_code.co_filename):
-            found.append((frame.f_code, frame.f_lasti))
-        elif found:
-            break
-        frame = frame.f_back
-    return tuple(found)

@@ -1,14 +1,14 @@
 """The table of variables: everything that programs hold, by dotted name."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
-from itertools import islice
 from typing import Any, NamedTuple
 
 from softplc._language.block import Block
 from softplc._language.located import located_in
 from softplc._language.program import Logic
+from softplc._language.walk import PLAIN, parts_of
 from softplc._memory.references import Table
 from softplc._memory.tables import Memory, Place
 from softplc._memory.types import STRING
@@ -182,19 +182,18 @@ def _properties(cls: type) -> list[str]:
 
 
 def _blocks_within(owner: Logic, name: str) -> Iterator[tuple[str, Block]]:
-    """Every block below a program or block, in lists and dicts too, under its shortest name."""
+    """Every block below a program or block, under its shortest name."""
     seen = {id(owner)}
     waiting: deque[tuple[str, object]] = deque([(name, owner)])
     while waiting:
         path, value = waiting.popleft()
-        inner: Iterable[tuple[str, object]]
         if isinstance(value, Logic):
-            inner = ((f".{key}", item) for key, item in getattr(value, "__dict__", {}).items())
-        elif isinstance(value, list | tuple | dict):
-            items = value.items() if isinstance(value, dict) else enumerate(value)
-            inner = ((f"[{key}]", item) for key, item in islice(items, 100_000))
-        for step, item in inner:
-            if isinstance(item, Block | list | tuple | dict) and id(item) not in seen:
+            parts = [(f".{key}", item) for key, item in getattr(value, "__dict__", {}).items()]
+        else:
+            parts = list(parts_of(value))
+        for step, item in parts:
+            is_a_root = isinstance(item, Logic) and not isinstance(item, Block)
+            if type(item) not in PLAIN and id(item) not in seen and not is_a_root:
                 seen.add(id(item))
                 waiting.append((path + step, item))
                 if isinstance(item, Block):

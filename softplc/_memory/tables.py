@@ -259,6 +259,13 @@ class Place(Generic[T]):
         if memory._forces:
             hold_forces(memory)
 
+    def decode(self, entries: Sequence[int]) -> T:
+        """The value of these entries, in the order in which they lie in memory."""
+        if self.bit is not None:
+            return bool(entries[0] >> self.bit & 1)  # type: ignore[return-value]
+        value: T = self.type._decode(entries[:: self._step])
+        return value
+
     def encode(self, value: T) -> Sequence[int]:
         try:
             entries = self.type._encode(value)[:: self._step]

@@ -3,14 +3,15 @@
 import logging
 import os
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from softplc._analysis.findings import Finding
 from softplc._analysis.mistakes import find_mistakes
+from softplc._analysis.usage import Usage
 from softplc._clock import MS
 from softplc._language.program import Logic, Program
 from softplc._memory.tables import Memory
@@ -24,15 +25,19 @@ from softplc._project.model import (
     TaskConfig,
 )
 from softplc._protocols.link import Link, Surroundings
-from softplc._retention.identity import Identities, Identity
+from softplc._retention.identity import Identities
 from softplc._retention.keeper import Keeper
-from softplc._retention.restoring import Restorer
+from softplc._retention.listed import unlisted_blocks
+from softplc._retention.restoring import SOURCE, Restorer
 from softplc._retention.rows import Snapshot
 from softplc._runtime import faults
 from softplc._runtime.plc import Plc
 from softplc._runtime.roles import give_role
 from softplc._runtime.task import Task
 from softplc._spelling import suggest
+from softplc._state.owners import owners_of
+from softplc._state.plan import Answers, BadAnswer
+from softplc._state.programs import Identity
 
 if TYPE_CHECKING:
     from softplc._ports.simulated import SimulatedLine
@@ -85,9 +90,6 @@ class Assembly:
         self.is_undoing = False  # the outputs of a change that failed are being made safe
         self.config, self._guard = config, guard
         self._half_made: list[Logic] = []
-        self._identities: Counter[tuple[str, str, str]] = Counter()
-        self._names: Counter[str] = Counter()
-        self._restored: set[str] = set()  # instances of Globals
         self._is_warm = False  # in what all programs share
         self._root: Path | None = None
         self._told: set[Finding] = set()
@@ -119,21 +121,47 @@ class Assembly:
                     wanted += self._import(source, task)
         return wanted
 
-    def load(self, wanted: list[Wanted], with_ranges: bool = True) -> list[Program]:
+    def load(
+        self, wanted: list[Wanted], is_power_up: bool = True, answers: Answers | None = None
+    ) -> list[Program]:
         """Set them all up, and then give them their retained state."""
         check_classes(each.cls for each in wanted)
-        loaded: dict[str, tuple[Program, str]] = {}
-        with self.plc.origin.noting(self.plc):
-            for (cls, task, _), prefix in zip(wanted, self._claim(wanted), strict=True):
+        identities = self._identities_of(wanted)
+        restorer = self.keeper.restorer if self.keeper else None
+        prefixes = restorer.identities.claim(identities) if restorer else {}
+        loaded: dict[str, str] = {}  # the prefix of each, by its name
+        with self.plc.loading(each.cls for each in wanted):
+            for (cls, task, _), (name, identity) in zip(wanted, identities.items(), strict=True):
                 with self._guard():
                     self._half_made.append(program := cls.__new__(cls))
-                    restorer = self.keeper.restorer if self.keeper else None
+                    prefix = prefixes.get(name, name)
                     self.set_warm(program, self.will_be_warm(cls, prefix, restorer))
-                    loaded[self.plc.load(program, task)] = program, prefix
+                    path = self.plc.load(program, task)
+                    loaded[path], self.plc.origin.identities[path] = prefix, identity
                     self._half_made.pop()
         self.wanted = [*self.wanted, *wanted]
-        self._restore(loaded, with_ranges)
-        return [program for program, _ in loaded.values()]
+        shared = self._identify_globals()
+        if self.keeper and restorer:
+            if is_power_up:
+                self.keep_ranges()
+            self._retain(restorer, shared, loaded, answers or Answers(), is_power_up)
+            self.keeper.take_up()
+        elif answers:
+            raise ConfigError("--move, --reset and --keep are for retained state; there is no file")
+        elif names := [name for name, each in self.plc.variables.roots.items() if each.retained]:
+            self.plc.log.warning(
+                SOURCE, f"there is no retain file, so {', '.join(names)} will forget"
+            )
+        return [self.plc.programs[name] for name in loaded]
+
+    def set_up_again(self, wanted: list[Wanted], is_warm: Callable[[type[Program]], bool]) -> None:
+        """For an online change, whose generation is in preparation."""
+        plc, identities = self.plc, self._identities_of(wanted).values()
+        with plc.loading(each.cls for each in wanted):
+            for (cls, task, _), identity in zip(wanted, identities, strict=True):
+                self.set_warm(program := cls.__new__(cls), is_warm(cls))
+                plc.origin.identities[plc.load(program, task)] = identity
+        self._identify_globals()
 
     def import_again(self, config: Config) -> list[Wanted]:
         """For an online change. Its tasks are those that there are."""
@@ -142,29 +170,19 @@ class Assembly:
         sources = ((source, tasks[each.name]) for each in config.tasks for source in each.programs)
         return [each for source, task in sources for each in self._import(source, task)]
 
-    def restorer_for(
-        self, wanted: list[Wanted], saved: Snapshot, former: dict[str, str]
-    ) -> Restorer | None:
-        """For an online change, whose programs are just set up. They get what is `saved`.
-
-        `former` has the prefix under which a program was saved before it was renamed.
-        """
+    def restorer_for(self, saved: Snapshot, answers: Answers) -> Restorer | None:
+        """For an online change, whose programs are just set up. They get what is `saved`."""
         if not (self.keeper and self.config.retain):
             return None
-        restorer, roots = Restorer(self.plc.memory, self.plc.log, saved), self.plc.variables.roots
+        restorer, identities = (
+            Restorer(self.plc.memory, self.plc.log, saved),
+            self.plc.origin.identities,
+        )
         restorer.identities = Identities(self.keeper.restorer.identities.row(), lambda _: None)
         restorer.keep_ranges(self.config.retain.ranges)
-        self._identities.clear()
-        self._names.clear()
-        shared = [name for name in roots if name not in self.plc.programs and roots[name].retained]
-        identities = [self._identify(cls, file, task.name) for cls, task, file in wanted]
-        prefixes = restorer.identities.claim(identities)
-        prefixes += restorer.identities.claim([self._identify(type(roots[n])) for n in shared])
-        for name, prefix in zip([*self.plc.programs, *shared], prefixes, strict=True):
-            if name in former:
-                restorer.take_over(former[name], prefix)
-            if restorer.keep(roots[name], name, prefix) and name in self.plc.programs:
-                self.set_warm(self.plc.programs[name], True)
+        programs = restorer.identities.claim({name: identities[name] for name in self.plc.programs})
+        shared = {name: each for name, each in identities.items() if name not in programs}
+        self._retain(restorer, shared, programs, answers, is_all=True, is_a_start=bool(saved))
         return restorer
 
     def keep_ranges(self) -> None:
@@ -208,21 +226,31 @@ class Assembly:
         file = os.path.relpath(source.path, root)
         return [Wanted(cls, task, file) for cls in found if source.only in (None, cls.__name__)]
 
-    def _claim(self, wanted: list[Wanted]) -> list[str]:
-        """What each program is called in the retain file."""
-        named = [self._identify(cls, file, task.name) for cls, task, file in wanted]
-        if not self.keeper:
-            return [name for name, _ in named]
-        return self.keeper.restorer.identities.claim(named)
+    def _identities_of(self, wanted: list[Wanted]) -> dict[str, Identity]:
+        """By the name that each will have, unless it shares that with a class of Globals."""
+        known = [each for each in self.plc.origin.identities.values() if each.task]
+        found = {}
+        for cls, task, file in wanted:
+            identity = Identity(cls.__name__, file or self._file_of(cls), task.name)
+            copies = sum(each[:3] == identity[:3] for each in known)
+            known.append(identity := identity._replace(copy=copies))
+            count = sum(each.name == identity.name for each in known)
+            found[f"{identity.name}_{count}" if count > 1 else identity.name] = identity
+        return found
 
-    def _identify(self, cls: type, file: str = "", task: str = "") -> tuple[str, Identity]:
+    def _identify_globals(self) -> dict[str, Identity]:
+        """Returns those that are new."""
+        identities, found = self.plc.origin.identities, {}
+        for name, root in self.plc.variables.roots.items():
+            if name not in identities and name not in self.plc.programs:
+                identity = Identity(type(root).__name__, self._file_of(type(root)), "")
+                copies = sum(each[:3] == identity[:3] for each in identities.values())
+                identities[name] = found[name] = identity._replace(copy=copies)
+        return found
+
+    def _file_of(self, cls: type) -> str:
         module = getattr(sys.modules.get(cls.__module__), "__file__", None) or cls.__module__
-        key = cls.__name__, file or self._in_project(getattr(cls, "_plc_file", module)), task
-        self._identities[key] += 1
-        self._names[cls.__name__] += 1
-        count = self._names[cls.__name__]
-        name = f"{cls.__name__}_{count}" if count > 1 else cls.__name__
-        return name, Identity(*key, self._identities[key] - 1)
+        return self._in_project(getattr(cls, "_plc_file", module))
 
     def _in_project(self, file: str) -> str:
         if self._root is None:
@@ -242,24 +270,44 @@ class Assembly:
     def set_warm(self, program: Program, is_warm: bool) -> None:
         (self.plc.warm.add if is_warm else self.plc.warm.discard)(id(program))
 
-    def _restore(self, loaded: dict[str, tuple[Program, str]], with_ranges: bool) -> None:
-        roots = self.plc.variables.roots
-        if not self.keeper:
-            if names := ", ".join(name for name, each in roots.items() if each.retained):
-                self.plc.log.warning("retain", f"there is no retain file, so {names} will forget")
-            return
-        restorer = self.keeper.restorer
-        if with_ranges:
-            self.keep_ranges()
-        shared = [n for n in roots if n not in self.plc.programs and n not in self._restored]
-        shared = [name for name in shared if roots[name].retained]
-        self._restored.update(shared)
-        prefixes = restorer.identities.claim([self._identify(type(roots[n])) for n in shared])
-        for name, prefix in zip(shared, prefixes, strict=True):
+    def _retain(
+        self,
+        restorer: Restorer,
+        shared: dict[str, Identity],
+        programs: dict[str, str],
+        answers: Answers,
+        is_all: bool,
+        is_a_start: bool = True,
+    ) -> None:
+        """Take up what these Globals and programs retain. `programs` has the prefix of each."""
+        plc, roots = self.plc, self.plc.variables.roots
+        owners = owners_of(plc.variables, plc.made)
+        shared = {
+            n: each for n, each in shared.items() if roots[n].retained or plc.origin.places[n]
+        }
+        prefixes, warm = restorer.identities.claim(shared) | programs, set()
+        is_any = answers or any(roots[name].retained for name in prefixes)
+        addresses = plc.origin.addresses.owners if is_any else {}
+        homes = {id(owners[path]): at for path, at in addresses.items() if path in owners}
+        for name, prefix in prefixes.items():
             with self._guard():
-                self._is_warm |= restorer.keep(roots[name], name, prefix)
-        for name, (program, prefix) in loaded.items():
-            with self._guard():
-                is_warm = restorer.keep(program, name, prefix)
-                self.set_warm(program, is_warm if program.retained else self._is_warm)
-        self.keeper.take_up()
+                if restorer.keep(roots[name], name, prefix, homes):
+                    warm.add(name)
+        restorer.describe(plc.origin)
+        indices = cache(lambda: Usage(owners.values(), plc.sources).indices)
+        try:
+            warm |= restorer.restore(plc.origin, prefixes, answers, indices, is_all)
+        except BadAnswer as error:
+            raise ConfigError(str(error)) from None
+        self._is_warm |= not warm.isdisjoint(shared)
+        for name in programs if is_a_start else ():
+            self.set_warm(
+                plc.programs[name], name in warm if roots[name].retained else self._is_warm
+            )
+        blocks = {
+            p: e for p, e in plc.variables.blocks().items() if p.partition(".")[0] in prefixes
+        }
+        if paths := unlisted_blocks(blocks, (each.owner for each in restorer.kept.values())):
+            text = "has a `retained` of its own, but will forget, since its holder does not list it"
+            for path in paths[:10]:
+                plc.log.warning(SOURCE, f"{path} {text}")

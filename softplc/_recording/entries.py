@@ -1,11 +1,14 @@
-"""What a recording is made of. With the frozen values, this is its format, version 1."""
+"""What a recording is made of. With the frozen values, this is its format, version 2.
+
+Version 1 lacks the addresses in the heading, the last two fields of a `Start`, and the object of a
+plain object's method.
+"""
 
 from typing import Any, NamedTuple
 
 from softplc._memory.shadow import Changes
 from softplc._recording.watcher import Delta
-from softplc._state.freezing import Frozen
-from softplc._state.origin import Values
+from softplc._state.frozen import Frozen, Values
 
 
 class Facts(NamedTuple):
@@ -25,6 +28,8 @@ class Start(NamedTuple):
     memory: Changes
     answers: dict[str, Frozen]
     facts: Facts
+    homes: tuple[tuple[int, tuple[str, ...]], ...] | None = None  # of the objects, by their numbers
+    constants: dict[str, Frozen] | None = None  # the first values of those that a variable names
 
 
 class Call(NamedTuple):

@@ -15,10 +15,10 @@ from typing import Any
 
 from softplc._recording.entries import Call, Facts, Scan, Start
 
-FORMAT, VERSION = "softplc recording", 1
+FORMAT, VERSION = "softplc recording", 2
 LARGEST = 1_000_000_000  # bytes, unpacked
 
-_LONGEST_LINE = 64_000_000
+_LONGEST_LINE = 16_000_000  # read, it takes up to forty times as much memory
 _PIECE = 1 << 20
 
 
@@ -97,10 +97,11 @@ class Recording:
             size = lines = run = 0
             while piece := packed.read(_PIECE):
                 size, lines = size + len(piece), lines + piece.count(b"\n")
-                run = run + len(piece) if b"\n" not in piece else 0
+                is_too_long = run + len(piece.partition(b"\n")[0]) > _LONGEST_LINE
+                run = len(piece.rpartition(b"\n")[2]) + (0 if b"\n" in piece else run)
                 if size > LARGEST:
                     raise too_large
-                if run > _LONGEST_LINE:
+                if is_too_long:
                     raise ValueError(f"an entry is longer than {_LONGEST_LINE // 10**6} MB")
         if lines < 3:
             raise ValueError("it has no scan")
@@ -114,9 +115,9 @@ class Recording:
             kind = version = None
         if kind != FORMAT:
             raise BadRecording(f"{self.file} is not a recording of softplc")
-        if version != VERSION:
+        if type(version) is not int or not 1 <= version <= VERSION:
             raise BadRecording(
-                f"{self.file} has format {version!r:.20}, and this softplc reads {VERSION}"
+                f"{self.file} has format {version!r:.20}, and this softplc reads up to {VERSION}"
             )
 
     def _lines(self) -> Generator[Any, None, None]:

@@ -5,13 +5,14 @@ from collections import deque
 from typing import Any
 
 from softplc._language.program import Logic
+from softplc._language.walk import put
 from softplc._memory.shadow import apply
 from softplc._recording.entries import Call, Scan
 from softplc._runtime.plc import Plc
 from softplc._runtime.tape import Method, key_of, since
-from softplc._state.freezing import Freezer, Frozen, is_same
-from softplc._state.owners import put
-from softplc._state.thawing import ABSENT, Thawer
+from softplc._state.carrying import Carrier, Slot
+from softplc._state.freezing import Freezer
+from softplc._state.frozen import ABSENT, Frozen, is_same
 
 SOURCE = "replay"
 
@@ -20,7 +21,7 @@ class Player:
     """`owners` are by the paths that they have in the recording."""
 
     def __init__(self, plc: Plc, owners: dict[str, Logic], answers: dict[str, Frozen]) -> None:
-        self.is_open = False
+        self.is_open = True  # between scans too, for what a test asks
         self._plc, self._owners, self._standing = plc, owners, dict(answers)
         self._paths = {id(owner): path for path, owner in owners.items()}
         self._answers: dict[str, deque[Frozen]] = {}
@@ -74,4 +75,6 @@ class Player:
     def _thaw(self, value: Frozen, now: Any = ABSENT) -> Any:
         if type(value) is not tuple:
             return value
-        return Thawer(self._plc.memory, self._owners).thaw(value, now)
+        return Carrier(self._plc.memory, self._owners, new=self._plc.origin).variable(
+            Slot((), value, now)
+        )

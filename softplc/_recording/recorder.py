@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from softplc._clock import MS
+from softplc._language.walk import PLAIN
 from softplc._memory.shadow import Cells, Shadow, noting
 from softplc._memory.tables import Cell
 from softplc._recording.entries import Facts
@@ -15,9 +16,9 @@ from softplc._recording.watcher import Watcher, brief
 from softplc._runtime.plc import Plc
 from softplc._runtime.tape import Method, key_of, since, tap
 from softplc._runtime.task import Task
-from softplc._state.freezing import PLAIN, Freezer, Frozen, is_same
+from softplc._state.addresses import CONSTANTS
+from softplc._state.frozen import ABSENT, Frozen, is_same
 from softplc._state.owners import owners_of
-from softplc._state.thawing import ABSENT
 
 ALARM = "recorder"
 
@@ -187,10 +188,20 @@ class Recorder:
         return is_long or grown >= self._memory // (2 * _STRETCHES)
 
     def _start(self, now: int) -> None:
-        freezer = Freezer(self._plc.memory, self._owners, with_ids=True)
-        values = {path: freezer.all_of(owner) for path, owner in self._owners.items()}
+        origin = self._plc.origin
+        values, homes, _ = origin.snapshot(self._plc.memory, self._owners)
+        homes = homes or {}
+        names = {home[1][1:] for home in homes.values() if home[0] == CONSTANTS}
+        about = list(homes.items()), {name: origin.constants[name] for name in names}
         seen = [(*key, brief(each)) for key, each in self._watcher.values.items()]
-        start = values, seen, self._shadow.contents(), self._standing, tuple(self._facts or ())
+        start = (
+            values,
+            seen,
+            self._shadow.contents(),
+            self._standing,
+            tuple(self._facts or ()),
+            *about,
+        )
         self._stretches.append(_Stretch(now, _packed(start)))
         while len(self._stretches) > 1 and now - self._stretches[1].began >= self._length:
             self._stretches.popleft()
@@ -206,7 +217,13 @@ class Recorder:
             "memory": [len(each) for each in plc.memory._arrays],
             "ports": [(number, port.link.mbap) for number, port in plc.ports.items()],
             "zone": plc.clock.zone_name(),
+            "is_zone_given": plc.clock.zone is not None,
             "kinds": plc.origin.kinds,
+            "identities": {name: tuple(each) for name, each in plc.origin.identities.items()},
+            "addresses": plc.origin.addresses.owners,
+            "aliases": [
+                each for each in plc.origin.addresses.aliases.items() if each[0][0] != CONSTANTS
+            ],
             "declared": declarations_in(self._owners),
             "first_values": plc.origin.values,
             "first_cells": [

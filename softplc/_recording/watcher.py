@@ -2,18 +2,18 @@
 
 import zlib
 from enum import Enum
-from functools import partial
-from itertools import chain, compress, count
-from operator import attrgetter, call, is_, is_not
+from itertools import compress, count
+from operator import is_, is_not
 from typing import Any
 
 import numpy as np
 
 from softplc._language.program import Logic
+from softplc._language.walk import PLAIN
 from softplc._memory.tables import Memory
-from softplc._state.freezing import PLAIN, Freezer, Frozen, is_same
-from softplc._state.owners import names_in
-from softplc._state.thawing import ABSENT
+from softplc._state.freezing import Freezer
+from softplc._state.frozen import ABSENT, Frozen, is_same
+from softplc._state.owners import Reader
 
 Delta = list[tuple[str, str, Frozen]]  # the path, the name and the value
 
@@ -51,19 +51,16 @@ class Watcher:
     def __init__(self, memory: Memory, owners: dict[str, Logic]) -> None:
         self.freezer = Freezer(memory, owners)
         self.values: dict[tuple[str, str], Frozen] = {}
-        self._owners = owners
+        self._reader = Reader(owners)
+        self._keys: list[tuple[str, str]] = []
         self._last: list[Any] = []
-        self._dicts = [vars(each) for each in owners.values() if hasattr(each, "__dict__")]
-        self._list_names()
+        # What can change in place, by its index: with a copy of its items if they cannot.
+        self._changeable: dict[int, list[Any] | None] = {}
 
     def look(self) -> Delta:
-        if list(map(len, self._dicts)) != self._sizes:
-            self._list_names()
-        try:
-            now = self._read()
-        except AttributeError:  # a variable has been deleted
-            self._list_names()
-            now = self._read()
+        now = self._reader.read()
+        if self._reader.keys is not self._keys:
+            self._keys, self._last, self._changeable = self._reader.keys, [ABSENT] * len(now), {}
         suspects = list(compress(count(), map(is_not, now, self._last)))
         for index, copy in self._changeable.items():
             if copy is None or not _holds_the_same(self._last[index], copy):
@@ -83,20 +80,6 @@ class Watcher:
                 delta.append((*key, frozen))
         return delta
 
-    def _list_names(self) -> None:
-        names = {path: names_in(owner) for path, owner in self._owners.items()}
-        self._keys = [(path, name) for path, each in names.items() for name in each]
-        self._getters = [
-            partial(attrgetter(*each) if len(each) > 1 else partial(_few, each), self._owners[path])
-            for path, each in names.items()
-        ]
-        self._sizes, self._last = list(map(len, self._dicts)), [ABSENT] * len(self._keys)
-        # What can change in place, by its index: with a copy of its items if they cannot.
-        self._changeable: dict[int, list[Any] | None] = {}
-
-    def _read(self) -> list[Any]:
-        return list(chain.from_iterable(map(call, self._getters)))
-
     def _freeze(self, index: int, value: Any) -> Frozen:
         kind = type(value)
         if kind is np.ndarray and value.base is None and value.nbytes > _LARGE_ARRAY:
@@ -110,10 +93,6 @@ class Watcher:
         else:
             self._changeable[index] = items if is_flat else None
         return frozen
-
-
-def _few(names: list[str], owner: Logic) -> list[Any]:
-    return [getattr(owner, name) for name in names]
 
 
 def _items_of(value: Any) -> list[Any]:

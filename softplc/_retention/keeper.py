@@ -6,16 +6,18 @@ from contextlib import contextmanager
 from softplc._clock import MS, SECOND, Timer
 from softplc._language.variables import Variable
 from softplc._memory.tables import without_forces
-from softplc._retention.edits import Edit, with_edit
-from softplc._retention.identity import PROGRAMS
+from softplc._retention.edits import Edit
 from softplc._retention.restoring import SOURCE, Restorer
 from softplc._retention.rows import Snapshot
 from softplc._retention.stop_mark import StopMark
+from softplc._retention.values import REPLACED, encode, frozen_of
 from softplc._runtime.plc import Plc, State
 from softplc._runtime.safe_stop import has_safe_values
 from softplc._runtime.task import Task
+from softplc._state.addresses import Address
 
 LAST_FAULT = "(fault)"
+IN_DOUBT = "state in doubt"  # an alarm
 
 
 class Keeper:
@@ -52,36 +54,44 @@ class Keeper:
     def take_up(self) -> None:
         """Call it when more has been restored."""
         restorer = self.restorer
+        if restorer.doubt:
+            self._plc.raise_alarm(IN_DOUBT, restorer.doubt, is_past=True)
+            restorer.doubt = ""
         if restorer.variables.paths or restorer.ranges.areas:
             self._is_idle = False
             self._unsaved |= self._look() or {}
-            self._unsaved |= restorer.models | {PROGRAMS: restorer.identities.row()}
+            self._unsaved |= restorer.rows_about_the_values()
 
     @contextmanager
-    def changing_to(self, restorer: Restorer, edit: Edit) -> Iterator[None]:
+    def changing_to(self, restorer: Restorer, edit: Edit | None) -> Iterator[None]:
         """Around a change of the programs. It is saved at once, since rows may have new names.
 
         What the safe stop has left in a stopped PLC is still not saved; what the edit gives is.
+        With no `edit`, the restorer has given the programs what was saved, as at a start.
         """
         self._closing()
         old, left, kept = self.restorer, self._now, self._kept | self._unsaved
         is_stopped = self._plc.state is State.STOPPED
         may_be_safe_values = has_safe_values(self._plc.programs)
+        latest = kept if is_stopped else kept | left | (self._look() or {})
         with without_forces(self._plc.memory):
             apart = old.ranges.held_apart(kept) if is_stopped else {}
         yield
         self.restorer, self._now, self._unsaved = restorer, {}, {}
         restorer.variables.forget()
+        if edit:
+            self._unsaved = restorer.rows_after_a_change(old, edit.succession, latest)
         self.take_up()
-        if is_stopped and self._now:
-            former = {edit.successor(path): key for key, path in old.variables.paths.items()}
-            for key, path in restorer.variables.paths.items():
-                was, now = former.get(path, ""), self._now[key]
-                if was in kept and was in left:
-                    is_edited = path in edit.variables or now != left[was]
-                    row = with_edit(kept[was], left[was], now) if is_edited else kept[was]
-                    self._unsaved[key] = row
-                elif may_be_safe_values and not edit.has_given(path):
+        if edit and is_stopped and self._now:
+            former = {edit.succession.of(each.address): each for each in old.kept.values()}
+            for key, (_, _, path, _, address) in restorer.kept.items():
+                was = former.get(address)
+                if was and was.key in kept and was.key in left:
+                    if kept[was.key] != left[was.key]:
+                        self._unsaved[key] = _carried(
+                            kept[was.key], was.address, edit, self._now[key]
+                        )
+                elif may_be_safe_values and not edit.has_given(address):
                     del self._unsaved[key]
                     text = "is not saved until the PLC runs, since safe_stop() may have set it"
                     self._plc.log.warning(SOURCE, f"{path} {text}")
@@ -196,3 +206,12 @@ class Keeper:
         if news:
             self._kept |= {key: data for key, data in news.items() if key in self._now}
             self._save(news)
+
+
+def _carried(row: bytes, at: Address, edit: Edit, otherwise: bytes) -> bytes:
+    """A row from before the safe stop, after the edit."""
+    try:
+        data = encode(edit.carry_value(at, frozen_of(row)))
+    except (ValueError, TypeError, LookupError):
+        return otherwise
+    return REPLACED % data if row.startswith(REPLACED[:-3]) else data

@@ -1,47 +1,74 @@
-"""Taking up what programs list as `retained`, and giving it its saved values."""
+"""A start: giving the variables that programs retain their saved values, by a plan.
+
+The old programs of that plan are the rows of the file (see `saved`). A start cannot refuse, so what
+the plan leaves in question starts afresh, and its rows are set aside. A later start that is given
+answers for them takes them up again.
+"""
 
 import json
-from collections.abc import Iterable
-from enum import Enum
-from typing import NamedTuple
+import logging
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
 
 from softplc._events import EventLog
-from softplc._language.block import Block
 from softplc._language.program import Logic
-from softplc._language.variables import member_names
+from softplc._language.walk import CONTAINERS
 from softplc._memory.references import parse_range
+from softplc._memory.shadow import put_cells
+from softplc._memory.spelling import parse_place, spell_place
 from softplc._memory.tables import Memory
 from softplc._protocols.modbus.slave import Ranges
-from softplc._retention.fitting import Fitting, model_of, put_back
+from softplc._retention import saved as file
 from softplc._retention.identity import PROGRAMS, Identities
+from softplc._retention.listed import Listing, is_a_name
 from softplc._retention.rows import RangeRows, Snapshot, VariableRows, encode_as
-from softplc._retention.values import REPLACED, decode
-from softplc._spelling import suggest
+from softplc._retention.saved import LAST_START, LEFT, MODEL, OUTLINE, Row, Saved
+from softplc._retention.values import from_format_1, frozen_model, frozen_of, model_of
+from softplc._state import origin as state
+from softplc._state.addresses import CONSTANTS, Address, is_within, may_have_a_position, text_of
+from softplc._state.carrying import Carrier, Slot
+from softplc._state.checkpoint import fill
+from softplc._state.located import Relocation, fitted_to
+from softplc._state.origin import Origin
+from softplc._state.outline import Outline, outline_of
+from softplc._state.plan import Answers, BadAnswer, Entry, Plan, Succession, ask
+from softplc._state.planner import make_plan
+from softplc._state.thawing import Lost
+from softplc._state.variables import summary
 
 SOURCE = "retain"
-_MODEL = "(model) "  # before the name of a variable
+
+Indices = Callable[[], set[tuple[str, str]]]
 
 
-class Outcome(NamedTuple):
-    verdict: str  # "kept", "changed" or "dropped"
-    path: str
-    detail: str = ""  # what no warning has said
+class Kept(NamedTuple):
+    """A variable that is retained."""
+
+    owner: Logic
+    name: str
+    path: str  # as its program lists it
+    key: str
+    address: Address
 
 
 class Restorer:
     def __init__(self, memory: Memory, log: EventLog, saved: Snapshot) -> None:
         self.variables, self.ranges = VariableRows(), RangeRows(memory, saved)
         self.identities = Identities(saved.get(PROGRAMS), lambda text: log.warning(SOURCE, text))
-        self.outcomes: list[Outcome] = []
-        self.models: Snapshot = {}  # they are saved with the first snapshot
-        self.prefixes: dict[str, str] = {}  # by the path of each owner
-        self._log, self._saved = log, dict(saved)
+        self.kept: dict[str, Kept] = {}  # by their keys
+        self.entries: list[Entry] = []  # of each saved value: kept, changed or dropped
+        self.doubt = ""  # what a person has yet to settle
+        self._memory, self._log = memory, log
+        self._saved = {key: data for key, data in saved.items() if data}
+        self._prefixes: dict[str, str] = {}  # by the name of each program that retains anything
+        self._firsts: dict[str, int] = {}  # by their keys, the checksums of the first values
+        self._outline = Outline({}, {})
+        self._about: Snapshot = {}  # the rows that describe the values
+        self._once: Snapshot = {}  # the rows that this start moves or empties
+        self._used: set[str] = set()  # the keys of the saved values that have found a variable
+        self._moves: dict[str, str] = {}
 
-    def take_over(self, old: str, new: str) -> None:
-        """The rows under one prefix, for a program that has been renamed."""
-        for stem in "", _MODEL:
-            for key in [each for each in self._saved if each.startswith(f"{stem}{old}.")]:
-                self._saved[stem + new + key.removeprefix(stem + old)] = self._saved[key]
+    # What is retained
 
     def has_saved(self, cls: type[Logic], prefix: str) -> bool:
         """Can be asked before `setup`."""
@@ -52,89 +79,357 @@ class Restorer:
             if key.startswith(f"{prefix}.")
         }
         return any(
-            name in stems if name.isidentifier() else self.ranges.was_saved(*parse_range(name))
+            name.partition(".")[0] in stems
+            if is_a_name(name)
+            else self.ranges.was_saved(*parse_range(name))
             for name in names
         )
 
     def keep_ranges(self, ranges: Ranges) -> bool:
-        """Returns whether anything was restored, as `keep` does."""
+        """Returns whether any of them was saved. They get their values at once."""
         is_warm = False
         for first, count in ranges:
             self.ranges.add(first, count)
             if self.ranges.was_saved(first, count):
-                self.outcomes.append(Outcome("kept", f"{first}-{first.plus(count - 1)}"))
+                self.entries.append(Entry("kept", f"{first}-{first.plus(count - 1)}"))
                 is_warm = True
         return is_warm
 
-    def keep(self, owner: Logic, path: str, prefix: str) -> bool:
-        """`path` is its name in the PLC, and `prefix` its name in the file."""
-        if isinstance(owner.retained, str):
-            raise TypeError(f'{path}.retained is a tuple of names: write ("{owner.retained}",)')
-        is_warm, self.prefixes[path] = False, prefix
-        for name in dict.fromkeys(owner.retained):
-            if not name.isidentifier():
-                is_warm |= self.keep_ranges([parse_range(name)])
-            elif not hasattr(owner, name):
-                raise ValueError(
-                    f"{path} retains {name!r}, which it lacks; {suggest(name, member_names(owner))}"
+    def keep(self, root: Logic, path: str, prefix: str, homes: Mapping[int, Address]) -> bool:
+        """Returns whether one of its ranges was saved. `homes` are of the owners, by their ids."""
+        listing, self._prefixes[path] = Listing(root, path), prefix
+        for text in listing.warnings:
+            self._log.warning(SOURCE, text)
+        for old, new in listing.enum_keys.items() if PROGRAMS not in self._saved else ():
+            for key in [each for each in self._saved if each.startswith(prefix + old)]:
+                self._saved[prefix + new + key.removeprefix(prefix + old)] = self._saved.pop(key)
+        for owner, name, route in listing.variables:
+            key, first = prefix + route, getattr(owner, name)
+            if key not in self.kept:
+                self._firsts[key] = file.checksum(encode_as(path + route, first))
+                self._about[MODEL + key] = json.dumps(model_of(first)).encode()
+                self.kept[key] = Kept(
+                    owner, name, path + route, key, (*homes[id(owner)], f".{name}")
                 )
-            elif any(isinstance(each, Block) for _, each in _items_of(getattr(owner, name))):
-                is_warm |= self._keep_blocks(
-                    getattr(owner, name), f"{path}.{name}", f"{prefix}.{name}"
+                self.variables.add(key, path + route, owner, name)
+        return self.keep_ranges(listing.ranges)
+
+    def describe(self, origin: Origin) -> None:
+        """Once all are kept, so that the next start can tell what an edit has moved."""
+        places = self._places_in_ranges(origin)
+        if not (self.kept or places):
+            return
+        outline = self._outline = outline_of(origin)
+        rows: dict[str, dict[str, Row]] = {root: {} for root in self._prefixes}
+        for key, each in self.kept.items():
+            rows[each.path.partition(".")[0]][key] = Row(each.address, self._firsts[key], True)
+        for root, prefix in self._prefixes.items():
+            own = {at: text for at, text in places.items() if at[0] == root}
+            if rows[root] or own:
+                self._about[OUTLINE + prefix] = file.outline_row(
+                    outline, root, prefix, rows[root], own
                 )
-            else:
-                is_warm |= self._keep_variable(owner, name, f"{path}.{name}", f"{prefix}.{name}")
-        return is_warm
+        lengths = {len(each.tags) for at, each in outline.lists.items() if at[0] != CONSTANTS}
+        tables = Outline({}, {at: e for at, e in outline.lists.items() if len(e.tags) in lengths})
+        self._about[OUTLINE + CONSTANTS] = file.outline_row(tables, CONSTANTS, CONSTANTS, {}, {})
+
+    def rows_about_the_values(self) -> Snapshot:
+        """They are saved together with the first snapshot."""
+        once, self._once = self._once, {}
+        last_start = {"programs": list(self._prefixes.values()), "moves": self._moves}
+        own = {PROGRAMS: self.identities.row(), LAST_START: json.dumps(last_start).encode()}
+        return once | self._about | own
 
     def unclaimed(self) -> list[str]:
-        return [key for key in self._saved if key[0].isalpha() and key not in self.variables.paths]
+        return [key for key in self._saved if key[0].isalpha() and key not in self._used]
 
-    def _keep_blocks(self, held: object, path: str, prefix: str) -> bool:
-        is_warm = False
-        for key, block in _items_of(held):
-            step = "" if block is held else f"[{key.name if isinstance(key, Enum) else key}]"
-            if isinstance(key, Enum) and PROGRAMS not in self._saved:  # format 1 named it otherwise
-                old = f"{prefix}[{key}]"
-                for row in [each for each in self._saved if each.startswith(old)]:
-                    self._saved[prefix + step + row.removeprefix(old)] = self._saved.pop(row)
-            if not isinstance(block, Block):
-                if block is not None:
-                    self._log.warning(
-                        SOURCE, f"{path}{step} lies among blocks, and is not retained"
-                    )
-            elif block.retained:
-                is_warm |= self.keep(block, path + step, prefix + step)
-            else:
-                raise TypeError(f"{path}{step} is a {type(block).__name__}, which retains nothing")
-        return is_warm
+    def _places_in_ranges(self, origin: Origin) -> dict[Address, str]:
+        return {
+            (*origin.addresses.owners[path], f".{name}"): spell_place(place)
+            for path, places in (origin.places.items() if self.ranges.areas else ())
+            for name, place in places.items()
+            if self.ranges.covers(place)
+        }
 
-    def _keep_variable(self, owner: Logic, name: str, path: str, key: str) -> bool:
-        default = getattr(owner, name)
-        encode_as(path, default)
-        self.models[_MODEL + key] = json.dumps(model_of(default)).encode()
-        self.variables.add(key, path, owner, name)
-        if key not in self._saved:
-            return False
-        fitting, model = Fitting(), json.loads(self._saved.get(_MODEL + key, b"null"))
-        try:
-            value = fitting.fit(decode(self._saved[key], default), model, default)
-            put_back(owner, name, value, self._saved[key].startswith(REPLACED[:-3]))
-        except Exception as error:  # no saved value may keep the PLC from starting
-            detail = f"was {self._saved[key][:200].decode(errors='replace')}, but starts afresh"
-            self._log.warning(SOURCE, f"{path} {detail}: {error}")
-            self.outcomes.append(Outcome("dropped", path))
-            return False
-        notes = fitting.losses + fitting.additions
-        detail = "; ".join(notes[:10]) + f"; and {len(notes) - 10} more" * (len(notes) > 10)
-        if notes:
-            (self._log.warning if fitting.losses else self._log.info)(SOURCE, f"{path}: {detail}")
-        self.outcomes.append(
-            Outcome("changed" if notes else "kept", path, "" if fitting.losses else detail)
+    # The plan of a start
+
+    def restore(
+        self,
+        origin: Origin,
+        roots: Collection[str],
+        answers: Answers,
+        indices: Indices,
+        is_all: bool,
+    ) -> set[str]:
+        """Returns the `roots` that got a value. `is_all` says that no more will come."""
+        self._origin, self._indices = origin, indices
+        if not (answers or any(key[0] != "(" for key in self._saved)):
+            return set()
+        self._roots = {self._prefixes[root]: root for root in roots}
+        self._targets = {
+            e.address: e for e in self.kept.values() if e.path.partition(".")[0] in roots
+        }
+        self._new = self._outline if self._outline.owners else outline_of(origin)
+        last = json.loads(self._saved.get(LAST_START, b"{}"))
+        gone = [each for each in last.get("programs", ()) if each not in self._prefixes.values()]
+        self._old_prefixes = [*self._roots, *(gone if is_all else ())]
+        self._moves, self._warm = dict(answers.move), set[str]()
+        saved = self._saved_programs(self._saved)
+        answers = self._without_spent_moves(answers, saved, last.get("moves", {}))
+        asides = file.asides_in(self._saved)
+        settled = self._aside_that_is_answered(asides, answers)
+        plan = self._plan(saved, Answers() if settled else answers)
+        self._move_in_memory(saved, plan)
+        in_doubt = _in_doubt(saved, plan)
+        self._give(saved, plan, saved.rows.keys() - in_doubt)
+        self._give_what_had_left(saved, plan)
+        self._tell(saved, plan, in_doubt)
+        self._once |= self._vacated(
+            saved.rows, saved.outline, plan.succession, self._saved, in_doubt
         )
-        return True
+        if settled:
+            self._take_up(settled, asides[settled], answers)
+        if in_doubt:
+            self._once |= saved.set_aside(in_doubt, max(asides, default=0) + 1)
+        self._raise_doubts(plan, asides)
+        return self._warm
+
+    def _saved_programs(self, snapshot: Snapshot) -> Saved:
+        keys = {e.key: self._as_saved(e.address) for e in self._targets.values()}
+        return Saved(snapshot, self._old_prefixes, keys)
+
+    def _as_saved(self, address: Address) -> Address:
+        return self._prefixes.get(address[0], address[0]), *address[1:]
+
+    def _plan(self, saved: Saved, answers: Answers) -> Plan:
+        programs = {old: new for old, new in self._roots.items() if (old,) in saved.outline.owners}
+        earlier = self._prefixes.keys() - self._roots.values()  # which cannot be new names
+        owners = {at: each for at, each in self._new.owners.items() if at[0] not in earlier}
+        evidence = saved.evidence()._replace(indices=self._indices)
+        return make_plan(
+            saved.outline, Outline(owners, self._new.lists), programs, answers, evidence
+        )
+
+    def _without_spent_moves(self, answers: Answers, saved: Saved, last: dict[str, str]) -> Answers:
+        """An option that is left in a service's command must not move the values at every start."""
+        is_edited = any(
+            self._new.lists.get((self._roots.get(at[0], at[0]), *at[1:]), each).checksums()
+            != each.checksums()
+            for at, each in saved.outline.lists.items()
+        )
+        spent = [old for old, new in answers.move.items() if last.get(old) == new]
+        spent = [old for old in spent if not (is_edited and old.endswith("]"))]
+        for old in spent:
+            self._log.warning(SOURCE, f"--move {old}={last[old]} was done at the last start")
+        return answers._replace(move={k: v for k, v in answers.move.items() if k not in spent})
+
+    def _give(self, saved: Saved, plan: Plan, keys: Collection[str]) -> None:
+        sources = {plan.succession.of(saved.rows[key].address): key for key in keys}
+        for address, target in self._targets.items():
+            if key := sources.get(address):
+                self._used.add(key)
+                at, model = saved.rows[key].address, saved.snapshot.get(MODEL + key)
+                self._give_one(target, at, saved.snapshot[key], model, plan.succession)
+
+    def _give_what_had_left(self, saved: Saved, plan: Plan) -> None:
+        served = {plan.succession.ignoring_resets(each.address) for each in saved.rows.values()}
+        for address, target in self._targets.items():
+            key = LEFT + file.signature(address, self._new).replace(
+                address[0], self._as_saved(address)[0], 1
+            )
+            if (
+                key in self._saved
+                and address not in served
+                and not plan.succession.is_reset(address)
+            ):
+                same = Succession.unchanged([address])
+                self._give_one(
+                    target, address, self._saved[key], self._saved.get(MODEL + key), same
+                )
+                self._once[key] = b""
+
+    def _give_one(
+        self, target: Kept, at: Address, row: bytes, model: bytes | None, succession: Succession
+    ) -> None:
+        carrier = Carrier(
+            self._memory, {}, state.Snapshot({}, {0: at}, []), None, self._origin, succession
+        )
+        owner, name, path = target[:3]
+        first = getattr(owner, name)
+        try:
+            slot = Slot(at, frozen_of(row), first)
+            if model is None:
+                self._give_from_format_1(target, carrier, slot)
+            else:
+                models = json.loads(model), json.loads(self._about[MODEL + target.key])
+                was, now = map(frozen_model, models)
+                _assign(owner, name, carrier.variable(slot._replace(was=was, first=now)))
+        except Exception as error:  # no saved value may keep the PLC from starting
+            text = row[:200].decode(errors="replace")
+            self._log.warning(SOURCE, f"{path} was {text}, but starts afresh: {error}")
+            self.entries.append(Entry("dropped", path, is_loss=True))
+            return
+        self._warm.add(path.partition(".")[0])
+        losses, said = carrier.notes.losses, summary(carrier.notes.losses + carrier.notes.changes)
+        if said:
+            (self._log.warning if losses else self._log.info)(SOURCE, f"{path}: {said}")
+        self.entries.append(Entry("changed" if said else "kept", path, "" if losses else said))
+
+    def _give_from_format_1(self, target: Kept, carrier: Carrier, slot: Slot) -> None:
+        held = (slot.held[0], None, *slot.held[2:]) if type(slot.held) is tuple else slot.held
+        value = from_format_1(
+            carrier.variable(slot._replace(held=held)), slot.now, carrier.notes.losses
+        )
+        home = self._origin.home_of(slot.now) or (CONSTANTS,)
+        if (
+            isinstance(value, CONTAINERS)
+            and isinstance(slot.now, type(value))
+            and home[0] != CONSTANTS
+        ):
+            fill(slot.now, value)
+        else:
+            _assign(target.owner, target.name, value)
+
+    def _move_in_memory(self, saved: Saved, plan: Plan) -> None:
+        """The located variables in retained ranges, which have got their values by address."""
+        origin, old, pairs = self._origin, {}, {}
+        for at, text in saved.places.items():
+            to = plan.succession.ignoring_resets(at)
+            path = origin.path_at(to[:-1]) if to else ""
+            if to and to[-1][1:] in origin.places.get(path, ()):
+                old[text_of(at), ""], pairs[text_of(at), ""] = parse_place(text), (path, to[-1][1:])
+        new = {to: origin.places[to[0]][to[1]] for to in pairs.values()}
+        relocation = Relocation(old, new, pairs)
+        if not (relocation.moved or plan.succession.reset):
+            return
+        memory = self.ranges.saved_memory()
+        for at, (path, name) in pairs.items():
+            value = old[at].read(memory)
+            try:
+                if not plan.succession.is_reset((*origin.addresses.owners[path], f".{name}")):
+                    relocation.values[path, name] = fitted_to(new[path, name], value)
+            except Lost as error:
+                self._log.warning(
+                    SOURCE, f"{path}.{name} was {value!r}, but starts afresh: {error}"
+                )
+        put_cells(self._memory, relocation.changes(self._memory, origin.cells, {}))
+
+    def _tell(self, saved: Saved, plan: Plan, in_doubt: set[str]) -> None:
+        names = [text_of(address) for address in self._targets]
+        for entry in plan.entries:
+            is_about_a_value = any(name.startswith(entry.name) for name in names)
+            if (
+                entry.verdict in ("kept", "reset")
+                and is_about_a_value
+                and "now a" not in entry.detail
+            ):
+                level = logging.INFO if "takes over" in entry.detail else logging.WARNING
+                self._log.record(level, SOURCE, f"{entry.name}: {entry.detail}")
+        self._used |= in_doubt
+        lost = []
+        for key, row in saved.rows.items():
+            if plan.succession.ignoring_resets(row.address) in self._targets:
+                self._used.add(key)
+            if row.is_current and key not in self._used:
+                lost.append(key)
+        for address in sorted(plan.succession.reset & plan.answered):
+            self._log.record(logging.WARNING, SOURCE, f"{text_of(address)} is reset, as was asked")
+        if lost:
+            advice = "if one has only a new name, start with --move OLD=NEW"
+            self._log.warning(
+                SOURCE, f"kept in the file, but given to nothing: {summary(lost)}; {advice}"
+            )
+
+    # Rows that change their places
+
+    def rows_after_a_change(
+        self, old: "Restorer", succession: Succession, rows: Snapshot
+    ) -> Snapshot:
+        """What empties the rows that `old` leaves. `rows` has their latest values."""
+        self._targets = {each.address: each for each in self.kept.values()}
+        kept = {key: Row(each.address, None, True) for key, each in old.kept.items() if key in rows}
+        return self._vacated(
+            kept, old._outline, succession, rows | old._about, set(), old._prefixes
+        )
+
+    def _vacated(
+        self,
+        rows: Mapping[str, Row],
+        outline: Outline,
+        succession: Succession,
+        data: Snapshot,
+        in_doubt: set[str],
+        prefixes: Mapping[str, str] | None = None,
+    ) -> Snapshot:
+        """A value must not stay under a key that will mean another machine's."""
+        changes: Snapshot = {}
+        for key, (address, _, _) in rows.items():
+            has_gone_on = succession.ignoring_resets(address) in self._targets or key in in_doubt
+            if not has_gone_on and may_have_a_position(address):
+                prefix = (prefixes or {}).get(address[0], address[0])
+                left = LEFT + file.signature(address, outline).replace(address[0], prefix, 1)
+                changes |= {left: data[key], MODEL + left: data.get(MODEL + key, b"")}
+            if (has_gone_on or may_have_a_position(address)) and key not in self.kept:
+                changes[key] = b""
+        return changes
+
+    # What was set aside
+
+    def _aside_that_is_answered(self, asides: dict[int, Snapshot], answers: Answers) -> int:
+        """The number of the latest of which the answers settle anything, or 0."""
+        for number in reversed(asides) if answers else ():
+            saved = self._saved_programs(asides[number])
+            try:
+                if self._settled_rows(saved, self._plan(saved, answers)):
+                    return number
+            except BadAnswer:
+                continue
+        return 0
+
+    def _settled_rows(self, saved: Saved, plan: Plan) -> set[str]:
+        in_doubt_before = _in_doubt(saved, self._plan(saved, Answers()))
+        return {
+            key
+            for key in saved.rows.keys() - _in_doubt(saved, plan)
+            if key in in_doubt_before
+            or plan.is_answered(plan.succession.ignoring_resets(saved.rows[key].address) or ("",))
+        }
+
+    def _take_up(self, number: int, rows: Snapshot, answers: Answers) -> None:
+        saved = self._saved_programs(rows)
+        plan = self._plan(saved, answers)
+        keys = self._settled_rows(saved, plan)
+        self._give(saved, plan, keys)
+        for key in keys:
+            self._once[file.aside_stem(number) + key] = b""
+            del rows[key]
+
+    def _raise_doubts(self, plan: Plan, asides: dict[int, Snapshot]) -> None:
+        questions = list(plan.questions)
+        names: list[str] = []
+        for rows in asides.values():
+            saved = self._saved_programs(rows)
+            earlier = self._plan(saved, Answers()).questions if saved.rows else []
+            questions += earlier
+            names += [] if earlier else saved.rows
+        texts = [ask(questions, "softplc run", Answers())] if questions else []
+        if names:
+            texts.append(f"{summary(names)}: --keep gives one its value back, and --reset drops it")
+        if texts:
+            start = "saved values are set aside, since it is not certain whose they are"
+            self.doubt = "\n".join([f"{start}. Start again with an answer:", *texts])
 
 
-def _items_of(value: object) -> Iterable[tuple[object, object]]:
-    if isinstance(value, dict):
-        return value.items()
-    return enumerate(value) if isinstance(value, list | tuple) else [(None, value)]
+def _in_doubt(saved: Saved, plan: Plan) -> set[str]:
+    doubted = [address for question in plan.questions for address in question.addresses]
+    return {
+        key
+        for key, row in (saved.rows.items() if doubted else ())
+        if any(is_within(row.address, e) or is_within(e, row.address) for e in doubted)
+    }
+
+
+def _assign(owner: Logic, name: str, value: Any) -> None:
+    """By its descriptor, if it is a located variable or a point."""
+    if value is not getattr(owner, name) or not isinstance(value, CONTAINERS):
+        setattr(owner, name, value)

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from softplc._language.located import located_in
+from softplc._language.walk import CONTAINERS
 from softplc._memory.references import Reference, parse_range
-from softplc._memory.tables import Area, Cell, Memory
-from softplc._retention.values import MUTABLE, REPLACED, encode
+from softplc._memory.tables import Area, Cell, Memory, Place
+from softplc._retention.values import REPLACED, encode
 
 Snapshot = dict[str, bytes]
 Apart = dict[Reference, tuple[int, int]]  # what memory holds, and what is kept of it
@@ -72,7 +73,7 @@ class VariableRows:
         group.owners.append(owner)
         group.names.append(name)
         group.values.append(None)
-        if isinstance(value, MUTABLE):
+        if isinstance(value, CONTAINERS):
             group.default = value
 
     def forget(self) -> None:
@@ -134,6 +135,22 @@ class RangeRows:
         return any(
             at.table is first.table and -count < first.address - at.address < len(old)
             for at, old in self._saved
+        )
+
+    def saved_memory(self) -> Memory:
+        memory = Memory()
+        for at, old in self._saved:
+            Area(memory, at, len(old)).array[:] = old
+        return memory
+
+    def covers(self, place: Place[Any]) -> bool:
+        """All of it is retained."""
+        return all(
+            any(
+                area.first.table == table and 0 <= address - area.first.address < len(area.array)
+                for area in self.areas.values()
+            )
+            for table, address, _ in place.cells
         )
 
     def add(self, first: Reference, count: int) -> None:

@@ -1,25 +1,28 @@
-"""Retained values as JSON, which is part of the file format.
+"""Retained values as JSON, which is part of the file format, and from there to frozen values.
 
-What JSON has no form for is an object with one key, which names its kind.
+What JSON has no form for is an object with one key, which names its kind. Beside each value lies
+its *model*: the types, keys and lengths of what ``setup()`` gave the variable. Where the model is
+still the same, there was no edit. Format 1 had no models.
 """
 
 import ast
 import json
-import operator
 from collections import deque
-from collections.abc import Iterator
 from enum import Enum
-from functools import reduce
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.lib.format import descr_to_dtype
 
-MUTABLE = list, dict, set, deque, bytearray, np.ndarray
+from softplc._language.walk import PLAIN
+from softplc._state.frozen import SEQUENCES, Frozen
+from softplc._state.thawing import Lost, convert
+
+Model = Any  # JSON: the name of a type, or a list that starts with one
+
 REPLACED = b'{"new": %s}'  # the variable no longer holds the container that setup() gave it
 
-_SCALARS = {bool, int, float, str, type(None)}
+_CONTAINERS = "list", "dict", "set", "deque", "bytearray", "array"
 _INNER = list, dict, bytes, tuple, set
 
 
@@ -29,7 +32,7 @@ def encode(value: object) -> bytes:
 
 def plain(value: Any, is_inner: bool = False) -> object:
     kind = type(value)
-    if kind in _SCALARS:
+    if kind in PLAIN:
         return value
     if isinstance(value, Enum):
         return {"enum": [kind.__module__, kind.__qualname__, value.name or value.value]}
@@ -60,86 +63,122 @@ def plain(value: Any, is_inner: bool = False) -> object:
 
 
 def _items(values: Any) -> list[object]:
-    if _SCALARS.issuperset(map(type, values)):
+    if PLAIN.issuperset(map(type, values)):
         return list(values)
     return [plain(item, True) for item in values]
 
 
-class Record(dict[str, Any]):
-    """A named tuple whose class is gone, or has other fields now."""
+def frozen_of(row: bytes) -> Frozen:
+    """If it is still the container that ``setup()`` gave, it has the number 0."""
+    frozen = _frozen(json.loads(row))
+    is_a_container = type(frozen) is tuple and frozen[0] in _CONTAINERS
+    if is_a_container and not row.startswith(REPLACED[:-3]):
+        return frozen[0], 0, *frozen[2:]
+    return frozen
 
 
-def decode(data: bytes, default: object) -> Any:
-    """Classes are looked for first in `default`. Raises ValueError if one is gone."""
+def _frozen(value: Any) -> Frozen:
+    if type(value) is list:
+        return "list", None, None, _all_frozen(value)
+    if type(value) is not dict:
+        return value
+    ((tag, content),) = value.items()
+    match tag:
+        case "new":
+            return _frozen(content)
+        case "enum":
+            name, number = (content[2], None) if type(content[2]) is str else (None, content[2])
+            return "enum", None, tuple(content[:2]), (name, number)
+        case "record":
+            return "tuple", None, (*content[:2], tuple(content[2])), _all_frozen(content[3])
+        case "array" if np.dtype(content[0]).hasobject:
+            return "given", None, np.array(content[2], content[0]).reshape(content[1]), ()
+        case "array":
+            array = np.array(content[2], content[0])
+            kind = content[0] if array.dtype.kind in "biufc" else array.dtype
+            return "array", None, array.tobytes().hex(), (kind, tuple(content[1]))
+        case "struct":
+            kind = descr_to_dtype(ast.literal_eval(content[0]))
+            return "array", None, content[2], (kind, tuple(content[1]))
+        case "scalar":
+            return "scalar", None, content[0], (content[1],)
+        case "bytes" | "bytearray":
+            return tag, None, content, ()
+        case "deque":
+            return "deque", None, content[0], _all_frozen(content[1])
+        case "dict":
+            return "dict", None, None, tuple(map(_all_frozen, content))
+        case "tuple" | "set":
+            return tag, None, None, _all_frozen(content)
+    raise Lost(f"{tag!r:.30} is no kind of value")
 
-    def untag(tagged: dict[str, Any]) -> object:
-        ((tag, content),) = tagged.items()
-        match tag:
-            case "enum":
-                cls = _find(Enum, content[0], content[1], default)
-                if cls is None and not isinstance(default, Enum):
-                    raise ValueError(f"there is no enum {content[1]} now")
-                return member(cls or type(default), content[2])
-            case "record":
-                module, name, fields, items = content
-                cls = _find(tuple, module, name, default)
-                fits = list(getattr(cls, "_fields", ())) == fields
-                return cls._make(items) if fits else Record(zip(fields, items, strict=True))
-            case "array":
-                return np.array(content[2], content[0]).reshape(content[1])
-            case "struct":
-                kind = descr_to_dtype(ast.literal_eval(content[0]))
-                return np.frombuffer(bytearray.fromhex(content[2]), kind).reshape(content[1])
-            case "scalar":
-                return np.dtype(content[0]).type(content[1])
-            case "new":
-                return content
-            case "deque":
-                return deque(content[1], content[0])
-            case "bytes" | "bytearray":
-                return (bytes if tag == "bytes" else bytearray).fromhex(content)
-        return {"tuple": tuple, "set": set, "dict": dict}[tag](content)
 
-    return json.loads(data, object_hook=untag)
+def _all_frozen(items: list[Any]) -> tuple[Frozen, ...]:
+    return tuple(items if PLAIN.issuperset(map(type, items)) else map(_frozen, items))
 
 
-def member(cls: Any, name: str | int) -> Any:
-    """Flags are joined by bars. What has no name goes by its number."""
-    members = cls.__members__
-    if not isinstance(name, str):
-        return cls(name)
-    if name in members:
-        return members[name]
+# Models
+
+
+def model_of(value: Any) -> Model:
+    if isinstance(value, np.ndarray):
+        return ["array", str(value.dtype), list(value.shape)]
+    if isinstance(value, dict):
+        return ["dict", {_key(key): model_of(item) for key, item in value.items()}]
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        return ["record", [[key, model_of(item)] for key, item in value._asdict().items()]]
+    if isinstance(value, list | tuple | deque | bytearray):
+        items = [model_of(item) for item in value]
+        items = items[:1] if all(item == items[0] for item in items) else items
+        return [type(value).__name__, len(value), items, getattr(value, "maxlen", None)]
+    return type(value).__name__
+
+
+def _key(key: object) -> str:
+    return key.name if isinstance(key, Enum) and key.name else encode(key).decode()
+
+
+def frozen_model(model: Model) -> Frozen:
+    """A first value that has only a type in place of each of its numbers and texts."""
+    match model:
+        case ["array", kind, shape]:
+            return "array", None, None, (kind, tuple(shape))
+        case ["dict", items]:
+            pairs = ((_frozen_key(key), frozen_model(item)) for key, item in items.items())
+            return "dict", None, None, tuple(pairs)
+        case ["record", fields]:
+            names = tuple(name for name, _ in fields)
+            return "tuple", None, ("", "", names), tuple(frozen_model(each) for _, each in fields)
+        case [kind, length, items, maxlen]:
+            tag = kind if kind in SEQUENCES else "list"
+            types = tuple(map(frozen_model, items))
+            detail = maxlen if tag == "deque" else None
+            return tag, None, detail, types * length if len(types) == 1 else types
+    return "type", None, model, ()
+
+
+def _frozen_key(text: str) -> Frozen:
     try:
-        parts = [
-            members[part] if part in members else cls(int(part, 0)) for part in name.split("|")
-        ]
-        return reduce(operator.or_, parts)
-    except (ValueError, TypeError):
-        raise ValueError(f"{cls.__name__} has no {name} now") from None
+        return _frozen(json.loads(text))
+    except ValueError:  # it is the name of an enum's member
+        return text
 
 
-def _find(base: type, module: str, name: str, default: object) -> Any:
-    given = [cls for cls in dict.fromkeys(_types_in(default)) if issubclass(cls, base)]
-    for known in given, list(dict.fromkeys(_descendants(base))):
-        named = [cls for cls in known if cls.__qualname__ == name]
-        if here := [cls for cls in named if cls.__module__ == module]:
-            return here[-1]  # the latest, if its file has been run again
-        if len(named) == 1:
-            return named[0]
-    moved = [cls for cls in given if cls.__name__ == name.rpartition(".")[2]]
-    return moved[0] if len(moved) == 1 else None
-
-
-def _types_in(value: object) -> Iterator[type]:
-    yield type(value)
-    if isinstance(value, dict | list | tuple | set | deque):
-        for item in islice(value.items() if isinstance(value, dict) else value, 20):
-            yield from _types_in(item)
-
-
-def _descendants(base: type) -> Iterator[type]:
-    subclasses: list[type] = type.__subclasses__(base)
-    for cls in subclasses:
-        yield cls
-        yield from _descendants(cls)
+def from_format_1(value: Any, first: Any, losses: list[str]) -> Any:
+    """With no model, a value that could be the program's own is taken to be."""
+    numbers = bool, int, float
+    if isinstance(first, Enum | np.ndarray):
+        return convert(value, first)
+    if isinstance(first, dict) and isinstance(value, dict):
+        new = {key: item for key, item in first.items() if key not in value}
+        losses += [f"{key!r} was not saved, and gets its default" for key in new]
+        return value | new
+    if isinstance(value, tuple) and hasattr(first, "_make"):
+        return first._make(value)
+    if isinstance(first, deque) and isinstance(value, list):
+        return deque(value, first.maxlen)
+    first = first.item() if isinstance(first, np.generic) else first
+    are_numbers = isinstance(value, numbers) and isinstance(first, numbers)
+    if value is None or are_numbers or isinstance(first, type(value)):
+        return value
+    return convert(value, first)

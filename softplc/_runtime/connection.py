@@ -3,9 +3,9 @@
 from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+from softplc._language.walk import put
 from softplc._protocols.bus.write import Write
 from softplc._state.freezing import Freezer
-from softplc._state.owners import put
 
 if TYPE_CHECKING:
     from softplc._runtime.stock import StockBlock

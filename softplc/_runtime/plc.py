@@ -12,6 +12,7 @@ from softplc._language.context import setting_up
 from softplc._language.globals import Globals, make_globals, seal
 from softplc._language.guard import NameGuard
 from softplc._language.located import check_located
+from softplc._language.naming import Naming
 from softplc._language.program import Program
 from softplc._language.variables import Variable, VariableTable
 from softplc._memory.references import Reference
@@ -26,7 +27,9 @@ from softplc._runtime.log_row import LogRow
 from softplc._runtime.safe_stop import SafeStop
 from softplc._runtime.tape import Tape
 from softplc._runtime.task import Task
+from softplc._state.freezing import Freezer
 from softplc._state.origin import Origin
+from softplc._state.owners import owners_of
 
 STOP_SCANS = 300
 UNSAFE, FAULT = "safe stop", "fault"  # alarms
@@ -63,7 +66,8 @@ class Hooks:
         self.releasing: list[Callable[[], None]] = []  # the ports, after that or at a power cut
         self.stopped: list[Callable[[], None]] = []
         self.written: list[Callable[[Variable], None]] = []  # by a person
-        self.changing: list[Callable[[VariableTable], None]] = []  # to these; it may refuse
+        # Just before a change, with the new name of each forced variable that stays forced.
+        self.changing: list[Callable[[dict[str, str]], None]] = []
         self.changed: list[Callable[[], None]] = []  # the programs, by an online change
         self.closing: list[Callable[[], None]] = []
 
@@ -91,6 +95,8 @@ class Plc:
         self.shared: dict[object, Globals] = {}
         self.made: list[Any] = []  # every block, even one that no variable holds
         self.guard = NameGuard()
+        self.naming = Naming()
+        self.forced: dict[str, Variable] = {}  # by the name that it was forced under
         self.modules: dict[int, object] = {}  # by rack and slot
         self.remote_writes: list[Write] = []  # what a stop must bring to the stations
         self.unsafe_bits: set[object] = set()  # of the outputs that the last stop may have missed
@@ -156,7 +162,7 @@ class Plc:
     def load(self, program: Program, task: Task) -> str:
         """Set up a program that is fresh from ``__new__``. Returns its name."""
         program._plc = self
-        with self.watched(), setting_up(self, task):
+        with self.watched(), setting_up(self, task), self.naming.watching(program):
             program.__init__()  # type: ignore[misc]
             program.setup()
         check_located(program)
@@ -165,6 +171,18 @@ class Plc:
         task.programs.append(program)
         task.is_fresh = True
         return name
+
+    @contextmanager
+    def loading(self, classes: Iterable[type]) -> Iterator[None]:
+        """Around the `load` of some programs, to note what their `setup` gives."""
+        try:
+            with self.origin.noting(self, classes):
+                yield
+        finally:
+            self.naming.names.clear()
+        freezer = Freezer(self.memory, owners_of(self.variables, self.made))
+        for each in self.connections:
+            each.note_declaration(freezer)
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -178,7 +196,8 @@ class Plc:
     def share(self, cls: type[Any]) -> Globals:
         if cls._plc_key not in self.shared:
             self.shared[cls._plc_key] = made = make_globals(cls, self)
-            made.setup()
+            with self.naming.watching(made):
+                made.setup()
             check_located(made)
             seal(made)
             self.variables.add(made)

@@ -8,7 +8,7 @@ import functools
 from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
-from softplc._state.freezing import Frozen
+from softplc._state.frozen import Frozen
 
 Method = Callable[..., Any]
 

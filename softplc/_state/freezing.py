@@ -3,10 +3,10 @@
 What is not a number, a flag, a text or None is ``(tag, number, detail, items)``. With ids, an
 object that can change has a number, and is ``("same", number, None, ())`` when it comes again, so
 that what was shared is shared after a thaw. Without, two are equal if their contents are.
+A method of a plain object has that object as its item, but only with ids.
 """
 
 import array
-import sys
 from collections import deque
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -14,20 +14,15 @@ from enum import Enum
 from functools import partial
 from re import Pattern
 from struct import Struct
-from types import BuiltinMethodType, FunctionType, GeneratorType, MethodType, SimpleNamespace
+from types import BuiltinMethodType, FunctionType, GeneratorType, MethodType
 from typing import Any
 
-import attrs
 import numpy as np
 
 from softplc._language.program import Logic
-from softplc._language.source import is_library, is_ours
+from softplc._language.walk import PLAIN, is_data, names_in
 from softplc._memory.tables import Memory
-from softplc._state.owners import names_in
-
-Frozen = Any
-
-PLAIN = frozenset({bool, int, float, str, type(None)})
+from softplc._state.frozen import Frozen
 
 _DEEPEST = 24
 _SEQUENCES = (list, "list"), (deque, "deque"), (set, "set"), (frozenset, "frozenset")
@@ -35,32 +30,6 @@ _SEQUENCES = (list, "list"), (deque, "deque"), (set, "set"), (frozenset, "frozen
 
 def name_of(cls: Any) -> tuple[str, str]:
     return cls.__module__, cls.__qualname__
-
-
-def is_same(one: Frozen, other: Frozen) -> bool:
-    """1 is not 1.0, and a NaN is itself."""
-    if type(one) is not type(other):
-        return False
-    return bool(one == other) or (type(one) in (float, tuple) and repr(one) == repr(other))
-
-
-def bare(key: Frozen) -> Frozen:
-    """A dict's key, the same whether it was frozen with ids or without."""
-    if type(key) is not tuple or key[0] not in ("enum", "tuple"):
-        return key
-    return key[0], None, None, tuple(map(bare, key[3])) if key[0] == "tuple" else key[3]
-
-
-def is_data(cls: type) -> bool:
-    """Its instances are nothing but their attributes: the user's class, or a table of ours."""
-    if cls is SimpleNamespace or (attrs.has(cls) and cls.__module__.startswith("softplc.blocks")):
-        return True
-    files = [
-        getattr(sys.modules.get(base.__module__), "__file__", "") or "" for base in cls.__mro__
-    ]
-    own = (bool(file) and not (is_library(file) or is_ours(file)) for file in files)
-    bare = (base.__module__ in ("abc", "typing") or base is object for base in cls.__mro__)
-    return cls is not object and all(a or b for a, b in zip(own, bare, strict=True))
 
 
 def _description(value: Any) -> tuple[Frozen, ...]:
@@ -138,6 +107,8 @@ class Freezer:
         return None
 
     def _changeable(self, value: Any, depth: int) -> tuple[str, Any, tuple[Frozen, ...]]:
+        if type(value) is MethodType and self.ids is not None:
+            return "code", self._name(value), (self.freeze(value.__self__, depth),)
         if isinstance(value, FunctionType | MethodType | type):
             return "code", self._name(value), ()
         if isinstance(value, BuiltinMethodType):  # its repr() has an address
@@ -169,9 +140,10 @@ class Freezer:
             return "packed", value.tobytes().hex(), (value.typecode,)
         if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
             return "array", value.tobytes().hex(), (value.dtype.str, value.shape)
-        if is_data(type(value)):
+        cls: type = type(value)
+        if is_data(cls):
             pairs = ((name, self.freeze(getattr(value, name), depth)) for name in names_in(value))
-            return "object", self._name(type(value)), tuple(pairs)
+            return "object", self._name(cls), tuple(pairs)
         return "opaque", type(value).__qualname__, _description(value)
 
     def _view(self, run: Any) -> tuple[int, int, int] | None:

@@ -1,13 +1,14 @@
-"""Every program and block of a PLC, and what each of them holds."""
+"""Every program and block of a PLC, and reading all their variables in one pass."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from itertools import chain
+from operator import attrgetter
 from typing import Any
 
 from softplc._language.program import Logic
 from softplc._language.variables import VariableTable
-
-_OF_THE_RUNTIME = {"__dict__", "__weakref__", "_is_set_up", "_name", "_task"}
+from softplc._language.walk import names_in
 
 
 def owners_of(table: VariableTable, made: Iterable[Logic]) -> dict[str, Logic]:
@@ -21,27 +22,47 @@ def owners_of(table: VariableTable, made: Iterable[Logic]) -> dict[str, Logic]:
     return owners
 
 
-def names_in(owner: object) -> list[str]:
-    """Pins and attributes, private ones too, but not what ties a block to its PLC."""
-    wiring = getattr(owner, "_plc_wiring", ())
-    slots = (name for cls in type(owner).__mro__ for name in _slots_of(cls))
-    return [
-        name
-        for name in dict.fromkeys([*slots, *getattr(owner, "__dict__", ())])
-        if not (name in _OF_THE_RUNTIME or name in wiring or name.startswith("_plc"))
-        if hasattr(owner, name)
-    ]
+def is_root(path: str) -> bool:
+    """A program, or Globals."""
+    return "." not in path and not path.startswith("(")
 
 
-def put(owner: object, name: str, value: Any) -> None:
-    """As it is, with no guard or descriptor in between."""
-    own = getattr(owner, "__dict__", None)
-    if own is not None and name in own:
-        own[name] = value
-    else:
-        object.__setattr__(owner, name, value)
+class Reader:
+    """`keys` has the path and the name of each value that `read` gives.
 
+    That list is replaced when a scan has made or deleted a variable.
+    """
 
-def _slots_of(cls: type) -> Iterable[str]:
-    slots = vars(cls).get("__slots__", ())
-    return [slots] if isinstance(slots, str) else slots
+    def __init__(self, owners: dict[str, Logic]) -> None:
+        self._owners = owners
+        self._dicts = [vars(each) for each in owners.values() if hasattr(each, "__dict__")]
+        self._list_names()
+
+    def read(self) -> list[Any]:
+        if sum(map(len, self._dicts)) != self._count:
+            self._list_names()
+        try:
+            return self._read()
+        except AttributeError:  # one variable has been deleted, and another made
+            self._list_names()
+            return self._read()
+
+    def _read(self) -> list[Any]:
+        values: list[Any] = []
+        for getter, owners, is_single in self._groups:
+            rows = map(getter, owners)
+            values += rows if is_single else chain.from_iterable(rows)
+        return values
+
+    def _list_names(self) -> None:
+        """Owners with the same names are read together, which costs no Python for each."""
+        alike = defaultdict(list)
+        for path, owner in self._owners.items():
+            if names := tuple(names_in(owner)):
+                alike[names].append(path)
+        self.keys = [(path, name) for names in alike for path in alike[names] for name in names]
+        self._groups: list[tuple[Callable[[Logic], Any], list[Logic], bool]] = [
+            (attrgetter(*names), [self._owners[path] for path in paths], len(names) == 1)
+            for names, paths in alike.items()
+        ]
+        self._count = sum(map(len, self._dicts))

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import partial
@@ -22,6 +22,7 @@ from softplc._memory.tables import LARGEST, Cell, Memory
 from softplc._project.assembly import Assembly, Wanted, check_classes, config_of
 from softplc._project.model import Config, PortConfig
 from softplc._protocols.link import Surroundings
+from softplc._recording.beginning import restore
 from softplc._recording.entries import Facts, Scan
 from softplc._recording.file import Recording
 from softplc._recording.outside import Outside, unrecorded_in
@@ -33,12 +34,9 @@ from softplc._runtime.plc import Hooks, State
 from softplc._runtime.stock import StockBlock
 from softplc._runtime.tape import tap
 from softplc._runtime.task import Task
-from softplc._state.carrying import carry
-from softplc._state.freezing import is_same
-from softplc._state.matching import Matching
-from softplc._state.origin import Origin
-from softplc._state.owners import owners_of
-from softplc._state.thawing import ABSENT, Lost, Thawer
+from softplc._state.frozen import ABSENT, is_same, shown
+from softplc._state.plan import Answers, BadAnswer
+from softplc._state.thawing import Lost
 from softplc._zones import zone_named
 from softplc.testing._view import View
 
@@ -59,12 +57,19 @@ class Replay(View):
     """Feeds a recording to some programs, or to those of a Python file or a plc.toml.
 
     They get what the recorded programs got, whatever they send. Iterate over it for one scan at a
-    time, or call `run`. A program's exception is raised to the test.
+    time, or call `run`. A program's exception is raised to the test. `move`, `reset` and `keep`
+    settle what is not certain after an edit, as in a reload.
     """
 
     def __init__(
-        self, file: str | os.PathLike[str], *programs: type[Program] | str | os.PathLike[str]
+        self,
+        file: str | os.PathLike[str],
+        *programs: type[Program] | str | os.PathLike[str],
+        move: Mapping[str, str] | None = None,
+        reset: Iterable[str] = (),
+        keep: Iterable[str] = (),
     ) -> None:
+        answers = Answers.given(move, reset, keep)
         self.difference: Difference | None = None
         self.scans = 0
         self._recording = recording = Recording(Path(file))
@@ -85,7 +90,7 @@ class Replay(View):
                 assembly.simulate_port(number, PortConfig("modbus-tcp:" * bool(is_tcp)))
         assembly.load(self._wanted(assembly, programs))
         with self._reading():
-            self._restore()
+            self._restore(answers)
 
     @property
     def time(self) -> datetime:
@@ -120,6 +125,8 @@ class Replay(View):
     def _reading(self) -> Iterator[None]:
         try:
             yield
+        except BadAnswer:
+            raise
         except (
             ValueError,
             TypeError,
@@ -167,16 +174,17 @@ class Replay(View):
             )
         return wanted
 
-    def _restore(self) -> None:
+    def _restore(self, answers: Answers) -> None:
         plc, heading, start = self._plc, self._recording.heading, self._recording.start
-        recorded, owners = Origin(), owners_of(plc.variables, plc.made)
-        recorded.values, recorded.kinds = heading["first_values"], heading["kinds"]
-        recorded.makers, recorded.calls = plc.origin.makers, plc.origin.calls  # the best guess
-        paths = Matching(recorded, plc.origin, heading["programs"], plc.programs).paths
-        if not paths.keys() & set(heading["programs"]):
-            raise NotItsPrograms(f"{self._recording.file} is of {', '.join(heading['programs'])}")
-        self._owners = {path: owners[to] for path, to in paths.items()}
-        carry(start.values, recorded, plc.origin, paths, owners, Thawer(plc.memory, self._owners))
+        versions = restore(self._recording, plc, answers)
+        self._owners = {path: versions.owners[to] for path, to in versions.paths.items()}
+        former = {to: path for path, to in versions.paths.items()}
+        self._moved = {  # the variables that --move names, under the recorded paths of their owners
+            (path, name): (former[target[0]], target[1])
+            for path, values in (start.values.items() if answers.move else ())
+            for name in values
+            if (target := versions.target_of(path, name)) and target[0] in former
+        }
         plc.tape = self._player = Player(plc, self._owners, start.answers)
         self._stations = [each for each in self._owners.values() if hasattr(each, "_plc_replay")]
         for path, owner in self._owners.items():
@@ -193,8 +201,9 @@ class Replay(View):
         plc.observers = [_Observer(self._player, self._compare)]
         plc.warm = {id(self._owners[name]) for name in heading["warm"] if name in self._owners}
         self._clock.zone = _zone_of(*heading["zone"])
+        self._clock.is_zone_the_systems = not heading.get("is_zone_given")
         self._take(start.facts)
-        self._expected = {(path, name): value for path, name, value in start.seen}
+        self._expected = {(path, name): value for path, name, value in self._renamed(start.seen)}
         self._watcher = Watcher(plc.memory, self._owners)
         self._suspects = dict.fromkeys(self._expected)
         tap(plc.made)
@@ -228,6 +237,7 @@ class Replay(View):
         if (scan := next(self._waiting, None)) is None:
             return False
         self._scan, self.scans = scan, self.scans + 1
+        self._player.is_open = False
         with self._reading():
             self._task, self._clock._now = self._tasks[scan.task], int(scan.time)
             self._task.is_fresh, self._task.due = scan.is_first, scan.time
@@ -269,14 +279,21 @@ class Replay(View):
         plc.alarms = {"retain file": "as recorded"} if facts.retain_failing else {}
         plc.memory._forces = {Cell(*each[:3]): each[3] for each in facts.forces}
 
+    def _renamed(self, values: Delta) -> Delta:
+        if not self._moved:
+            return values
+        return [
+            (*self._moved.get((path, name), (path, name)), value) for path, name, value in values
+        ]
+
     def _give(self, values: Delta) -> None:
-        for path, name, value in values:
+        for path, name, value in self._renamed(values):
             if path in self._owners and hasattr(self._owners[path], name):
                 with suppress(Lost):
                     self._player.give(self._owners[path], name, value)
 
     def _expect(self, values: Delta) -> None:
-        for path, name, value in values:
+        for path, name, value in self._renamed(values):
             self._expected[path, name], self._suspects[path, name] = brief(value), None
 
     def _in_variables(self) -> Difference | None:
@@ -292,9 +309,7 @@ class Replay(View):
             if not (recorded is ABSENT or is_same(recorded, now)) and (
                 now is not ABSENT or key in has_changed
             ):
-                differing.append(
-                    Difference(self.scans, ".".join(key), _shown(recorded), _shown(now))
-                )
+                differing.append(Difference(self.scans, ".".join(key), shown(recorded), shown(now)))
         return min(differing, key=lambda each: "._" in each.variable, default=None)
 
     def _in_memory(self) -> Difference | None:
@@ -317,7 +332,7 @@ class Replay(View):
 
     def _in_calls(self) -> Difference | None:
         found = self._player.sent_otherwise
-        return Difference(self.scans, found[0], *map(_shown, found[1:])) if found else None
+        return Difference(self.scans, found[0], *map(shown, found[1:])) if found else None
 
     def _in_faults(
         self, recorded: tuple[str, str] | None, now: tuple[str, str] | None
@@ -336,11 +351,8 @@ class _Observer(NamedTuple):
     def after(self, task: Task, error: BaseException | None) -> bool:
         self.player.is_open = False
         self.compare(error)
+        self.player.is_open = True
         return False
-
-
-class NotItsPrograms(Exception):
-    """None of the programs has the name of one that was recorded, nor are they as many."""
 
 
 def _zone_of(name: str, offset: int) -> tzinfo:
@@ -348,20 +360,3 @@ def _zone_of(name: str, offset: int) -> tzinfo:
         if zone := zone_named(name):
             return zone
     return timezone(timedelta(seconds=offset))
-
-
-def _shown(frozen: Any) -> str:
-    if frozen is ABSENT:
-        return "gone"
-    if type(frozen) is not tuple:
-        return repr(frozen)[:200]
-    tag, _, detail, items = frozen
-    if tag == "digest":
-        return f"a large value with the checksum {detail:08x}"
-    if tag == "bytes":
-        return repr(bytes.fromhex(detail))[:200]
-    if tag == "enum":
-        return str(items[0])
-    if tag in ("dict", "object"):
-        return "{" + ", ".join(f"{_shown(key)}: {_shown(item)}" for key, item in items)[:200] + "}"
-    return f"[{', '.join(map(_shown, items))[:200]}]" if detail is None else f"{tag} {detail}"[:200]

@@ -1,7 +1,7 @@
 """A PLC on a virtual clock."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from datetime import datetime
 from pathlib import Path
@@ -30,6 +30,7 @@ from softplc._runtime.log_row import LogRow
 from softplc._runtime.plc import State
 from softplc._runtime.roles import Role, give_role
 from softplc._runtime.task import Task
+from softplc._state.plan import Answers
 from softplc.testing._far_end import FarEnd
 from softplc.testing._view import View
 
@@ -221,12 +222,21 @@ class Sim(View):
         self._plc.request_stop("the test called stop()")
         self.run(0)
 
-    def power_cycle(self, *programs: type[Program], cold: bool = False) -> list[Any]:
+    def power_cycle(
+        self,
+        *programs: type[Program],
+        cold: bool = False,
+        move: Mapping[str, str] | None = None,
+        reset: Iterable[str] = (),
+        keep: Iterable[str] = (),
+    ) -> list[Any]:
         """Cut the power, with no safe stop, and start again. Returns the new program instances.
 
         All but the retained state is lost; with `cold`, that too. The lines and their devices stay.
         A project's files are read again. Or give `programs`, to come back up with other ones.
+        `move`, `reset` and `keep` are the options of ``softplc run`` with those names.
         """
+        answers = Answers.given(move, reset, keep)
         before, again, old_tasks = self._plc, self._assembly.wanted, self._tasks
         before.close()
         for table in before.memory._arrays:
@@ -237,7 +247,7 @@ class Sim(View):
         for number, port in before.ports.items():
             self._assembly.add_port(number, port.link, self._ports.get(number, PortConfig("")))
         if programs:
-            return self._load([Wanted(each, self._task) for each in programs], is_power_up=True)
+            return self._load([Wanted(each, self._task) for each in programs], True, answers)
         tasks = dict(zip(old_tasks, self._tasks, strict=True))
         for _, old, _ in again:
             if old not in tasks:
@@ -245,19 +255,27 @@ class Sim(View):
                 tasks[old].due = self._clock.now()
         given = [each._replace(task=tasks[each.task]) for each in again if not each.file]
         was_from_files = len(given) < len(again)
-        return self._load(of_the_files * was_from_files + given, is_power_up=True)
+        return self._load(of_the_files * was_from_files + given, True, answers)
 
-    def reload(self, *programs: type[Program], trial: float = TRIAL) -> list[Any]:
+    def reload(
+        self,
+        *programs: type[Program],
+        trial: float = TRIAL,
+        move: Mapping[str, str] | None = None,
+        reset: Iterable[str] = (),
+        keep: Iterable[str] = (),
+    ) -> list[Any]:
         """Change to these programs, or to the project's files as they are now. Returns them.
 
         Time passes only while new points are read, and removed outputs are made safe. If they fail
-        within `trial` ms, the old ones go on, and `programs` has those again.
+        within `trial` ms, the old ones go on, and `programs` has those again. A question
+        raises an error, and `move`, `reset` and `keep` settle it, as in ``softplc reload``.
         """
         __tracebackhide__ = True
         running = self._assembly.wanted
         assembly, from_files = self._assembly, not programs and self._file is not None
         load = self._read_again if from_files else lambda: self._in_their_tasks(programs, running)
-        change = Change(assembly, load, from_files, trial, checks=True)
+        change = Change(assembly, load, from_files, trial, True, Answers.given(move, reset, keep))
         with program_log.listening(self._listener), closing(change.steps()) as steps:
             for is_waiting in steps:
                 if is_waiting:
@@ -327,11 +345,13 @@ class Sim(View):
         self._ports[number], self._far[number] = port, far
         return far
 
-    def _load(self, wanted: list[Wanted], is_power_up: bool) -> list[Any]:
+    def _load(
+        self, wanted: list[Wanted], is_power_up: bool, answers: Answers | None = None
+    ) -> list[Any]:
         __tracebackhide__ = True
         program_log.hear_info()
         with program_log.listening(self._listener):
-            loaded = self._assembly.load(wanted, with_ranges=is_power_up)
+            loaded = self._assembly.load(wanted, is_power_up, answers)
         self._assembly.report(self._assembly.new_mistakes(in_ports=False))
         self._has_unchecked_ports = self._config.strict  # a test may add them after its programs
         return loaded

@@ -155,7 +155,7 @@ def test_a_bad_file_gets_a_message(replay, tmp_path, monkeypatch):
     whole = FIXTURE.read_bytes()
     assert "is not a recording" in says(b"import os\n")
     assert "is damaged" in says(whole[:-40])
-    assert "has format 2" in says(gzip.compress(gzip.decompress(whole).replace(b":1,", b":2,", 1)))
+    assert "has format 3" in says(gzip.compress(gzip.decompress(whole).replace(b":1,", b":3,", 1)))
     assert "scans of" in says(gzip.compress(gzip.decompress(whole).rsplit(b"\n", 2)[0] + b"\n"))
     monkeypatch.setattr(recording_file, "LARGEST", 1_000_000)
     assert "is larger than" in says(whole + gzip.compress(bytes(2_000_000)))

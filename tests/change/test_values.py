@@ -87,7 +87,8 @@ def edited(processes):
             "(1, 2)", "(3, 1, 2)", "[each.CV for each in self.k]", [0, 0, 5],
         ),
         ("...", "self.level = 7", "REAL)", "REAL, word_order='low-first')", "self.level", 7),
-        ("...", "self.level = 7", "REAL)", "DINT)", "self.level", 0),
+        ("...", "self.level = 7", "REAL)", "DINT)", "self.level", 7),
+        ("...", "self.level = 7.5", "REAL)", "DINT)", "self.level", 0),
         (
             "...", "self.valve = True",
             "000001", "000002", "self.memory.coils[:2].tolist()", [False, True],

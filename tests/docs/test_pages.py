@@ -81,7 +81,7 @@ class Reader:
         if command.endswith("&"):
             wait_for(lambda: process.poll() is not None or not missing())
         else:
-            process.ends(1 if "failed" in "".join(expected) else 0)
+            process.ends(1 if re.search("failed|refused;", "".join(expected)) else 0)
         assert not missing(), process.out + process.err
 
 

@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 
 from softplc import Program, at
+from softplc._recording.beginning import NotItsPrograms
 from softplc._recording.file import BadRecording
 from softplc._register_tables.model import Options, Report, TableError
 from softplc._register_tables.points import read_points
@@ -20,7 +21,6 @@ from softplc._register_tables.source import write_class
 from softplc._runtime.weeks import parse_week
 from softplc.blocks import TON, FrameReader, Station, point
 from softplc.testing import ModbusDevice, Replay, Scale, Sim
-from softplc.testing._replay import NotItsPrograms
 from support.recording import recording
 
 HEADERS = (

@@ -4,27 +4,20 @@ The source is only parsed. A name is followed through the PLC's outline, never e
 """
 
 import ast
-import codecs
 import io
 import keyword
 import tokenize
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from importlib.util import decode_source
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
+from softplc._analysis.resolver import UNKNOWN, Resolver
 from softplc._control.online import LOCAL, MOST_WATCHED
 from softplc._control.service import Json
 
 _SIDE_BY_SIDE = 3  # instances of one class, or blocks of one list
 _STEP_METHODS = "move", "at", "entered", "left"
 _KINDS = {tokenize.COMMENT: "comment", tokenize.STRING: "string", tokenize.NUMBER: "number"}
-
-
-def text_of(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace").replace("\r\n", "\n")
-    return decode_source(data)
 
 
 def coloured(text: str) -> list[list[tuple[str, str]]]:
@@ -58,7 +51,9 @@ class Listing:
         self.instances: list[str] = []  # that can be chosen
         self.shown: list[str] = []  # of those
         self._owners = owners
-        for name, node in _classes_in(ast.parse(text), ""):
+        tree = ast.parse(text)
+        self._parents = {kid: node for node in ast.walk(tree) for kid in ast.iter_child_nodes(node)}
+        for name, node in _classes_in(tree, ""):
             paths = [path for path, each in owners.items() if [file, name] in each["classes"]]
             if len(paths) > _SIDE_BY_SIDE:
                 self.instances += paths
@@ -88,19 +83,17 @@ class Listing:
             (each for each in ast.walk(method) if isinstance(each, ast.expr | ast.stmt)),
             key=lambda each: (each.lineno, each.col_offset),
         )
-        self._bound = {method.args.args[0].arg: [path]}
-        plain, calls = _plain_locals(method), []
+        given = {method.args.args[0].arg: [_Owner(path)]}
+        self._resolver = Resolver(method, self._parents, _Outline(self._owners), given)
+        plain = _plain_locals(method)
         for node in nodes:
-            for each in getattr(node, "generators", [node]):
-                self._bind(each)
             if isinstance(node, ast.Attribute):
                 self._use(node.end_lineno or node.lineno, self._owners_of(node.value), node.attr)
-            elif isinstance(node, ast.Name) and node.id in plain and node.id not in self._bound:
+            elif isinstance(node, ast.Name) and node.id in plain and not self._owners_of(node):
                 self.uses[node.lineno][f"{name}{LOCAL}{node.id} of {path}"] = node.id
-            elif isinstance(node, ast.Call):
-                calls.append((node, dict(self._bound)))
-        for call, self._bound in calls:  # last, so that outputs follow what they come from
-            self._read_call(call, plain)
+        for node in nodes:  # calls come last, so that outputs follow what they come from
+            if isinstance(node, ast.Call):
+                self._read_call(node, plain)
 
     def _read_call(self, call: ast.Call, plain: set[str]) -> None:
         """A pin that is given a variable would only repeat it."""
@@ -123,59 +116,37 @@ class Listing:
                 name = f"{path}.{attribute}"
                 self.uses[line][name] = name.removeprefix(f"{self._root}.")
 
-    def _bind(self, node: ast.AST) -> None:
-        """A local name for a block: ``chart = self.chart``, or ``for pump in self.pumps``."""
-        pairs: list[tuple[ast.expr, list[str]]] = []
-        if isinstance(node, ast.Assign) and len(node.targets) == 1:
-            targets, values = (
-                getattr(each, "elts", [each]) for each in (node.targets[0], node.value)
-            )
-            if len(targets) == len(values):
-                pairs = [(a, self._owners_of(b)) for a, b in zip(targets, values, strict=True)]
-        elif isinstance(node, ast.For | ast.comprehension):
-            pairs = list(self._items(node.target, node.iter))
-        for target, paths in pairs:
-            if isinstance(target, ast.Name) and paths:
-                known = self._bound.get(target.id, []) if isinstance(node, ast.Assign) else []
-                self._bound[target.id] = list(dict.fromkeys(known + paths))[:_SIDE_BY_SIDE]
-
-    def _items(self, target: ast.expr, items: ast.expr) -> Iterator[tuple[ast.expr, list[str]]]:
-        match target, items:
-            case ast.Tuple([_, last]), ast.Call(ast.Name("enumerate"), [inner, *_]):
-                yield from self._items(last, inner)
-            case ast.Tuple(targets), ast.Call(ast.Name("zip"), parts):
-                for pair in zip(targets, parts, strict=False):
-                    yield from self._items(*pair)
-            case ast.Tuple([_, last]), ast.Call(ast.Attribute(inner, "items")):
-                yield from self._items(last, inner)
-            case _, ast.Call(ast.Attribute(inner, "values")):
-                yield from self._items(target, inner)
-            case _, ast.Tuple(parts) | ast.List(parts):
-                yield target, [path for each in parts for path in self._owners_of(each)]
-            case _:
-                yield target, self._owners_of(ast.Subscript(items, ast.Name("")))
-
     def _owners_of(self, node: ast.expr) -> list[str]:
-        match node:
-            case ast.Name(name):
-                return self._bound.get(name, [])
-            case ast.Attribute():
-                return [each for each in self._links(node) if isinstance(each, str)]
-            case ast.Subscript(ast.Attribute() as inner, index):
-                lists = [each for each in self._links(inner) if isinstance(each, dict)]
-                if isinstance(index, ast.UnaryOp) and isinstance(
-                    back := getattr(index.operand, "value", None), int
-                ):
-                    found = [each.get(str(each.get("", 0) - back)) for each in lists]
-                elif isinstance(index, ast.Constant):
-                    found = [each.get(str(index.value)) for each in lists]
-                else:
-                    found = [path for each in lists for path in each.values()]
-                return [each for each in found if each in self._owners][:_SIDE_BY_SIDE]
-        return []
+        found = (each.path for each in self._resolver.values(node) if isinstance(each, _Owner))
+        return [path for path in dict.fromkeys(found) if path in self._owners][:_SIDE_BY_SIDE]
 
-    def _links(self, node: ast.Attribute) -> list[Any]:
-        return [self._owners[path]["links"].get(node.attr) for path in self._owners_of(node.value)]
+
+class _Owner(NamedTuple):
+    path: str
+
+
+class _Outline:
+    """The PLC's outline, as the resolver's world. A list of blocks is a dict of their paths."""
+
+    def __init__(self, owners: dict[str, Json]) -> None:
+        self._owners = owners
+
+    def named(self, name: str) -> Any:
+        return UNKNOWN
+
+    def members(self, holder: Any, name: str) -> Iterable[Any]:
+        is_known = isinstance(holder, _Owner) and holder.path in self._owners
+        link = self._owners[holder.path]["links"].get(name, UNKNOWN) if is_known else UNKNOWN
+        return [_Owner(link) if isinstance(link, str) else link]
+
+    def items(self, holder: Any, key: Any) -> Iterable[Any]:
+        if not isinstance(holder, dict):
+            return [UNKNOWN]
+        if type(key) is int and key < 0:
+            key += holder[""]  # which has their number
+        is_one = key is not UNKNOWN and not isinstance(key, slice)
+        paths = [holder.get(str(key))] if is_one else holder.values()
+        return [_Owner(each) for each in paths if isinstance(each, str)]
 
 
 def _classes_in(node: ast.AST, prefix: str) -> Iterator[tuple[str, ast.ClassDef]]:

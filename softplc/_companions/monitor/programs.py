@@ -4,7 +4,8 @@ import os
 import zlib
 from functools import lru_cache
 
-from softplc._companions.monitor.listing import Listing, coloured, text_of
+from softplc._analysis.sources import text_of
+from softplc._companions.monitor.listing import Listing, coloured
 from softplc._control.client import Client, Refused
 from softplc._control.service import Json
 

@@ -1,0 +1,219 @@
+"""The one resolver of source: what an expression in a function may stand for.
+
+It runs none of the user's code. It follows local variables, loops, and the built-ins that pass
+items on, and asks a `World` for attributes and items. `check` and a reload give it the live
+objects, and the online view an outline from another process.
+
+An answer is a list of all that the expression may be. `UNKNOWN` in it means that there may be more:
+
+    for pump in sorted(self.pumps, key=hours):      pump is [pumps[0], pumps[1]]
+        lead = pump if first else pick()            lead is [pumps[0], pumps[1], UNKNOWN]
+"""
+
+import ast
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, Protocol
+
+UNKNOWN: Any = object()
+
+_ANY_KEY = ast.Name("")
+_COLLECTING = {"reversed", "sorted", "list", "tuple"}
+_PICKING = {"min", "max", "next"}
+_GROWING = {"append", "extend", "insert", "add", "update", "setdefault"}
+
+
+class World(Protocol):
+    def named(self, name: str) -> Any:
+        """What is not local to the function, or UNKNOWN."""
+
+    def members(self, holder: Any, name: str) -> Iterable[Any]: ...
+
+    def items(self, holder: Any, key: Any) -> Iterable[Any]:
+        """Under that key or slice. With UNKNOWN, all of them."""
+
+
+class Row(NamedTuple):
+    """A tuple or list that the source spells out, with what may be at each of its positions."""
+
+    positions: list[list[Any]]
+
+
+class Bag(NamedTuple):
+    """Some items, in an order that is not known."""
+
+    items: list[Any]
+
+
+class _Binding(NamedTuple):
+    value: ast.expr
+    loop: ast.AST | None  # within which no other binding counts
+
+
+class Resolver:
+    """`given` has what some of the function's parameters may be."""
+
+    def __init__(
+        self,
+        function: ast.FunctionDef,
+        parents: Mapping[ast.AST, ast.AST],
+        world: World,
+        given: Mapping[str, list[Any]],
+    ) -> None:
+        self._parents, self._world, self._given = parents, world, given
+        self._bindings: dict[str, list[_Binding]] = defaultdict(list)
+        self._bound: set[ast.AST] = set()  # the targets that have a binding
+        self._following: set[ast.expr] = set()
+        self._parameters = set()
+        for node in ast.walk(function):
+            self._note(node)
+            if isinstance(node, ast.arg):
+                self._parameters.add(node.arg)
+
+    def values(self, node: ast.AST) -> list[Any]:
+        return list({id(each): each for each in self._values(node)}.values())
+
+    def one(self, node: ast.AST) -> Any:
+        """One value that stands for them all, since they are of one type. Or else UNKNOWN."""
+        return _one_of(self.values(node))
+
+    # Local variables
+
+    def _note(self, node: ast.AST) -> None:
+        match node:
+            case ast.Assign(targets, value):
+                for target in targets:
+                    self._bind(target, value, None)
+            case ast.AnnAssign(target, _, ast.expr() as value) | ast.NamedExpr(target, value):
+                self._bind(target, value, None)
+            case ast.For(target, items):
+                self._bind(target, ast.Subscript(items, _ANY_KEY), node)
+            case ast.comprehension(target, items):
+                self._bind(target, ast.Subscript(items, _ANY_KEY), self._parents[node])
+            case ast.Name(name, ast.Store()) if node not in self._bound:
+                self._bindings[name].append(_Binding(_ANY_KEY, None))
+            case ast.Attribute(ast.Name(name), method) if method in _GROWING:
+                self._bindings[f"{name}.{method}"] = []
+
+    def _bind(self, target: ast.expr, value: ast.expr, loop: ast.AST | None) -> None:
+        if isinstance(target, ast.Name):
+            self._bound.add(target)
+            self._bindings[target.id].append(_Binding(value, loop))
+        elif isinstance(target, ast.Tuple | ast.List):
+            is_starred = any(isinstance(each, ast.Starred) for each in target.elts)
+            for position, part in enumerate(target.elts):
+                key = _ANY_KEY if is_starred else ast.Constant(position)
+                self._bind(part, ast.Subscript(value, key), loop)
+
+    def _named(self, node: ast.Name) -> Iterator[Any]:
+        name = node.id
+        bindings = self._bindings.get(name, [])
+        if name in self._parameters:
+            yield from self._given.get(name, [UNKNOWN])
+        elif not bindings:
+            yield self._world.named(name) if name else UNKNOWN
+        if bindings and any(f"{name}.{each}" in self._bindings for each in _GROWING):
+            yield UNKNOWN
+        for binding in self._in_force(bindings, node):
+            if binding.value in self._following:
+                yield UNKNOWN
+                continue
+            self._following.add(binding.value)
+            yield from self.values(binding.value)
+            self._following.remove(binding.value)
+
+    def _in_force(self, bindings: list[_Binding], node: ast.AST) -> list[_Binding]:
+        """Two loops often use one name, each for its own items."""
+        if all(each.loop for each in bindings):
+            while (node := self._parents.get(node, _ANY_KEY)) is not _ANY_KEY:
+                if own := [each for each in bindings if each.loop is node]:
+                    return own
+        return bindings
+
+    # Expressions
+
+    def _values(self, node: ast.AST) -> Iterable[Any]:
+        match node:
+            case ast.Name():
+                return self._named(node)
+            case ast.Constant(value):
+                return [value]
+            case ast.Attribute(inner, name):
+                holders = self.values(inner)
+                return [each for holder in holders for each in self._members(holder, name)]
+            case ast.Subscript(inner, key):
+                return self._items(inner, self._key(key))
+            case ast.Tuple(parts) | ast.List(parts):
+                if any(isinstance(each, ast.Starred) for each in parts):
+                    return [UNKNOWN]
+                return [Row([self.values(each) for each in parts])]
+            case ast.ListComp(item) | ast.GeneratorExp(item):
+                return [Bag(self.values(item))]
+            case ast.BinOp(left, ast.Add(), right) if isinstance(right, ast.List | ast.Attribute):
+                return [Bag([*self._items(left, UNKNOWN), *self._items(right, UNKNOWN)])]
+            case ast.IfExp(_, one, other):
+                return [*self.values(one), *self.values(other)]
+            case ast.NamedExpr(_, value):
+                return self.values(value)
+            case ast.Call(ast.Name(name), arguments) if name not in self._bindings and arguments:
+                return self._of_a_built_in(name, arguments)
+            case ast.Call(ast.Attribute(inner, name), arguments):
+                return self._of_a_method(inner, name, arguments)
+        return [UNKNOWN]
+
+    def _of_a_built_in(self, name: str, arguments: list[ast.expr]) -> list[Any]:
+        if name in _COLLECTING:
+            return [Bag(self._items(arguments[0], UNKNOWN))]
+        if name in _PICKING and len(arguments) == 1:
+            return self._items(arguments[0], UNKNOWN)
+        if name == "enumerate":
+            return [Bag([Row([[UNKNOWN], self._items(arguments[0], UNKNOWN)])])]
+        if name == "zip":
+            return [Bag([Row([self._items(each, UNKNOWN) for each in arguments])])]
+        return [UNKNOWN]
+
+    def _of_a_method(self, holder: ast.expr, name: str, arguments: list[ast.expr]) -> list[Any]:
+        if name == "values" and not arguments:
+            return [Bag(self._items(holder, UNKNOWN))]
+        if name == "items" and not arguments:
+            return [Bag([Row([[UNKNOWN], self._items(holder, UNKNOWN)])])]
+        if name == "get" and len(arguments) == 1:
+            return [*self._items(holder, self._key(arguments[0])), None]
+        return [UNKNOWN]
+
+    def _key(self, node: ast.expr) -> Any:
+        """UNKNOWN, unless it is spelt out or is a constant."""
+        if isinstance(node, ast.Slice):
+            ends = [each and self._key(each) for each in (node.lower, node.upper, node.step)]
+            return slice(*ends) if all(each is None or type(each) is int for each in ends) else ...
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+            return -key if type(key := self._key(node.operand)) is int else UNKNOWN
+        is_a_name = isinstance(node, ast.Name) and node.id.isupper()
+        is_a_member = isinstance(node, ast.Attribute) and node.attr.isupper()
+        keys = self.values(node) if is_a_name or is_a_member or type(node) is ast.Constant else []
+        return keys[0] if len(keys) == 1 else UNKNOWN
+
+    def _members(self, holder: Any, name: str) -> Iterable[Any]:
+        return [UNKNOWN] if isinstance(holder, Row | Bag) else self._world.members(holder, name)
+
+    def _items(self, node: ast.expr, key: Any) -> list[Any]:
+        """A key of ``...`` stands for a slice whose ends are not known."""
+        is_a_slice, found = key is ... or isinstance(key, slice), []
+        key = UNKNOWN if key is ... else key
+        for holder in self.values(node):
+            if isinstance(holder, Bag):
+                found += holder.items
+            elif isinstance(holder, Row):
+                positions = holder.positions
+                if type(key) is int and -len(positions) <= key < len(positions):
+                    positions = [positions[key]]
+                found += [each for position in positions for each in position]
+            else:
+                found += self._world.items(holder, key)
+        return [Bag(found)] if is_a_slice else found
+
+
+def _one_of(values: list[Any]) -> Any:
+    if len(set(map(type, values))) != 1 or isinstance(values[0], Row | Bag):
+        return UNKNOWN
+    return values[0]

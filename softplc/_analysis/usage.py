@@ -1,0 +1,163 @@
+"""What the scans of some programs do with their variables, as far as their source shows.
+
+A reload compares this for two versions, to find what the old one set and the new one does not.
+``setup()`` and ``safe_stop()`` do not count, since neither keeps an output up to date.
+"""
+
+import ast
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from types import FunctionType
+from typing import Any
+
+from softplc._analysis.live import resolver_for
+from softplc._analysis.resolver import Resolver
+from softplc._analysis.sources import Function, Survey, assignments_in, names_behind, nodes_in
+from softplc._language.program import Logic
+from softplc._language.walk import PLAIN, everything_in, is_data, is_users, names_in
+
+ANY_NAME = "*"
+
+_NOT_IN_A_SCAN = "setup", "__init__", "safe_stop"
+
+
+class Usage:
+    """`texts` are the files as they were loaded.
+
+    `stand_ins` has, by the id of an owner, another that its methods may find in its place: the
+    running block, whose lists a scan may have rearranged.
+    """
+
+    def __init__(
+        self,
+        owners: Iterable[Logic],
+        texts: Mapping[str, bytes],
+        stand_ins: Mapping[int, Logic] | None = None,
+    ) -> None:
+        self._instances: dict[type, list[Any]] = defaultdict(list)
+        self._holders: dict[str, list[Any]] = defaultdict(list)
+        self._objects: set[int] = set()  # the ids of the plain ones among those
+        for owner in owners:
+            others = [stand_ins[id(owner)]] if stand_ins and id(owner) in stand_ins else []
+            if not type(owner).__module__.startswith("softplc.blocks"):
+                self._instances[type(owner)] += owner, *others
+                self._note_what_it_holds(owner)
+        self._survey = Survey([each[0] for each in self._instances.values()], texts)
+
+    def _note_what_it_holds(self, holder: Any) -> None:
+        for name in names_in(holder):
+            self._holders[name].append(holder)
+            value = getattr(holder, name)
+            for each in () if type(value) in PLAIN else everything_in(value):
+                kind: type = type(each)
+                if is_data(kind) and id(each) not in self._objects:
+                    self._objects.add(id(each))
+                    self._instances[kind].append(each)
+                    self._note_what_it_holds(each)
+
+    @property
+    def is_readable(self) -> bool:
+        return all(each.is_readable for each in self._survey.classes.values())
+
+    def names_set_on(self, owner: object) -> set[str]:
+        """With UNKNOWN, those that are set on something that the source does not tell."""
+        return self._settings[0].get(id(owner), set())
+
+    @property
+    def places(self) -> Counter[str]:
+        """How many places in the source set each name."""
+        return self._settings[1]
+
+    @cached_property
+    def indices(self) -> set[tuple[str, str]]:
+        """The names of each list, and of a variable that picks one of its items."""
+        return {pair for method, _ in self._methods() for pair in _indices_in(method.node)}
+
+    @cached_property
+    def timed(self) -> set[tuple[str, str]]:
+        """The variables to which ``setup()`` gives the time, each with the text of its value."""
+        setups = (method.node for method, _ in self._methods() if method.node.name == "setup")
+        return {
+            (target.attr, ast.unparse(value))
+            for setup in setups
+            for target, value in assignments_in(setup)
+            if isinstance(target, ast.Attribute) and "now" in names_behind(value, setup)
+        }
+
+    def _methods(self) -> Iterator[tuple[Function, list[Any]]]:
+        for cls, instances in self._instances.items():
+            yield from ((method, instances) for method in self._survey.classes[cls].methods)
+
+    @cached_property
+    def _settings(self) -> tuple[dict[int, set[str]], Counter[str]]:
+        found: dict[int, set[str]] = defaultdict(set)
+        counted: dict[ast.AST, list[str]] = {}
+        waiting = list(self._methods())
+        seen = {method.node for method, _ in waiting}
+        for function, selves in waiting:
+            resolver = resolver_for(function, self._survey, selves, self._holders)
+            for node in _nodes_of_a_scan(function.node):
+                for holder, name in _settings_in(node):
+                    counted.setdefault(node, [name for _, name in _settings_in(node)])
+                    for each in resolver.values(holder):
+                        found[id(each)].add(name)
+                for called in self._functions_called(node, resolver):
+                    if called.node not in seen:
+                        seen.add(called.node)
+                        waiting.append((called, []))
+        return found, Counter(name for names in counted.values() for name in names)
+
+    def _functions_called(self, node: ast.AST, resolver: Resolver) -> Iterator[Function]:
+        for each in resolver.values(node.func) if isinstance(node, ast.Call) else ():
+            is_own = isinstance(each, FunctionType) and is_users(each.__module__)
+            if is_own and (function := self._survey.function_of(each)):
+                yield function
+
+
+def _nodes_of_a_scan(function: ast.FunctionDef) -> list[ast.AST]:
+    """A function that ``setup()`` only defines may well be called in a scan."""
+    nodes = nodes_in(function)
+    if function.name not in _NOT_IN_A_SCAN:
+        return nodes
+    inner = (each for each in nodes[1:] if isinstance(each, ast.FunctionDef | ast.Lambda))
+    return [each for part in inner for each in ast.walk(part)]
+
+
+def _settings_in(node: ast.AST) -> list[tuple[ast.expr, str]]:
+    """What it sets, each with the name. An item of an array of points is named as that point."""
+    match node:
+        case ast.Call(ast.Name("setattr"), [holder, name, _]):
+            return [(holder, str(name.value) if isinstance(name, ast.Constant) else ANY_NAME)]
+        case ast.Call(block, _, keywords):
+            return [(block, each.arg or ANY_NAME) for each in keywords]
+        case ast.Attribute(holder, name, ast.Store()):
+            return [(holder, name)]
+        case ast.Subscript(ast.Attribute(holder, name), ast.Constant(int(position)), ast.Store()):
+            return [(holder, f"{name}[{position}]")]
+        case ast.Subscript(ast.Attribute(holder, name), _, ast.Store()):
+            return [(holder, name)]
+    return []
+
+
+def _indices_in(function: ast.FunctionDef) -> Iterator[tuple[str, str]]:
+    """As in ``self.pumps[self.lead]``, or ``n == self.lead`` in a loop that counts the pumps."""
+    # By the name of a loop's counter, these are the lists that it goes through.
+    counted: dict[str, set[str]] = defaultdict(set)
+    for node in nodes_in(function):
+        match getattr(node, "iter", None):
+            case ast.Call(ast.Name("enumerate" | "range")) as items:
+                target = node.target  # type: ignore[attr-defined]
+                counter = getattr(target, "elts", [target])[0]
+                counted[ast.unparse(counter)] |= names_behind(items, function)
+    for node in nodes_in(function):
+        lists: set[str] = set()
+        if isinstance(node, ast.Subscript):
+            lists, index = names_behind(node.value, function), node.slice
+        elif isinstance(node, ast.Compare):
+            names = (
+                each.id for each in (node.left, *node.comparators) if isinstance(each, ast.Name)
+            )
+            lists, index = {name for each in names for name in counted.get(each, ())}, node
+        for name in lists:
+            yield from ((name, each) for each in names_behind(index, function) if each != name)

@@ -1,0 +1,173 @@
+"""Rule 6 for what has lost its writer: the old source set it, and the new one seems not to.
+
+It would keep its last value, so that deleting ``manual=True`` or ``fan.speed = 40`` changed
+nothing.
+
+    a pin                 is reset. If the new source may yet set it, it is kept and pointed out,
+                          since a wrong reset would lose a set point.
+    an output that is on  is a question. Outputs are written points, located variables and the
+                          variables of Globals, and are on unless they have their first or safe
+                          value.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from softplc._analysis.resolver import UNKNOWN
+from softplc._analysis.usage import ANY_NAME, Usage
+from softplc._change.generation import Generation
+from softplc._language.globals import Globals
+from softplc._language.program import Logic
+from softplc._language.walk import PLAIN
+from softplc._memory.tables import Cell, Memory
+from softplc._state.addresses import Address, Variable, text_of
+from softplc._state.frozen import ABSENT, is_same
+from softplc._state.located import Masks, first_values_in_memory, masks_of, overlaps, zero_of
+from softplc._state.plan import Answers, Entry, Plan, Question
+from softplc.blocks._present import is_station
+from softplc.blocks._stations.job import Job
+
+
+class _Pair(NamedTuple):
+    block: Any
+    heir: Any
+    path: str
+    to: str
+
+
+class Writers:
+    def __init__(self, old: Generation, new: Generation, plan: Plan, memory: Memory) -> None:
+        self._old, self._new, self._plan, self._memory = old, new, plan, memory
+        self._pairs = [_Pair(old.owners[a], new.owners[b], a, b) for a, b in plan.paths.items()]
+        self._before = old.usage
+        stand_ins = {id(each.heir): each.block for each in self._pairs}
+        self._after = Usage(new.owners.values(), new.sources, stand_ins)
+        self._rarer = self._before.places - self._after.places
+
+    def add_to_the_plan(self) -> None:
+        if not self._after.is_readable:
+            return
+        for pair in self._pairs:
+            if is_station(pair.heir) and is_station(pair.block):
+                self._see_to_points(pair)
+            elif isinstance(pair.heir, Globals):
+                self._see_to_shared_variables(pair)
+            else:
+                self._see_to_pins(pair)
+        self._see_to_located_variables()
+
+    def driven_before(self) -> set[Variable]:
+        """The located variables that the old scans set."""
+        old = self._old
+        return {
+            (path, name)
+            for path, places in old.origin.places.items()
+            for name in places.keys() & self._before.names_set_on(old.owners[path])
+        }
+
+    def _lost(self, pair: _Pair) -> Iterator[tuple[str, bool]]:
+        """The names that it may no longer be given, each with whether that is certain."""
+        before, after = self._before, self._after
+        named, unnamed = before.names_set_on(pair.block), before.names_set_on(UNKNOWN)
+        still = after.names_set_on(pair.block) | after.names_set_on(pair.heir)
+        perhaps = still | after.names_set_on(UNKNOWN)
+        is_any = ANY_NAME in named or ANY_NAME in unnamed
+        for name in sorted((named | (self._rarer.keys() if is_any else unnamed)) - still):
+            if name in named and name not in perhaps and ANY_NAME not in perhaps:
+                yield name, True
+            elif name in self._rarer:
+                yield name, False
+
+    def _address(self, to: str, name: str) -> Address:
+        return *self._new.origin.addresses.owners[to], f".{name}"
+
+    def _has_its_first_value(self, pair: _Pair, name: str) -> bool:
+        """Or is about to get a new one, from an edit of ``setup()``."""
+        was = self._old.origin.values[pair.path].get(name, ABSENT)
+        first, now = self._new.origin.values[pair.to].get(name), getattr(pair.block, name, None)
+        return not is_same(was, first) or (type(now) in PLAIN and is_same(now, first))
+
+    def _see_to_pins(self, pair: _Pair) -> None:
+        inputs = getattr(pair.heir, "_inputs", ())
+        for pin, is_certain in self._lost(pair) if inputs else ():
+            address = self._address(pair.to, pin)
+            is_settled = address in self._plan.answered or self._has_its_first_value(pair, pin)
+            if pin not in inputs or is_settled:
+                continue
+            if is_certain:
+                self._plan.succession.reset.add(address)
+                entry = Entry("reset", text_of(address), "the program no longer sets it", True)
+            else:
+                detail = "the program may have stopped setting it; see to its value"
+                entry = Entry("kept", text_of(address), detail)
+            self._plan.entries.append(entry)
+
+    def _see_to_points(self, pair: _Pair) -> None:
+        if not (pair.block._points and pair.heir._points):
+            return
+        lost = {name for name, _ in self._lost(pair)}
+        still = self._after.names_set_on(pair.block) | self._after.names_set_on(pair.heir)
+        for name, point in pair.block._points.outputs.items() if lost else ():
+            names, heir = {name, name.partition("[")[0]}, pair.heir._points.outputs.get(name)
+            if names.isdisjoint(lost) or names & still or heir is None or not point.is_on:
+                continue
+            if pair.heir._plc_first_values.get(name) != pair.block._plc_first_values.get(name):
+                continue
+            if heir.point.safe is not None:
+                self._ask(self._address(pair.to, name), point.settled, "safe")
+            else:
+                detail = "the program no longer sets it, and it has no safe value"
+                self._plan.entries.append(
+                    Entry("left", text_of(self._address(pair.to, name)), detail, True)
+                )
+
+    def _see_to_shared_variables(self, pair: _Pair) -> None:
+        for name, _ in self._lost(pair):
+            is_plain = type(getattr(pair.block, name, ABSENT)) in PLAIN
+            is_there = is_plain and name in self._new.origin.values[pair.to]
+            if is_there and not self._has_its_first_value(pair, name):
+                self._ask(self._address(pair.to, name), getattr(pair.block, name), "first")
+
+    def _see_to_located_variables(self) -> None:
+        """By their places, since another program may have set one under a name of its own."""
+        old, new = self._old.origin, self._new.origin
+        driven = (old.places[path][name] for path, name in self.driven_before())
+        before, after = masks_of(cell for e in driven for cell in e.cells), self._driven_now()
+        for pair in self._pairs if before else ():
+            firsts = first_values_in_memory(new, pair.to)
+            for name, place in new.places[pair.to].items():
+                was = old.places[pair.path].get(name)
+                if was is None or not overlaps(was, before) or overlaps(place, after):
+                    continue
+                first = zero_of(place) if firsts[name] is ABSENT else firsts[name]
+                is_edited = not is_same(first_values_in_memory(old, pair.path)[name], firsts[name])
+                if (value := was.read(self._memory)) != first and not is_edited:
+                    self._ask(self._address(pair.to, name), value, "first")
+
+    def _driven_now(self) -> Masks:
+        """The memory that the new scans may set, or that a read fills."""
+        cells: list[Cell] = []
+        anywhere = self._after.names_set_on(UNKNOWN)
+        olds: dict[str, Logic] = {each.to: each.block for each in self._pairs}
+        for path, owner in self._new.owners.items():
+            names = self._after.names_set_on(owner) | self._after.names_set_on(olds.get(path))
+            for name, place in self._new.origin.places[path].items():
+                if name in names or name in anywhere or ANY_NAME in names:
+                    cells += place.cells
+            if isinstance(owner, Job) and not owner._transfer.writes:
+                area = owner._transfer.area
+                table, first = area.first
+                cells += [Cell(table, first + n, 0xFFFF) for n in range(len(area.array))]
+            for mirror in owner._mirrors if is_station(owner) else ():
+                cells += [cell for place in mirror.places for cell in place.cells]
+        return masks_of(cells)
+
+    def _ask(self, address: Address, value: object, which: str) -> None:
+        if not (self._plan.is_answered(address) or self._plan.succession.is_reset(address)):
+            name = text_of(address)
+            choices = [
+                (Answers(reset=(name,)), f"it gets its {which} value"),
+                (Answers(keep=(name,)), f"it stays at {value!r:.40}"),
+            ]
+            text = f"it is {value!r:.40}, and the new source seems not to set it"
+            self._plan.questions.append(Question(name, text, choices))

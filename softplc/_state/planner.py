@@ -1,0 +1,396 @@
+"""From two outlines and a person's answers to a plan. It is pure, and changes nothing.
+
+It takes these steps, each of which adds rules to the plan's succession, or questions:
+
+1. The answers, which overrule all that follows.
+2. Programs: those that are known to be the same, and then renames (rule 1).
+3. Lists of things, the outer ones first (rule 5).
+4. Whatever else goes by the positions of a list that has moved (rule 5).
+5. A block that is left over is the one with the same path, if only one of them has an alias there.
+
+Every other address keeps its name (rule 3). What is in question is left without a successor, so
+that a start, which cannot refuse, can use the plan as it stands (rule 6).
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+from softplc._spelling import suggest
+from softplc._state.addresses import CONSTANTS, Address, is_within, parse, text_of
+from softplc._state.lists import Moves, Positions, changed_tags, find_moves, has_tags
+from softplc._state.outline import Items, Listing, Outline
+from softplc._state.plan import Answers, BadAnswer, Entry, Plan, Question
+
+
+class Evidence(NamedTuple):
+    """What is known of the old programs beside their outline."""
+
+    variables: set[Address]  # that have a value to carry
+    # What no longer has its first value: variables, and the lists within them, with their lengths.
+    changed: Mapping[Address, int | None]
+    # The names of each list and of a variable that picks its items. It takes a look at the source.
+    indices: Callable[[], set[tuple[str, str]]] = set
+    has_blocks: bool = True  # every block has state to carry, and not only some variables
+
+
+def make_plan(
+    old: Outline, new: Outline, programs: Mapping[str, str], answers: Answers, evidence: Evidence
+) -> Plan:
+    """`programs` pairs the names of those that are known to be the same."""
+    planner = _Planner(old, new, evidence)
+    planner.take_answers(answers)
+    planner.pair_programs(programs)
+    planner.follow_lists()
+    planner.ask_about_followers()
+    planner.pair_by_path()
+    return planner.finish()
+
+
+def _item(address: Address, position: int) -> Address:
+    return *address, f"[{position}]"
+
+
+class _Planner:
+    def __init__(self, old: Outline, new: Outline, evidence: Evidence) -> None:
+        self._old, self._new, self._evidence = old, new, evidence
+        self._plan = Plan()
+        self._succession = self._plan.succession
+        self._moved: dict[Address, Moves] = {}  # by the old address of the list
+        self._named: set[Address] = set()  # the old addresses that a --move names
+
+    # 1. Answers
+
+    def take_answers(self, answers: Answers) -> None:
+        plan, succession = self._plan, self._succession
+        for source, target in answers.move.items():
+            old, new = self._find(source, self._old), self._find(target, self._new)
+            if old is None:
+                raise self._unknown("--move", source, self._old)
+            if new is None:
+                raise self._unknown("--move", target, self._new)
+            if new in plan.answered:
+                raise BadAnswer(f"--move gives {target} two values")
+            self._check_move(old, new)
+            succession.add(old, new)
+            self._named.add(old)
+            plan.answered.add(new)
+        for option, names, addresses in (
+            ("--reset", answers.reset, succession.reset),
+            ("--keep", answers.keep, succession.kept),
+        ):
+            for name in names:
+                address = self._find(name, self._new) or self._find(name, self._old)
+                if address is None and not name[:1].isdigit() and name[:1] != "%":
+                    raise self._unknown(option, name, self._new)
+                addresses.add(address or (name,))  # a forced reference is named as it was typed
+        for address in succession.reset & (succession.kept | plan.answered):
+            raise BadAnswer(f"--reset {text_of(address)} contradicts another option")
+        plan.answered |= succession.reset | succession.kept
+
+    def _find(self, name: str, outline: Outline) -> Address | None:
+        """A block may also be named by its path."""
+        homes = {parse(owner.path): address for address, owner in outline.owners.items()}
+        steps = parse(name)
+        ways = [
+            homes[steps[:n]] + steps[n:] for n in range(len(steps), 0, -1) if steps[:n] in homes
+        ]
+        return next((each for each in (steps, *ways) if self._exists(each, outline)), None)
+
+    def _exists(self, address: Address, outline: Outline) -> bool:
+        if address in outline.owners or address in outline.lists:
+            return True
+        if outline is self._old and any(is_within(e, address) for e in self._evidence.variables):
+            return bool(address)
+        if listing := outline.lists.get(address[:-1]):
+            return address in (_item(address[:-1], n) for n in range(len(listing.tags)))
+        owner = outline.owner_of(address)
+        if not owner or address[len(owner)][1:] not in outline.owners[owner].names:
+            return False
+        # The keys of dicts are not in the outline, so one within a variable passes unless
+        # that holds blocks, whose addresses are known.
+        variable = address[: len(owner) + 1]
+        held = [each for each in outline.owners if is_within(each, variable)]
+        return not held or any(is_within(each, address) for each in held)
+
+    def _unknown(self, option: str, name: str, outline: Outline) -> BadAnswer:
+        known = [text_of(address) for address in outline.owners]
+        for address, owner in outline.owners.items():
+            known += [f"{text_of(address)}.{each}" for each in owner.names if each[0] != "_"]
+        advice = suggest(name, known[:2000])
+        advice = f"; {advice}" if advice.startswith("did") else ""
+        which = "old" if outline is self._old else "new"
+        return BadAnswer(f"{option}: the {which} programs have no {name:.200}{advice}")
+
+    def _check_move(self, old: Address, new: Address) -> None:
+        def sort_of(address: Address, outline: Outline) -> str:
+            if any(is_within(each, address) for each in outline.owners):
+                return "a program" if len(address) == 1 else "blocks"
+            return "a variable" if address[:-1] in outline.owners else "an item"
+
+        sorts = sort_of(old, self._old), sort_of(new, self._new)
+        names = f"--move {text_of(old)}={text_of(new)}"
+        if sorts == ("an item", "an item") and old[1:-1] != new[1:-1]:
+            raise BadAnswer(f"{names}: a value can be moved only within its own list or dict")
+        # A retain file may have rows whose blocks are in no outline.
+        is_known = self._evidence.has_blocks or old in self._old.owners
+        if sorts[0] != sorts[1] and is_known and {*sorts} != {"a program", "blocks"}:
+            raise BadAnswer(f"{names}: the first is {sorts[0]}, and the second is {sorts[1]}")
+
+    # 2. Programs
+
+    def pair_programs(self, known: Mapping[str, str]) -> None:
+        succession = self._succession
+        taken = set(succession.rules.values())
+        for was, now in known.items():
+            if (was,) not in succession.rules and (now,) not in taken:
+                succession.add((was,), (now,))
+        for address in *self._old.lists, (CONSTANTS,):
+            if address[0].startswith("(") and len(address) == 1:
+                succession.add(address, address)
+        renames = self._possible_renames()
+        for old, targets in renames.items():
+            if len(targets) == 1 and sum(targets[0] in each for each in renames.values()) == 1:
+                succession.add(old, targets[0])
+            elif self._old.owners[old].names and not any(map(self._plan.is_answered, targets)):
+                self._ask_about_a_rename(old, targets, list(renames).index(old))
+
+    def _possible_renames(self) -> dict[Address, list[Address]]:
+        """To each new class that has all of an old one's variables."""
+        rules, old, new = self._succession.rules, self._old.owners, self._new.owners
+        kinds = {owner.kind for address, owner in old.items() if len(address) == 1}
+        come: list[Address] = [
+            each for each in new if len(each) == 1 and each not in rules.values()
+        ]
+        come = [each for each in come if new[each].kind not in kinds]
+        found: dict[Address, list[Address]] = {}
+        for address in (each for each in old if len(each) == 1 and each not in rules):
+            names = set(old[address].names)
+            if targets := [each for each in come if names.issubset(new[each].names)]:
+                found[address] = targets
+        return found
+
+    def _ask_about_a_rename(self, old: Address, targets: list[Address], number: int) -> None:
+        names = [text_of(each) for each in targets]
+        start = number % len(names)  # so that programs in the same order get different choices
+        choices = [
+            (Answers(move={old[0]: name}), f"{name} takes its state")
+            for name in names[start:] + names[:start]
+        ]
+        choices.append((Answers(reset=tuple(names)), "its state is dropped"))
+        text = f"it is gone, and has the same variables as {' and '.join(names)}"
+        self._plan.questions.append(Question(old[0], text, choices, (old,)))
+
+    # 3. Lists
+
+    def follow_lists(self) -> None:
+        for address in sorted(self._old.lists, key=len):
+            listing, (to, successor) = self._old.lists[address], self._list_after(address)
+            if successor is None:
+                continue
+            if any(each[:-1] == address for each in self._named):
+                positions = self._positions_by_the_rules(address, to)
+                self._moved[address] = Moves(
+                    positions, "", "--move gives its items other positions"
+                )
+                continue
+            moves = None if to in self._succession.kept else find_moves(listing, successor)
+            if moves is None:
+                self._tell_of_changed_tags(listing, successor, to)
+            elif listing.items is not Items.THINGS or address[0] == CONSTANTS:
+                # Values that are only edited must not pass for a new order.
+                if has_tags(listing) or len(listing.tags) != len(successor.tags):
+                    self._moved[address] = moves
+            elif not moves.doubt:
+                self._moved[address] = moves
+                self._follow(address, to, moves.positions)
+            else:
+                self._ask_about_a_list(address, f"{moves.example}, but {moves.doubt}", moves)
+
+    def _list_after(self, address: Address) -> tuple[Address, Listing | None]:
+        to = self._succession.of(address) or ()
+        return to, self._new.lists.get(to)
+
+    def _positions_by_the_rules(self, address: Address, to: Address) -> Positions:
+        items = {_item(to, n): n for n in range(len(self._new.lists[to].tags))}
+        old = range(len(self._old.lists[address].tags))
+        return {n: items.get(self._succession.of(_item(address, n)) or ()) for n in old}
+
+    def _follow(self, address: Address, to: Address, positions: Positions) -> None:
+        for old, new in positions.items():
+            if _item(address, old) not in self._named:
+                is_free = new is not None and _item(to, new) not in self._targets_of_answers()
+                self._succession.add(_item(address, old), _item(to, new or 0) if is_free else None)
+
+    def _targets_of_answers(self) -> set[Address | None]:
+        return {self._succession.rules[each] for each in self._named}
+
+    def _tell_of_changed_tags(self, old: Listing, new: Listing, to: Address) -> None:
+        for position in changed_tags(old, new) if old.items is Items.THINGS else ():
+            item = _item(to, position)
+            if to[0] != CONSTANTS and not self._plan.is_answered(item):
+                detail = (
+                    f"it has other marks now ({min(new.tags[position].values(), key=len)}), and "
+                    "goes by its position; if it is another machine, it needs --reset"
+                )
+                self._plan.entries.append(Entry("kept", text_of(item), detail))
+
+    def _has_state(self, address: Address) -> bool:
+        evidence = self._evidence
+        if evidence.has_blocks and any(is_within(each, address) for each in self._old.owners):
+            return True
+        return any(is_within(each, address) for each in evidence.changed)
+
+    def _ask_about_a_list(
+        self, address: Address, text: str, moves: Moves, *also: Address, may_move: bool = True
+    ) -> None:
+        """Unless nothing in it has changed since ``setup()``, so that nothing can be lost."""
+        to = self._succession.ignoring_resets(address) or address
+        old, name = text_of(address), text_of(to)
+        if address in self._old.lists and not self._has_state(address):
+            # A reload gives it its new first values anyway, but a start would give it the old.
+            if not self._evidence.has_blocks:
+                self._succession.reset.add(to)
+                self._plan.entries.append(Entry("reset", name, f"{text}; it had its first values"))
+            return
+        choices = [
+            (Answers(reset=(name,)), "it starts afresh"),
+            (Answers(keep=(name,)), "its state stays with the positions"),
+        ]
+        if may_move:
+            shifted = {a: b for a, b in moves.positions.items() if b is not None and a != b}
+            length = len(self._new.lists[to].tags)
+            gone = [a for a, b in moves.positions.items() if b is None and a < length]
+            answers = Answers(
+                move={f"{old}[{a}]": f"{name}[{b}]" for a, b in shifted.items()},
+                reset=tuple(f"{name}[{n}]" for n in gone if n not in shifted.values()),
+            )
+            if answers:
+                choices.insert(0, (answers, "its state follows that move"))
+        self._plan.questions.append(Question(name, text, choices, (address, *also)))
+        self._succession.reset.add(to)
+
+    # 4. What else goes by position
+
+    def ask_about_followers(self) -> None:
+        lists = self._old.lists
+        leaders = {at: moves for at, moves in self._moved.items() if at in self._succession.holders}
+        for address, moves in self._moved.items():
+            if lists[address].items is not Items.VALUES or address[0] == CONSTANTS:
+                continue
+            to, _ = self._list_after(address)
+            alike = (at for at, each in leaders.items() if each.positions == moves.positions)
+            if address in leaders:
+                continue
+            if any(each[0] == address[0] for each in alike) and not moves.doubt:
+                self._follow(address, to, moves.positions)
+            elif not self._plan.is_answered(to):
+                text = f"{moves.example}, but a value does not tell whose it is"
+                self._ask_about_a_list(address, text, moves)
+        for address, moves in self._moved.items():
+            if any(old != new and new is not None for old, new in moves.positions.items()):
+                self._ask_about_followers_of(address, moves)
+
+    def _ask_about_followers_of(self, leader: Address, moves: Moves) -> None:
+        new_leader = self._succession.ignoring_resets(leader)
+        assert new_leader is not None
+        name = text_of(new_leader).removeprefix(f"{CONSTANTS}.")
+        in_doubt = (leader,) if leader in self._succession.holders else ()
+        for address in dict.fromkeys(self._followers(leader, new_leader, moves)):
+            to = self._succession.of(address)
+            if to is not None and not self._plan.is_answered(to):
+                text = f"it seems to go by the positions in {name}, where {moves.example}"
+                may_move = address in self._old.lists and to in self._new.lists
+                may_move = may_move and len(self._old.lists[address].tags) == len(moves.positions)
+                self._ask_about_a_list(address, text, moves, *in_doubt, may_move=may_move)
+
+    def _followers(self, leader: Address, new_leader: Address, moves: Moves) -> Iterator[Address]:
+        """Other lists of its length, a block that numbers its machines, and an index."""
+        old, evidence = self._old, self._evidence
+        lengths = len(moves.positions), len(self._new.lists[new_leader].tags)
+        # A list of values may be any table, so only what grows and shrinks with it counts.
+        has_machines = old.lists[leader].items is not Items.VALUES and leader[0] != CONSTANTS
+
+        def is_apart(address: Address) -> bool:
+            is_nested = is_within(address, leader) or is_within(leader, address)
+            return leader[0] in (address[0], CONSTANTS) and address[0][0] != "(" and not is_nested
+
+        for address, listing in old.lists.items():
+            successor = self._list_after(address)[1]
+            if successor is None or (len(listing.tags), len(successor.tags)) != lengths:
+                continue
+            own = self._moved.get(address)
+            goes_alike = own is not None and own.positions == moves.positions
+            has_own_order = has_tags(listing) or listing.items is Items.ALIASES or goes_alike
+            if is_apart(address) and not has_own_order:
+                yield address
+        for address, length in evidence.changed.items() if has_machines else ():
+            owner = old.owner_of(address)
+            if length != lengths[0] or not owner or not is_apart(address):
+                continue
+            first = old.lists.get(address)
+            if old.owners[owner].goes_by_position:
+                yield owner
+            elif not old.owners[owner].is_stock and (first is None or len(first.tags) != length):
+                yield address  # a scan has given it its length
+        pickers = {f".{index}" for name, index in evidence.indices() if f".{name}" == leader[-1]}
+        for address in evidence.variables if pickers else ():
+            if address[-1] in pickers and is_apart(address):
+                yield address
+
+    # 5. The rest
+
+    def pair_by_path(self) -> None:
+        """As when a block is also put in a list, or a key becomes an enum's member."""
+        succession, old, new = self._succession, self._old.owners, self._new.owners
+        by_path = {parse(owner.path): address for address, owner in new.items()}
+        taken = {succession.ignoring_resets(address) for address in old}
+        for address in sorted(old, key=len):
+            root, path = succession.of(address[:1]), parse(old[address].path)
+            successor = succession.ignoring_resets(address)
+            if root is None or successor is None or successor in new:
+                continue
+            to = by_path.get(root + path[1:])
+            if to and to not in taken and (address == path) != (to == root + path[1:]):
+                succession.add(address, to)
+
+    def finish(self) -> Plan:
+        plan, old, new = self._plan, self._old.owners, self._new.owners
+        for question in plan.questions:
+            found = map(self._succession.ignoring_resets, question.addresses)
+            self._succession.reset.update(each for each in found if each)
+        sources = {}
+        for address, owner in old.items():
+            to = self._succession.ignoring_resets(address)
+            if to in new:
+                sources[to], plan.paths[owner.path] = address, new[to].path
+        for address in old:
+            holder = self._old.owner_of(address[:-1])
+            is_holder_kept = not holder or old[holder].path in plan.paths
+            if old[address].path not in plan.paths and is_holder_kept:
+                self._tell("dropped", address, self._old, is_loss=True)
+        for to in new:
+            holder = self._new.owner_of(to[:-1])
+            if to in sources:
+                self._tell_of_a_pair(sources[to], to, sources.get(holder, ()), holder)
+            elif not holder or holder in sources:
+                self._tell("added", to, self._new)
+        return plan
+
+    def _tell_of_a_pair(self, old: Address, new: Address, was_in: Address, is_in: Address) -> None:
+        was, now = self._old.owners[old].kind, self._new.owners[new].kind
+        if self._succession.is_reset(new):
+            return
+        if old[len(was_in) :] != new[len(is_in) :] or not is_within(old, was_in):
+            self._tell("kept", new, self._new, f"it takes over from {text_of(old)}")
+        elif was != now and len(new) > 1 and not self._succession.is_kept(new):
+            detail = f"it was a {was}, and is now a {now}; it keeps only what that class retains"
+            self._tell("reset", new, self._new, detail, is_loss=True)
+
+    def _tell(
+        self, verdict: str, at: Address, outline: Outline, detail: str = "", is_loss: bool = False
+    ) -> None:
+        """Not of what no variable holds, nor of the insides of our own blocks."""
+        holder = outline.owner_of(at[:-1])
+        is_inside = holder and outline.owners[holder].is_stock and at[len(holder)][1] == "_"
+        if not (at[0].startswith("(") or is_inside):
+            self._plan.entries.append(Entry(verdict, text_of(at), detail, is_loss))
