@@ -33,6 +33,7 @@ class RangeWrite(Write):
         super().__init__(peer, function, remote, area, every, label=str(len(area.array)))
         self.output = Output(attempts=peer.attempts, is_command=self.is_one_off)
         self.output.is_refreshed = every is not None
+        self.output.changed = self._tell_of_merged_triggers
         self.outputs.append(self.output)
         self._sampled: bytes | None = None
         self._is_stopping = False
@@ -135,6 +136,11 @@ class RangeWrite(Write):
         if self.is_one_off or output.wanted is None:
             return False
         return output.wanted_is_safe or not any(output.wanted)
+
+    def _tell_of_merged_triggers(self) -> None:
+        if self.is_one_off and any(each.has_superseded for each in self.output.waiting):
+            text = f"the {self} is triggered faster than the line can follow; some are left out"
+            self.peer.log.warning(self.peer.name(), text)
 
     def _sample(self) -> None:
         if (value := self.value) != self._sampled and not self.is_withheld:

@@ -362,6 +362,7 @@ class Image:
         change = Change(output, value, self._scan, now, output.wanted_is_safe)
         replaced = self.queue.put(change, is_stuck, self._given)
         is_unsent = any(each not in (value, output.sent, NOT_YET) for each in replaced)
+        is_unsent |= output.is_command and change.has_superseded
         if is_unsent and not (self.is_lost or self.is_stopping or is_stuck):
             output.skipped += 1
             output.changed()

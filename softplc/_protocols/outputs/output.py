@@ -142,6 +142,7 @@ class Change:
     is_safe: bool  # it is the output's safe value, or a stop has given it
     has_left: bool = False
     has_failed: bool = False
+    has_superseded: bool = False  # a value of its output, which others' changes had followed
     misses: int = 0
     setbacks: int = 0  # the misses after which the unit answered, or a command's waits for it
 

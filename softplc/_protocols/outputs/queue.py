@@ -10,14 +10,17 @@ from itertools import chain, takewhile
 
 from softplc._protocols.outputs.output import NOT_YET, Change, Output
 
+_MOST_VALUES, _MOST_COMMANDS = 3, 8  # of one output, that wait in their exact order
+
 
 def declaration_order(output: Output) -> tuple[bool, int]:
     return output.is_command, output.number
 
 
-def _is_the_only_one(change: Change) -> bool:
-    """Of its output, but for a safe value, which goes before all others anyway."""
-    return all(each is change or each.is_safe for each in change.output.waiting)
+def _is_restless(output: Output) -> bool:
+    """It changes faster than the line can follow, so its order among others cannot be kept."""
+    most = _MOST_COMMANDS if output.is_command else _MOST_VALUES
+    return len(output.waiting) > most or any(each.has_superseded for each in output.waiting)
 
 
 class ChangeQueue:
@@ -43,6 +46,7 @@ class ChangeQueue:
             before, waiting[-1].value = waiting[-1].value, change.value
             return [before]
         superseded = self._superseded(change, changing)
+        change.has_superseded = bool(superseded) and not change.is_safe
         for each in superseded:
             self.drop(each)
         self.append(change)
@@ -97,9 +101,14 @@ class ChangeQueue:
         if not waiting or change.is_safe or waiting[-1].has_failed:
             return list(waiting)
         last = waiting[-1]
+        if last is waiting[0] or (last.output.is_command and not _is_restless(last.output)):
+            return []
+
+        def gives_way(other: Change) -> bool:
+            """This scan replaces it too, so the two still go together."""
+            output = other.output
+            return output in changing and not output.is_command and other is not output.waiting[0]
+
         behind = takewhile(lambda each: each is not last, reversed(self.others))
-        # Outputs that keep changing do not count, or the queue would grow with their number.
-        is_relied_on = any(
-            _is_the_only_one(each) and each.output not in changing for each in behind
-        )
-        return [] if is_relied_on or last is waiting[0] else [last]
+        is_relied_on = any(not (gives_way(each) or _is_restless(each.output)) for each in behind)
+        return [] if is_relied_on else [last]
