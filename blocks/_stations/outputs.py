@@ -52,6 +52,7 @@ class OutputPoint(LivePoint):
     _obstacle_text = ""
     is_held_safe = False  # by an online change that removes it
     _is_refused_by_factor = False
+    _is_a_stand_in = False  # the PLC has given it its safe value, and the program none
     _held_back = NOTHING  # by a force, when the PLC stopped
     _data: bytes | None = None  # what is settled, or forced, as bytes
     _running_data: bytes | None = None  # the same, when the stop began
@@ -64,7 +65,7 @@ class OutputPoint(LivePoint):
     def assign(self, value: Any) -> None:
         if self.point.encode:
             value = unchanging(value)
-        if value == self.given and not self.refusal:
+        if value == self.given and not (self.refusal or self._is_a_stand_in):
             return
         try:
             self.given = self._accepted(value)
@@ -73,9 +74,20 @@ class OutputPoint(LivePoint):
         else:
             if self.refusal:
                 self._set_refusal("")
-            if not self.point.is_read:
-                self._show(self.given)
-            self._owner.assigned(self)
+            self._take_as_given(is_a_stand_in=False)
+
+    def make_safe(self) -> None:
+        """For want of a value from the program. That meets no other output's need."""
+        self.given = self._accepted(self.point.safe)
+        self._take_as_given(is_a_stand_in=True)
+
+    def _take_as_given(self, is_a_stand_in: bool) -> None:
+        if is_a_stand_in != self._is_a_stand_in:
+            self._is_a_stand_in = is_a_stand_in
+            self._note()
+        if not self.point.is_read:
+            self._show(self.given)
+        self._owner.assigned(self)
 
     def go_back(self) -> None:
         """To what it had before this scan."""
@@ -240,7 +252,7 @@ class OutputPoint(LivePoint):
         if self.settled is not NOTHING:
             self.send()
         elif self.point.safe is not None and not self.point.is_read:
-            self.assign(self.point.safe)
+            self.make_safe()
         else:
             self.withdraw()
             self._show(self._own if self.point.is_read else forced)
@@ -352,7 +364,8 @@ class OutputPoint(LivePoint):
 
     def _is_unfit(self) -> bool:
         """What the image has of it is stale. A force stands in for a value that is refused."""
-        return self.obstacle is not None or (bool(self.refusal) and self.forced is NOTHING)
+        has_no_value = bool(self.refusal) or self._is_a_stand_in
+        return self.obstacle is not None or (has_no_value and self.forced is NOTHING)
 
     def _note(self) -> None:
         self._owner.note(self)

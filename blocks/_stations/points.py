@@ -164,7 +164,7 @@ class Points:
         self._settle()
         for each in points:
             if each.given is NOTHING:
-                each.assign(each.point.safe)
+                each.make_safe()
 
     def _settle(self) -> None:
         changed, self.of_this_scan = self.of_this_scan, {}

@@ -7,7 +7,7 @@ import pytest
 from softplc import INT, UDINT, Program
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Refusal
-from softplc.blocks import point
+from softplc.blocks import PollList, point
 from softplc.testing import ModbusDevice
 from support.blocks import logged
 from support.bus import alarm, scans
@@ -310,3 +310,69 @@ def test_a_start_that_follows_a_stop_has_the_speed_that_came_between_them(sim):
         sim.run(100)
     sim.run(5000)
     assert written.index(("400002", 20)) < written.index(("000001", 1))
+
+
+@pytest.mark.parametrize("gap", [10, 100, 300])
+def test_each_dose_goes_with_its_own_volume_though_a_frame_is_lost(sim, gap):
+    class Main(Program):
+        def setup(self):
+            station = PollList().station(1)
+            station.write("400001", source="400001", on_change=True)
+            self.dose = station.write("400002", source="400002", every=None)
+
+    device, main = sim.port(1).attach(ModbusDevice()), sim.load(Main)
+    sim.run(1000)
+    written = stored(device)
+    for volume in 10, 20, 30:
+        sim.far(1).drop, sim.memory["400001"] = volume == 10, volume
+        main.dose.trigger()
+        sim.run(gap)
+    sim.run(5000)
+    assert [value for _, value in written] == [10, 0, 20, 0, 30, 0]
+
+
+def test_a_step_of_a_control_word_has_the_speed_of_its_scan(sim):
+    kind = station_of(speed=point("40001", write=True), control=point("40002", write=True))
+    drive, device = running(sim, kind)
+    drive.speed, drive.control = 1, 6
+    sim.run(1000)
+    written, device.delay = stored(device), 100
+    for values in {"speed": 45}, {"control": 7}, {"speed": 5, "control": 15}, {"speed": 6}:
+        for name, value in values.items():
+            setattr(drive, name, value)
+        sim.scan()
+    sim.run(2000)
+    assert written.index(("400001", 5)) < written.index(("400002", 15))
+
+
+@pytest.mark.parametrize("safe", [None, False])
+def test_a_word_of_sixteen_relays_is_read_before_each_write(sim, safe):
+    kind = station_of(relay=point("40001", bit=0, count=16, write=True, safe=safe))
+    board, device = running(sim, kind)
+    board.relay = [n in (3, 5) for n in range(16)]
+    sim.run(2300)
+    device.exception, board.relay[1] = 4, True
+    sim.run(100)
+    device.exception = None
+    sim.run(5000)
+    device.memory["400001"] &= ~8
+    board.relay[0] = True
+    sim.run(2000)
+    assert device.memory["400001"] == 0b100011
+
+
+def test_the_safe_value_that_follows_a_power_cut_meets_no_need(sim):
+    kind = station_of(
+        speed=point("40002", write=True, safe=5),
+        run=point("00001", write=True, safe=False, needs="speed"),
+    )
+    drive, device = running(sim, kind, scan=lambda drive: setattr(drive, "run", True))
+    drive.speed = 30
+    sim.run(2000)
+    device["run"] = False
+    drive = sim.power_cycle()[0].device
+    sim.run(5000)
+    assert (device["speed"], device["run"]) == (5, False)
+    drive.speed = 5
+    sim.run(1000)
+    assert device["run"]

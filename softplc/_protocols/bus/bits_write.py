@@ -2,7 +2,7 @@
 
 It takes the first of these ways that is open:
 
-1. If the PLC has a value for every bit, the word is written whole.
+1. If every bit changes, or the word cannot be read and every bit has a value, it is written whole.
 2. A unit that has function 22 is sent the bits with a mask.
 3. The word is read, and then written with our bits changed.
 
@@ -24,6 +24,7 @@ class BitsWrite(Write):
     _mask = 0  # the bits of `_payload` that are to be stored
     _is_readable = False  # a read has given something other than all zeros or all ones
     _is_read_refused = False
+    _is_changing_ways = False  # its read has just been refused, and it will go whole instead
 
     def plan(self) -> list[Request]:
         unit, address, count = self.peer.unit, self.remote.address, len(self.area.array)
@@ -37,7 +38,7 @@ class BitsWrite(Write):
         if self.has_pieces and not self._piece:
             word = int.from_bytes(data)
             self._is_readable |= word not in (0, self._all_bits)
-            others = self._neighbours(even_if_withdrawn=True)
+            others = {} if self._has_been_read else self._last_acknowledged()
             if word == self._all_bits and not self._is_readable:  # that must start nothing
                 unsent = (each for each in self._known_bits() if each.state not in ACKNOWLEDGED)
                 others = {each: each.safe for each in unsent if each.safe is not None}
@@ -54,11 +55,21 @@ class BitsWrite(Write):
         return super().accept(data, asked_at)
 
     def ended(self, failure: Failure | None, is_whole: bool, now: int) -> None:
-        super().ended(failure, is_whole, now)
-        if failure and self.has_pieces and not self._piece and requests.is_an_answer(failure):
-            self._is_read_refused = not requests.is_busy(failure)
+        is_of_the_read = self.has_pieces and not self._piece
+        is_unreadable = is_of_the_read and requests.is_illegal(failure)
+        self._is_changing_ways = is_unreadable and self._is_known_with({})
+        if not self._is_changing_ways:
+            super().ended(failure, is_whole, now)
+        if failure and is_of_the_read:
+            is_ignored = not requests.is_an_answer(failure) and self._changes[0].has_failed
+            self._is_read_refused = is_ignored or requests.is_illegal(failure)
         if failure:
             self.is_midway = False  # the other bits may have changed since they were read
+
+    def fail(self, failure: Failure) -> None:
+        if not self._is_changing_ways:
+            super().fail(failure)
+        self._is_changing_ways = False
 
     def overwritten(
         self, theirs: Mapping[int, int], mask: int, by: Transfer | None
@@ -72,11 +83,9 @@ class BitsWrite(Write):
 
     def _begin_run(self, changes: list[Change]) -> None:
         new = {each.output: each.value for each in changes}
-        if self._is_read_refused:
-            whole = {each: each.sent for each in self._known_bits() if each.sent is not None} | new
-        else:
-            whole = self._neighbours(even_if_withdrawn=False) | new
-        values = whole if self._mask_of(whole) == self._all_bits else new
+        values = new
+        if self._is_read_refused and self._is_known_with(new):
+            values = self._last_sent() | new
         mask, bits = self._mask_of(values), self._bits_of(values)
         payload = bits.to_bytes(2 * len(self.area.array))
         self._changes, self.is_midway = changes, False
@@ -84,19 +93,23 @@ class BitsWrite(Write):
             self._payload, self._mask = payload, mask
             self.planned = self.plan()
 
-    def _neighbours(self, even_if_withdrawn: bool) -> dict[Output, bytes]:
-        """The values that go again, since the word may be write-only."""
-        is_held = any(each.found.has_held for each in self._known_bits())
-        if self._is_readable or self.may_mask or is_held:
-            return {}
-        known = self._last_acknowledged().items()
-        return {
-            each: value for each, value in known if even_if_withdrawn or each.wanted is not None
-        }
+    @property
+    def _has_been_read(self) -> bool:
+        """A read has shown that the word is not write-only."""
+        return self._is_readable or any(each.found.has_held for each in self._known_bits())
+
+    def _is_known_with(self, new: Mapping[Output, bytes]) -> bool:
+        """It may be written unread, since every bit has a value and no read has ever worked."""
+        values = {**self._last_sent(), **new}
+        return self._mask_of(values) == self._all_bits and not self._has_been_read
+
+    def _last_sent(self) -> dict[Output, bytes]:
+        return {each: each.sent for each in self._known_bits() if each.sent is not None}
 
     def _last_acknowledged(self) -> dict[Output, bytes]:
-        sent = {each: each.sent for each in self._known_bits() if each.sent is not None}
-        return {each: value for each, value in sent.items() if value == each.acknowledged}
+        return {
+            each: value for each, value in self._last_sent().items() if value == each.acknowledged
+        }
 
     def _known_bits(self) -> dict[Output, int]:
         """The mask of each output in this word: its own, and then those of other stations."""

@@ -62,10 +62,15 @@ def is_an_answer(failure: Failure) -> bool:
     return isinstance(failure, Refusal) and failure.code not in GATEWAY_EXCEPTIONS
 
 
+def is_illegal(failure: Failure | None) -> bool:
+    """The slave says that it will never serve this request."""
+    codes = ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE
+    return isinstance(failure, Refusal) and failure.code in codes
+
+
 def has_had_no_effect(failure: Failure | None) -> bool:
     """A slave gives these exceptions before it acts. After any other, it may have stored a part."""
-    before_acting = ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, SLAVE_BUSY
-    return isinstance(failure, Refusal) and failure.code in before_acting
+    return is_illegal(failure) or (isinstance(failure, Refusal) and failure.code == SLAVE_BUSY)
 
 
 def is_busy(failure: Failure) -> bool:
