@@ -35,7 +35,8 @@ class OutputReports:
             return str(sender.failure or "the device does not take it")
         if sender.failure and not point.is_held():
             return str(sender.failure)
-        if sender.is_late(output, now):
+        waits_with_its_group = bool(output.waiting) and len(point.members) > 1 and point.is_held()
+        if sender.is_late(output, now) and not waits_with_its_group:
             return "overdue"
         if output.state is State.UNKNOWN or sender.done_at < 0:
             return self.unmet_needs() or "it has not been written yet"
@@ -47,7 +48,7 @@ class OutputReports:
         image, waiting = self._point.sender.image, self._point.output.waiting
         if not (image and waiting):
             return ""
-        lacking = image.lacking(waiting[0])
+        lacking = [output for change in waiting for output in image.lacking(change)]
         names = [name for name, each in self._owner.outputs.items() if each.output in lacking]
         return f"it waits until the device holds {', '.join(names)}" if names else ""
 

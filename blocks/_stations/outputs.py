@@ -132,7 +132,7 @@ class OutputPoint(LivePoint):
         """After each scan, if it has a factor or needs another output."""
         if self.factors and (self.output.waiting or self.obstacle is Obstacle.FACTOR):
             self._encode_anew()
-        if self.output.needs and self.obstacle in (None, Obstacle.NEEDS):
+        if self.point.needs and self.obstacle in (None, Obstacle.NEEDS):
             is_late = self.sender.is_late(self.output, self._owner.plc.time_ns())
             if is_late and (text := self._reports.unmet_needs()):
                 self._set_obstacle(Obstacle.NEEDS, text)
@@ -341,7 +341,7 @@ class OutputPoint(LivePoint):
         for each in self.members:
             if missing and each._data is not None:
                 each._set_obstacle(Obstacle.GROUP, f"its group has no value for {missing[0]}")
-            else:
+            elif each.obstacle is not Obstacle.NEEDS:
                 each._set_obstacle(None)
         if missing:  # a stop that cannot send it must still name it as owed
             return NOT_YET if is_stopping else None

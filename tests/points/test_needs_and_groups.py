@@ -196,6 +196,49 @@ def test_a_forced_value_meets_a_need_though_the_programs_own_is_unfit(sim):
     assert (device["speed"], device["run"]) == (20, True)
 
 
+def test_a_power_up_value_that_is_not_the_safe_one_does_not_pass_for_running(sim):
+    kind = station_of(
+        speed=point("40002", write=True, safe=0),
+        control=point("40001", write=True, safe=0x47E, needs="speed"),
+    )
+    drive, device = running(sim, kind)
+    device.clamp("400002", 50, 100)
+    drive.speed, drive.control = 10, 0x47F
+    sim.run(5000)
+    assert device["control"] == 0
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_refresh_writes_an_unverified_need_again_only_if_it_may_be_a_start(sim, restarts):
+    kind = station_of(
+        speed=point("40002", write=True, safe=0, verify=False),
+        run=point("00001", write=True, safe=False, needs="speed", every=500),
+    )
+    _, device = running(sim, kind, scan=start)
+    sim.run(3100)
+    written = stored(device)
+    if restarts:
+        device.restart()
+    sim.run(5000)
+    assert (("400002", 10) in written) == restarts
+    assert written[0][0] == ("400002" if restarts else "000001")
+
+
+def test_a_point_of_a_waiting_group_that_has_gone_without_it_is_good(sim):
+    kind = station_of(
+        speed=point("40002", write=True, safe=0),
+        run=point("00001", write=True, safe=False, group="g", needs="speed"),
+        lamp=point("00002", write=True, safe=False, group="g"),
+    )
+    drive, device = running(sim, kind)
+    device.refuse("400002")
+    drive.speed, drive.run, drive.lamp = 10, True, True
+    sim.run(8000)
+    assert (device["run"], device["lamp"], drive.good("lamp")) == (False, True, True)
+    assert "lamp is not sent" not in logged(sim)
+    assert "waits no more" not in logged(sim)
+
+
 def test_a_force_on_one_point_of_a_group_does_not_keep_the_stop_from_another(sim):
     _, device = running(sim, pair(), scan=start, safe_stop=lambda d: setattr(d, "run", 0) or True)
     Service(sim._plc).force("Main.device.speed", "20", "me")

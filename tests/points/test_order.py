@@ -376,3 +376,16 @@ def test_the_safe_value_that_follows_a_power_cut_meets_no_need(sim):
     drive.speed = 5
     sim.run(1000)
     assert device["run"]
+
+
+def test_a_safe_value_does_not_wait_for_reads_though_its_output_has_just_been_written(sim):
+    reads = {f"level{n}": point(f"{30001 + 200 * n}", every=50) for n in range(8)}
+    kind = station_of(out=point("40001", count=16, write=True, safe=0), **reads)
+
+    def scan(io):
+        for n in range(16):
+            io.out[n] = 0 if n == 9 and sim.now > 3000 else sim.now // 10 + 1
+
+    _, device = running(sim, kind, scan=scan)
+    sim.run(3020)
+    sim.run_until(lambda: device["out[9]"] == 0, ms=20)

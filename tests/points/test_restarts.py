@@ -242,3 +242,16 @@ def test_half_of_a_value_in_parts_does_not_pass_for_a_restart(sim, at):
     sim.far(1).drop = 0
     sim.run(5000)
     assert (device["limit"], device["run"]) == (70_000, False)
+
+
+@pytest.mark.parametrize("at", range(5, 40, 5))
+def test_a_restart_just_after_the_first_write_is_no_change_at_the_keypad(sim, at):
+    kind = station_of(
+        speed=point("40002", write=True, safe=0),
+        run=point("00001", write=True, safe=False, needs="speed"),
+    )
+    _, device = running(sim, kind, drive_with_a_default_speed(kind), scan=start)
+    sim.run(at)
+    device.restart(2000)
+    sim.run(20_000)
+    assert (device["speed"], device["run"], alarm(sim)) == (10, True, "")

@@ -95,6 +95,11 @@ class Scheduler:
         if not job.peer.is_silent:
             job.misses = 0
 
+    def waive_debt(self, job: Job, now: int) -> None:
+        """It need not leave the others their share first, though it has just had an urgent turn."""
+        if self._debts.pop(job, 0) and job.lane is self._repeated:
+            self._place(job, now)
+
     def release(self, job: Job, now: int) -> None:
         """It has been held back, and goes by its period again."""
         job.is_held_back = False

@@ -207,7 +207,7 @@ class Units:
         for output in image.to_check:
             self._hurry_read_back(output)
         for change in image.next(now):
-            self._hurry_write(change, is_alone=len(image.queue) == 1)
+            self._hurry_write(change, now, is_alone=len(image.queue) == 1)
         # A write that was waiting for its turn must get its period back if its change is cancelled.
         for job in list(self._held_back.get(unit, ())):
             if not job.is_held_back or (job.has_one_to_refresh and not image.is_stopping):
@@ -219,7 +219,7 @@ class Units:
             self._scheduler.release(job, now)
             self._wake()
 
-    def _hurry_write(self, change: Change, is_alone: bool) -> None:
+    def _hurry_write(self, change: Change, now: int, is_alone: bool) -> None:
         job = self._write_of[change.output]
         if job.is_midway and is_alone and not job.is_held_back:
             return  # a long range with a period keeps to its own lane
@@ -227,6 +227,8 @@ class Units:
         is_busy = change.has_left and job.code in requests.BUSY_EXCEPTIONS
         if job.failures and not (change.has_failed or is_busy or job.is_one_off):
             self._scheduler.forgive(job)
+        if change.is_safe and not (change.has_left or self._scheduler.is_stopping):
+            self._scheduler.waive_debt(job, now)
         self._hurry(job)
 
     def _hurry_read_back(self, output: Output) -> None:

@@ -27,7 +27,7 @@ For a drive that restarts while it runs:
     run is acknowledged    run -> WRITTEN
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, dropwhile
 
 from softplc._clock import NEVER, SECOND
@@ -300,15 +300,12 @@ class Image:
             output.found = output.found.after_a_miss()
             if self._is_worth_a_read(output):
                 self.to_check[output] = None
-        for output in self.outputs:
-            if output.holding is not Holding.EXPECTED and self._is_needed(output):
-                self.forget(output)
-                self.repeat(output, now)
+        self._send_unverified_needs(self.outputs, now)
 
     def hung_up(self) -> None:
         """This does not hold the queue, since some servers hang up after every reply."""
         for output in self.outputs:
-            if output.can_show_a_restart:
+            if output.can_show_a_restart or output.holding is Holding.EXPECTED:
                 self._meet(output, Event.MISS)
 
     def lost(self, now: int) -> None:
@@ -337,9 +334,8 @@ class Image:
         for output in outputs:
             output.is_readable = False
             self.to_check.pop(output, None)
-        is_doubted = any(
-            o.state is State.DOUBTED and o.holding is Holding.EXPECTED for o in outputs
-        )
+        doubted = [each for each in outputs if each.state is State.DOUBTED]
+        is_doubted = any(o.holding is Holding.EXPECTED for o in doubted)
         if not is_doubted or any(o.state is State.ALTERED and not o.is_kept for o in self.outputs):
             return False
         self._restarted(now)
@@ -412,11 +408,19 @@ class Image:
             return
         if output.is_readable and output.found.value != output.safe:
             self.to_check[output] = None  # if it has left its safe value already, it need not wait
+        is_a_start = bool(output.starting_parts(output.wanted or NOT_YET))
         for each in output.needs:
             if each.is_readable and each.state in ACKNOWLEDGED:
                 self.to_check[each] = None
-            elif each.holding is not Holding.EXPECTED and not self.is_stopping:
+            elif is_a_start and each.holding is not Holding.EXPECTED and not self.is_stopping:
                 self.repeat(each, now)
+
+    def _send_unverified_needs(self, outputs: Iterable[Output], now: int) -> None:
+        """A start is waiting for them, and no read can show that the unit still has them."""
+        for output in outputs:
+            if output.holding is not Holding.EXPECTED and self._is_needed(output):
+                self.forget(output)
+                self.repeat(output, now)
 
     def _is_needed(self, output: Output) -> bool:
         """A change is waiting for it."""
@@ -462,6 +466,7 @@ class Image:
                 output.found = output.found._replace(was_ignored=True)
             self._meet(output, Event.DIFFER)
             self._check_the_rest()
+            self._send_unverified_needs(output.needs, now)
         elif output.state is State.WRITTEN and output.holding is Holding.UNTRIED:
             output.holding = Holding.NEVER_SEEN
             output.changed()

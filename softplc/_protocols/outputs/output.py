@@ -235,11 +235,16 @@ class Output:
         return is_at_rest and self.is_readable and differs
 
     def starting_parts(self, value: bytes) -> list[slice]:
-        """Those with needs that this value takes out of safety, as far as a read has shown."""
+        """Those with needs that this value may start, since no read has shown them to run."""
         if not (self.needs and self.safe):
             return []
-        held = self.found.value if self.found.value and self.found.is_current else self.safe
-        return [each for each in self.guarded if value[each] != self.safe[each] == held[each]]
+        return [e for e in self.guarded if value[e] != self.safe[e] and not self._runs(e, value)]
+
+    def _runs(self, part: slice, value: bytes) -> bool:
+        """A power-up value need not be the safe one, so only a value of the PLC's counts."""
+        held = (self.found.value or b"")[part]
+        is_ours = held in (value[part], (self.sent or b"")[part])
+        return self.found.is_current and is_ours and held != (self.safe or b"")[part]
 
     def take_over_alteration(self, other: "Output") -> None:
         """It replaces an altered output in an online change, and must be left alone too."""
