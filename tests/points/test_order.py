@@ -1,6 +1,6 @@
 """The order in which outputs reach a device that loses frames, refuses or is busy."""
 
-from itertools import count
+from itertools import count, pairwise
 
 import pytest
 
@@ -10,7 +10,7 @@ from softplc._protocols.failures import Refusal
 from softplc.blocks import PollList, point
 from softplc.testing import ModbusDevice
 from support.blocks import logged
-from support.bus import alarm, scans
+from support.bus import Requests, alarm, scans
 from support.outputs import Drive, relays, start
 from support.points import running, station_of, stored
 
@@ -389,3 +389,30 @@ def test_a_safe_value_does_not_wait_for_reads_though_its_output_has_just_been_wr
     _, device = running(sim, kind, scan=scan)
     sim.run(3020)
     sim.run_until(lambda: device["out[9]"] == 0, ms=20)
+
+
+@pytest.mark.parametrize("heartbeat", [{"reference": "40010", "bit": 1}, {"reference": "00010"}])
+def test_a_bit_that_toggles_in_every_scan_holds_up_no_other_output(sim, heartbeat):
+    options = dict(heartbeat)
+    kind = station_of(
+        valve=point("40001", write=True),
+        alive=point(options.pop("reference"), write=True, safe=False, **options),
+    )
+
+    def scan(io):
+        io.valve, io.alive = sim.now // 10, not io.alive
+
+    _, device = running(sim, kind, scan=scan)
+    device.delay = 30
+    sim.run(20_000)
+    assert sim.now - 10 * device["valve"] < 1000
+
+
+def test_no_request_comes_between_the_read_of_a_word_and_its_write(sim):
+    reads = {f"level{n}": point(f"{30001 + 200 * n}", every=30) for n in range(4)}
+    kind = station_of(alive=point("40001", bit=7, write=True), **reads)
+    running(sim, kind, scan=lambda io: setattr(io, "alive", sim.now // 20 % 2 == 1))
+    requests = Requests(sim)
+    sim.run(3000)
+    functions = [data[1] for _, data in requests]
+    assert {before for before, each in pairwise(functions) if each == 6} == {3}

@@ -21,6 +21,10 @@ from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Output, Stat
 
 
 class BitsWrite(Write):
+    is_indivisible = (
+        True  # whatever changed the word between the read and the write would be undone
+    )
+
     _mask = 0  # the bits of `_payload` that are to be stored
     _is_readable = False  # a read has given something other than all zeros or all ones
     _is_read_refused = False

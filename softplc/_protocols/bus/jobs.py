@@ -49,6 +49,7 @@ class Job:
     is_one_off = False
     waits_for_its_station = True  # else, it fails rather than go out late
     takes_any_exception = False  # as its answer, even a gateway's for a station that is silent
+    is_indivisible = False  # no other job may come between its pieces
     is_trial = False  # its station may well ignore or refuse it, and is not blamed for that
 
     def __init__(self, peer: Peer, every: int | None, attempts: int) -> None:

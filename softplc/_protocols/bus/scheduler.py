@@ -1,6 +1,7 @@
 """Whose turn it is on a Modbus line. It does no I/O: it is told the time, and how each turn ended.
 
-A turn is one request. A retry is a turn of its own, and so is each piece of a long range. In order:
+A turn is one request. A retry is a turn of its own, and so is each piece of a long range. Only
+the write of some bits always follows the read of their word at once. Otherwise, in order:
 
     urgent    a changed write, or a one-off request
     repeated  the same, from one who had an urgent turn since the others last had their share
@@ -49,6 +50,7 @@ class Scheduler:
         self._one_offs_at = 0  # when those that keep going unanswered may go again
         self._routine = Routine()
         self._current: Job | None = None
+        self._unfinished: Job | None = None  # it is indivisible, and has had its first piece
         self._current_lane: Lane | None = None
         # What each urgent job must let the others have before it goes again, in line time.
         self._debts: dict[Job, int] = {}
@@ -192,11 +194,15 @@ class Scheduler:
             elif is_whole is not None:
                 job.is_midway = True
         self._current = None
+        self._unfinished = job if job.is_indivisible and job.is_midway else None
         if job.is_midway and not failure and job.lane is self._lane_for(job):
             return  # it keeps its place, so only more pressing work comes between its pieces
         self._place(job, now)
 
     def _first(self, now: int) -> Job | None:
+        unfinished, self._unfinished = self._unfinished, None
+        if unfinished and unfinished.is_midway and unfinished.lane is not None:
+            return unfinished
         if self._urgent:
             return head(self._urgent)
         unhurried = self._first_unhurried(now)

@@ -6,7 +6,7 @@ in its output's `waiting`, oldest first.
 
 from collections import OrderedDict
 from collections.abc import Container, Iterator
-from itertools import chain, takewhile
+from itertools import chain, pairwise, takewhile
 
 from softplc._protocols.outputs.output import NOT_YET, Change, Output
 
@@ -45,12 +45,16 @@ class ChangeQueue:
         if waiting and self._may_replace(waiting[-1], change.is_safe, is_stuck):
             before, waiting[-1].value = waiting[-1].value, change.value
             return [before]
+        if change.is_safe and waiting and waiting[0].is_safe and waiting[0].value == change.value:
+            # It may be between the read and the write of its word, and would never get further.
+            return self._drop_all(waiting[1:])
         superseded = self._superseded(change, changing)
         change.has_superseded = bool(superseded) and not change.is_safe
-        for each in superseded:
-            self.drop(each)
+        replaced = self._drop_all(superseded)
         self.append(change)
-        return [each.value for each in superseded]
+        if len(waiting) > _MOST_VALUES and not change.output.is_command:
+            replaced += self._drop_all(self._followed_by_nothing(change.output))
+        return replaced
 
     def append(self, change: Change) -> None:
         change.output.waiting.append(change)
@@ -80,6 +84,19 @@ class ChangeQueue:
                 change.value = waiting[-1].value
                 for later in waiting[waiting.index(change) + 1 :]:
                     self.drop(later)
+
+    def _drop_all(self, changes: list[Change]) -> list[bytes]:
+        for each in changes:
+            self.drop(each)
+        return [each.value for each in changes]
+
+    def _followed_by_nothing(self, output: Output) -> list[Change]:
+        """Its values that were kept for the sake of a change that has since been cancelled."""
+        return [
+            each
+            for each, following in pairwise(self.others)
+            if each.output is following.output is output and each is not output.waiting[0]
+        ]
 
     def _lane_of(self, change: Change) -> OrderedDict[Change, None]:
         return self.safe if change.is_safe else self.others
