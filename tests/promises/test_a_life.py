@@ -1,4 +1,4 @@
-"""The five promises on the booster station, and proof that the test notices when one is broken."""
+"""Promises 1 to 5 on the booster station, and proof that the test notices when one is broken."""
 
 import os
 

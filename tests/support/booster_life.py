@@ -1,4 +1,4 @@
-"""The booster station through a life of random events, held to the five promises in every scan.
+"""The booster station through a life of random events, held to promises 1 to 5 in every scan.
 
 Troubles last for random times, so stops, power cuts and reloads meet them. What is true comes from
 the simulated devices, and from this model's own record of what it has done to them.
