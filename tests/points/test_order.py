@@ -4,7 +4,7 @@ from itertools import count, pairwise
 
 import pytest
 
-from softplc import INT, UDINT, Program
+from softplc import INT, UDINT, Program, at
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Refusal
 from softplc.blocks import PollList, point
@@ -416,3 +416,85 @@ def test_no_request_comes_between_the_read_of_a_word_and_its_write(sim):
     sim.run(3000)
     functions = [data[1] for _, data in requests]
     assert {before for before, each in pairwise(functions) if each == 6} == {3}
+
+
+def test_two_lost_frames_with_a_short_time_out_let_nothing_pass(sim):
+    kind = station_of(
+        forward=point("00001", write=True, safe=False),
+        reverse=point("00002", write=True, safe=False),
+    )
+    io, device = running(sim, kind, timeout=100)
+    io.forward, io.reverse = False, True
+    sim.run(3200)
+    execute, losses = device._slave.execute, count()
+
+    def noisy(pdu):
+        return None if pdu[:3] == b"\5\0\1" and next(losses) < 2 else execute(pdu)
+
+    device._slave.execute = noisy
+    io.forward, io.reverse = True, False
+    assert not any(scans(sim, lambda: device["forward"] and device["reverse"], 4000))
+    assert device["forward"]
+
+
+def test_a_word_that_is_shown_late_does_not_get_its_old_bit_back(sim):
+    kind = station_of(
+        enable=point("40001", bit=1, write=True, safe=False),
+        run=point("40001", bit=0, write=True, safe=False),
+    )
+    io, device = running(sim, kind)
+    io.enable = io.run = True
+    sim.run(3000)
+    execute, shown_until = device._slave.execute, sim.now + 150
+
+    def lagging(pdu):
+        return b"\3\2\0\3" if pdu[0] == 3 and sim.now < shown_until else execute(pdu)
+
+    device._slave.execute = lagging
+    io.run = False
+    sim.scan()
+    io.enable = False
+    sim.run(2000)
+    assert device.memory["40001"] == 0
+
+
+@pytest.mark.parametrize("name", ["jog", "reset"])
+def test_a_pulse_that_is_lost_to_a_read_is_logged(sim, name):
+    kind = station_of(
+        speed=point("40002", write=True),
+        jog=point("00002", write=True, safe=False, needs="speed"),
+        reset=point("40001", bit=7, write=True, safe=False),
+    )
+    io, device = running(sim, kind)
+    io.speed, io.jog, io.reset = 5, False, False
+    device.delay = 100
+    sim.run(3500)
+    setattr(io, name, True)
+    seen = list(scans(sim, lambda: device[name], 100))
+    setattr(io, name, False)
+    assert not any([*seen, *scans(sim, lambda: device[name], 2000)])
+    assert f"{name}: a pulse was too short" in str(sim.events)
+
+
+def test_a_command_is_dropped_though_a_slow_unit_gives_few_busy_replies(sim):
+    class Main(Program):
+        one, speed = at("400002"), at("400003")
+
+        def setup(self):
+            drive = PollList(timeout=200, retries=0).station(1)
+            for n in range(4):
+                drive.read(f"{300001 + 200 * n}", into=f"{300001 + n}", every=100)
+            drive.write("400003", source=Main.speed, on_change=True)
+            self.start, self.one = drive.write("400002", source=Main.one, every=None), 1
+
+        def scan(self):
+            self.speed += 1
+
+    sim.port(1, device=(device := ModbusDevice(delay=150)))
+    main = sim.load(Main)
+    sim.run(2000)
+    device.be_busy(20_000)
+    sim.run(300)
+    main.start.trigger()
+    sim.run(30_000)
+    assert (device.memory["400002"], bool(main.start.fault)) == (0, True)

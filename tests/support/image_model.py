@@ -28,7 +28,8 @@ _NO_PART_IN_A_DECISION |= {"differs_since"}  # an exchange outlasts the settling
 _OF_AN_OUTPUT = sorted(
     attrs.fields_dict(Output).keys() - _FIXED - _NO_PART_IN_A_DECISION - {"waiting", "resends"}
 )
-_OF_A_CHANGE = sorted(attrs.fields_dict(Change).keys() - {"output", "scan", "since"})
+_TIMES = {"since", "first_setback_at"}  # left out, so that a setback always counts as long ago
+_OF_A_CHANGE = sorted(attrs.fields_dict(Change).keys() - {"output", "scan", *_TIMES})
 _of_an_output, _of_a_change = attrgetter(*_OF_AN_OUTPUT), attrgetter(*_OF_A_CHANGE)
 
 
@@ -194,7 +195,7 @@ class World:
 
     def answer(self):
         self.silence = 0
-        self.image.answered()
+        self.image.answered(self.now)
 
     def settle_up(self, n, value):
         """The device has this value, so the output's changes up to that one are done with."""

@@ -8,27 +8,34 @@ It takes the first of these ways that is open:
 
 A write-only word may answer that read with all zeros or all ones. Until a read has shown anything
 else, the bits that the unit last acknowledged are sent again, whichever station gave them.
+
+A unit may show a new value late. So the word is read again while it disagrees with a bit that has
+just been acknowledged, for the settling time at most.
 """
 
 from collections.abc import Mapping
 
+from softplc._clock import MS
 from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Failure
 from softplc._protocols.modbus import requests
 from softplc._protocols.modbus.requests import Request
-from softplc._protocols.outputs.output import ACKNOWLEDGED, Change, Output, State
+from softplc._protocols.outputs.output import ACKNOWLEDGED, SETTLING_TIME, Change, Output, State
+
+_REREAD_AFTER = 50 * MS
 
 
 class BitsWrite(Write):
-    is_indivisible = (
-        True  # whatever changed the word between the read and the write would be undone
-    )
-
     _mask = 0  # the bits of `_payload` that are to be stored
     _is_readable = False  # a read has given something other than all zeros or all ones
     _is_read_refused = False
     _is_changing_ways = False  # its read has just been refused, and it will go whole instead
+
+    @property
+    def is_indivisible(self) -> bool:  # type: ignore[override]
+        """Whatever changed the word between the read and the write would be undone."""
+        return bool(self._piece)
 
     def plan(self) -> list[Request]:
         unit, address, count = self.peer.unit, self.remote.address, len(self.area.array)
@@ -42,6 +49,9 @@ class BitsWrite(Write):
         if self.has_pieces and not self._piece:
             word = int.from_bytes(data)
             self._is_readable |= word not in (0, self._all_bits)
+            if self._has_been_read and self._may_be_stale(word, asked_at):
+                self.rest_until = asked_at + _REREAD_AFTER
+                return False
             others = {} if self._has_been_read else self._last_acknowledged()
             if word == self._all_bits and not self._is_readable:  # that must start nothing
                 unsent = (each for each in self._known_bits() if each.state not in ACKNOWLEDGED)
@@ -85,7 +95,18 @@ class BitsWrite(Write):
     def _all_bits(self) -> int:
         return (1 << 16 * len(self.area.array)) - 1
 
+    def _may_be_stale(self, word: int, asked_at: int) -> bool:
+        masks = self._known_bits()
+        return any(
+            word & masks[output] != int.from_bytes(value)
+            for output, value in self._last_acknowledged().items()
+            if not masks[output] & self._mask and asked_at < output.acknowledged_at + SETTLING_TIME
+        )
+
     def _begin_run(self, changes: list[Change]) -> None:
+        assert self.image is not None
+        if self.is_midway:  # only the read has left
+            self.image.abandoned(self._changes)
         new = {each.output: each.value for each in changes}
         values = new
         if self._is_read_refused and self._is_known_with(new):

@@ -195,7 +195,8 @@ class Scheduler:
                 job.is_midway = True
         self._current = None
         self._unfinished = job if job.is_indivisible and job.is_midway else None
-        if job.is_midway and not failure and job.lane is self._lane_for(job):
+        goes_on = job.is_midway and not failure and job.rest_until <= now
+        if goes_on and job.lane is self._lane_for(job):
             return  # it keeps its place, so only more pressing work comes between its pieces
         self._place(job, now)
 

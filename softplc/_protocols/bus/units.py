@@ -129,7 +129,7 @@ class Units:
         is_ignored_again = self._is_ignored_again(job, failure)
         if failure is None or requests.is_an_answer(failure):
             is_busy = failure is not None and requests.is_busy(failure)
-            image.answered(is_busy)
+            image.answered(now, is_busy)
             probe = self._probes.get(job.peer)
             if is_busy and job.writes and image.wants_an_answer and probe:
                 self._hurry(probe)

@@ -9,8 +9,8 @@ The rules of order:
    declaration, with commands last. Bits of one word that follow each other share a request.
 2. A change to the safe value goes before all others, and cancels its output's earlier changes.
 3. Nothing passes a change until the unit has acknowledged it, refused it, or stayed deaf or busy to
-   it while it served other requests. Such a failed change is tried again, and holds up nothing.
-   Only in a stop does a safe value pass another without that proof, after its attempts.
+   it for seconds while it served others. Such a change is tried again, and holds up nothing.
+   A safe value passes another sooner, after that one's attempts.
 4. A new value replaces its output's waiting one, unless that would let another output's change go
    first. So a start or a command does not overtake its speed, and the queue stays short.
 5. After a missed reply, only safe values go until the outputs have been read back. If one was
@@ -45,7 +45,9 @@ from softplc._protocols.outputs.output import (
 from softplc._protocols.outputs.queue import ChangeQueue, declaration_order
 
 _LEAST_SETBACKS = 2  # one alone may be a restart, and then nothing must pass
+_LEAST_IGNORED = 2 * SECOND  # noise can take several frames in a row if the time-out is short
 _MOST_BUSY_REPLIES = 5  # some three seconds
+_LONGEST_BUSY_WAIT = 5 * SECOND  # of a command, since a slow unit gives few replies to count
 
 
 class Image:
@@ -60,6 +62,7 @@ class Image:
         self._scan = 0
         self._restarts = BackOff(longest=60 * SECOND, calm=10 * SECOND)
         self._resumes_at = 0
+        self._was_busy_at = -NEVER
 
     # What the program says
 
@@ -170,11 +173,13 @@ class Image:
     def late_commands(self, now: int) -> list[Change]:
         """Those that could only go when nobody expects them any more."""
         is_held_up = self.is_lost or now < self._resumes_at
-        return [
-            each
-            for each in self.queue.commands
-            if each.setbacks > _MOST_BUSY_REPLIES or (is_held_up and each not in self.next(now))
-        ]
+        late = []
+        for each in self.queue.commands:
+            is_old = each.since <= self._was_busy_at and now - each.since > _LONGEST_BUSY_WAIT
+            is_given_up = is_old or each.setbacks > _MOST_BUSY_REPLIES
+            if is_given_up or (is_held_up and each not in self.next(now)):
+                late.append(each)
+        return late
 
     def has_untried(self, now: int, with_any_value: bool) -> bool:
         """For a stop: a change that can be sent has yet to have its attempts."""
@@ -274,6 +279,13 @@ class Image:
             if is_long and not self.queue.commands:  # what has waited so long is out of date
                 self.queue.merge(as_declared=False)
 
+    def abandoned(self, changes: Sequence[Change]) -> None:
+        """Their word has been read, but its write has not followed."""
+        for change in changes:
+            output = change.output
+            if change not in output.waiting and not change.is_safe:
+                self._note_a_skip(output)
+
     def overwritten(self, output: Output) -> None:
         output.found = output.found.after_a_write()._replace(value=None)
         self._meet(output, Event.OVERWRITE)
@@ -284,15 +296,23 @@ class Image:
 
     # What is heard of the unit
 
-    def answered(self, is_busy: bool = False) -> None:
+    def answered(self, now: int, is_busy: bool = False) -> None:
         """It has answered some request, if only with an exception."""
         self.is_lost = False
+        if is_busy:
+            self._was_busy_at = now
         while self._unanswered and not is_busy:
             change, _ = self._unanswered.popitem()
+            if not change.setbacks:
+                change.first_setback_at = now
             change.setbacks += 1
-            is_ignored = change.setbacks >= max(change.output.attempts, _LEAST_SETBACKS)
-            if is_ignored and change in change.output.waiting:
+            has_had_its_tries = change.setbacks >= max(change.output.attempts, _LEAST_SETBACKS)
+            if not (has_had_its_tries and change in change.output.waiting):
+                continue
+            if now - change.first_setback_at >= _LEAST_IGNORED:
                 self.failed([change])
+            elif change.is_safe:  # other safe values may pass it, but nothing else yet
+                self.queue.move_to_end(change)
 
     def missed(self, now: int) -> None:
         self.hung_up()
@@ -354,18 +374,23 @@ class Image:
             self._cancel(output)
             return
         is_checked = last is not None and bool(output.starting_parts(last.value))
-        is_stuck = last is not None and bool(self.lacking(last))
+        lacking = self.lacking(last) if last else []
         change = Change(output, value, self._scan, now, output.wanted_is_safe)
-        replaced = self.queue.put(change, is_stuck, self._given)
+        replaced = self.queue.put(change, bool(lacking), self._given)
         is_unsent = any(each not in (value, output.sent, NOT_YET) for each in replaced)
         is_unsent |= output.is_command and change.has_superseded
-        if is_unsent and not (self.is_lost or self.is_stopping or is_stuck):
-            output.skipped += 1
-            output.changed()
+        # If a need cannot be met, that is reported, and the line is not to blame.
+        if is_unsent and not any(map(_is_in_trouble, lacking)):
+            self._note_a_skip(output)
         if output.holds(value) and not output.is_command:
             self._cancel(output)
         elif not is_checked and (last is None or output.starting_parts(value)):
             self._check_needs(output, now)
+
+    def _note_a_skip(self, output: Output) -> None:
+        if not (self.is_lost or self.is_stopping):
+            output.skipped += 1
+            output.changed()
 
     def _is_left_altered(self, output: Output) -> bool:
         """It has been given the value that it had before, as it is after an online change."""
@@ -503,6 +528,10 @@ class Image:
                 self._append(output, now, output.wanted_is_safe)
         for command in self.queue.commands:
             self.queue.move_to_end(command)
+
+
+def _is_in_trouble(output: Output) -> bool:
+    return output.is_unfit or output.wanted is None or output.state in (State.FAILED, State.ALTERED)
 
 
 def _is_altered(output: Output) -> bool:

@@ -144,6 +144,7 @@ class Change:
     has_failed: bool = False
     has_superseded: bool = False  # a value of its output, which others' changes had followed
     misses: int = 0
+    first_setback_at: int = 0
     setbacks: int = 0  # the misses after which the unit answered, or a command's waits for it
 
     def renew(self, scan: int, now: int) -> None:
