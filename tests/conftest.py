@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from support.processes import Processes
+from support.project import Project
 from support.ptys import Cable, Pty
 from support.real import RealSim
 
@@ -50,3 +51,9 @@ def cable():
 def real():
     with contextlib.closing(RealSim()) as made:
         yield made
+
+
+@pytest.fixture
+def project(tmp_path):
+    """Takes the source of a program called Main."""
+    return lambda source: Project(tmp_path, source)

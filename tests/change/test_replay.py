@@ -1,7 +1,9 @@
 import gzip
 import json
+import math
 import random
 import re
+import time
 from pathlib import Path
 
 import pytest
@@ -240,3 +242,107 @@ def test_a_method_of_a_built_in_object_is_the_same_in_a_replay(sim, tmp_path):
     replay.run()
     assert replay.difference is None
     assert replay.programs["Main"].times == main.times == [0, 10, 20, 30]
+
+
+def replayed(plant, *edits):
+    """Two seconds of it, of which the recording keeps the last."""
+    saved = recording(plant.sim, plant.file.with_name("a.rec"), length=1000)
+    plant.sim.run(2000)
+    file = saved()
+    plant.edit(*edits)
+    played = Replay(file, plant.config)
+    played.run()
+    return played
+
+
+def test_the_start_of_a_replay_writes_to_no_constant(project):
+    plant = project("""
+        SLOW, FAST = {"rate": 1}, {"rate": 9}
+        class Main(Program):
+            def setup(self):
+                self.mode = SLOW
+            def scan(self):
+                self.mode = SLOW if self.now > 1800 else FAST
+    """)
+    assert replayed(plant).difference is None
+
+
+def test_a_time_stamp_in_the_systems_zone_replays_the_same(project, monkeypatch):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.calendar = Calendar()
+            def scan(self):
+                self.stamp = self.calendar.time
+    """)
+    clock = plant.sim._plc.clock
+    offset = clock.zone_name()[1]
+    monkeypatch.setenv("TZ", "UTC")
+    clock.zone, clock.zone_name = None, lambda: ("UTC", offset)  # as the real clock has them
+    time.tzset()
+    try:
+        assert replayed(plant).difference is None
+    finally:
+        monkeypatch.undo()
+        time.tzset()
+
+
+def test_a_mended_program_may_ask_for_the_quality_of_an_output(project):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.drive = Drive()
+            def scan(self):
+                self.drive.speed = 25
+    """)
+    played = replayed(plant, "speed = 25\n", "speed = 25; self.is_on = self.drive.good('speed')\n")
+    assert played.programs["Main"].is_on is True
+
+
+def test_an_average_does_not_depend_on_how_this_python_sums(project, monkeypatch):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.mean = MovingAverage(window=500)
+            def scan(self):
+                self.mean(input=self.now * 0.013 % 3.7)
+    """)
+    saved = recording(plant.sim, plant.file.with_name("a.rec"), length=1000)
+
+    def another_sum(items, start=0, plain=sum):
+        total = plain(items, start)
+        return math.nextafter(total, math.inf) if type(total) is float else total
+
+    with monkeypatch.context() as patched:
+        patched.setattr("builtins.sum", another_sum)
+        plant.sim.run(2000)
+    played = Replay(saved(), plant.config)
+    played.run()
+    assert played.difference is None
+
+
+def test_a_replay_asks_about_an_uncertain_move(project):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.pumps = [Pump(unit=unit) for unit in (1, 2)]
+                self.scans = [0] * len(self.pumps)
+            def scan(self):
+                self.scans[0] += 1
+    """)
+    with pytest.raises(Exception, match=r"softplc replay \S+ --move"):
+        replayed(plant, "(1, 2)", "(3, 1, 2)")
+    played = Replay(plant.file.with_name("a.rec"), plant.config, reset=["Main.scans"])
+    assert played.programs["Main"].scans == [0, 0, 0]
+
+
+def test_a_line_past_the_limit_is_refused_unread(replay, tmp_path):
+    first = gzip.decompress(FIXTURE.read_bytes()).partition(b"\n")[0]
+    (file := tmp_path / "long.rec").write_bytes(gzip.compress(first + b"\n" + b"[" * 17_000_000, 1))
+    status, output = replay(FLOW, file)
+    assert (status, "longer than 16 MB" in output) == (2, True)
+
+
+def test_a_recording_of_format_2_opens(replay):
+    status, output = replay(FLOW, FIXTURE.with_name("recording-2.rec"))
+    assert (status, "with the same fault" in output) == (0, True)

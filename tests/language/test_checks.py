@@ -265,3 +265,67 @@ def test_settings_given_to_one_block_do_not_count_for_another(tmp_path, setup, s
     config = '[tasks.main]\nprograms = ["main.py"]\n[ports.1]\ndevice = "tty"\nline = "19200,8E1"'
     (tmp_path / "plc.toml").write_text(config)
     assert re.findall(r"(\S+) does not take", check(tmp_path / "plc.toml").output) == warned
+
+
+def warnings_of(plant):
+    return "\n".join(each.text for each in plant.sim.events if each.source == "check")
+
+
+@pytest.mark.parametrize(
+    ("setup", "scan", "warning"),
+    [
+        ("self.chart = Sequence(steps=['a', 'b'])", "self.chart.move('a', 'b')", "is never called"),
+        (
+            "self.panel = AlarmGroup(alarms=[Alarm()], acknowledge_at='400002')",
+            "self.panel()",
+            "Main.panel has bits within Main.level",
+        ),
+        ("pass", "self.lamp = 'on'", "Main.lamp"),
+        ("pass", "self.count = 0 if self.lamp else 1.5", "Main.count"),
+        ("pass", "self.lamp, self.count, self.level = 1, 7, 2", ""),
+        (
+            "self.read = PollList().station(1).read('40001', into=Main.count, every=100)",
+            "is_fresh = self.read.good\n                if not is_fresh: self.count = 0",
+            "",
+        ),
+    ],
+)
+def test_a_mistake_that_would_show_only_later_is_reported(project, setup, scan, warning):
+    plant = project(f"""
+        class Main(Program):
+            lamp, level, count = at("000001"), at("400001", REAL), at("400010")
+            def setup(self):
+                {setup}
+            def scan(self):
+                {scan}
+    """)
+    assert warning in warnings_of(plant)
+    assert bool(warning) == bool(warnings_of(plant))
+
+
+def test_a_step_that_only_some_instances_have_is_no_mistake(project):
+    plant = project("""
+        class Washer(Block):
+            dries: bool = Input(False)
+            def setup(self):
+                self.chart = Sequence(steps=["wash", "dry"] if self.dries else ["wash"])
+            def scan(self):
+                self.chart()
+                if self.dries:
+                    self.chart.move("wash", "dry")
+        class Main(Program):
+            def setup(self):
+                self.small, self.large = Washer(), Washer(dries=True)
+            def scan(self):
+                self.small()
+                self.large()
+    """)
+    assert not warnings_of(plant)
+
+
+def test_a_strict_check_fails_on_a_misspelt_name_in_the_configuration(project):
+    plant = project("class Main(Program):\n    def setup(self):\n        self.flow = 0\n")
+    mqtt = '[mqtt]\nbroker = "mqtt://127.0.0.1"\nvariables = ["Main.folw"]\n'
+    plant.config.write_text(plant.config.read_text() + mqtt)
+    assert "with 1 warning" in check(plant.config).output
+    assert check(plant.config, "--strict").exit_code == 1

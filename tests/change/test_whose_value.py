@@ -1,0 +1,293 @@
+"""No value goes to another machine: lists, programs, constants and located variables."""
+
+import re
+
+import pytest
+
+from softplc import Program
+from softplc.blocks import CTU, TON
+from softplc.testing import Sim
+from support.project import Project
+
+either_way = pytest.mark.parametrize("change", [Project.reload, Project.restart])
+
+PUMPS = """
+    class Main(Program):
+        retained = ("pumps",)
+        def setup(self):
+            self.pumps = [Pump(tag=f"P{unit}", unit=unit) for unit in (1, 2)]
+        def scan(self):
+            for pump in self.pumps:
+                pump()
+"""
+PUMPS_AND_HOURS = PUMPS.replace('("pumps",)', '("pumps", "hours")').replace(
+    "        def scan", "            self.hours = [0] * len(self.pumps)\n        def scan"
+)
+FOLLOW = {"Main.hours[0]": "Main.hours[1]", "Main.hours[1]": "Main.hours[2]"}
+
+
+@either_way
+@pytest.mark.parametrize(
+    ("units", "running"), [("(3, 1, 2)", {1}), ("(2, 1)", {1}), ("(2, 3, 4)", set())]
+)
+def test_a_pump_in_hand_is_known_by_its_marks(project, change, units, running):
+    plant = project(PUMPS)
+    plant.main.pumps[0].hand = True
+    change(plant, "(1, 2)", units)
+    assert plant.running_units == running
+
+
+def test_a_second_list_of_the_same_length_makes_the_move_a_question(project):
+    plant = project(PUMPS_AND_HOURS)
+    plant.main.hours[:] = 11, 22
+    with pytest.raises(Exception, match=r"softplc reload --move 'Main.hours\[0\]=Main.hours\[1\]'"):
+        plant.reload("(1, 2)", "(3, 1, 2)")
+    assert plant.main.hours == [11, 22]
+
+
+@either_way
+@pytest.mark.parametrize(
+    ("answers", "hours"),
+    [
+        ({"move": FOLLOW}, [0, 11, 22]),
+        ({"reset": ["Main.hours"]}, [0, 0, 0]),
+        ({"keep": ["Main.hours"]}, [11, 22, 0]),
+    ],
+)
+def test_each_option_settles_that_question(project, change, answers, hours):
+    plant = project(PUMPS_AND_HOURS)
+    plant.main.hours[:], plant.main.pumps[0].hand = (11, 22), True
+    assert change(plant, "(1, 2)", "(3, 1, 2)", **answers).hours == hours
+    assert plant.running_units == {1}
+
+
+def test_a_start_in_doubt_begins_afresh_and_a_later_answer_brings_the_values_back(project):
+    plant = project(PUMPS_AND_HOURS)
+    plant.main.hours[:], plant.main.pumps[0].hand = (11, 22), True
+    for edit in ("(1, 2)", "(3, 1, 2)"), ():
+        assert plant.restart(*edit).hours == [0, 0, 0]
+        assert not plant.running_units
+        assert "state in doubt" in str(plant.ask("state"))
+    assert plant.restart(move=FOLLOW).hours == [0, 11, 22]
+    assert plant.running_units == {1}
+    assert "state in doubt" not in str(plant.ask("state"))
+
+
+def test_a_move_that_is_left_in_the_command_is_done_once(project):
+    plant = project(PUMPS_AND_HOURS)
+    plant.main.hours[:] = 11, 22
+    plant.restart("(1, 2)", "(3, 1, 2)", move=FOLLOW)
+    assert plant.restart(move=FOLLOW).hours == [0, 11, 22]
+
+
+def test_a_pump_that_returns_to_its_list_gets_its_saved_state(project):
+    plant = project(PUMPS)
+    plant.main.pumps[0].hand = True
+    plant.restart("(1, 2)", "(2,)")
+    assert not plant.running_units
+    plant.restart("(2,)", "(2, 1)")
+    assert plant.running_units == {1}
+
+
+def test_a_duty_that_counts_by_position_is_a_question(project):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.drives, self.duty = [Drive(unit=unit) for unit in (1, 2)], DutyStandby()
+            def scan(self):
+                self.duty(demand=1, available=[True] * len(self.drives))
+                for drive, runs in zip(self.drives, self.duty.run):
+                    drive.speed = 25 * runs
+    """)
+    with pytest.raises(Exception, match=r"question: Main\.duty"):
+        plant.reload("(1, 2)", "(3, 1, 2)")
+    plant.sim.run(500)
+    assert plant.running_units == {1}
+
+
+FORCED = """
+    class Main(Program):
+        def setup(self):
+            self.drives = [Drive(unit=unit) for unit in (1, 2)]
+        def scan(self):
+            for drive in self.drives:
+                drive.speed = 0
+"""
+
+
+def test_a_force_follows_its_unit(project):
+    plant = project(FORCED)
+    plant.ask("force", name="Main.drives[0].speed", value="30", by="a test")
+    plant.reload("(1, 2)", "(3, 1, 2)")
+    assert plant.running_units == {1}
+
+
+@pytest.mark.parametrize(("option", "running"), [("reset", set()), ("keep", {3})])
+def test_a_force_on_a_station_that_gets_another_unit_is_a_question(project, option, running):
+    plant = project(FORCED)
+    plant.ask("force", name="Main.drives[0].speed", value="30", by="a test")
+    with pytest.raises(Exception, match=r"Main\.drives\[0\]\.speed is forced"):
+        plant.reload("(1, 2)", "(3, 2)")
+    plant.reload(**{option: ["Main.drives[0].speed"]})
+    assert plant.running_units == running
+
+
+# Programs
+
+
+def test_programs_of_one_name_are_known_by_their_files(tmp_path):
+    for name in "east", "west":
+        (tmp_path / f"{name}.py").write_text(
+            "from softplc import Program\nclass Line(Program):\n    retained = ('made',)\n"
+            f"    def setup(self):\n        self.made, self.side = 0, {name!r}\n"
+        )
+    config = '[tasks.main]\nprograms = ["{}.py", "{}.py"]\n[retain]\nfile = "r.db"\n'
+    (toml := tmp_path / "plc.toml").write_text(config.format("east", "west"))
+    sim, made = Sim.from_config(toml), {"east": 5, "west": 9}
+    for line in sim.programs.values():
+        line.made = made[line.side]
+    sim.scan()
+    toml.write_text(config.format("west", "east"))
+    assert {line.side: line.made for line in sim.reload()} == made
+    assert {line.side: line.made for line in sim.power_cycle()} == made
+
+
+def test_another_program_does_not_inherit_the_step_of_the_one_that_it_replaces(sim):
+    class Kiln(Program):
+        def setup(self):
+            self.step, self.purge = 0, TON(PT=5)
+
+    class Belt(Program):
+        def setup(self):
+            self.step, self.parcels = 0, CTU()
+
+    sim.load(Kiln).step = 4
+    sim.scan()
+    assert sim.reload(Belt)[0].step == 0
+
+
+@either_way
+def test_a_renamed_variable_is_a_reported_loss_unless_it_is_moved(project, change):
+    plant = project("""
+        class Main(Program):
+            retained = ("hours",)
+            def setup(self):
+                self.hours = 0
+    """)
+    plant.main.hours = 700
+    assert change(plant, "hours", "wear", move={"Main.hours": "Main.wear"}).wear == 700
+    assert change(plant, "wear", "age").age == 0
+    assert re.search(r"(dropped|^warning): .*Main\.wear", plant.log, re.M)
+
+
+# Constants, and objects of the program's own
+
+
+def test_a_reload_writes_to_no_constant(project):
+    plant = project("""
+        BREADS = {"rye": {"minutes": 55}, "white": {"minutes": 30}}
+        class Main(Program):
+            def setup(self):
+                self.name, self.bread = "rye", BREADS["rye"]
+            def scan(self):
+                self.bread = BREADS[self.name]
+    """)
+    plant.main.name = "white"
+    plant.reload().name = "rye"
+    plant.sim.scan()
+    assert plant.main.bread == {"minutes": 55}
+
+
+HELPER = """
+    class Door:
+        def __init__(self):
+            self.state, self.scans = self.shut, 0
+        def shut(self):
+            self.state = self.ajar
+        def ajar(self):
+            self.scans += 1
+    class Main(Program):
+        def setup(self):
+            self.door = Door()
+        def scan(self):
+            self.door.state()
+"""
+
+
+def test_a_method_of_a_helper_stays_bound_to_the_new_helper(project):
+    plant = project(HELPER)
+    old, door = plant.main.door, plant.reload().door
+    assert door.state.__self__ is door is not old
+    assert door.scans > old.scans
+
+
+def test_an_undo_brings_back_the_very_same_objects(project):
+    plant = project(HELPER)
+    old = plant.main
+    assert plant.reload("self.scans += 1", "self.scans += 1 / 0") is old
+    assert plant.sim.running
+    assert old.door.state.__self__ is old.door
+
+
+def test_an_undo_stands_though_the_old_programs_cannot_take_the_new_state(project):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.mode = "slow"
+            def scan(self):
+                self.rate = {"slow": 1}[self.mode]
+    """)
+    edit = "assert self.mode == 'slow'; self.mode = 'fast'"
+    main = plant.reload('self.rate = {"slow": 1}[self.mode]', edit)
+    assert (plant.sim.running, main.mode) == (True, "slow")
+
+
+def test_a_block_within_a_dataclass_can_be_read_by_its_name(project):
+    plant = project("""
+        @dataclass
+        class Lane:
+            cars: CTU
+        class Main(Program):
+            def setup(self):
+                self.lane = Lane(CTU(PV=3))
+            def scan(self):
+                self.lane.cars(CU=True)
+    """)
+    plant.reload()
+    assert plant.sim._plc.variables.find("Main.lane.cars.CV").read(plant.sim.memory) == 1
+
+
+# Located variables
+
+
+@either_way
+def test_a_new_bit_leaves_the_others_of_its_word(project, change):
+    plant = project("""
+        class Main(Program):
+            mixer = at("400001", bit=0)
+            retained = ("mixer",)
+            def setup(self):
+                self.mixer = True
+    """)
+    plant.main.mixer = False
+    declared = '    lamp = at("400001", bit=1)\n    retained = ("mixer",)'
+    main = change(
+        plant, '    retained = ("mixer",)', declared, "mixer = T", "mixer = self.lamp = T"
+    )
+    assert (main.mixer, main.lamp) == (False, True)
+
+
+@either_way
+def test_located_variables_that_shift_take_their_values_along(project, change):
+    plant = project("""
+        class Main(Program):
+            pump = at("000001")
+            fan = at("000002")
+            level = at("400001", REAL)
+            retained = ("pump", "fan", "level")
+    """)
+    plant.main.pump, plant.main.level = True, 2.5
+    edits = '"000002"', '"000003"', '"400001", REAL', '"400002", REAL'
+    change(plant, *edits, 'pump = at("000001")', 'vent = at("000001")\n    pump = at("000002")')
+    for main in plant.main, plant.restart():
+        assert (main.vent, main.pump, main.fan, main.level) == (False, True, False, 2.5)
