@@ -71,7 +71,11 @@ class Usage:
 
     @cached_property
     def indices(self) -> set[tuple[str, str]]:
-        """The names of each list, and of a variable that picks one of its items."""
+        """The name of each list, with that of a variable that goes by its positions.
+
+        That variable picks one of its items. Or, if its name ends in ``[]``, it has an item for
+        each.
+        """
         return {pair for method, _ in self._methods() for pair in _indices_in(method.node)}
 
     @cached_property
@@ -148,8 +152,16 @@ def _indices_in(function: ast.FunctionDef) -> Iterator[tuple[str, str]]:
         match getattr(node, "iter", None):
             case ast.Call(ast.Name("enumerate" | "range")) as items:
                 target = node.target  # type: ignore[attr-defined]
-                counter = getattr(target, "elts", [target])[0]
-                counted[ast.unparse(counter)] |= names_behind(items, function)
+                first = getattr(target, "elts", [target])[0]
+                counted[ast.unparse(first)] |= names_behind(items, function)
+    for node in nodes_in(function):
+        match node:
+            case ast.Subscript(ast.Attribute(_, other), ast.Name(counter)):
+                yield from ((name, f"{other}[]") for name in counted.get(counter, ()))
+            case ast.Call(ast.Name("zip"), zipped):
+                others = [each.attr for each in zipped if isinstance(each, ast.Attribute)]
+                for name in names_behind(node, function):
+                    yield from ((name, f"{other}[]") for other in others)
     for node in nodes_in(function):
         lists: set[str] = set()
         if isinstance(node, ast.Subscript):

@@ -27,7 +27,7 @@ from softplc._project.model import ConfigError, ProgramError
 from softplc._retention.restoring import Restorer
 from softplc._runtime.plc import State
 from softplc._runtime.stock import StockBlock
-from softplc._state.addresses import text_of
+from softplc._state.addresses import overlap, parse, text_of
 from softplc._state.outline import outline_of
 from softplc._state.plan import AFRESH, Answers, BadAnswer, Entry, Plan, ask, news_in
 from softplc._state.planner import make_plan
@@ -116,7 +116,7 @@ class Change:
                     if table.any():
                         table.fill(0)
                 self._assembly.set_up_again(new.wanted, self._is_warm)
-                new.restorer = self._assembly.restorer_for({}, Answers())
+                new.restorer = self._assembly.restorer_for({}, self._answers)
                 if self._checks:
                     self._assembly.report(self._assembly.new_mistakes())
             finally:
@@ -133,6 +133,7 @@ class Change:
         old, new, memory = self._old, self._new, self._plc.memory
         if self._is_afresh:
             return Handover(old, new, memory, self._plan)
+        self._refuse_moves_of_what_is_set_aside()
         outlines = outline_of(old.origin), outline_of(new.origin)
         yield False
         snapshot = old.origin.snapshot(memory, old.owners)
@@ -155,6 +156,14 @@ class Change:
                 self._plc.forced, old, new, plan, handover.touched_bits()
             )[1]
         return handover
+
+    def _refuse_moves_of_what_is_set_aside(self) -> None:
+        """They would move the running values, which are in their right places."""
+        set_aside = self._old.restorer.set_aside if self._old.restorer else ()
+        for name in self._answers.move:
+            if any(overlap(parse(name), each) for each in set_aside):
+                advice = "only a start takes those up, so give the answer to softplc run"
+                raise ConfigError(f"--move {name}: saved values are set aside for it; {advice}")
 
     def _is_edited(self) -> bool:
         old, new = self._old, self._new

@@ -30,6 +30,7 @@ from softplc._retention.keeper import Keeper
 from softplc._retention.listed import unlisted_blocks
 from softplc._retention.restoring import SOURCE, Restorer
 from softplc._retention.rows import Snapshot
+from softplc._retention.spent import Spent
 from softplc._runtime import faults
 from softplc._runtime.plc import Plc
 from softplc._runtime.roles import give_role
@@ -179,6 +180,11 @@ class Assembly:
             self.plc.origin.identities,
         )
         restorer.identities = Identities(self.keeper.restorer.identities.row(), lambda _: None)
+        restorer.spent = Spent(self.keeper.restorer.spent.row())
+        restorer.set_aside = set() if saved else self.keeper.restorer.set_aside
+        if not saved:  # it is no start, so `answers` are only noted
+            restorer.spent.note(answers)
+            answers = Answers()
         restorer.keep_ranges(self.config.retain.ranges)
         programs = restorer.identities.claim({name: identities[name] for name in self.plc.programs})
         shared = {name: each for name, each in identities.items() if name not in programs}

@@ -8,6 +8,7 @@ answers for them takes them up again.
 import json
 import logging
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from softplc._events import EventLog
@@ -23,9 +24,17 @@ from softplc._retention.identity import PROGRAMS, Identities
 from softplc._retention.listed import Listing, is_a_name
 from softplc._retention.rows import RangeRows, Snapshot, VariableRows, encode_as
 from softplc._retention.saved import LAST_START, LEFT, MODEL, OUTLINE, Row, Saved
+from softplc._retention.spent import ANSWERS, Spent
 from softplc._retention.values import from_format_1, frozen_model, frozen_of, model_of
 from softplc._state import origin as state
-from softplc._state.addresses import CONSTANTS, Address, is_within, may_have_a_position, text_of
+from softplc._state.addresses import (
+    CONSTANTS,
+    Address,
+    may_have_a_position,
+    overlap,
+    parse,
+    text_of,
+)
 from softplc._state.carrying import Carrier, Slot
 from softplc._state.checkpoint import fill
 from softplc._state.located import Relocation, fitted_to
@@ -58,15 +67,16 @@ class Restorer:
         self.kept: dict[str, Kept] = {}  # by their keys
         self.entries: list[Entry] = []  # of each saved value: kept, changed or dropped
         self.doubt = ""  # what a person has yet to settle
+        self.set_aside: set[Address] = set()  # the addresses that this is about
+        self.spent = Spent(saved.get(ANSWERS))
         self._memory, self._log = memory, log
         self._saved = {key: data for key, data in saved.items() if data}
         self._prefixes: dict[str, str] = {}  # by the name of each program that retains anything
         self._firsts: dict[str, int] = {}  # by their keys, the checksums of the first values
-        self._outline = Outline({}, {})
+        self._outline = Outline({}, {}, {})
         self._about: Snapshot = {}  # the rows that describe the values
         self._once: Snapshot = {}  # the rows that this start moves or empties
         self._used: set[str] = set()  # the keys of the saved values that have found a variable
-        self._moves: dict[str, str] = {}
 
     # What is retained
 
@@ -129,15 +139,22 @@ class Restorer:
                 self._about[OUTLINE + prefix] = file.outline_row(
                     outline, root, prefix, rows[root], own
                 )
+        # A constant matters only if something in a program may go by its positions.
         lengths = {len(each.tags) for at, each in outline.lists.items() if at[0] != CONSTANTS}
-        tables = Outline({}, {at: e for at, e in outline.lists.items() if len(e.tags) in lengths})
+        lists, dicts = (
+            {at: each for at, each in listings.items() if len(each.tags) in lengths}
+            for listings in (outline.lists, outline.dicts)
+        )
+        tables = Outline({}, lists, dicts)
         self._about[OUTLINE + CONSTANTS] = file.outline_row(tables, CONSTANTS, CONSTANTS, {}, {})
 
     def rows_about_the_values(self) -> Snapshot:
         """They are saved together with the first snapshot."""
         once, self._once = self._once, {}
-        last_start = {"programs": list(self._prefixes.values()), "moves": self._moves}
-        own = {PROGRAMS: self.identities.row(), LAST_START: json.dumps(last_start).encode()}
+        last_start = json.dumps({"programs": list(self._prefixes.values())}).encode()
+        own = {PROGRAMS: self.identities.row(), LAST_START: last_start}
+        if answers := self.spent.row():
+            own[ANSWERS] = answers
         return once | self._about | own
 
     def unclaimed(self) -> list[str]:
@@ -173,10 +190,12 @@ class Restorer:
         last = json.loads(self._saved.get(LAST_START, b"{}"))
         gone = [each for each in last.get("programs", ()) if each not in self._prefixes.values()]
         self._old_prefixes = [*self._roots, *(gone if is_all else ())]
-        self._moves, self._warm = dict(answers.move), set[str]()
-        saved = self._saved_programs(self._saved)
-        answers = self._without_spent_moves(answers, saved, last.get("moves", {}))
-        asides = file.asides_in(self._saved)
+        self._warm: set[str] = set()
+        saved, asides = self._saved_programs(self._saved), file.asides_in(self._saved)
+        answers, ignored = self.spent.start_with(answers, partial(self._is_needed, saved, asides))
+        for text in ignored:
+            advice = "take it out of the command"
+            self._log.warning(SOURCE, f"{text} is ignored, since it was used before; {advice}")
         settled = self._aside_that_is_answered(asides, answers)
         plan = self._plan(saved, Answers() if settled else answers)
         self._move_in_memory(saved, plan)
@@ -190,8 +209,10 @@ class Restorer:
         if settled:
             self._take_up(settled, asides[settled], answers)
         if in_doubt:
-            self._once |= saved.set_aside(in_doubt, max(asides, default=0) + 1)
-        self._raise_doubts(plan, asides)
+            rows = saved.set_aside(in_doubt, max(asides, default=0) + 1)
+            self._once |= rows
+            asides |= file.asides_in(rows)
+        self._raise_doubts(asides)
         return self._warm
 
     def _saved_programs(self, snapshot: Snapshot) -> Saved:
@@ -207,21 +228,20 @@ class Restorer:
         owners = {at: each for at, each in self._new.owners.items() if at[0] not in earlier}
         evidence = saved.evidence()._replace(indices=self._indices)
         return make_plan(
-            saved.outline, Outline(owners, self._new.lists), programs, answers, evidence
+            saved.outline, self._new._replace(owners=owners), programs, answers, evidence
         )
 
-    def _without_spent_moves(self, answers: Answers, saved: Saved, last: dict[str, str]) -> Answers:
-        """An option that is left in a service's command must not move the values at every start."""
-        is_edited = any(
-            self._new.lists.get((self._roots.get(at[0], at[0]), *at[1:]), each).checksums()
-            != each.checksums()
-            for at, each in saved.outline.lists.items()
-        )
-        spent = [old for old, new in answers.move.items() if last.get(old) == new]
-        spent = [old for old in spent if not (is_edited and old.endswith("]"))]
-        for old in spent:
-            self._log.warning(SOURCE, f"--move {old}={last[old]} was done at the last start")
-        return answers._replace(move={k: v for k, v in answers.move.items() if k not in spent})
+    def _is_needed(self, saved: Saved, asides: dict[int, Snapshot], option: Answers) -> bool:
+        """Without it, a value that it names would be in doubt, or given to nothing."""
+        plan = self._plan(saved, Answers())
+        addresses = [saved.rows[key].address for key in _in_doubt(saved, plan)]
+        for rows in asides.values():
+            addresses += (each.address for each in self._saved_programs(rows).rows.values())
+        for row in saved.rows.values():
+            if row.is_current and plan.succession.of(row.address) not in self._targets:
+                addresses.append(row.address)
+        names = [parse(each) for each in (*option.move, *option.reset, *option.keep)]
+        return any(overlap(name, address) for name in names for address in addresses)
 
     def _give(self, saved: Saved, plan: Plan, keys: Collection[str]) -> None:
         sources = {plan.succession.of(saved.rows[key].address): key for key in keys}
@@ -399,25 +419,40 @@ class Restorer:
         saved = self._saved_programs(rows)
         plan = self._plan(saved, answers)
         keys = self._settled_rows(saved, plan)
+        targets = [
+            self._targets.get(plan.succession.of(saved.rows[key].address) or ()) for key in keys
+        ]
+        before = [(each, _row_of(each)) for each in targets if each]
         self._give(saved, plan, keys)
+        for target, row in before:
+            if file.checksum(row) != self._firsts[target.key] and row != _row_of(target):
+                text = row[:200].decode(errors="replace")
+                why = "but now gets the value that was set aside"
+                self._log.warning(SOURCE, f"{target.path} had become {text}, {why}")
         for key in keys:
             self._once[file.aside_stem(number) + key] = b""
             del rows[key]
 
-    def _raise_doubts(self, plan: Plan, asides: dict[int, Snapshot]) -> None:
-        questions = list(plan.questions)
-        names: list[str] = []
-        for rows in asides.values():
-            saved = self._saved_programs(rows)
-            earlier = self._plan(saved, Answers()).questions if saved.rows else []
-            questions += earlier
-            names += [] if earlier else saved.rows
-        texts = [ask(questions, "softplc run", Answers())] if questions else []
-        if names:
-            texts.append(f"{summary(names)}: --keep gives one its value back, and --reset drops it")
-        if texts:
-            start = "saved values are set aside, since it is not certain whose they are"
-            self.doubt = "\n".join([f"{start}. Start again with an answer:", *texts])
+    def _raise_doubts(self, asides: dict[int, Snapshot]) -> None:
+        """It asks only about the latest set, since each has its own positions."""
+        sets = [each for each in map(self._saved_programs, asides.values()) if each.rows]
+        if not sets:
+            return
+        self.set_aside = {row.address for each in sets for row in each.rows.values()}
+        questions = self._plan(sets[-1], Answers()).questions
+        if questions:
+            text = ask(questions, "softplc run", Answers())
+        else:
+            names = summary(list(sets[-1].rows))
+            text = f"{names}: --keep gives one its value back, and --reset drops it"
+        start = "saved values are set aside, since it is not certain whose they are"
+        self.doubt = f"{start}. Start again with an answer:\n{text}"
+        if len(sets) > 1:
+            self.doubt += "\nAfter that, values from an earlier start will be asked about."
+
+
+def _row_of(kept: Kept) -> bytes:
+    return encode_as(kept.path, getattr(kept.owner, kept.name))
 
 
 def _in_doubt(saved: Saved, plan: Plan) -> set[str]:
@@ -425,7 +460,7 @@ def _in_doubt(saved: Saved, plan: Plan) -> set[str]:
     return {
         key
         for key, row in (saved.rows.items() if doubted else ())
-        if any(is_within(row.address, e) or is_within(e, row.address) for e in doubted)
+        if any(overlap(row.address, each) for each in doubted)
     }
 
 

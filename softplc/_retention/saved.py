@@ -3,7 +3,8 @@
     Main.pumps[0].hours         a value, under the prefix of its program and its retained name
     (model) KEY                 the types of its first value
     (outline) PREFIX            that program's outline, and the address of each of its rows
-    (last start)                the programs that ran last, and the moves that they were given
+    (last start)                the programs that ran last
+    (answers)                   the options that have been used; see `spent`
     (left) SIGNATURE            a value of an item that has left its list, in case it returns
     (aside N) KEY               any of the first three, as it was when a start was in doubt about it
 
@@ -45,11 +46,12 @@ def outline_row(
         return prefix, *address[1:]
 
     in_use = {each.address[:-1] for each in rows.values()} | {(root,)}
-    part = Outline({}, {})
+    part = Outline({}, {}, {})
     for address, owner in outline.owners.items():
         if address in in_use:
             part.owners[stored(address)] = owner._replace(path=prefix + owner.path[len(root) :])
     part.lists.update((stored(at), each) for at, each in outline.lists.items() if at[0] == root)
+    part.dicts.update((stored(at), each) for at, each in outline.dicts.items() if at[0] == root)
     about = {
         "rows": {key: [stored(each.address), each.first] for key, each in rows.items()},
         "places": [[stored(at), text] for at, text in places.items()],
@@ -78,7 +80,7 @@ class Saved:
         self, snapshot: Snapshot, prefixes: Iterable[str], keys: Mapping[str, Address]
     ) -> None:
         self.snapshot = snapshot
-        self.outline = Outline({}, {})
+        self.outline = Outline({}, {}, {})
         self.rows: dict[str, Row] = {}
         self.places: dict[Address, str] = {}  # of the located variables, as they are spelt
         by_prefix: dict[str, list[str]] = {}

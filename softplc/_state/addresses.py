@@ -34,6 +34,10 @@ def is_within(address: Address, outer: Address) -> bool:
     return address[: len(outer)] == outer
 
 
+def overlap(one: Address, other: Address) -> bool:
+    return is_within(one, other) or is_within(other, one)
+
+
 def may_have_a_position(address: Address) -> bool:
     """A number may also be the key of a dict."""
     return any(_POSITION.fullmatch(step) for step in address)

@@ -16,7 +16,7 @@ or gets a copy if the program had changed it.
 
 import copy
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from functools import partial
 from types import FunctionType, GeneratorType, MethodType, SimpleNamespace
@@ -124,6 +124,8 @@ class Carrier:
 
     def _carry(self, slot: Slot) -> Any:
         held = slot.held
+        if self._old and type(slot.first) in PLAIN:  # a rehearsal may have replaced `now`
+            slot = slot._replace(now=slot.first)
         if self._is_pointed_elsewhere(slot):
             return self._let_the_edit_stand(slot)
         number = held[1] if type(held) is tuple else None
@@ -404,8 +406,10 @@ class Carrier:
             if self._takes_edits(slot):
                 return self._let_the_edit_stand(slot)
             raise Lost(f"it had {len(held)} items, and now begins with {len(after)}")
-        target = None if kind is tuple else self._target(slot, kind, maxlen)
         had = list(slot.now) if isinstance(slot.now, list | tuple | deque | bytearray) else []
+        if is_in_step and _is_a_reordering(held, after if self._old else had):
+            raise Lost("the program had reordered it, and it is shorter now")
+        target = None if kind is tuple else self._target(slot, kind, maxlen)
         if is_in_step:
             items = self._items_in_step(slot, held, before, after, had)
         else:
@@ -610,7 +614,16 @@ class Carrier:
         return now
 
 
-def _item_at(items: "tuple[Any, ...] | list[Any]", position: int) -> Any:
+def _is_a_reordering(held: Sequence[Frozen], firsts: Sequence[Frozen]) -> bool:
+    """As with an order of duty: to cut it at its end would take out the wrong machine."""
+    if not (0 < len(firsts) < len(held) and PLAIN.issuperset(map(type, [*held, *firsts]))):
+        return False
+    are_distinct = len(set(held)) == len(held) and len(set(firsts)) == len(firsts)
+    is_telling = len(firsts) > 1 or type(firsts[0]) is str
+    return are_distinct and is_telling and set(held[: len(firsts)]) != set(firsts) <= set(held)
+
+
+def _item_at(items: Sequence[Any], position: int) -> Any:
     return items[position] if position < len(items) else ABSENT
 
 

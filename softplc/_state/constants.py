@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable
-from enum import Enum
+from enum import Enum, EnumType
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -23,6 +23,8 @@ def constants_of(classes: Iterable[type]) -> dict[str, Any]:
                 continue
             if isinstance(value, FunctionType):
                 leads.append(sys.modules.get(value.__module__))
+            elif isinstance(value, EnumType) and is_users(value.__module__):
+                found[name] = tuple(value.__members__)  # a list may go by their order
             elif isinstance(value, type | ModuleType):
                 leads.append(value)
             elif isinstance(value, tuple) or is_changeable(value):

@@ -58,6 +58,7 @@ class Owner(NamedTuple):
 class Outline(NamedTuple):
     owners: dict[Address, Owner]
     lists: dict[Address, Listing]
+    dicts: dict[Address, Listing]  # they go by their keys, but something else may go by their order
 
     def owner_of(self, address: Address) -> Address:
         """The nearest program or block that holds it, or is it."""
@@ -65,11 +66,14 @@ class Outline(NamedTuple):
         return next((each for each in outer if each in self.owners), ())
 
     def as_json(self) -> dict[str, Any]:
-        lists = [
-            [address, each.items, *each.checksums(), sorted(each.shared)]
-            for address, each in self.lists.items()
-        ]
-        return {"owners": list(self.owners.items()), "lists": lists}
+        def stored(listings: dict[Address, Listing]) -> list[object]:
+            return [
+                [address, each.items, *each.checksums(), sorted(each.shared)]
+                for address, each in listings.items()
+            ]
+
+        owners = list(self.owners.items())
+        return {"owners": owners, "lists": stored(self.lists), "dicts": stored(self.dicts)}
 
     def add_json(self, stored: dict[str, Any]) -> None:
         def marks(checksums: list[list[str]]) -> list[Marks]:
@@ -77,13 +81,14 @@ class Outline(NamedTuple):
 
         for address, owner in stored["owners"]:
             self.owners[tuple(address)] = Owner(*owner)
-        for address, items, tags, numbers, shared in stored["lists"]:
-            listing = Listing(Items(items), marks(tags), marks(numbers), set(shared))
-            self.lists[tuple(address)] = listing
+        for name, listings in ("lists", self.lists), ("dicts", self.dicts):
+            for address, items, tags, numbers, shared in stored[name]:
+                listing = Listing(Items(items), marks(tags), marks(numbers), set(shared))
+                listings[tuple(address)] = listing
 
 
 def outline_of(origin: Origin) -> Outline:
-    outline, unheld = Outline({}, {}), dict[Address, list[Frozen]]()
+    outline, unheld = Outline({}, {}, {}), dict[Address, list[Frozen]]()
     for path, address in origin.addresses.owners.items():
         is_stock = path in origin.stock
         values = origin.constants if path == CONSTANTS else origin.values[path]
@@ -94,27 +99,42 @@ def outline_of(origin: Origin) -> Outline:
         if address[0].startswith("(") and len(address) == 2 and path != CONSTANTS:
             unheld.setdefault(address[:1], []).append(("block", None, path, ()))
         for name, value in values.items():
-            if type(value) is tuple:
-                found = _lists_in(value, (*address, f".{name}"), origin)
+            for at, each in _containers_in(value, (*address, f".{name}"), origin):
+                if each[0] == "dict":
+                    listings, listing = outline.dicts, _order_of(each)
+                else:
+                    listings, listing = outline.lists, _listing(each[3], at, origin)
                 # What our own blocks are given in lists is no machine's state, unless it is blocks.
-                outline.lists.update(e for e in found if not is_stock or e[1].items is Items.THINGS)
+                if not is_stock or listing.items is Items.THINGS:
+                    listings[at] = listing
     for address, blocks in unheld.items():
         outline.lists[address] = _listing(blocks, address, origin)
     return outline
 
 
-def _lists_in(value: Frozen, address: Address, origin: Origin) -> Iterator[tuple[Address, Listing]]:
+def _containers_in(
+    value: Frozen, address: Address, origin: Origin
+) -> Iterator[tuple[Address, Frozen]]:
+    """The lists, tuples and dicts that have their homes there."""
+    if type(value) is not tuple:
+        return
     home = origin.addresses.home_of(address)
     if home != address and home[0] != CONSTANTS:
         return
-    if is_sequence(value) and value[0] in ("list", "tuple"):
+    if value[0] == "dict" or (is_sequence(value) and value[0] in ("list", "tuple")):
         is_a_table = len(value[3]) > _LONGEST_TABLE and not first_block(value)
         if is_a_table:
             return
-        yield address, _listing(value[3], address, origin)
+        yield address, value
     for step, part in () if is_flat(value) else parts_of(value).items():
-        if type(part) is tuple:
-            yield from _lists_in(part, (*address, step), origin)
+        yield from _containers_in(part, (*address, step), origin)
+
+
+def _order_of(value: Frozen) -> Listing:
+    """Of a dict, whose keys are its tags."""
+    tags = [_with_their_sum([step[1:-1]]) for step in parts_of(value)]
+    items = Items.THINGS if first_block(value) else Items.VALUES
+    return Listing(items, tags, [{} for _ in tags], set())
 
 
 def _listing(items: Iterable[Frozen], address: Address, origin: Origin) -> Listing:

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from softplc._state.addresses import Address, is_within
+from softplc._state.addresses import Address, is_within, overlap
 
 _MOST_QUESTIONS = 20  # that a refusal spells out
 
@@ -168,4 +168,4 @@ class Plan:
 
     def is_answered(self, new: Address) -> bool:
         """An answer names it, a part of it, or what holds it."""
-        return any(is_within(new, each) or is_within(each, new) for each in self.answered)
+        return any(overlap(new, each) for each in self.answered)

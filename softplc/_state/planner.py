@@ -16,10 +16,12 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from softplc._spelling import suggest
-from softplc._state.addresses import CONSTANTS, Address, is_within, parse, text_of
+from softplc._state.addresses import CONSTANTS, Address, is_within, overlap, parse, text_of
 from softplc._state.lists import Moves, Positions, changed_tags, find_moves, has_tags
 from softplc._state.outline import Items, Listing, Outline
 from softplc._state.plan import Answers, BadAnswer, Entry, Plan, Question
+
+Listings = Mapping[Address, Listing]
 
 
 class Evidence(NamedTuple):
@@ -28,7 +30,7 @@ class Evidence(NamedTuple):
     variables: set[Address]  # that have a value to carry
     # What no longer has its first value: variables, and the lists within them, with their lengths.
     changed: Mapping[Address, int | None]
-    # The names of each list and of a variable that picks its items. It takes a look at the source.
+    # What the source shows to go by the positions of a list. See `Usage.indices`.
     indices: Callable[[], set[tuple[str, str]]] = set
     has_blocks: bool = True  # every block has state to carry, and not only some variables
 
@@ -288,14 +290,23 @@ class _Planner:
                 self._ask_about_a_list(address, text, moves)
         for address, moves in self._moved.items():
             if any(old != new and new is not None for old, new in moves.positions.items()):
-                self._ask_about_followers_of(address, moves)
+                self._ask_about_followers_of(address, moves, self._old.lists, self._new.lists)
+        for address, order in self._old.dicts.items():
+            successor = self._new.dicts.get(self._succession.of(address) or ())
+            if successor and (shift := find_moves(order, successor)):
+                self._ask_about_followers_of(address, shift, self._old.dicts, self._new.dicts)
 
-    def _ask_about_followers_of(self, leader: Address, moves: Moves) -> None:
+    def _ask_about_followers_of(
+        self, leader: Address, moves: Moves, old: Listings, new: Listings
+    ) -> None:
+        """`old` and `new` have the leader, which is a list or a dict."""
         new_leader = self._succession.ignoring_resets(leader)
         assert new_leader is not None
         name = text_of(new_leader).removeprefix(f"{CONSTANTS}.")
-        in_doubt = (leader,) if leader in self._succession.holders else ()
-        for address in dict.fromkeys(self._followers(leader, new_leader, moves)):
+        is_rearranged = leader in self._succession.holders and leader in self._old.lists
+        in_doubt = (leader,) if is_rearranged else ()
+        followers = self._followers(leader, old[leader], new[new_leader], moves)
+        for address in dict.fromkeys(followers):
             to = self._succession.of(address)
             if to is not None and not self._plan.is_answered(to):
                 text = f"it seems to go by the positions in {name}, where {moves.example}"
@@ -303,25 +314,28 @@ class _Planner:
                 may_move = may_move and len(self._old.lists[address].tags) == len(moves.positions)
                 self._ask_about_a_list(address, text, moves, *in_doubt, may_move=may_move)
 
-    def _followers(self, leader: Address, new_leader: Address, moves: Moves) -> Iterator[Address]:
-        """Other lists of its length, a block that numbers its machines, and an index."""
-        old, evidence = self._old, self._evidence
-        lengths = len(moves.positions), len(self._new.lists[new_leader].tags)
-        # A list of values may be any table, so only what grows and shrinks with it counts.
-        has_machines = old.lists[leader].items is not Items.VALUES and leader[0] != CONSTANTS
+    def _followers(
+        self, leader: Address, before: Listing, after: Listing, moves: Moves
+    ) -> Iterator[Address]:
+        """Other lists of its length, a block that numbers its machines, and an index.
 
-        def is_apart(address: Address) -> bool:
-            is_nested = is_within(address, leader) or is_within(leader, address)
-            return leader[0] in (address[0], CONSTANTS) and address[0][0] != "(" and not is_nested
+        Also whatever the source goes through in step with it, of any length.
+        """
+        old, evidence = self._old, self._evidence
+        lengths = len(before.tags), len(after.tags)
+        # A list of values may be any table, so only what grows and shrinks with it counts.
+        has_machines = before.items is not Items.VALUES and leader[0] != CONSTANTS
+        is_resized = lengths[0] != lengths[1]
+
+        def is_apart(address: Address, in_any_program: bool = False) -> bool:
+            is_near = in_any_program or leader[0] in (address[0], CONSTANTS)
+            return is_near and address[0][0] != "(" and not overlap(address, leader)
 
         for address, listing in old.lists.items():
             successor = self._list_after(address)[1]
             if successor is None or (len(listing.tags), len(successor.tags)) != lengths:
                 continue
-            own = self._moved.get(address)
-            goes_alike = own is not None and own.positions == moves.positions
-            has_own_order = has_tags(listing) or listing.items is Items.ALIASES or goes_alike
-            if is_apart(address) and not has_own_order:
+            if is_apart(address, is_resized) and not self._has_its_own_order(address, moves):
                 yield address
         for address, length in evidence.changed.items() if has_machines else ():
             owner = old.owner_of(address)
@@ -332,10 +346,21 @@ class _Planner:
                 yield owner
             elif not old.owners[owner].is_stock and (first is None or len(first.tags) != length):
                 yield address  # a scan has given it its length
-        pickers = {f".{index}" for name, index in evidence.indices() if f".{name}" == leader[-1]}
-        for address in evidence.variables if pickers else ():
-            if address[-1] in pickers and is_apart(address):
+        steps = {f".{other}" for name, other in evidence.indices() if f".{name}" == leader[-1]}
+        for address in evidence.variables if steps else ():
+            if address[-1] in steps and is_apart(address):
                 yield address
+            elif f"{address[-1]}[]" in steps and is_apart(address, True):
+                is_stock = old.owners[old.owner_of(address)].is_stock
+                if not (is_stock or self._has_its_own_order(address, moves)):
+                    yield from [address] if address in evidence.changed else ()
+
+    def _has_its_own_order(self, address: Address, moves: Moves) -> bool:
+        listing, own = self._old.lists.get(address), self._moved.get(address)
+        if listing is None:
+            return False
+        goes_alike = own is not None and own.positions == moves.positions
+        return has_tags(listing) or listing.items is Items.ALIASES or goes_alike
 
     # 5. The rest
 

@@ -248,8 +248,7 @@ class Carrying:
         said = [*notes.losses, *notes.changes]
         if notes.is_set:
             verdict, detail = self._of_an_edit(slot, target)
-            details = [detail] if verdict == "reset" else [detail, *said]
-            return Entry(verdict, name, summary(details), bool(notes.losses))
+            return Entry(verdict, name, summary([detail, *said]), bool(notes.losses))
         if said:
             return Entry("changed", name, summary(said), bool(notes.losses))
         if f.tag_of(first) == "generator":

@@ -38,7 +38,7 @@ def test_state_is_kept_and_an_edited_preset_takes_effect(sim):
         "set: Main.timer.PT: to 500; setup() gave 1000 before",
         "dropped: Main.gone",
         "added: Main.fresh",
-        "reset: Main.kind: its type was int, and is now str",
+        "reset: Main.kind: its type was int, and is now str; it was 2",
     }
 
 

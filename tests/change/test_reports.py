@@ -187,6 +187,17 @@ def test_the_plan_shows_the_value_that_an_edited_first_value_replaces(project):
     assert "it was 73" in plant.log
 
 
+def test_a_first_value_that_only_changes_its_type_is_not_called_reset(project):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.total = 33
+    """)
+    plant.main.total = 777
+    assert plant.reload("33", "33.0").total == 777
+    assert "reset" not in plant.log
+
+
 def test_losses_come_before_changes_and_what_is_kept_is_left_out():
     kept, new, lost = Entry("kept", "a"), Entry("added", "b"), Entry("dropped", "c", is_loss=True)
     assert news_in([kept, new, lost]) == [lost, new]

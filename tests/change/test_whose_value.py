@@ -67,17 +67,113 @@ def test_a_start_in_doubt_begins_afresh_and_a_later_answer_brings_the_values_bac
     for edit in ("(1, 2)", "(3, 1, 2)"), ():
         assert plant.restart(*edit).hours == [0, 0, 0]
         assert not plant.running_units
-        assert "state in doubt" in str(plant.ask("state"))
+        assert "state in doubt" in plant.sim._plc.alarms
     assert plant.restart(move=FOLLOW).hours == [0, 11, 22]
     assert plant.running_units == {1}
-    assert "state in doubt" not in str(plant.ask("state"))
+    assert "state in doubt" not in plant.sim._plc.alarms
 
 
-def test_a_move_that_is_left_in_the_command_is_done_once(project):
+@either_way
+@pytest.mark.parametrize("between", [Project.reload, Project.restart, lambda plant: None])
+def test_a_move_that_is_left_in_the_command_is_done_once(project, change, between):
+    plant = project(PUMPS_AND_HOURS)
+    plant.main.hours[:] = 11, 22
+    change(plant, "(1, 2)", "(3, 1, 2)", move=FOLLOW)
+    between(plant)
+    assert plant.restart(move=FOLLOW).hours == [0, 11, 22]
+    assert "is ignored, since it was used before" in plant.log
+
+
+def test_a_move_that_is_left_in_the_command_answers_no_later_question(project):
     plant = project(PUMPS_AND_HOURS)
     plant.main.hours[:] = 11, 22
     plant.restart("(1, 2)", "(3, 1, 2)", move=FOLLOW)
-    assert plant.restart(move=FOLLOW).hours == [0, 11, 22]
+    assert plant.restart("(3, 1", "(4, 3, 1", move=FOLLOW).hours == [0, 0, 0, 0]
+    longer = FOLLOW | {"Main.hours[2]": "Main.hours[3]"}
+    assert plant.restart(move=longer).hours == [0, 0, 11, 22]
+
+
+def test_a_reset_or_a_rename_that_is_left_in_the_command_does_no_harm(project):
+    plant = project(PUMPS_AND_HOURS)
+    options = {"move": {"Main.hours": "Main.wear"}, "reset": ["Main.pumps"]}
+    plant.restart("hours", "wear", **options)
+    plant.main.wear[0], plant.main.pumps[0].hand = 5, True
+    plant.reload()
+    assert (plant.restart(**options).wear, plant.running_units) == ([5, 0], {1})
+
+
+def test_a_reload_does_not_take_the_answer_to_a_start_in_doubt(project):
+    plant = project(PUMPS_AND_HOURS)
+    plant.main.hours[:] = 11, 22
+    plant.restart("(1, 2)", "(3, 1, 2)").hours[:] = 1, 2, 3
+    plant.reload()
+    with pytest.raises(Exception, match="give the answer to softplc run"):
+        plant.reload(move=FOLLOW)
+    assert plant.restart(move=FOLLOW).hours[1:] == [11, 22]
+    assert "Main.hours had become [1, 2, 3]" in plant.log.replace(",2,", ", 2, ")
+
+
+def test_two_starts_in_doubt_are_settled_one_after_the_other(project):
+    plant = project(PUMPS_AND_HOURS)
+    plant.main.hours[:] = 11, 22
+    plant.restart("(1, 2)", "(3, 1, 2)").hours[:] = 1, 2, 3
+    plant.restart("(3, 1", "(4, 3, 1")
+    for hours in [1, 2, 3], [11, 22]:
+        command = plant.log.rpartition("softplc run")[2]
+        main = plant.restart(move=dict(re.findall(r"--move '(.*?)=(.*?)'", command)))
+        assert main.hours[-len(hours) :] == hours
+    assert "state in doubt" not in plant.sim._plc.alarms
+
+
+@pytest.mark.parametrize(
+    ("leader", "follower"),
+    [
+        ("{unit: Pump(unit=unit) for unit in (1, 2)}", "[0 for _ in self.pumps]"),
+        ("dict.fromkeys((1, 2), 'pump')", "[0 for _ in self.pumps]"),
+        ("[Pump(unit=unit) for unit in (1, 2)]", "[0] * 8"),
+        ("[Pump(unit=unit) for unit in (1, 2)]", "dict.fromkeys(range(8), 0)"),
+    ],
+)
+def test_what_goes_by_the_order_of_machines_is_a_question(project, leader, follower):
+    plant = project(f"""
+        class Main(Program):
+            def setup(self):
+                self.pumps = {leader}
+                self.scans = {follower}
+            def scan(self):
+                for position, _ in enumerate(self.pumps):
+                    self.scans[position] += position + 1
+    """)
+    with pytest.raises(Exception, match=r"question: Main\.scans"):
+        plant.reload("(1, 2)", "(3, 1, 2)")
+    assert plant.reload("(3, 1, 2)", "(1, 2, 3)").scans[0] > 12
+
+
+def test_a_list_that_goes_by_the_order_of_an_enum_is_in_doubt(project):
+    plant = project("""
+        import enum
+        Silo = enum.Enum("Silo", "WHEAT RYE")
+        class Main(Program):
+            retained = ("tonnes",)
+            def setup(self):
+                self.tonnes = [0] * len(Silo)
+    """)
+    plant.main.tonnes[0] = 40
+    assert plant.restart("WHEAT", "OATS WHEAT").tonnes == [0, 0, 0]
+    assert "state in doubt" in plant.sim._plc.alarms
+
+
+@either_way
+def test_a_rotated_order_is_not_cut_at_its_end(project, change):
+    plant = project("""
+        class Main(Program):
+            retained = ("order",)
+            def setup(self):
+                self.order = ["P1", "P2", "P3"]
+    """)
+    plant.main.order[:] = "P3", "P1", "P2"
+    assert change(plant, ', "P3"', "").order == ["P1", "P2"]
+    assert "had reordered it" in plant.log
 
 
 def test_a_pump_that_returns_to_its_list_gets_its_saved_state(project):
