@@ -5,7 +5,7 @@ from typing import Any
 
 from softplc._change.generation import Generation
 from softplc._memory.shadow import Cells, swap_cells
-from softplc._memory.tables import Memory
+from softplc._memory.tables import Cell, Memory
 from softplc._retention.edits import Edit
 from softplc._runtime.connection import Connection
 from softplc._runtime.stock import StockBlock
@@ -155,35 +155,43 @@ class Handover:
         before, after = places_in(old), places_in(new)
         named = masks_of(cell for place in after.values() for cell in place.cells)
         pairs: dict[Variable, Variable | None] = {}
+        dropped: list[Cell] = []
         for (path, name), place in before.items():
             to = succession.ignoring_resets((*old.addresses.owners[path], f".{name}"))
             target = (new.path_at(to[:-1]), to[-1][1:]) if to else ("", "")
             if target in after:
                 pairs[path, name] = target
-            elif (path, name) in self._driven and not overlaps(place, named):
+                continue
+            dropped += place.cells
+            if (path, name) in self._driven and not overlaps(place, named):
                 pairs[path, name] = None  # nothing would ever switch it off
         relocation = Relocation(before, after, pairs)
         shown = self._shown_by(self._new) | named
         relocation.left |= {
             at: mask for at, mask in self._shown_by(self._old).items() if at not in shown
         }
-        relocation.afresh = self._values_before if self._is_reversed else self._afresh(relocation)
+        if self._is_reversed:
+            relocation.afresh = self._values_before
+        else:
+            relocation.afresh = self._afresh(relocation, set(pairs.values()), masks_of(dropped))
         return relocation
 
-    def _afresh(self, relocation: Relocation) -> dict[Variable, Any]:
-        """The located variables that must not have what lies at their places."""
+    def _afresh(
+        self, relocation: Relocation, successors: set[Variable | None], dropped: Masks
+    ) -> dict[Variable, Any]:
+        """The located variables that must not have what lies at their places.
+
+        `dropped` are the bits of the old variables that have no successor.
+        """
         new, paired, found = self._new.origin, set(self._versions.paths.values()), {}
         for path in (path for path, places in new.places.items() if places):
             for name, first in first_values_in_memory(new, path).items():
-                place = new.places[path][name]
-                if self._versions.succession.is_reset((*new.addresses.owners[path], f".{name}")):
+                place, address = new.places[path][name], (*new.addresses.owners[path], f".{name}")
+                is_new = (path, name) not in successors and not overlaps(place, relocation.staying)
+                would_inherit = is_new and overlaps(place, dropped)
+                is_given = is_new and path not in paired and first is not ABSENT
+                if would_inherit or is_given or self._versions.succession.is_reset(address):
                     found[path, name] = zero_of(place) if first is ABSENT else first
-                elif (
-                    path not in paired
-                    and first is not ABSENT
-                    and not overlaps(place, relocation.staying)
-                ):
-                    found[path, name] = first
         return found
 
     def _shown_by(self, generation: Generation) -> Masks:

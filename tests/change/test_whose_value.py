@@ -387,3 +387,15 @@ def test_located_variables_that_shift_take_their_values_along(project, change):
     change(plant, *edits, 'pump = at("000001")', 'vent = at("000001")\n    pump = at("000002")')
     for main in plant.main, plant.restart():
         assert (main.vent, main.pump, main.fan, main.level) == (False, True, False, 2.5)
+
+
+@either_way
+def test_a_new_variable_does_not_inherit_from_the_one_that_had_its_place(project, change):
+    plant = project("""
+        class Main(Program):
+            pump = at("000001")
+            retained = ("pump",)
+    """)
+    plant.main.pump = True
+    assert change(plant, "pump", "mixer", move={"Main.pump": "Main.mixer"}).mixer
+    assert not change(plant, "mixer", "drain").drain
