@@ -116,6 +116,8 @@ class OutputPoint(LivePoint):
             if wanted == self._running_data != output.safe:
                 return  # the running value, which the device either has or must not be given now
             self.sender.doubt(output)
+        elif is_stopping and output.wanted is None and wanted and not any(wanted):
+            self.sender.doubt(output)  # nothing reads it back, and all zeros start nothing
         self.sender.give(output, wanted, is_safe, in_place)
         self._owner.subscription.offer(self.sender)
 
@@ -162,6 +164,8 @@ class OutputPoint(LivePoint):
             goes_on = is_owed and output.wanted == output.safe
         else:
             goes_on = is_new and self._owner.peer.contact is not Contact.LOST
+        if goes_on and output.safe is not None and not output.waiting:
+            self.send_again()  # it has been altered, and was being left alone
         if not goes_on:
             self.sender.give(output, None)
             if is_owed and output.safe is None:

@@ -498,3 +498,61 @@ def test_a_command_is_dropped_though_a_slow_unit_gives_few_busy_replies(sim):
     main.start.trigger()
     sim.run(30_000)
     assert (device.memory["400002"], bool(main.start.fault)) == (0, True)
+
+
+class Dosing(Program):
+    amount, go = at("400001"), at("400002")
+
+    def setup(self):
+        self.go = 1
+        PollList().station(1).write("400001", source=Dosing.amount, every=1000)
+        self.dose = PollList(retries=0).station(1).write("400009", source=Dosing.go, every=None)
+
+    def order(self, sim, pump, amount):
+        """Returns the amount that the pump has when the command arrives."""
+        self.amount, pump.memory["400009"] = amount, 0
+        self.dose.trigger()
+        sim.run_until(lambda: pump.memory["400009"])
+        return pump.memory["400001"]
+
+
+def test_a_command_does_not_overtake_a_periodic_write_of_another_list(sim):
+    sim.port(1, device=(pump := ModbusDevice()))
+    main = sim.load(Dosing)
+    sim.run(1500)
+    assert main.order(sim, pump, 20) == 20
+
+
+def test_a_set_point_that_is_corrected_is_tried_before_its_command(sim):
+    sim.port(1, device=(pump := ModbusDevice()))
+    main = sim.load(Dosing)
+    pump.refuse("400001", code=3)
+    main.amount = 9999
+    sim.run(5300)
+    pump.accept_all()
+    assert main.order(sim, pump, 20) == 20
+
+
+def test_a_stop_sends_a_safe_value_that_was_being_left_altered(sim):
+    io, device = running(sim, station_of(run=point("00001", write=True, safe=False)))
+    io.run = False
+    sim.run(2000)
+    device["run"] = True
+    sim.run(3000)
+    device.write_only("00001")
+    sim.run(3000)
+    sim.stop()
+    assert not device["run"]
+
+
+def test_a_stop_sends_a_zero_that_safe_stop_assigns_though_it_was_acknowledged_before(sim):
+    def switch_off(io):
+        io.run = False
+        return io.written
+
+    kind = station_of(run=point("00001", write=True))
+    _, device = running(sim, kind, scan=switch_off, safe_stop=switch_off)
+    sim.run(2000)
+    device["run"] = True
+    sim.stop()
+    assert not device["run"]

@@ -1,7 +1,7 @@
 """A write whose source is a range of the PLC's memory: one output, kept up or triggered.
 
 Nobody sees a program assign to memory, so the source is sampled: after a scan that has changed it,
-at the job's own turn if it only has a period, and when a command of its station is triggered.
+at the job's own turn if it only has a period, and when a command of its unit is triggered.
 
 At a stop, a source that changes counts as a safe value. One that does not is still owed, since
 ``safe_stop()`` may have assigned what it held already. But if the unit once acknowledged that
@@ -34,6 +34,8 @@ class RangeWrite(Write):
         self.output = Output(attempts=peer.attempts, is_command=self.is_one_off)
         self.output.is_refreshed = every is not None
         self.output.changed = self._tell_of_merged_triggers
+        if not self.is_one_off:
+            self.output.sample = self._sample
         self.outputs.append(self.output)
         self._sampled: bytes | None = None
         self._is_stopping = False
@@ -107,9 +109,8 @@ class RangeWrite(Write):
         if self.is_triggered:
             self.is_triggered = False
             # A command must not overtake a set point that is waiting for its period.
-            for other in self.peer.jobs:
-                if isinstance(other, RangeWrite) and not other.is_one_off:
-                    other._sample()
+            for other in self.image.outputs if self.image else ():
+                other.sample()
             self.give(self.output, self.value, self._is_stopping)
         elif not self.is_one_off and (self.on_change or self._is_stopping):
             self._sample()

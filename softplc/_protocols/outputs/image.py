@@ -239,11 +239,12 @@ class Image:
             change.setbacks += 1
             if not change.is_safe or change.setbacks >= change.output.attempts:
                 self.failed([change])
+                change.is_refused = True
 
     def failed(self, changes: Sequence[Change]) -> None:
         for change in changes:
             output = change.output
-            change.has_failed = True
+            change.has_failed, change.is_refused = True, False
             _note_the_try(change)
             self._unanswered.pop(change, None)
             self._meet(output, Event.FAIL)

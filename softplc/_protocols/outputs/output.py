@@ -142,6 +142,7 @@ class Change:
     is_safe: bool  # it is the output's safe value, or a stop has given it
     has_left: bool = False
     has_failed: bool = False
+    is_refused: bool = False  # that is how it failed, and another value may well be taken
     has_superseded: bool = False  # a value of its output, which others' changes had followed
     misses: int = 0
     first_setback_at: int = 0
@@ -150,7 +151,7 @@ class Change:
     def renew(self, scan: int, now: int) -> None:
         self.scan = scan
         self.since, self.misses, self.setbacks = now, 0, 0
-        self.has_left = self.has_failed = False
+        self.has_left = self.has_failed = self.is_refused = False
 
 
 @attrs.define(eq=False, kw_only=True)
@@ -171,6 +172,7 @@ class Output:
     holding: Holding = Holding.UNTRIED
     number: int = attrs.field(factory=lambda: next(_declarations))
     changed: Callable[[], None] = lambda: None  # called when there is news of it
+    sample: Callable[[], None] = lambda: None  # has an owner that only looks now and then look now
 
     # What its owner says
     wanted: bytes | None = None

@@ -103,7 +103,7 @@ class ChangeQueue:
 
     def _may_replace(self, last: Change, is_safe: bool, is_stuck: bool) -> bool:
         """A new value can take this change's place without passing another's."""
-        if last.is_safe != is_safe:
+        if last.is_safe != is_safe or last.is_refused:
             return False
         if last.output.is_command:
             return not last.has_left and last is next(reversed(self._lane_of(last)))
