@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
+NEWEST := tests/language tests/runtime tests/change tests/promises/test_state.py
 
-.PHONY: demo test slow-test oldest-test kernel-test check bench soak clean
+.PHONY: demo test slow-test oldest-test newest-test kernel-test check bench soak clean
 
 demo: $(VENV)/.run
 	$(BIN)/softplc demo --for 20s
@@ -17,6 +18,14 @@ oldest-test:
 	mkdir -p $(VENV)
 	grep -Eo '"[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' >$(VENV)/oldest.txt
 	PIP_CONSTRAINT=$(abspath $(VENV))/oldest.txt $(MAKE) test slow-test VENV=$(VENV)/oldest
+
+# The language, state and replay on Python 3.14, which micromamba takes from conda-forge.
+newest-test: $(VENV)/python3.14
+	$(MAKE) $(VENV)/newest/.test VENV=$(VENV)/newest PYTHON=$</bin/python
+	$(VENV)/newest/bin/pytest -n 2 --dist worksteal -m "not slow" $(NEWEST)
+
+$(VENV)/python3.14: | $(VENV)/.run
+	micromamba create --quiet --yes --prefix $(abspath $@) --channel conda-forge python=3.14
 
 # On Debian, with the packages that .ci/run names. MARKS="not timing" leaves out the slow one.
 kernel-test: $(VENV)/.test .guest/initrd

@@ -90,7 +90,7 @@ class Subscription:
         write.area.array[:], write.failure = values, None
         self._parting.add(write)
         self._send_anew(write)
-        return lambda: write.is_written or (False if write.failure else None)
+        return lambda: write.is_written or (False if write.is_hopeless else None)
 
     def release_held(self) -> None:
         held, parting, self._held, self._parting = self._held, self._parting, {}, set()

@@ -271,7 +271,7 @@ def _make_point_safe(point: OutputPoint, twin: "Station | None") -> Test | None:
     point.force(value)
     point.send_again()
     point._owner.subscription.part_with(sender)
-    return lambda: output.holds(output.wanted) or (False if sender.failure else None)
+    return lambda: output.holds(output.wanted) or (False if sender.is_hopeless else None)
 
 
 def _make_job_safe(

@@ -14,10 +14,11 @@ from typing import Any
 from softplc._analysis.live import resolver_for
 from softplc._analysis.resolver import Resolver
 from softplc._analysis.sources import Function, Survey, assignments_in, names_behind, nodes_in
-from softplc._language.program import Logic
+from softplc._language.program import Logic, Program
 from softplc._language.walk import PLAIN, everything_in, is_data, is_users, names_in
 
 ANY_NAME = "*"
+CALL = "()"  # it stands among the names that are set on a block, if that is called
 
 _NOT_IN_A_SCAN = "setup", "__init__", "safe_stop"
 
@@ -26,7 +27,8 @@ class Usage:
     """`texts` are the files as they were loaded.
 
     `stand_ins` has, by the id of an owner, another that its methods may find in its place: the
-    running block, whose lists a scan may have rearranged.
+    running block, whose lists a scan may have rearranged. A method that only the source `before`
+    names is left out, since its call has been deleted.
     """
 
     def __init__(
@@ -34,7 +36,9 @@ class Usage:
         owners: Iterable[Logic],
         texts: Mapping[str, bytes],
         stand_ins: Mapping[int, Logic] | None = None,
+        before: "Usage | None" = None,
     ) -> None:
+        self._before = before
         self._instances: dict[type, list[Any]] = defaultdict(list)
         self._holders: dict[str, list[Any]] = defaultdict(list)
         self._objects: set[int] = set()  # the ids of the plain ones among those
@@ -91,7 +95,14 @@ class Usage:
 
     def _methods(self) -> Iterator[tuple[Function, list[Any]]]:
         for cls, instances in self._instances.items():
-            yield from ((method, instances) for method in self._survey.classes[cls].methods)
+            for method in self._survey.classes[cls].methods:
+                if not self._has_lost_its_call(method.node.name):
+                    yield method, instances
+
+    def _has_lost_its_call(self, name: str) -> bool:
+        if self._before is None or hasattr(Program, name) or name.startswith("__"):
+            return False
+        return self._before._survey.is_named(name) and not self._survey.is_named(name)
 
     @cached_property
     def _settings(self) -> tuple[dict[int, set[str]], Counter[str]]:
@@ -134,7 +145,7 @@ def _settings_in(node: ast.AST) -> list[tuple[ast.expr, str]]:
         case ast.Call(ast.Name("setattr"), [holder, name, _]):
             return [(holder, str(name.value) if isinstance(name, ast.Constant) else ANY_NAME)]
         case ast.Call(block, _, keywords):
-            return [(block, each.arg or ANY_NAME) for each in keywords]
+            return [(block, CALL), *((block, each.arg or ANY_NAME) for each in keywords)]
         case ast.Attribute(holder, name, ast.Store()):
             return [(holder, name)]
         case ast.Subscript(ast.Attribute(holder, name), ast.Constant(int(position)), ast.Store()):

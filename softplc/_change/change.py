@@ -12,6 +12,7 @@ import logging
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import nullcontext
 
+from softplc._change.fields import ask_about_new_fields
 from softplc._change.forced import follow_forces
 from softplc._change.generation import Generation
 from softplc._change.handover import Handover
@@ -149,6 +150,7 @@ class Change:
             writers = Writers(old, new, plan, memory)
             writers.add_to_the_plan()
             driven = writers.driven_before()
+            plan.questions += ask_about_new_fields(old, new, plan)
         timed = {name for name, _ in old.usage.timed & new.usage.timed}
         handover = Handover(old, new, memory, plan, driven, timed, is_edited)
         if self._plc.forced:

@@ -205,7 +205,13 @@ class Handover:
             snapshot.values[path] = {}
         self._moving = self._relocation()
         self._carrying = Carrying(
-            self._versions, snapshot, memory, self._moving, self._timed, self._is_edited
+            self._versions,
+            snapshot,
+            memory,
+            self._moving,
+            self._timed,
+            self._is_edited,
+            self._is_reversed,
         )
         self.losses = self._carrying.losses.keys()
         if not self._is_reversed:
@@ -233,15 +239,11 @@ class Handover:
         for at, to in self._versions.succession.rules.items():
             block = old.owners.get(old.origin.path_at(at[:-1]))
             heir = new.owners.get(new.origin.path_at(to[:-1])) if to else None
-            if to and block and heir and is_station(block) and is_station(heir):
-                point = block._points.outputs.get(at[-1][1:]) if block._points else None
-                if (
-                    point
-                    and point.has_a_value
-                    and heir._points
-                    and to[-1][1:] in heir._points.outputs
-                ):
-                    yield heir, to[-1][1:], point.settled
+            if not (to and is_station(block) and is_station(heir)):
+                continue
+            point = block._points.outputs.get(at[-1][1:]) if block._points else None
+            if point and point.has_a_value and heir._points and to[-1][1:] in heir._points.outputs:
+                yield heir, to[-1][1:], point.settled
 
     def _see_to_points(self, moved: list[tuple[Any, str, Any]]) -> None:
         for station, name, value in moved:

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from softplc._analysis.resolver import UNKNOWN
-from softplc._analysis.usage import ANY_NAME, Usage
+from softplc._analysis.usage import ANY_NAME, CALL, Usage
 from softplc._change.generation import Generation
 from softplc._language.globals import Globals
 from softplc._language.program import Logic
@@ -41,8 +41,21 @@ class Writers:
         self._pairs = [_Pair(old.owners[a], new.owners[b], a, b) for a, b in plan.paths.items()]
         self._before = old.usage
         stand_ins = {id(each.heir): each.block for each in self._pairs}
-        self._after = Usage(new.owners.values(), new.sources, stand_ins)
-        self._rarer = self._before.places - self._after.places
+        running = dict(new.owners)
+        while True:  # a block that is no longer called sets nothing, and calls no other
+            self._after = Usage(running.values(), new.sources, stand_ins, self._before)
+            self._rarer = self._before.places - self._after.places
+            idle = [each.to for each in self._pairs if each.to in running and self._is_idle(each)]
+            if not idle:
+                break
+            running = {path: each for path, each in running.items() if path not in idle}
+
+    def _is_idle(self, pair: _Pair) -> bool:
+        """Of a user's block."""
+        if pair.to in self._new.origin.stock or CALL not in self._rarer:
+            return False
+        still = self._after.names_set_on(pair.block) | self._after.names_set_on(pair.heir)
+        return CALL in self._before.names_set_on(pair.block) - still
 
     def add_to_the_plan(self) -> None:
         if not self._after.is_readable:
@@ -55,6 +68,7 @@ class Writers:
             else:
                 self._see_to_pins(pair)
         self._see_to_located_variables()
+        self._see_to_points_by_address()
 
     def driven_before(self) -> set[Variable]:
         """The located variables that the old scans set."""
@@ -121,6 +135,24 @@ class Writers:
                     Entry("left", text_of(self._address(pair.to, name)), detail, True)
                 )
 
+    def _see_to_points_by_address(self) -> None:
+        """Another point may now have the address of one that was on, as after a rename."""
+        were_on = {
+            _place_of(station, point): (station, point)
+            for station, point in _outputs_in(self._old)
+            if point.is_on and _may_set(self._before, point.name, station)
+        }
+        predecessors = {id(each.heir): each.block for each in self._pairs}
+        paths = {id(owner): path for path, owner in self._new.owners.items()}
+        for station, heir in _outputs_in(self._new) if were_on else ():
+            former, point = were_on.get(_place_of(station, heir), (None, None))
+            predecessor = predecessors.get(id(station))
+            if point is None or (former is predecessor and point.name == heir.name):
+                continue
+            is_set = _may_set(self._after, heir.name, station, predecessor, UNKNOWN)
+            if not (is_set or heir.point.safe is None or heir.has_a_value):
+                self._ask(self._address(paths[id(station)], heir.name), point.settled, "safe")
+
     def _see_to_shared_variables(self, pair: _Pair) -> None:
         for name, _ in self._lost(pair):
             is_plain = type(getattr(pair.block, name, ABSENT)) in PLAIN
@@ -171,3 +203,19 @@ class Writers:
             ]
             text = f"it is {value!r:.40}, and the new source seems not to set it"
             self._plan.questions.append(Question(name, text, choices))
+
+
+def _outputs_in(generation: Generation) -> Iterator[tuple[Any, Any]]:
+    """Each with its station."""
+    for station in generation.owners.values():
+        if is_station(station) and station._points:
+            yield from ((station, point) for point in station._points.outputs.values())
+
+
+def _place_of(station: Any, point: Any) -> object:
+    return station.port, station.unit, point.point.first, point.codec.mask
+
+
+def _may_set(usage: Usage, name: str, *owners: object) -> bool:
+    names = {name, name.partition("[")[0], ANY_NAME}
+    return any(names & usage.names_set_on(each) for each in owners)

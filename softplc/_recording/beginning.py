@@ -1,9 +1,12 @@
 """The beginning of a replay: the recorded programs, as the old ones of a plan."""
 
+import logging
 from typing import Any
 
 from softplc._analysis.usage import Usage
+from softplc._memory.spelling import parse_place, spell_place
 from softplc._recording.file import Recording
+from softplc._recording.player import SOURCE
 from softplc._runtime.plc import Plc
 from softplc._state.addresses import Addresses
 from softplc._state.origin import Origin, Snapshot
@@ -43,7 +46,19 @@ def restore(recording: Recording, plc: Plc, answers: Answers) -> Versions:
     Carrying(
         versions, snapshot, plc.memory, timed={name for name, _ in usage.timed}, is_edited=False
     )
+    _warn_of_moved_variables(versions, plc)
     return versions
+
+
+def _warn_of_moved_variables(versions: Versions, plc: Plc) -> None:
+    """A recording has memory by its addresses."""
+    for path, places in versions.old.places.items():
+        for name, was in places.items():
+            to, new_name = versions.target_of(path, name) or ("", "")
+            place = versions.new.places.get(to, {}).get(new_name)
+            if place and spell_place(place) != spell_place(was):
+                text = f"{path}.{name} has moved, but what was recorded stays at {was.reference}"
+                plc.log.record(logging.WARNING, SOURCE, text)
 
 
 def _origin_in(heading: dict[str, Any], constants: dict[str, Any], now: Origin) -> Origin:
@@ -57,6 +72,8 @@ def _origin_in(heading: dict[str, Any], constants: dict[str, Any], now: Origin) 
     stock, numbering = ({now.kinds[path] for path in each} for each in (now.stock, now.by_position))
     origin.stock = {path for path, kind in origin.kinds.items() if kind in stock}
     origin.by_position = {path for path, kind in origin.kinds.items() if kind in numbering}
+    for path, places in heading.get("places", {}).items():
+        origin.places[path] = {name: parse_place(text) for name, text in places.items()}
     if "addresses" in heading:
         origin.addresses = Addresses()
         origin.addresses.owners, origin.addresses.aliases = (

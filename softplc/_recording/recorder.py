@@ -10,6 +10,7 @@ from typing import Any
 from softplc._clock import MS
 from softplc._language.walk import PLAIN
 from softplc._memory.shadow import Cells, Shadow, noting
+from softplc._memory.spelling import spell_place
 from softplc._memory.tables import Cell
 from softplc._recording.entries import Facts
 from softplc._recording.watcher import Watcher, brief
@@ -224,6 +225,11 @@ class Recorder:
             "aliases": [
                 each for each in plc.origin.addresses.aliases.items() if each[0][0] != CONSTANTS
             ],
+            "places": {
+                path: {name: spell_place(place) for name, place in places.items()}
+                for path, places in plc.origin.places.items()
+                if places
+            },
             "declared": declarations_in(self._owners),
             "first_values": plc.origin.values,
             "first_cells": [

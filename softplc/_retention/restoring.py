@@ -202,6 +202,7 @@ class Restorer:
         in_doubt = _in_doubt(saved, plan)
         self._give(saved, plan, saved.rows.keys() - in_doubt)
         self._give_what_had_left(saved, plan)
+        self._give_what_lay_in_a_range(saved, plan)
         self._tell(saved, plan, in_doubt)
         self._once |= self._vacated(
             saved.rows, saved.outline, plan.succession, self._saved, in_doubt
@@ -267,6 +268,17 @@ class Restorer:
                     target, address, self._saved[key], self._saved.get(MODEL + key), same
                 )
                 self._once[key] = b""
+
+    def _give_what_lay_in_a_range(self, saved: Saved, plan: Plan) -> None:
+        """To a located variable that is now retained by its name."""
+        for at, text in saved.places.items():
+            target = self._targets.get(plan.succession.of(at) or ())
+            if target and not any(
+                row.address == at and row.is_current for row in saved.rows.values()
+            ):
+                value = parse_place(text).read(self.ranges.saved_memory())
+                model = json.dumps(model_of(value)).encode()
+                self._give_one(target, at, encode_as(target.path, value), model, plan.succession)
 
     def _give_one(
         self, target: Kept, at: Address, row: bytes, model: bytes | None, succession: Succession

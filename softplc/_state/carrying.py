@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from softplc._language.program import Logic
-from softplc._language.walk import PLAIN, is_data, names_in
+from softplc._language.walk import PLAIN, is_data, is_users, names_in
 from softplc._memory.tables import Memory
 from softplc._state import frozen as f
 from softplc._state.addresses import CONSTANTS, Address, text_of
@@ -103,6 +103,7 @@ class Carrier:
         self._done: dict[int, Any] = {}  # by their numbers
         self._filled: dict[int, Any] = {}  # by their ids; none may stand for two
         self.notes = Notes()
+        self.is_an_undo = False  # `now` is then what the old programs had when they were replaced
 
     def variable(self, slot: Slot) -> Any:
         """Raises Lost if `now` must stand. Afterwards, `notes` are those of this variable."""
@@ -124,8 +125,9 @@ class Carrier:
 
     def _carry(self, slot: Slot) -> Any:
         held = slot.held
-        if self._old and type(slot.first) in PLAIN:  # a rehearsal may have replaced `now`
-            slot = slot._replace(now=slot.first)
+        is_simple = type(slot.first) in PLAIN or f.tag_of(slot.first) == "enum"
+        if self._old and is_simple and not self.is_an_undo:  # a rehearsal may have replaced `now`
+            slot = slot._replace(now=self._thaw(Slot(slot.at, slot.first, slot.now)))
         if self._is_pointed_elsewhere(slot):
             return self._let_the_edit_stand(slot)
         number = held[1] if type(held) is tuple else None
@@ -166,7 +168,8 @@ class Carrier:
         if f.tag_of(held) == "array" and f.is_sequence(first):
             items = tuple(array_of(held[2], *held[3]).tolist())
             return self._sequence(slot._replace(held=("list", None, None, items)))
-        return convert(self._thaw(Slot(slot.at, held)), slot.now)
+        alike = slot.now if f.tag_of(held) == "enum" else ABSENT  # its class may be renamed
+        return convert(self._thaw(Slot(slot.at, held, alike)), slot.now)
 
     def _takes_edits(self, slot: Slot) -> bool:
         return self._old is not None and not self._succession.is_kept(self._succession.of(slot.at))
@@ -379,7 +382,9 @@ class Carrier:
         is_edited = slot.first is not ABSENT and f.tag_of(slot.first) == tag
         is_renamed = is_edited and f.kind_of(slot.was) == f.kind_of(slot.held)
         cls = type(slot.now) if is_renamed else class_named(module, name, slot.now)
-        if cls is None and self._original(number) is not ABSENT:
+        # One of a class that is gone would no longer equal the members of the renamed class.
+        may_be_gone = is_users(module) and "<locals>" not in name
+        if cls is None and self._original(number) is not ABSENT and not may_be_gone:
             cls = type(self._original(number))
         if cls is None and tag == "enum" and isinstance(slot.now, Enum):
             cls = type(slot.now)

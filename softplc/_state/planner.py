@@ -408,7 +408,8 @@ class _Planner:
         if old[len(was_in) :] != new[len(is_in) :] or not is_within(old, was_in):
             self._tell("kept", new, self._new, f"it takes over from {text_of(old)}")
         elif was != now and len(new) > 1 and not self._succession.is_kept(new):
-            detail = f"it was a {was}, and is now a {now}; it keeps only what that class retains"
+            kept = "what that class retains, and the blocks within it"
+            detail = f"it was a {was}, and is now a {now}; it keeps only {kept}"
             self._tell("reset", new, self._new, detail, is_loss=True)
 
     def _tell(

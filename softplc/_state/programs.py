@@ -1,7 +1,7 @@
 """Rule 1: which program is which. The name of its class is not enough to tell."""
 
-from collections import Counter
 from collections.abc import Mapping
+from operator import attrgetter
 from typing import NamedTuple
 
 
@@ -12,16 +12,28 @@ class Identity(NamedTuple):
     copy: int = 0  # counts the same class in the same task
 
 
+# What must be the same, and whether that must tell it even from those that are already paired.
+_WAYS = (
+    (attrgetter("name", "file", "task", "copy"), False),
+    (attrgetter("name", "file"), False),
+    (attrgetter("name", "task"), True),
+    (attrgetter("name"), True),
+)
+
+
 def pair_programs(old: Mapping[str, Identity], new: Mapping[str, Identity]) -> dict[str, str]:
     """From old keys to new. One that has moved is the same, if no other can be meant."""
     pairs: dict[str, str] = {}
-    names = Counter(each.name for each in (*old.values(), *new.values()))
-    for fields in 4, 2, 1:  # all of it; the class and the file; the class alone
-        free = {key: each[:fields] for key, each in old.items() if key not in pairs}
-        waiting = {key: each[:fields] for key, each in new.items() if key not in pairs.values()}
-        for key, identity in waiting.items():
-            alike = [other for other in free if free[other] == identity]
-            is_alone = list(waiting.values()).count(identity) == 1
-            if len(alike) == 1 and is_alone and (fields > 1 or names[new[key].name] == 2):
+    for part_of, is_among_all in _WAYS:
+        free = {key: part_of(each) for key, each in old.items() if is_among_all or key not in pairs}
+        waiting = {
+            key: part_of(each)
+            for key, each in new.items()
+            if is_among_all or key not in pairs.values()
+        }
+        for key, part in waiting.items():
+            alike = [other for other in free if free[other] == part]
+            is_alone = len(alike) == 1 and list(waiting.values()).count(part) == 1
+            if is_alone and alike[0] not in pairs and key not in pairs.values():
                 pairs[alike[0]] = key
     return pairs

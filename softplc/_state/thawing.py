@@ -51,6 +51,8 @@ def class_named(module: str, path: str, now: object) -> type | None:
         if given := [type(part) for part in (each, *keys) if type(part).__name__ == name]:
             return given[0]
     alike = [cls for cls in _descendants(Enum, tuple) if cls.__qualname__ == path]
+    if "<locals>" not in path:  # those of a module that has been replaced may still be about
+        alike = [cls for cls in alike if named(cls.__module__, path) is cls]
     here = [cls for cls in alike if cls.__module__ == module]
     if here:
         return here[-1]  # the latest, if it is defined in a function that has run again

@@ -90,6 +90,7 @@ class Carrying:
         relocation: Relocation | None = None,
         timed: Collection[str] = (),
         is_edited: bool = True,
+        is_an_undo: bool = False,
     ) -> None:
         self.entries: list[Entry] = []
         self.losses: dict[str, Entry] = {}  # of whole blocks, by their paths
@@ -98,6 +99,7 @@ class Carrying:
         old, new, succession, paths, owners = versions
         blocks = {path: owners[to] for path, to in paths.items()}
         self.carrier = Carrier(memory, blocks, snapshot, old, new, succession, paths)
+        self.carrier.is_an_undo = is_an_undo
         self._given: set[Variable] = set()
         self._before = {path: self._first_values(old, path) for path in snapshot.values}
         self._after = {path: self._first_values(new, path) for path in owners}
@@ -149,6 +151,8 @@ class Carrying:
             )
             self.entries.append(Entry("reset", self._name_of(target), detail, is_loss=True))
             return
+        elif self.carrier.is_an_undo and first is ABSENT is not was:
+            return  # the edit gave it a first value, so it gets back what it had before
         elif self._relocation:
             slot = Slot(at, held, self._relocation.first_of(target, first), was, first)
         else:

@@ -237,6 +237,8 @@ class Sim(View):
         `move`, `reset` and `keep` are the options of ``softplc run`` with those names.
         """
         answers = Answers.given(move, reset, keep)
+        if self._file and not needs_a_restart(self._config, config := config_of(self._file)):
+            self._config = attrs.evolve(self._config, tasks=config.tasks)  # for their programs
         before, again, old_tasks = self._plc, self._assembly.wanted, self._tasks
         before.close()
         for table in before.memory._arrays:

@@ -346,3 +346,9 @@ def test_a_line_past_the_limit_is_refused_unread(replay, tmp_path):
 def test_a_recording_of_format_2_opens(replay):
     status, output = replay(FLOW, FIXTURE.with_name("recording-2.rec"))
     assert (status, "with the same fault" in output) == (0, True)
+
+
+def test_a_located_variable_that_has_moved_gets_a_warning(project):
+    plant = project('class Main(Program):\n    level = at("400001")\n')
+    played = replayed(plant, '"400001")', '"400005")')
+    assert "Main.level has moved, but what was recorded stays at 400001" in str(played.events)

@@ -233,3 +233,89 @@ def test_a_dotted_name_retains_one_variable_of_a_block(project):
     plant.main.loop.kp, plant.main.loop.setpoint = 2.5, 7.0
     loop = plant.restart().loop
     assert (loop.kp, loop.setpoint) == (2.5, 0)
+
+
+# Outputs that lose their writers in other ways
+
+
+@pytest.mark.parametrize(
+    ("edit", "name"),
+    [
+        (("self.pump(hand=True)", "pass"), r"pump\.drive"),
+        (("self.ventilate()", "pass"), "fan"),
+        (("self.fan.speed = 25", "pass", "self.fan", "self.blower"), "blower"),
+        (("Drive(unit=2), Drive(unit=3)", "Drive(unit=3), Drive(unit=2)"), "spare"),
+    ],
+)
+def test_an_output_that_nothing_reaches_any_more_is_a_question(project, edit, name):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.pump, self.fan, self.spare = Pump(unit=1), Drive(unit=2), Drive(unit=3)
+            def scan(self):
+                self.pump(hand=True)
+                self.ventilate()
+            def ventilate(self):
+                self.fan.speed = 25
+    """)
+    with pytest.raises(Exception, match=rf"--reset Main\.{name}\.speed$") as refusal:
+        plant.reload(*edit)
+    plant.reload(reset=[str(refusal.value).split()[-1]])
+    assert plant.running_units == {r"pump\.drive": {2}, "spare": {1, 3}}.get(name, {1})
+
+
+def test_a_removed_output_waits_for_a_device_that_is_busy(project):
+    plant = project(TWO_DRIVES)
+    plant.sim.run(500)
+    plant.edit("self.spare.speed = 25", "", "Drive(unit=2)", "None")
+    plant.drives[2].be_busy(300)
+    plant.sim.reload()
+    assert plant.running_units == {1}
+
+
+def test_an_object_from_a_scan_that_lacks_a_new_field_is_a_question(project):
+    plant = project("""
+        class Lot:
+            def __init__(self):
+                self.kg = 0
+        class Main(Program):
+            def setup(self):
+                self.lots = []
+            def scan(self):
+                if self.first_scan:
+                    self.lots.append(Lot())
+    """)
+    with pytest.raises(Exception, match=r"Main\.lots: .* lacks water"):
+        plant.reload("self.kg = 0", "self.kg = self.water = 0")
+    assert len(plant.reload("class Lot:", "class Lot:\n    water = 0").lots) == 1
+
+
+def test_a_member_of_an_enum_that_is_renamed_is_carried_or_reported(project):
+    plant = project("""
+        import enum
+        Mode = enum.Enum("Mode", "OFF HAND")
+        class Main(Program):
+            def setup(self):
+                self.mode, self.last = Mode.OFF, None
+    """)
+    plant.main.mode = plant.main.last = type(plant.main.mode).HAND
+    main = plant.reload("Mode", "Choice")
+    assert (str(main.mode), main.last) == ("Choice.HAND", None)
+    assert ("Main.mode" in plant.log, "reset: Main.last" in plant.log) == (False, True)
+
+
+@pytest.mark.parametrize("first", ["self.word = 1", "pass"])
+def test_an_undo_brings_back_what_an_operator_had_set(project, first):
+    plant = project(f"""
+        class Main(Program):
+            word = at("400001")
+            def setup(self):
+                self.limit, self.scans = 70, 0
+                {first}
+            def scan(self):
+                self.scans += 0
+    """)
+    plant.main.limit, plant.main.word = 73, 9
+    fault = "self.scans += 1; assert self.scans < 3"
+    main = plant.reload("70", "71", first, "self.word = 2", "self.scans += 0", fault)
+    assert (main.limit, main.word, main.scans) == (73, 9, 2)

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from softplc import Program
+from softplc._state.programs import Identity, pair_programs
 from softplc.blocks import CTU, TON
 from softplc.testing import Sim
 from support.project import Project
@@ -399,3 +400,37 @@ def test_a_new_variable_does_not_inherit_from_the_one_that_had_its_place(project
     plant.main.pump = True
     assert change(plant, "pump", "mixer", move={"Main.pump": "Main.mixer"}).mixer
     assert not change(plant, "mixer", "drain").drain
+
+
+def test_a_variable_that_was_retained_in_a_range_can_be_retained_by_name(project):
+    plant = project("""
+        class Main(Program):
+            limit = at("400003")
+            retained = ("400001-400010",)
+    """)
+    plant.main.limit = 33
+    assert plant.restart('"400001-400010"', '"limit"').limit == 33
+
+
+def test_a_variable_within_a_block_can_be_moved(project):
+    plant = project(PUMPS)
+    plant.main.pumps[0].hand = True
+    plant.reload("hand", "manual", move={"Main.pumps[0].hand": "Main.pumps[0].manual"})
+    assert plant.running_units == {1}
+
+
+def test_a_namesake_whose_file_is_renamed_is_known_by_its_task():
+    east, west = Identity("Line", "east.py", "fast"), Identity("Line", "west.py", "slow")
+    renamed = {"a": east._replace(file="north.py"), "b": west}
+    assert pair_programs({"A": east, "B": west}, renamed) == {"A": "a", "B": "b"}
+    in_one_task = {key: each._replace(task="fast") for key, each in renamed.items()}
+    assert pair_programs({"A": east, "B": west._replace(task="fast")}, in_one_task) == {"B": "b"}
+
+
+def test_a_power_cycle_takes_the_programs_that_the_configuration_has_now(project):
+    plant = project(PUMPS)
+    plant.main.pumps[1].hand = True
+    plant.file = plant.file.rename(plant.file.with_name("pumps.py"))
+    plant.config.write_text(plant.config.read_text().replace("main.py", "pumps.py"))
+    plant.restart()
+    assert plant.running_units == {2}

@@ -6,6 +6,7 @@ import pytest
 
 from softplc._state import planner
 from softplc._state.carrying import Carrier
+from softplc._state.frozen import ABSENT
 from softplc._state.located import Relocation
 from support.state_model import Broken, hold_to_promise_6
 
@@ -20,7 +21,7 @@ def test_state_stays_with_its_machine(seed, tmp_path):
 SAFEGUARDS = {
     "marks are followed": (planner, "find_moves", lambda old, new: None),
     "followers are asked about": (planner._Planner, "ask_about_followers", lambda self: None),
-    "constants are not filled": (Carrier, "_is_untouchable", lambda self, value: False),
+    "a constant is named, not copied": (Carrier, "_constant_for", lambda self, slot: ABSENT),
     "located variables go by name": (Relocation, "changes", lambda *_: {}),
 }
 

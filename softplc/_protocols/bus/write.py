@@ -92,6 +92,11 @@ class Write(Transfer):
         """An output that its period would send again, since no change of it is waiting."""
         return any(o.is_refreshed and o.wanted is not None and not o.waiting for o in self.outputs)
 
+    @property
+    def is_hopeless(self) -> bool:
+        """It has failed, and not only because its unit is busy."""
+        return self.failure is not None and not requests.is_busy(self.failure)
+
     def left_out(self) -> str:
         """After a stop: why it was not sent, although its unit may hold something else."""
         return ""
