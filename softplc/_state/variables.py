@@ -1,8 +1,7 @@
 """Carrying out a plan for every variable, in a reload or a replay, and saying what came of each."""
 
 from collections.abc import Callable, Collection, Mapping
-from functools import cached_property
-from inspect import getattr_static
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 from softplc._language.program import Logic
@@ -103,8 +102,12 @@ class Carrying:
         self._given: set[Variable] = set()
         self._before = {path: self._first_values(old, path) for path in snapshot.values}
         self._after = {path: self._first_values(new, path) for path in owners}
+        # The owners of the variables that have rules of their own, in either version.
+        self._ruled = {at[:-1] for rule in succession.rules.items() for at in rule if at}
+        self._special_names_of: Callable[[Any], set[str]] = cache(_special_names_of)
         later = []
         for path, values in snapshot.values.items():
+            values = self._carry_the_plain(path, values)
             places = old.places[path] if relocation else {}
             values = values | {name: place.read(memory) for name, place in places.items()}
             for name, held in values.items():
@@ -124,6 +127,28 @@ class Carrying:
             return values | first_values_in_memory(origin, path)
         return values
 
+    def _carry_the_plain(self, path: str, values: dict[str, Frozen]) -> dict[str, Frozen]:
+        """A quick way for plain values with no edit, since a scan waits. Returns the rest."""
+        old, new, succession, paths, owners = self._versions
+        to = paths.get(path)
+        if to is None or succession.reset or old.kinds[path] != new.kinds[to]:
+            return values
+        owner, address = owners[to], new.addresses.owners[to]
+        if address in self._ruled or old.addresses.owners[path] in self._ruled:
+            return values
+        before, after, rest = self._before[path], new.values[to], {}
+        special = self._special_names_of(owner.__class__)
+        for name, held in values.items():
+            first = after.get(name, ABSENT)
+            is_plain = type(held) in PLAIN and type(first) in PLAIN and name not in special
+            if is_plain and f.is_same(before.get(name, ABSENT), first):
+                put(owner, name, held)
+                self._given.add((to, name))
+                self._tell(Entry("kept", f"{text_of(address)}.{name}"), (to, name))
+            else:
+                rest[name] = held
+        return rest
+
     def _carry(self, path: str, name: str, held: Frozen) -> None:
         old, new, _, paths, owners = self._versions
         at, target = (*old.addresses.owners[path], f".{name}"), self._versions.target_of(path, name)
@@ -139,7 +164,7 @@ class Carrying:
         if _is_a_point(owner, name):
             self._tell(Entry("kept", self._name_of(target)), target)
             return
-        if self._is_to_be_worked_out_again(owner, name):
+        if self._is_edited and name in self._special_names_of(owner.__class__):
             self._tell(Entry("reset", self._name_of(target), "it is worked out again"), target)
             return
         place = new.places[to].get(name)
@@ -211,11 +236,6 @@ class Carrying:
         to = succession.ignoring_resets((*address, f".{name}"))
         is_another_class = len(address) > 1 and old.kinds[path] != new.kinds[paths[path]]
         return is_another_class or (to is not None and succession.is_reset(to))
-
-    def _is_to_be_worked_out_again(self, owner: Logic, name: str) -> bool:
-        if not (self._is_edited and hasattr(type(owner), name)):
-            return False
-        return isinstance(getattr_static(type(owner), name), cached_property)
 
     def _finish(self, to: str) -> None:
         new, succession = self._versions.new, self._versions.succession
@@ -289,6 +309,13 @@ class Carrying:
         if getattr(self._versions.owners[target[0]], "_plc_is_busy", bool)():
             detail += "; the block is active, and takes that up in its next operation"
         return "set", detail
+
+
+def _special_names_of(cls: Any) -> set[str]:
+    """Its points and cached properties."""
+    members = (each for base in cls.__mro__ for each in vars(base).items())
+    cached = {name for name, member in members if isinstance(member, cached_property)}
+    return cached.union(getattr(cls, "_declared", ()) if hasattr(cls, "_plc_wiring") else ())
 
 
 def _is_a_point(owner: Logic, name: str) -> bool:

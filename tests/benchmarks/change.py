@@ -4,10 +4,11 @@ import json
 import math
 import time
 from contextlib import closing
+from functools import partial
 
 from benchmarks.rows import in_turn, row, seconds_of
 from softplc.programs.booster_station import BoosterStation
-from softplc.testing import Replay
+from softplc.testing import Replay, Sim
 from support.booster import booster
 from support.processes import wait_for
 from support.ptys import Cable
@@ -81,7 +82,18 @@ def replay_speed(file):
     return played[0].scans / 10 / took
 
 
+def scans_of_many(processes, is_on_trial):
+    """Microseconds for each."""
+    sim = Sim.from_config(processes.write(MANY.format(1000)))
+    sim.scan(20)
+    if is_on_trial:
+        sim.reload(trial=3_600_000)
+    return seconds_of(lambda: sim.scan(200)) * 1e6 / 200
+
+
 def measure(processes):
+    on, off = in_turn(9, *(partial(scans_of_many, processes, each) for each in (True, False)))
+    yield row("Scan of 200 blocks on trial", on, "not on trial", off, "µs", at_most=5)
     dropped = dropped_scans(processes)
     work = f"Scans of a 20 ms task that {RELOADS} reloads of 200 blocks drop"
     yield work, str(dropped), "", "", "none", "NO" if dropped else "yes"

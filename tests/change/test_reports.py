@@ -293,13 +293,13 @@ def test_an_object_from_a_scan_that_lacks_a_new_field_is_a_question(project):
 def test_a_member_of_an_enum_that_is_renamed_is_carried_or_reported(project):
     plant = project("""
         import enum
-        Mode = enum.Enum("Mode", "OFF HAND")
+        Switch = enum.Enum("Switch", "OFF HAND")
         class Main(Program):
             def setup(self):
-                self.mode, self.last = Mode.OFF, None
+                self.mode, self.last = Switch.OFF, None
     """)
     plant.main.mode = plant.main.last = type(plant.main.mode).HAND
-    main = plant.reload("Mode", "Choice")
+    main = plant.reload("Switch", "Choice")
     assert (str(main.mode), main.last) == ("Choice.HAND", None)
     assert ("Main.mode" in plant.log, "reset: Main.last" in plant.log) == (False, True)
 
