@@ -77,7 +77,7 @@ class Handover:
         moved = [] if self._is_afresh else list(self._moved_points())
         served = {each: each.blocks for each in self._kept}
         for connection, blocks in self._kept.items():
-            connection.serve(blocks, self._carrying.carrier.counterpart)
+            connection.serve(blocks, self._carrying.carrier.successors.counterpart)
         new.connections[:] = [*self._kept, *self.beginning]
         new.install()
         pairs = self._versions.paths.items()

@@ -31,6 +31,7 @@ from softplc._retention.listed import unlisted_blocks
 from softplc._retention.restoring import SOURCE, Restorer
 from softplc._retention.rows import Snapshot
 from softplc._retention.spent import Spent
+from softplc._retention.starting import restore
 from softplc._runtime import faults
 from softplc._runtime.plc import Plc
 from softplc._runtime.roles import give_role
@@ -302,7 +303,7 @@ class Assembly:
         restorer.describe(plc.origin)
         indices = cache(lambda: Usage(owners.values(), plc.sources).indices)
         try:
-            warm |= restorer.restore(plc.origin, prefixes, answers, indices, is_all)
+            warm |= restore(restorer, plc.origin, prefixes, answers, indices, is_all)
         except BadAnswer as error:
             raise ConfigError(str(error)) from None
         self._is_warm |= not warm.isdisjoint(shared)

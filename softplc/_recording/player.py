@@ -10,9 +10,10 @@ from softplc._memory.shadow import apply
 from softplc._recording.entries import Call, Scan
 from softplc._runtime.plc import Plc
 from softplc._runtime.tape import Method, key_of, since
-from softplc._state.carrying import Carrier, Slot
+from softplc._state.carrying import Carrier
 from softplc._state.freezing import Freezer
 from softplc._state.frozen import ABSENT, Frozen, is_same
+from softplc._state.slots import Slot
 
 SOURCE = "replay"
 

@@ -1,53 +1,35 @@
-"""A start: giving the variables that programs retain their saved values, by a plan.
+"""What the programs retain, under which keys, and the rows that describe it.
 
-The old programs of that plan are the rows of the file (see `saved`). A start cannot refuse, so what
-the plan leaves in question starts afresh, and its rows are set aside. A later start that is given
-answers for them takes them up again.
+`starting` gives these variables their saved values, and `keeper` saves them.
 """
 
 import json
-import logging
-from collections.abc import Callable, Collection, Mapping
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from softplc._events import EventLog
 from softplc._language.program import Logic
-from softplc._language.walk import CONTAINERS
 from softplc._memory.references import parse_range
-from softplc._memory.shadow import put_cells
-from softplc._memory.spelling import parse_place, spell_place
+from softplc._memory.spelling import spell_place
 from softplc._memory.tables import Memory
 from softplc._protocols.modbus.slave import Ranges
 from softplc._retention import saved as file
 from softplc._retention.identity import PROGRAMS, Identities
 from softplc._retention.listed import Listing, is_a_name
 from softplc._retention.rows import RangeRows, Snapshot, VariableRows, encode_as
-from softplc._retention.saved import LAST_START, LEFT, MODEL, OUTLINE, Row, Saved
+from softplc._retention.saved import LAST_START, LEFT, MODEL, OUTLINE, Row
 from softplc._retention.spent import ANSWERS, Spent
-from softplc._retention.values import from_format_1, frozen_model, frozen_of, model_of
-from softplc._state import origin as state
+from softplc._retention.values import model_of
 from softplc._state.addresses import (
     CONSTANTS,
     Address,
     may_have_a_position,
-    overlap,
-    parse,
-    text_of,
 )
-from softplc._state.carrying import Carrier, Slot
-from softplc._state.checkpoint import fill
-from softplc._state.located import Relocation, fitted_to
 from softplc._state.origin import Origin
 from softplc._state.outline import Outline, outline_of
-from softplc._state.plan import Answers, BadAnswer, Entry, Plan, Succession, ask
-from softplc._state.planner import make_plan
-from softplc._state.thawing import Lost
-from softplc._state.variables import summary
+from softplc._state.plan import Entry, Succession
 
 SOURCE = "retain"
-
-Indices = Callable[[], set[tuple[str, str]]]
 
 
 class Kept(NamedTuple):
@@ -69,14 +51,14 @@ class Restorer:
         self.doubt = ""  # what a person has yet to settle
         self.set_aside: set[Address] = set()  # the addresses that this is about
         self.spent = Spent(saved.get(ANSWERS))
-        self._memory, self._log = memory, log
-        self._saved = {key: data for key, data in saved.items() if data}
-        self._prefixes: dict[str, str] = {}  # by the name of each program that retains anything
-        self._firsts: dict[str, int] = {}  # by their keys, the checksums of the first values
-        self._outline = Outline({}, {}, {})
-        self._about: Snapshot = {}  # the rows that describe the values
-        self._once: Snapshot = {}  # the rows that this start moves or empties
-        self._used: set[str] = set()  # the keys of the saved values that have found a variable
+        self.memory, self.log = memory, log
+        self.saved = {key: data for key, data in saved.items() if data}
+        self.prefixes: dict[str, str] = {}  # by the name of each program that retains anything
+        self.firsts: dict[str, int] = {}  # by their keys, the checksums of the first values
+        self.outline = Outline({}, {}, {})
+        self.about: Snapshot = {}  # the rows that describe the values
+        self.once: Snapshot = {}  # the rows that this start moves or empties
+        self.used: set[str] = set()  # the keys of the saved values that have found a variable
 
     # What is retained
 
@@ -85,7 +67,7 @@ class Restorer:
         names = () if isinstance(cls.retained, str) else cls.retained
         stems = {
             key.partition(".")[2].partition(".")[0].partition("[")[0]
-            for key in self._saved
+            for key in self.saved
             if key.startswith(f"{prefix}.")
         }
         return any(
@@ -107,17 +89,17 @@ class Restorer:
 
     def keep(self, root: Logic, path: str, prefix: str, homes: Mapping[int, Address]) -> bool:
         """Returns whether one of its ranges was saved. `homes` are of the owners, by their ids."""
-        listing, self._prefixes[path] = Listing(root, path), prefix
+        listing, self.prefixes[path] = Listing(root, path), prefix
         for text in listing.warnings:
-            self._log.warning(SOURCE, text)
-        for old, new in listing.enum_keys.items() if PROGRAMS not in self._saved else ():
-            for key in [each for each in self._saved if each.startswith(prefix + old)]:
-                self._saved[prefix + new + key.removeprefix(prefix + old)] = self._saved.pop(key)
+            self.log.warning(SOURCE, text)
+        for old, new in listing.enum_keys.items() if PROGRAMS not in self.saved else ():
+            for key in [each for each in self.saved if each.startswith(prefix + old)]:
+                self.saved[prefix + new + key.removeprefix(prefix + old)] = self.saved.pop(key)
         for owner, name, route in listing.variables:
             key, first = prefix + route, getattr(owner, name)
             if key not in self.kept:
-                self._firsts[key] = file.checksum(encode_as(path + route, first))
-                self._about[MODEL + key] = json.dumps(model_of(first)).encode()
+                self.firsts[key] = file.checksum(encode_as(path + route, first))
+                self.about[MODEL + key] = json.dumps(model_of(first)).encode()
                 self.kept[key] = Kept(
                     owner, name, path + route, key, (*homes[id(owner)], f".{name}")
                 )
@@ -129,14 +111,14 @@ class Restorer:
         places = self._places_in_ranges(origin)
         if not (self.kept or places):
             return
-        outline = self._outline = outline_of(origin)
-        rows: dict[str, dict[str, Row]] = {root: {} for root in self._prefixes}
+        outline = self.outline = outline_of(origin)
+        rows: dict[str, dict[str, Row]] = {root: {} for root in self.prefixes}
         for key, each in self.kept.items():
-            rows[each.path.partition(".")[0]][key] = Row(each.address, self._firsts[key], True)
-        for root, prefix in self._prefixes.items():
+            rows[each.path.partition(".")[0]][key] = Row(each.address, self.firsts[key], True)
+        for root, prefix in self.prefixes.items():
             own = {at: text for at, text in places.items() if at[0] == root}
             if rows[root] or own:
-                self._about[OUTLINE + prefix] = file.outline_row(
+                self.about[OUTLINE + prefix] = file.outline_row(
                     outline, root, prefix, rows[root], own
                 )
         # A constant matters only if something in a program may go by its positions.
@@ -146,19 +128,19 @@ class Restorer:
             for listings in (outline.lists, outline.dicts)
         )
         tables = Outline({}, lists, dicts)
-        self._about[OUTLINE + CONSTANTS] = file.outline_row(tables, CONSTANTS, CONSTANTS, {}, {})
+        self.about[OUTLINE + CONSTANTS] = file.outline_row(tables, CONSTANTS, CONSTANTS, {}, {})
 
     def rows_about_the_values(self) -> Snapshot:
         """They are saved together with the first snapshot."""
-        once, self._once = self._once, {}
-        last_start = json.dumps({"programs": list(self._prefixes.values())}).encode()
+        once, self.once = self.once, {}
+        last_start = json.dumps({"programs": list(self.prefixes.values())}).encode()
         own = {PROGRAMS: self.identities.row(), LAST_START: last_start}
         if answers := self.spent.row():
             own[ANSWERS] = answers
-        return once | self._about | own
+        return once | self.about | own
 
     def unclaimed(self) -> list[str]:
-        return [key for key in self._saved if key[0].isalpha() and key not in self._used]
+        return [key for key in self.saved if key[0].isalpha() and key not in self.used]
 
     def _places_in_ranges(self, origin: Origin) -> dict[Address, str]:
         return {
@@ -168,223 +150,16 @@ class Restorer:
             if self.ranges.covers(place)
         }
 
-    # The plan of a start
-
-    def restore(
-        self,
-        origin: Origin,
-        roots: Collection[str],
-        answers: Answers,
-        indices: Indices,
-        is_all: bool,
-    ) -> set[str]:
-        """Returns the `roots` that got a value. `is_all` says that no more will come."""
-        self._origin, self._indices = origin, indices
-        if not (answers or any(key[0] != "(" for key in self._saved)):
-            return set()
-        self._roots = {self._prefixes[root]: root for root in roots}
-        self._targets = {
-            e.address: e for e in self.kept.values() if e.path.partition(".")[0] in roots
-        }
-        self._new = self._outline if self._outline.owners else outline_of(origin)
-        last = json.loads(self._saved.get(LAST_START, b"{}"))
-        gone = [each for each in last.get("programs", ()) if each not in self._prefixes.values()]
-        self._old_prefixes = [*self._roots, *(gone if is_all else ())]
-        self._warm: set[str] = set()
-        saved, asides = self._saved_programs(self._saved), file.asides_in(self._saved)
-        answers, ignored = self.spent.start_with(answers, partial(self._is_needed, saved, asides))
-        for text in ignored:
-            advice = "take it out of the command"
-            self._log.warning(SOURCE, f"{text} is ignored, since it was used before; {advice}")
-        settled = self._aside_that_is_answered(asides, answers)
-        plan = self._plan(saved, Answers() if settled else answers)
-        self._move_in_memory(saved, plan)
-        in_doubt = _in_doubt(saved, plan)
-        self._give(saved, plan, saved.rows.keys() - in_doubt)
-        self._give_what_had_left(saved, plan)
-        self._give_what_lay_in_a_range(saved, plan)
-        self._tell(saved, plan, in_doubt)
-        self._once |= self._vacated(
-            saved.rows, saved.outline, plan.succession, self._saved, in_doubt
-        )
-        if settled:
-            self._take_up(settled, asides[settled], answers)
-        if in_doubt:
-            rows = saved.set_aside(in_doubt, max(asides, default=0) + 1)
-            self._once |= rows
-            asides |= file.asides_in(rows)
-        self._raise_doubts(asides)
-        return self._warm
-
-    def _saved_programs(self, snapshot: Snapshot) -> Saved:
-        keys = {e.key: self._as_saved(e.address) for e in self._targets.values()}
-        return Saved(snapshot, self._old_prefixes, keys)
-
-    def _as_saved(self, address: Address) -> Address:
-        return self._prefixes.get(address[0], address[0]), *address[1:]
-
-    def _plan(self, saved: Saved, answers: Answers) -> Plan:
-        programs = {old: new for old, new in self._roots.items() if (old,) in saved.outline.owners}
-        earlier = self._prefixes.keys() - self._roots.values()  # which cannot be new names
-        owners = {at: each for at, each in self._new.owners.items() if at[0] not in earlier}
-        evidence = saved.evidence()._replace(indices=self._indices)
-        return make_plan(
-            saved.outline, self._new._replace(owners=owners), programs, answers, evidence
-        )
-
-    def _is_needed(self, saved: Saved, asides: dict[int, Snapshot], option: Answers) -> bool:
-        """Without it, a value that it names would be in doubt, or given to nothing."""
-        plan = self._plan(saved, Answers())
-        addresses = [saved.rows[key].address for key in _in_doubt(saved, plan)]
-        for rows in asides.values():
-            addresses += (each.address for each in self._saved_programs(rows).rows.values())
-        for row in saved.rows.values():
-            if row.is_current and plan.succession.of(row.address) not in self._targets:
-                addresses.append(row.address)
-        names = [parse(each) for each in (*option.move, *option.reset, *option.keep)]
-        return any(overlap(name, address) for name in names for address in addresses)
-
-    def _give(self, saved: Saved, plan: Plan, keys: Collection[str]) -> None:
-        sources = {plan.succession.of(saved.rows[key].address): key for key in keys}
-        for address, target in self._targets.items():
-            if key := sources.get(address):
-                self._used.add(key)
-                at, model = saved.rows[key].address, saved.snapshot.get(MODEL + key)
-                self._give_one(target, at, saved.snapshot[key], model, plan.succession)
-
-    def _give_what_had_left(self, saved: Saved, plan: Plan) -> None:
-        served = {plan.succession.ignoring_resets(each.address) for each in saved.rows.values()}
-        for address, target in self._targets.items():
-            key = LEFT + file.signature(address, self._new).replace(
-                address[0], self._as_saved(address)[0], 1
-            )
-            if (
-                key in self._saved
-                and address not in served
-                and not plan.succession.is_reset(address)
-            ):
-                same = Succession.unchanged([address])
-                self._give_one(
-                    target, address, self._saved[key], self._saved.get(MODEL + key), same
-                )
-                self._once[key] = b""
-
-    def _give_what_lay_in_a_range(self, saved: Saved, plan: Plan) -> None:
-        """To a located variable that is now retained by its name."""
-        for at, text in saved.places.items():
-            target = self._targets.get(plan.succession.of(at) or ())
-            if target and not any(
-                row.address == at and row.is_current for row in saved.rows.values()
-            ):
-                value = parse_place(text).read(self.ranges.saved_memory())
-                model = json.dumps(model_of(value)).encode()
-                self._give_one(target, at, encode_as(target.path, value), model, plan.succession)
-
-    def _give_one(
-        self, target: Kept, at: Address, row: bytes, model: bytes | None, succession: Succession
-    ) -> None:
-        carrier = Carrier(
-            self._memory, {}, state.Snapshot({}, {0: at}, []), None, self._origin, succession
-        )
-        owner, name, path = target[:3]
-        first = getattr(owner, name)
-        try:
-            slot = Slot(at, frozen_of(row), first)
-            if model is None:
-                self._give_from_format_1(target, carrier, slot)
-            else:
-                models = json.loads(model), json.loads(self._about[MODEL + target.key])
-                was, now = map(frozen_model, models)
-                _assign(owner, name, carrier.variable(slot._replace(was=was, first=now)))
-        except Exception as error:  # no saved value may keep the PLC from starting
-            text = row[:200].decode(errors="replace")
-            self._log.warning(SOURCE, f"{path} was {text}, but starts afresh: {error}")
-            self.entries.append(Entry("dropped", path, is_loss=True))
-            return
-        self._warm.add(path.partition(".")[0])
-        losses, said = carrier.notes.losses, summary(carrier.notes.losses + carrier.notes.changes)
-        if said:
-            (self._log.warning if losses else self._log.info)(SOURCE, f"{path}: {said}")
-        self.entries.append(Entry("changed" if said else "kept", path, "" if losses else said))
-
-    def _give_from_format_1(self, target: Kept, carrier: Carrier, slot: Slot) -> None:
-        held = (slot.held[0], None, *slot.held[2:]) if type(slot.held) is tuple else slot.held
-        value = from_format_1(
-            carrier.variable(slot._replace(held=held)), slot.now, carrier.notes.losses
-        )
-        home = self._origin.home_of(slot.now) or (CONSTANTS,)
-        if (
-            isinstance(value, CONTAINERS)
-            and isinstance(slot.now, type(value))
-            and home[0] != CONSTANTS
-        ):
-            fill(slot.now, value)
-        else:
-            _assign(target.owner, target.name, value)
-
-    def _move_in_memory(self, saved: Saved, plan: Plan) -> None:
-        """The located variables in retained ranges, which have got their values by address."""
-        origin, old, pairs = self._origin, {}, {}
-        for at, text in saved.places.items():
-            to = plan.succession.ignoring_resets(at)
-            path = origin.path_at(to[:-1]) if to else ""
-            if to and to[-1][1:] in origin.places.get(path, ()):
-                old[text_of(at), ""], pairs[text_of(at), ""] = parse_place(text), (path, to[-1][1:])
-        new = {to: origin.places[to[0]][to[1]] for to in pairs.values()}
-        relocation = Relocation(old, new, pairs)
-        if not (relocation.moved or plan.succession.reset):
-            return
-        memory = self.ranges.saved_memory()
-        for at, (path, name) in pairs.items():
-            value = old[at].read(memory)
-            try:
-                if not plan.succession.is_reset((*origin.addresses.owners[path], f".{name}")):
-                    relocation.values[path, name] = fitted_to(new[path, name], value)
-            except Lost as error:
-                self._log.warning(
-                    SOURCE, f"{path}.{name} was {value!r}, but starts afresh: {error}"
-                )
-        put_cells(self._memory, relocation.changes(self._memory, origin.cells, {}))
-
-    def _tell(self, saved: Saved, plan: Plan, in_doubt: set[str]) -> None:
-        names = [text_of(address) for address in self._targets]
-        for entry in plan.entries:
-            is_about_a_value = any(name.startswith(entry.name) for name in names)
-            if (
-                entry.verdict in ("kept", "reset")
-                and is_about_a_value
-                and "now a" not in entry.detail
-            ):
-                level = logging.INFO if "takes over" in entry.detail else logging.WARNING
-                self._log.record(level, SOURCE, f"{entry.name}: {entry.detail}")
-        self._used |= in_doubt
-        lost = []
-        for key, row in saved.rows.items():
-            if plan.succession.ignoring_resets(row.address) in self._targets:
-                self._used.add(key)
-            if row.is_current and key not in self._used:
-                lost.append(key)
-        for address in sorted(plan.succession.reset & plan.answered):
-            self._log.record(logging.WARNING, SOURCE, f"{text_of(address)} is reset, as was asked")
-        if lost:
-            advice = "if one has only a new name, start with --move OLD=NEW"
-            self._log.warning(
-                SOURCE, f"kept in the file, but given to nothing: {summary(lost)}; {advice}"
-            )
-
     # Rows that change their places
 
     def rows_after_a_change(
         self, old: "Restorer", succession: Succession, rows: Snapshot
     ) -> Snapshot:
         """What empties the rows that `old` leaves. `rows` has their latest values."""
-        self._targets = {each.address: each for each in self.kept.values()}
         kept = {key: Row(each.address, None, True) for key, each in old.kept.items() if key in rows}
-        return self._vacated(
-            kept, old._outline, succession, rows | old._about, set(), old._prefixes
-        )
+        return self.vacated(kept, old.outline, succession, rows | old.about, set(), old.prefixes)
 
-    def _vacated(
+    def vacated(
         self,
         rows: Mapping[str, Row],
         outline: Outline,
@@ -395,8 +170,9 @@ class Restorer:
     ) -> Snapshot:
         """A value must not stay under a key that will mean another machine's."""
         changes: Snapshot = {}
+        targets = {each.address for each in self.kept.values()}
         for key, (address, _, _) in rows.items():
-            has_gone_on = succession.ignoring_resets(address) in self._targets or key in in_doubt
+            has_gone_on = succession.ignoring_resets(address) in targets or key in in_doubt
             if not has_gone_on and may_have_a_position(address):
                 prefix = (prefixes or {}).get(address[0], address[0])
                 left = LEFT + file.signature(address, outline).replace(address[0], prefix, 1)
@@ -404,79 +180,3 @@ class Restorer:
             if (has_gone_on or may_have_a_position(address)) and key not in self.kept:
                 changes[key] = b""
         return changes
-
-    # What was set aside
-
-    def _aside_that_is_answered(self, asides: dict[int, Snapshot], answers: Answers) -> int:
-        """The number of the latest of which the answers settle anything, or 0."""
-        for number in reversed(asides) if answers else ():
-            saved = self._saved_programs(asides[number])
-            try:
-                if self._settled_rows(saved, self._plan(saved, answers)):
-                    return number
-            except BadAnswer:
-                continue
-        return 0
-
-    def _settled_rows(self, saved: Saved, plan: Plan) -> set[str]:
-        in_doubt_before = _in_doubt(saved, self._plan(saved, Answers()))
-        return {
-            key
-            for key in saved.rows.keys() - _in_doubt(saved, plan)
-            if key in in_doubt_before
-            or plan.is_answered(plan.succession.ignoring_resets(saved.rows[key].address) or ("",))
-        }
-
-    def _take_up(self, number: int, rows: Snapshot, answers: Answers) -> None:
-        saved = self._saved_programs(rows)
-        plan = self._plan(saved, answers)
-        keys = self._settled_rows(saved, plan)
-        targets = [
-            self._targets.get(plan.succession.of(saved.rows[key].address) or ()) for key in keys
-        ]
-        before = [(each, _row_of(each)) for each in targets if each]
-        self._give(saved, plan, keys)
-        for target, row in before:
-            if file.checksum(row) != self._firsts[target.key] and row != _row_of(target):
-                text = row[:200].decode(errors="replace")
-                why = "but now gets the value that was set aside"
-                self._log.warning(SOURCE, f"{target.path} had become {text}, {why}")
-        for key in keys:
-            self._once[file.aside_stem(number) + key] = b""
-            del rows[key]
-
-    def _raise_doubts(self, asides: dict[int, Snapshot]) -> None:
-        """It asks only about the latest set, since each has its own positions."""
-        sets = [each for each in map(self._saved_programs, asides.values()) if each.rows]
-        if not sets:
-            return
-        self.set_aside = {row.address for each in sets for row in each.rows.values()}
-        questions = self._plan(sets[-1], Answers()).questions
-        if questions:
-            text = ask(questions, "softplc run", Answers())
-        else:
-            names = summary(list(sets[-1].rows))
-            text = f"{names}: --keep gives one its value back, and --reset drops it"
-        start = "saved values are set aside, since it is not certain whose they are"
-        self.doubt = f"{start}. Start again with an answer:\n{text}"
-        if len(sets) > 1:
-            self.doubt += "\nAfter that, values from an earlier start will be asked about."
-
-
-def _row_of(kept: Kept) -> bytes:
-    return encode_as(kept.path, getattr(kept.owner, kept.name))
-
-
-def _in_doubt(saved: Saved, plan: Plan) -> set[str]:
-    doubted = [address for question in plan.questions for address in question.addresses]
-    return {
-        key
-        for key, row in (saved.rows.items() if doubted else ())
-        if any(overlap(row.address, each) for each in doubted)
-    }
-
-
-def _assign(owner: Logic, name: str, value: Any) -> None:
-    """By its descriptor, if it is a located variable or a point."""
-    if value is not getattr(owner, name) or not isinstance(value, CONTAINERS):
-        setattr(owner, name, value)

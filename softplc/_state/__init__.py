@@ -7,7 +7,8 @@ no other. The rules are in ``docs/operating/edits.md``, and are numbered there.
     origin      what setup() gave, as *frozen* values (`freezing`), with their `addresses`
     outline     the part of that which tells things apart. The retain file keeps a copy.
     planner     two outlines and a person's answers -> a `plan`, or questions. `lists` has rule 5.
-    carrying    a plan and the running values -> the new programs. `located` does it for memory.
+    variables   a plan and the running values -> the new programs. `located` does it for memory.
+    carrying    the same for one value, with its parts, into the objects that `successors` picks
     checkpoint  a copy of the live objects, to take back a scan on trial
 
 The planner is pure: it sees no PLC and no live object. These hold whatever the plan is:

@@ -8,19 +8,15 @@ are what the old and the new ``setup()`` gave, and `now` is the live value of th
 - Otherwise the edit takes effect (rule 7), unless only the type was edited (rule 3). At a start,
   `was` and `first` say nothing but their types, so only those count.
 
-A list or object that ``setup()`` made is known by its home, wherever the program has put it since.
-Its successor is filled in place, since blocks and closures hold it too. One that the program made
-gets a new object. A constant is never filled (rule 4): a variable that named it names the new one,
-or gets a copy if the program had changed it.
+`successors` says which list or object is filled with the result.
 """
 
-import copy
 from collections import deque
 from collections.abc import Mapping, Sequence
 from enum import Enum
 from functools import partial
-from types import FunctionType, GeneratorType, MethodType, SimpleNamespace
-from typing import Any, NamedTuple
+from types import FunctionType, GeneratorType, MethodType
+from typing import Any
 
 import numpy as np
 
@@ -28,12 +24,14 @@ from softplc._language.program import Logic
 from softplc._language.walk import PLAIN, is_data, is_users, names_in
 from softplc._memory.tables import Memory
 from softplc._state import frozen as f
-from softplc._state.addresses import CONSTANTS, Address, text_of
+from softplc._state.addresses import CONSTANTS, Address
 from softplc._state.checkpoint import fill
 from softplc._state.freezing import Freezer
 from softplc._state.frozen import ABSENT, Frozen
 from softplc._state.origin import Origin, Snapshot
 from softplc._state.plan import Succession
+from softplc._state.slots import Notes, Slot
+from softplc._state.successors import KINDS, Successors
 from softplc._state.thawing import (
     SIMPLE,
     Lost,
@@ -43,40 +41,6 @@ from softplc._state.thawing import (
     function_named,
     member,
 )
-
-_KINDS: dict[str, type] = {
-    "list": list,
-    "tuple": tuple,
-    "deque": deque,
-    "bytearray": bytearray,
-    "set": set,
-    "dict": dict,
-}
-
-
-class Slot(NamedTuple):
-    """A variable, or a part of one. With neither `was` nor `first`, it has had no edit."""
-
-    at: Address  # the old one
-    held: Frozen
-    now: Any = ABSENT
-    was: Frozen = ABSENT
-    first: Frozen = ABSENT
-
-
-class Notes:
-    """What has become of the parts of one variable."""
-
-    def __init__(self, at: Address = ()) -> None:
-        self.is_set = False  # an edited first value has taken effect
-        self.losses: list[str] = []
-        self.changes: list[str] = []
-        self.at = at
-
-    def name_of(self, at: Address) -> str:
-        if at[: len(self.at)] != self.at:
-            return text_of(at).removeprefix(f"{CONSTANTS}.")
-        return text_of(at[len(self.at) :]).removeprefix(".") or "it"
 
 
 class Carrier:
@@ -97,11 +61,9 @@ class Carrier:
     ) -> None:
         self._memory, self._blocks, self._old, self._new = memory, blocks, old, new
         self._succession, self._paths = succession or Succession(), paths or {}
-        values, self._homes, self._originals = snapshot or Snapshot({}, None, [])
-        self._objects = f.by_number(values)
-        self._of_the_old = set(map(id, self._originals))
-        self._done: dict[int, Any] = {}  # by their numbers
-        self._filled: dict[int, Any] = {}  # by their ids; none may stand for two
+        snapshot = snapshot or Snapshot({}, None, [])
+        self._homes, self._objects = snapshot.homes, f.by_number(snapshot.values)
+        self.successors = Successors(snapshot, new, self._succession)
         self.notes = Notes()
         self.is_an_undo = False  # `now` is then what the old programs had when they were replaced
 
@@ -109,11 +71,6 @@ class Carrier:
         """Raises Lost if `now` must stand. Afterwards, `notes` are those of this variable."""
         self.notes = Notes(slot.at)
         return self._carry(slot)
-
-    def counterpart(self, original: object) -> Any:
-        """What has taken its place, or else itself."""
-        found = (n for n, each in enumerate(self._originals) if each is original)
-        return self._done.get(next(found, -1), original)
 
     def is_as_set_up(self, held: Frozen, was: Frozen) -> bool:
         return f.is_same(f.without_ids(held, self._objects), was)
@@ -133,11 +90,11 @@ class Carrier:
         number = held[1] if type(held) is tuple else None
         if number is not None:
             home = self._homes.get(number) if self._homes else None
-            is_a_guest = home not in (None, slot.at) or number in self._done
+            is_a_guest = home not in (None, slot.at) or number in self.successors.done
             if is_a_guest and self._is_edited_as_a_whole(slot):
                 return self._let_the_edit_stand(slot)
-            if number in self._done:
-                return self._done[number]
+            if number in self.successors.done:
+                return self.successors.done[number]
             if number not in self._objects and held[0] == "same":
                 raise Lost("it cannot be made again")
             slot = slot._replace(held=self._objects.get(number, held))
@@ -145,7 +102,7 @@ class Carrier:
                 slot = self._at_its_home(slot, home)
         value = self._merge(slot)
         if number is not None:
-            self._done[number] = value
+            self.successors.done[number] = value
         return value
 
     def _merge(self, slot: Slot) -> Any:
@@ -229,24 +186,12 @@ class Carrier:
         was, first = self._old.first_value(home), self._new.first_value(to)
         return Slot(home, slot.held, self._new.object_at(to), was, first)
 
-    def _successor_of(self, slot: Slot) -> Any:
-        """The object that ``setup()`` has made in place of this one, or ABSENT."""
-        if self._homes is None:
-            return slot.now
-        if self._homes.get(slot.held[1]) != slot.at or self._new is None:
-            return ABSENT
-        return self._new.object_at(self._succession.of(slot.at))
-
-    def _is_untouchable(self, value: object) -> bool:
-        home = self._new.home_of(value) if self._new else None
-        return id(value) in self._of_the_old or (home is not None and home[0] == CONSTANTS)
-
     def _constant_for(self, slot: Slot) -> Any:
         """The constant that it still names, or ABSENT."""
-        successor = self._successor_of(slot)
-        if successor is ABSENT or not self._is_untouchable(successor):
+        successor = self.successors.successor_of(slot)
+        if successor is ABSENT or not self.successors.is_untouchable(successor):
             return ABSENT
-        if successor is self._original(slot.held[1]):
+        if successor is self.successors.original(slot.held[1]):
             return successor
         is_unchanged = self.is_as_set_up(slot.held, slot.was)
         if is_unchanged or self.is_as_set_up(
@@ -258,31 +203,6 @@ class Carrier:
             name = self.notes.name_of(slot.at)
             self.notes.changes.append(f"it holds a copy of {name}, which the program has changed")
         return ABSENT
-
-    def _target(self, slot: Slot, kind: type, maxlen: int | None = None) -> Any:
-        """The object to fill: its successor if it has one, or else a new one."""
-        target = self._successor_of(slot)
-        is_free = id(target) not in self._filled and not self._is_untouchable(target)
-        if not (isinstance(target, kind) and is_free and getattr(target, "maxlen", None) == maxlen):
-            target = self._new_object(slot, kind, maxlen)
-        self._filled[id(target)] = target
-        if slot.held[1] is not None:
-            self._done[slot.held[1]] = target  # it may hold itself
-        return target
-
-    def _new_object(self, slot: Slot, kind: Any, maxlen: int | None) -> Any:
-        if kind is deque:
-            return deque(maxlen=maxlen)
-        if kind not in _KINDS.values():
-            return SimpleNamespace() if kind is SimpleNamespace else object.__new__(kind)
-        original = self._original(slot.held[1])
-        model = slot.now if original is ABSENT else original
-        is_a_subclass = isinstance(model, kind) and type(model) is not kind  # as a defaultdict
-        return copy.copy(model) if is_a_subclass else kind()
-
-    def _original(self, number: int | None) -> Any:
-        is_known = number is not None and 0 <= number < len(self._originals)
-        return self._originals[number or 0] if is_known else ABSENT
 
     # Values with parts
 
@@ -327,7 +247,7 @@ class Carrier:
             return constant
         tag, now = slot.held[0], slot.now
         cls = dict if tag == "dict" else self._class_of(slot)
-        target = None if tag == "tuple" else self._target(slot, cls)
+        target = None if tag == "tuple" else self.successors.target(slot, cls)
         before, after = f.pairs_of(slot.was), f.pairs_of(slot.first)
         had = _fields_of(now) if isinstance(now, cls) else {}
         keys = self._keys_by_step(had, tag) if after else {}
@@ -384,8 +304,8 @@ class Carrier:
         cls = type(slot.now) if is_renamed else class_named(module, name, slot.now)
         # One of a class that is gone would no longer equal the members of the renamed class.
         may_be_gone = is_users(module) and "<locals>" not in name
-        if cls is None and self._original(number) is not ABSENT and not may_be_gone:
-            cls = type(self._original(number))
+        if cls is None and self.successors.original(number) is not ABSENT and not may_be_gone:
+            cls = type(self.successors.original(number))
         if cls is None and tag == "enum" and isinstance(slot.now, Enum):
             cls = type(slot.now)
         if cls is None:
@@ -404,7 +324,7 @@ class Carrier:
         after = f.sequence_of(slot.first) if is_edited else ()
         before = f.sequence_of(slot.was) if f.is_sequence(slot.was) else (ABSENT,) * len(held)
         form = slot.first if is_edited else slot.held
-        kind, maxlen = _KINDS[form[0]], form[2] if form[0] == "deque" else None
+        kind, maxlen = KINDS[form[0]], form[2] if form[0] == "deque" else None
         may_cut = bool(after) or self._old is not None
         is_in_step = is_edited and may_cut and self._is_in_step(slot.at, held, before)
         if is_edited and not is_in_step and not self._may_stay_as_it_is(slot, before, after):
@@ -414,7 +334,7 @@ class Carrier:
         had = list(slot.now) if isinstance(slot.now, list | tuple | deque | bytearray) else []
         if is_in_step and _is_a_reordering(held, after if self._old else had):
             raise Lost("the program had reordered it, and it is shorter now")
-        target = None if kind is tuple else self._target(slot, kind, maxlen)
+        target = None if kind is tuple else self.successors.target(slot, kind, maxlen)
         if is_in_step:
             items = self._items_in_step(slot, held, before, after, had)
         else:
@@ -515,14 +435,18 @@ class Carrier:
                 self._note_loss(slot._replace(held=("list", None, None, made.tolist())), "")
             self.notes.is_set |= bool(is_edited.any())
             np.copyto(made, first, where=is_edited)
-        target = self._successor_of(slot)
+        target = self.successors.successor_of(slot)
         is_alike = isinstance(target, np.ndarray) and target.flags.writeable
         is_alike = is_alike and (target.shape, target.dtype) == (made.shape, made.dtype)
-        if not is_alike or id(target) in self._filled or self._is_untouchable(target):
+        if (
+            not is_alike
+            or id(target) in self.successors.filled
+            or self.successors.is_untouchable(target)
+        ):
             return made
         if self._old and any(target.base is each for each in self._memory._arrays):
             return made
-        self._filled[id(target)] = target
+        self.successors.filled[id(target)] = target
         fill(target, made)
         return target
 
@@ -566,8 +490,8 @@ class Carrier:
         tag, number = slot.held[:2]
         if tag == "generator" and isinstance(slot.now, GeneratorType):
             return slot.now  # the old one would go on working on the old programs
-        if tag == "opaque" and self._original(number) is not ABSENT:
-            return self._original(number)
+        if tag == "opaque" and self.successors.original(number) is not ABSENT:
+            return self.successors.original(number)
         if tag == "opaque" and slot.now is not ABSENT:
             return slot.now
         raise Lost(f"a {f.kind_of(slot.held)!s:.30} cannot be carried over")
@@ -578,7 +502,7 @@ class Carrier:
             return frozenset(items)
         if (constant := self._constant_for(slot)) is not ABSENT:
             return constant
-        fill(target := self._target(slot, set), items)
+        fill(target := self.successors.target(slot, set), items)
         return target
 
     def _block(self, path: str) -> Logic:
@@ -612,8 +536,8 @@ class Carrier:
             )
         if getattr(now, "__name__", None) == name:
             return now
-        if self._original(number) is not ABSENT:
-            return self._original(number)
+        if self.successors.original(number) is not ABSENT:
+            return self.successors.original(number)
         if now is ABSENT:
             raise Lost(f"there is no {name}() now")
         return now

@@ -9,12 +9,13 @@ from softplc._language.walk import PLAIN, put
 from softplc._memory.tables import Memory
 from softplc._state import frozen as f
 from softplc._state.addresses import Address, Variable, text_of
-from softplc._state.carrying import Carrier, Notes, Slot
+from softplc._state.carrying import Carrier
 from softplc._state.frozen import ABSENT, Frozen
 from softplc._state.located import Relocation, first_values_in_memory, fitted_to
 from softplc._state.origin import Origin, Snapshot
 from softplc._state.plan import Entry, Succession
 from softplc._state.planner import Evidence
+from softplc._state.slots import Notes, Slot
 
 _MOST_NOTES = 10
 

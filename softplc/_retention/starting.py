@@ -1,0 +1,348 @@
+"""A start: giving the variables that programs retain their saved values, by a plan.
+
+The old programs of that plan are the rows of the file (see `saved`). A start cannot refuse, so what
+the plan leaves in question starts afresh, and its rows are set aside. A later start that is given
+answers for them takes them up again.
+"""
+
+import json
+import logging
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
+
+from softplc._language.program import Logic
+from softplc._language.walk import CONTAINERS
+from softplc._memory.shadow import put_cells
+from softplc._memory.spelling import parse_place
+from softplc._retention import saved as file
+from softplc._retention.restoring import SOURCE, Kept, Restorer
+from softplc._retention.rows import Snapshot, encode_as
+from softplc._retention.saved import LAST_START, LEFT, MODEL, Saved
+from softplc._retention.values import from_format_1, frozen_model, frozen_of, model_of
+from softplc._state import origin as state
+from softplc._state.addresses import (
+    CONSTANTS,
+    Address,
+    overlap,
+    parse,
+    text_of,
+)
+from softplc._state.carrying import Carrier
+from softplc._state.checkpoint import fill
+from softplc._state.located import Relocation, fitted_to
+from softplc._state.origin import Origin
+from softplc._state.outline import outline_of
+from softplc._state.plan import Answers, BadAnswer, Entry, Plan, Succession, ask
+from softplc._state.planner import make_plan
+from softplc._state.slots import Slot
+from softplc._state.thawing import Lost
+from softplc._state.variables import summary
+
+Indices = Callable[[], set[tuple[str, str]]]
+
+
+def restore(
+    restorer: Restorer,
+    origin: Origin,
+    roots: Collection[str],
+    answers: Answers,
+    indices: Indices,
+    is_all: bool,
+) -> set[str]:
+    """Returns the `roots` that got a value. `is_all` says that no more programs will come."""
+    if not (answers or any(key[0] != "(" for key in restorer.saved)):
+        return set()
+    return _Start(restorer, origin, roots, indices, is_all).restore(answers)
+
+
+class _Start:
+    def __init__(
+        self,
+        restorer: Restorer,
+        origin: Origin,
+        roots: Collection[str],
+        indices: Indices,
+        is_all: bool,
+    ) -> None:
+        self._restorer, self._origin, self._indices = restorer, origin, indices
+        self._memory, self._log = restorer.memory, restorer.log
+        self._roots = {restorer.prefixes[root]: root for root in roots}
+        kept = (each for each in restorer.kept.values() if each.path.partition(".")[0] in roots)
+        self._targets = {each.address: each for each in kept}
+        self._new = restorer.outline if restorer.outline.owners else outline_of(origin)
+        last = json.loads(restorer.saved.get(LAST_START, b"{}")).get("programs", ())
+        gone = [each for each in last if each not in restorer.prefixes.values()]
+        self._old_prefixes = [*self._roots, *(gone if is_all else ())]
+        self._warm: set[str] = set()
+
+    def restore(self, answers: Answers) -> set[str]:
+        saved, asides = (
+            self._saved_programs(self._restorer.saved),
+            file.asides_in(self._restorer.saved),
+        )
+        answers, ignored = self._restorer.spent.start_with(
+            answers, partial(self._is_needed, saved, asides)
+        )
+        for text in ignored:
+            advice = "take it out of the command"
+            self._log.warning(SOURCE, f"{text} is ignored, since it was used before; {advice}")
+        settled = self._aside_that_is_answered(asides, answers)
+        plan = self._plan(saved, Answers() if settled else answers)
+        self._move_in_memory(saved, plan)
+        in_doubt = _in_doubt(saved, plan)
+        self._give(saved, plan, saved.rows.keys() - in_doubt)
+        self._give_what_had_left(saved, plan)
+        self._give_what_lay_in_a_range(saved, plan)
+        self._tell(saved, plan, in_doubt)
+        self._restorer.once |= self._restorer.vacated(
+            saved.rows, saved.outline, plan.succession, self._restorer.saved, in_doubt
+        )
+        if settled:
+            self._take_up(settled, asides[settled], answers)
+        if in_doubt:
+            rows = saved.set_aside(in_doubt, max(asides, default=0) + 1)
+            self._restorer.once |= rows
+            asides |= file.asides_in(rows)
+        self._raise_doubts(asides)
+        return self._warm
+
+    def _saved_programs(self, snapshot: Snapshot) -> Saved:
+        keys = {e.key: self._as_saved(e.address) for e in self._targets.values()}
+        return Saved(snapshot, self._old_prefixes, keys)
+
+    def _as_saved(self, address: Address) -> Address:
+        return self._restorer.prefixes.get(address[0], address[0]), *address[1:]
+
+    def _plan(self, saved: Saved, answers: Answers) -> Plan:
+        programs = {old: new for old, new in self._roots.items() if (old,) in saved.outline.owners}
+        earlier = self._restorer.prefixes.keys() - self._roots.values()  # which cannot be new names
+        owners = {at: each for at, each in self._new.owners.items() if at[0] not in earlier}
+        evidence = saved.evidence()._replace(indices=self._indices)
+        return make_plan(
+            saved.outline, self._new._replace(owners=owners), programs, answers, evidence
+        )
+
+    def _is_needed(self, saved: Saved, asides: dict[int, Snapshot], option: Answers) -> bool:
+        """Without it, a value that it names would be in doubt, or given to nothing."""
+        plan = self._plan(saved, Answers())
+        addresses = [saved.rows[key].address for key in _in_doubt(saved, plan)]
+        for rows in asides.values():
+            addresses += (each.address for each in self._saved_programs(rows).rows.values())
+        for row in saved.rows.values():
+            if row.is_current and plan.succession.of(row.address) not in self._targets:
+                addresses.append(row.address)
+        names = [parse(each) for each in (*option.move, *option.reset, *option.keep)]
+        return any(overlap(name, address) for name in names for address in addresses)
+
+    def _give(self, saved: Saved, plan: Plan, keys: Collection[str]) -> None:
+        sources = {plan.succession.of(saved.rows[key].address): key for key in keys}
+        for address, target in self._targets.items():
+            if key := sources.get(address):
+                self._restorer.used.add(key)
+                at, model = saved.rows[key].address, saved.snapshot.get(MODEL + key)
+                self._give_one(target, at, saved.snapshot[key], model, plan.succession)
+
+    def _give_what_had_left(self, saved: Saved, plan: Plan) -> None:
+        served = {plan.succession.ignoring_resets(each.address) for each in saved.rows.values()}
+        for address, target in self._targets.items():
+            key = LEFT + file.signature(address, self._new).replace(
+                address[0], self._as_saved(address)[0], 1
+            )
+            if (
+                key in self._restorer.saved
+                and address not in served
+                and not plan.succession.is_reset(address)
+            ):
+                same = Succession.unchanged([address])
+                self._give_one(
+                    target,
+                    address,
+                    self._restorer.saved[key],
+                    self._restorer.saved.get(MODEL + key),
+                    same,
+                )
+                self._restorer.once[key] = b""
+
+    def _give_what_lay_in_a_range(self, saved: Saved, plan: Plan) -> None:
+        """To a located variable that is now retained by its name."""
+        for at, text in saved.places.items():
+            target = self._targets.get(plan.succession.of(at) or ())
+            if target and not any(
+                row.address == at and row.is_current for row in saved.rows.values()
+            ):
+                value = parse_place(text).read(self._restorer.ranges.saved_memory())
+                model = json.dumps(model_of(value)).encode()
+                self._give_one(target, at, encode_as(target.path, value), model, plan.succession)
+
+    def _give_one(
+        self, target: Kept, at: Address, row: bytes, model: bytes | None, succession: Succession
+    ) -> None:
+        carrier = Carrier(
+            self._memory, {}, state.Snapshot({}, {0: at}, []), None, self._origin, succession
+        )
+        owner, name, path = target[:3]
+        first = getattr(owner, name)
+        try:
+            slot = Slot(at, frozen_of(row), first)
+            if model is None:
+                self._give_from_format_1(target, carrier, slot)
+            else:
+                models = json.loads(model), json.loads(self._restorer.about[MODEL + target.key])
+                was, now = map(frozen_model, models)
+                _assign(owner, name, carrier.variable(slot._replace(was=was, first=now)))
+        except Exception as error:  # no saved value may keep the PLC from starting
+            text = row[:200].decode(errors="replace")
+            self._log.warning(SOURCE, f"{path} was {text}, but starts afresh: {error}")
+            self._restorer.entries.append(Entry("dropped", path, is_loss=True))
+            return
+        self._warm.add(path.partition(".")[0])
+        losses, said = carrier.notes.losses, summary(carrier.notes.losses + carrier.notes.changes)
+        if said:
+            (self._log.warning if losses else self._log.info)(SOURCE, f"{path}: {said}")
+        self._restorer.entries.append(
+            Entry("changed" if said else "kept", path, "" if losses else said)
+        )
+
+    def _give_from_format_1(self, target: Kept, carrier: Carrier, slot: Slot) -> None:
+        held = (slot.held[0], None, *slot.held[2:]) if type(slot.held) is tuple else slot.held
+        value = from_format_1(
+            carrier.variable(slot._replace(held=held)), slot.now, carrier.notes.losses
+        )
+        home = self._origin.home_of(slot.now) or (CONSTANTS,)
+        if (
+            isinstance(value, CONTAINERS)
+            and isinstance(slot.now, type(value))
+            and home[0] != CONSTANTS
+        ):
+            fill(slot.now, value)
+        else:
+            _assign(target.owner, target.name, value)
+
+    def _move_in_memory(self, saved: Saved, plan: Plan) -> None:
+        """The located variables in retained ranges, which have got their values by address."""
+        origin, old, pairs = self._origin, {}, {}
+        for at, text in saved.places.items():
+            to = plan.succession.ignoring_resets(at)
+            path = origin.path_at(to[:-1]) if to else ""
+            if to and to[-1][1:] in origin.places.get(path, ()):
+                old[text_of(at), ""], pairs[text_of(at), ""] = parse_place(text), (path, to[-1][1:])
+        new = {to: origin.places[to[0]][to[1]] for to in pairs.values()}
+        relocation = Relocation(old, new, pairs)
+        if not (relocation.moved or plan.succession.reset):
+            return
+        memory = self._restorer.ranges.saved_memory()
+        for at, (path, name) in pairs.items():
+            value = old[at].read(memory)
+            try:
+                if not plan.succession.is_reset((*origin.addresses.owners[path], f".{name}")):
+                    relocation.values[path, name] = fitted_to(new[path, name], value)
+            except Lost as error:
+                self._log.warning(
+                    SOURCE, f"{path}.{name} was {value!r}, but starts afresh: {error}"
+                )
+        put_cells(self._memory, relocation.changes(self._memory, origin.cells, {}))
+
+    def _tell(self, saved: Saved, plan: Plan, in_doubt: set[str]) -> None:
+        names = [text_of(address) for address in self._targets]
+        for entry in plan.entries:
+            is_about_a_value = any(name.startswith(entry.name) for name in names)
+            if (
+                entry.verdict in ("kept", "reset")
+                and is_about_a_value
+                and "now a" not in entry.detail
+            ):
+                level = logging.INFO if "takes over" in entry.detail else logging.WARNING
+                self._log.record(level, SOURCE, f"{entry.name}: {entry.detail}")
+        self._restorer.used |= in_doubt
+        lost = []
+        for key, row in saved.rows.items():
+            if plan.succession.ignoring_resets(row.address) in self._targets:
+                self._restorer.used.add(key)
+            if row.is_current and key not in self._restorer.used:
+                lost.append(key)
+        for address in sorted(plan.succession.reset & plan.answered):
+            self._log.record(logging.WARNING, SOURCE, f"{text_of(address)} is reset, as was asked")
+        if lost:
+            advice = "if one has only a new name, start with --move OLD=NEW"
+            self._log.warning(
+                SOURCE, f"kept in the file, but given to nothing: {summary(lost)}; {advice}"
+            )
+
+    # What was set aside
+
+    def _aside_that_is_answered(self, asides: dict[int, Snapshot], answers: Answers) -> int:
+        """The number of the latest of which the answers settle anything, or 0."""
+        for number in reversed(asides) if answers else ():
+            saved = self._saved_programs(asides[number])
+            try:
+                if self._settled_rows(saved, self._plan(saved, answers)):
+                    return number
+            except BadAnswer:
+                continue
+        return 0
+
+    def _settled_rows(self, saved: Saved, plan: Plan) -> set[str]:
+        in_doubt_before = _in_doubt(saved, self._plan(saved, Answers()))
+        return {
+            key
+            for key in saved.rows.keys() - _in_doubt(saved, plan)
+            if key in in_doubt_before
+            or plan.is_answered(plan.succession.ignoring_resets(saved.rows[key].address) or ("",))
+        }
+
+    def _take_up(self, number: int, rows: Snapshot, answers: Answers) -> None:
+        saved = self._saved_programs(rows)
+        plan = self._plan(saved, answers)
+        keys = self._settled_rows(saved, plan)
+        targets = [
+            self._targets.get(plan.succession.of(saved.rows[key].address) or ()) for key in keys
+        ]
+        before = [(each, _row_of(each)) for each in targets if each]
+        self._give(saved, plan, keys)
+        for target, row in before:
+            if file.checksum(row) != self._restorer.firsts[target.key] and row != _row_of(target):
+                text = row[:200].decode(errors="replace")
+                why = "but now gets the value that was set aside"
+                self._log.warning(SOURCE, f"{target.path} had become {text}, {why}")
+        for key in keys:
+            self._restorer.once[file.aside_stem(number) + key] = b""
+            del rows[key]
+
+    def _raise_doubts(self, asides: dict[int, Snapshot]) -> None:
+        """It asks only about the latest set, since each has its own positions."""
+        sets = [each for each in map(self._saved_programs, asides.values()) if each.rows]
+        if not sets:
+            return
+        self._restorer.set_aside = {row.address for each in sets for row in each.rows.values()}
+        questions = self._plan(sets[-1], Answers()).questions
+        if questions:
+            text = ask(questions, "softplc run", Answers())
+        else:
+            names = summary(list(sets[-1].rows))
+            text = f"{names}: --keep gives one its value back, and --reset drops it"
+        start = "saved values are set aside, since it is not certain whose they are"
+        self._restorer.doubt = f"{start}. Start again with an answer:\n{text}"
+        if len(sets) > 1:
+            self._restorer.doubt += (
+                "\nAfter that, values from an earlier start will be asked about."
+            )
+
+
+def _row_of(kept: Kept) -> bytes:
+    return encode_as(kept.path, getattr(kept.owner, kept.name))
+
+
+def _in_doubt(saved: Saved, plan: Plan) -> set[str]:
+    doubted = [address for question in plan.questions for address in question.addresses]
+    return {
+        key
+        for key, row in (saved.rows.items() if doubted else ())
+        if any(overlap(row.address, each) for each in doubted)
+    }
+
+
+def _assign(owner: Logic, name: str, value: Any) -> None:
+    """By its descriptor, if it is a located variable or a point."""
+    if value is not getattr(owner, name) or not isinstance(value, CONTAINERS):
+        setattr(owner, name, value)
