@@ -1,10 +1,14 @@
 """No value goes to another machine: lists, programs, constants and located variables."""
 
 import re
+import shutil
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from softplc import Program
+from softplc._host.retain_file import RetainFile
 from softplc._state.programs import Identity, pair_programs
 from softplc.blocks import CTU, TON
 from softplc.testing import Sim
@@ -434,3 +438,14 @@ def test_a_power_cycle_takes_the_programs_that_the_configuration_has_now(project
     plant.config.write_text(plant.config.read_text().replace("main.py", "pumps.py"))
     plant.restart()
     assert plant.running_units == {2}
+
+
+def test_a_file_with_outlines_and_values_set_aside_opens_whole(project, tmp_path):
+    plant = project(PUMPS_AND_HOURS.replace("(1, 2)", "(3, 1, 2)"))
+    fixture = Path(__file__).parents[1] / "fixtures" / "retain-format-2-outlines.db"
+    plant.sim.stop()
+    plant.sim._plc.close()
+    with closing(RetainFile(Path(shutil.copy(fixture, tmp_path)), print)) as file:
+        plant.sim._saved = file.load()
+    (main,) = plant.sim.power_cycle(move=FOLLOW)
+    assert (main.hours, [each.hand for each in main.pumps]) == ([0, 11, 22], [False, True, False])
