@@ -209,11 +209,6 @@ class Survey:
             self._stores[key] = sum(each.is_store for each in self.mentions(owner, name))
         return self._stores[key]
 
-    def is_named(self, name: str) -> bool:
-        """As an attribute of anything, or in quotes."""
-        is_own = any(name in each.own for each in self.classes.values())
-        return is_own or self.is_quoted(name) or any(name in each.foreign for each in self._sources)
-
     def is_quoted(self, name: str) -> bool:
         return any(name in source.strings for source in self._sources)
 

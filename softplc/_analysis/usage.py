@@ -1,34 +1,30 @@
 """What the scans of some programs do with their variables, as far as their source shows.
 
 A reload compares this for two versions, to find what the old one set and the new one does not.
-``setup()`` and ``safe_stop()`` do not count, since neither keeps an output up to date.
+Only what a scan may `reach` counts, since nothing else keeps an output up to date.
 """
 
 import ast
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from types import FunctionType
 from typing import Any
 
 from softplc._analysis.live import resolver_for
+from softplc._analysis.reach import Reach, nodes_of_a_scan
 from softplc._analysis.resolver import Resolver
 from softplc._analysis.sources import Function, Survey, assignments_in, names_behind, nodes_in
-from softplc._language.program import Logic, Program
-from softplc._language.walk import PLAIN, everything_in, is_data, is_users, names_in
+from softplc._language.program import Logic
+from softplc._language.walk import PLAIN, everything_in, is_data, names_in
 
 ANY_NAME = "*"
-CALL = "()"  # it stands among the names that are set on a block, if that is called
-
-_NOT_IN_A_SCAN = "setup", "__init__", "safe_stop"
 
 
 class Usage:
     """`texts` are the files as they were loaded.
 
     `stand_ins` has, by the id of an owner, another that its methods may find in its place: the
-    running block, whose lists a scan may have rearranged. A method that only the source `before`
-    names is left out, since its call has been deleted.
+    running block, whose lists a scan may have rearranged.
     """
 
     def __init__(
@@ -36,16 +32,14 @@ class Usage:
         owners: Iterable[Logic],
         texts: Mapping[str, bytes],
         stand_ins: Mapping[int, Logic] | None = None,
-        before: "Usage | None" = None,
     ) -> None:
-        self._before = before
+        self._stand_ins = stand_ins or {}
         self._instances: dict[type, list[Any]] = defaultdict(list)
         self._holders: dict[str, list[Any]] = defaultdict(list)
         self._objects: set[int] = set()  # the ids of the plain ones among those
         for owner in owners:
-            others = [stand_ins[id(owner)]] if stand_ins and id(owner) in stand_ins else []
             if not type(owner).__module__.startswith("softplc.blocks"):
-                self._instances[type(owner)] += owner, *others
+                self._instances[type(owner)].append(owner)
                 self._note_what_it_holds(owner)
         self._survey = Survey([each[0] for each in self._instances.values()], texts)
 
@@ -95,48 +89,25 @@ class Usage:
 
     def _methods(self) -> Iterator[tuple[Function, list[Any]]]:
         for cls, instances in self._instances.items():
-            for method in self._survey.classes[cls].methods:
-                if not self._has_lost_its_call(method.node.name):
-                    yield method, instances
-
-    def _has_lost_its_call(self, name: str) -> bool:
-        if self._before is None or hasattr(Program, name) or name.startswith("__"):
-            return False
-        return self._before._survey.is_named(name) and not self._survey.is_named(name)
+            yield from ((method, instances) for method in self._survey.classes[cls].methods)
 
     @cached_property
     def _settings(self) -> tuple[dict[int, set[str]], Counter[str]]:
         found: dict[int, set[str]] = defaultdict(set)
         counted: dict[ast.AST, list[str]] = {}
-        waiting = list(self._methods())
-        seen = {method.node for method, _ in waiting}
-        for function, selves in waiting:
-            resolver = resolver_for(function, self._survey, selves, self._holders)
-            for node in _nodes_of_a_scan(function.node):
+        objects = [each for instances in self._instances.values() for each in instances]
+        for function, selves in Reach(objects, self._survey, self._resolver_for).found.items():
+            others = [self._stand_ins[each] for each in selves if each in self._stand_ins]
+            resolver = self._resolver_for(function, [*selves.values(), *others])
+            for node in nodes_of_a_scan(function.node):
                 for holder, name in _settings_in(node):
                     counted.setdefault(node, [name for _, name in _settings_in(node)])
                     for each in resolver.values(holder):
                         found[id(each)].add(name)
-                for called in self._functions_called(node, resolver):
-                    if called.node not in seen:
-                        seen.add(called.node)
-                        waiting.append((called, []))
         return found, Counter(name for names in counted.values() for name in names)
 
-    def _functions_called(self, node: ast.AST, resolver: Resolver) -> Iterator[Function]:
-        for each in resolver.values(node.func) if isinstance(node, ast.Call) else ():
-            is_own = isinstance(each, FunctionType) and is_users(each.__module__)
-            if is_own and (function := self._survey.function_of(each)):
-                yield function
-
-
-def _nodes_of_a_scan(function: ast.FunctionDef) -> list[ast.AST]:
-    """A function that ``setup()`` only defines may well be called in a scan."""
-    nodes = nodes_in(function)
-    if function.name not in _NOT_IN_A_SCAN:
-        return nodes
-    inner = (each for each in nodes[1:] if isinstance(each, ast.FunctionDef | ast.Lambda))
-    return [each for part in inner for each in ast.walk(part)]
+    def _resolver_for(self, function: Function, selves: list[Any]) -> Resolver:
+        return resolver_for(function, self._survey, selves, self._holders)
 
 
 def _settings_in(node: ast.AST) -> list[tuple[ast.expr, str]]:
@@ -145,7 +116,7 @@ def _settings_in(node: ast.AST) -> list[tuple[ast.expr, str]]:
         case ast.Call(ast.Name("setattr"), [holder, name, _]):
             return [(holder, str(name.value) if isinstance(name, ast.Constant) else ANY_NAME)]
         case ast.Call(block, _, keywords):
-            return [(block, CALL), *((block, each.arg or ANY_NAME) for each in keywords)]
+            return [(block, each.arg or ANY_NAME) for each in keywords]
         case ast.Attribute(holder, name, ast.Store()):
             return [(holder, name)]
         case ast.Subscript(ast.Attribute(holder, name), ast.Constant(int(position)), ast.Store()):

@@ -135,13 +135,17 @@ class Change:
         if self._is_afresh:
             return Handover(old, new, memory, self._plan)
         self._refuse_moves_of_what_is_set_aside()
-        outlines = outline_of(old.origin), outline_of(new.origin)
-        yield False
+        outlines = []
+        for each in old, new:
+            outlines.append(outline_of(each.origin))
+            yield False
         snapshot = old.origin.snapshot(memory, old.owners)
         evidence = evidence_of(snapshot, old.origin, lambda: old.usage.indices & new.usage.indices)
         programs = pair_programs(old.origin.identities, new.origin.identities)
         try:
-            plan = self._plan = make_plan(*outlines, programs, self._answers, evidence)
+            plan = self._plan = make_plan(
+                outlines[0], outlines[1], programs, self._answers, evidence
+            )
         except BadAnswer as error:
             raise ConfigError(str(error)) from None
         yield False

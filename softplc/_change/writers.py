@@ -14,14 +14,15 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from softplc._analysis.resolver import UNKNOWN
-from softplc._analysis.usage import ANY_NAME, CALL, Usage
+from softplc._analysis.usage import ANY_NAME, Usage
 from softplc._change.generation import Generation
 from softplc._language.globals import Globals
 from softplc._language.program import Logic
 from softplc._language.walk import PLAIN
 from softplc._memory.tables import Cell, Memory
 from softplc._state.addresses import Address, Variable, text_of
-from softplc._state.frozen import ABSENT, is_same
+from softplc._state.freezing import Freezer
+from softplc._state.frozen import ABSENT, first_block, is_same
 from softplc._state.located import Masks, first_values_in_memory, masks_of, overlaps, zero_of
 from softplc._state.plan import Answers, Entry, Plan, Question
 from softplc.blocks._present import is_station
@@ -40,22 +41,16 @@ class Writers:
         self._old, self._new, self._plan, self._memory = old, new, plan, memory
         self._pairs = [_Pair(old.owners[a], new.owners[b], a, b) for a, b in plan.paths.items()]
         self._before = old.usage
-        stand_ins = {id(each.heir): each.block for each in self._pairs}
-        running = dict(new.owners)
-        while True:  # a block that is no longer called sets nothing, and calls no other
-            self._after = Usage(running.values(), new.sources, stand_ins, self._before)
-            self._rarer = self._before.places - self._after.places
-            idle = [each.to for each in self._pairs if each.to in running and self._is_idle(each)]
-            if not idle:
-                break
-            running = {path: each for path, each in running.items() if path not in idle}
+        freezer = Freezer(memory, old.owners)
+        stand_ins = {id(e.heir): e.block for e in self._pairs if self._has_rearranged(e, freezer)}
+        self._after = Usage(new.owners.values(), new.sources, stand_ins)
+        self._rarer = self._before.places - self._after.places
 
-    def _is_idle(self, pair: _Pair) -> bool:
-        """Of a user's block."""
-        if pair.to in self._new.origin.stock or CALL not in self._rarer:
-            return False
-        still = self._after.names_set_on(pair.block) | self._after.names_set_on(pair.heir)
-        return CALL in self._before.names_set_on(pair.block) - still
+    def _has_rearranged(self, pair: _Pair, freezer: Freezer) -> bool:
+        """Its scans have changed which blocks its variables hold."""
+        firsts = self._old.origin.values[pair.path]
+        values = {} if pair.path in self._old.origin.stock else freezer.all_of(pair.block)
+        return any(first_block(e) and not is_same(e, firsts.get(n)) for n, e in values.items())
 
     def add_to_the_plan(self) -> None:
         if not self._after.is_readable:
@@ -72,11 +67,11 @@ class Writers:
 
     def driven_before(self) -> set[Variable]:
         """The located variables that the old scans set."""
-        old = self._old
+        old, anywhere = self._old, self._before.names_set_on(UNKNOWN)
         return {
             (path, name)
             for path, places in old.origin.places.items()
-            for name in places.keys() & self._before.names_set_on(old.owners[path])
+            for name in places.keys() & (self._before.names_set_on(old.owners[path]) | anywhere)
         }
 
     def _lost(self, pair: _Pair) -> Iterator[tuple[str, bool]]:

@@ -1,0 +1,88 @@
+"""An output has lost its writer if no scan reaches that, however the program is written."""
+
+import textwrap
+
+import pytest
+
+PROGRAM = """
+def blow(main):
+    main.fan.speed = 25
+
+class Helper:
+    def __init__(self, main):
+        self.main = main
+    def step(self):
+        self.main.fan.speed = 25
+
+class Base:
+    def setup(self):
+        self.fan, self.a, self.b = Drive(unit=3), Pump(unit=1), Pump(unit=2)
+        self.pumps, self.mode, self.seen = [self.a, self.b], "day", {}
+    @property
+    def both(self):
+        return [self.a, self.b]
+    def start(self, pump):
+        pump(hand=True)
+    def in_day(self):
+        self.update()
+    def update(self):
+        self.fan.speed = 25
+    def safe_stop(self):
+        self.update()
+        return True
+
+class Main(Base, Program):
+    def scan(self):
+        self.seen.update()
+"""
+PLAIN = "self.a(hand=True)\nself.b(hand=True)\nself.fan.speed = 25\n"
+PUMPS = "for pump in self.pumps: pump(hand=True)\n"
+WAYS = {
+    "a helper in a loop": "for pump in (self.a, self.b): self.start(pump)\nself.update()\n",
+    "a property": "for pump in self.both: pump(hand=True)\nself.in_day()\n",
+    "getattr": "for n in 'ab': getattr(self, n)(hand=True)\ngetattr(self, 'in_' + self.mode)()\n",
+    "a function": PUMPS + "blow(self)\n",
+    "an object that the scan makes": PUMPS + "Helper(self).step()\n",
+}
+
+
+def body(text):
+    return textwrap.indent(text, " " * 8)
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_another_way_to_write_the_same_raises_no_question(project, way):
+    plant = project(PROGRAM + body(PLAIN))
+    for old, new in (PLAIN, WAYS[way]), (WAYS[way], PLAIN):
+        plant.reload(body(old), body(new))
+        assert (plant.running_units, "reset" in plant.log) == ({1, 2, 3}, False)
+
+
+@pytest.mark.parametrize(
+    ("scan", "edit", "name"),
+    [
+        (PLAIN, ("self.b(hand=True)", "max(1, 2)"), "b.drive"),
+        (PUMPS, ("[self.a, self.b], ", "[self.a], "), "b.drive"),
+        (WAYS["a helper in a loop"], ("(self.a, self.b)", "(self.a,)"), "b.drive"),
+        ("self.in_day()\n", ("self.in_day()", "pass"), "fan"),
+        ("self.in_day()\n", ("Program):", "Program):\n    def update(self): pass"), "fan"),
+        ("blow(self)\n", ("        blow(self)", "        pass"), "fan"),
+    ],
+)
+def test_what_no_scan_reaches_is_a_question(project, scan, edit, name):
+    plant = project(PROGRAM + body(scan))
+    with pytest.raises(Exception, match=rf"right:\n  softplc reload --reset Main.{name}.speed$"):
+        plant.reload(*edit)
+
+
+def test_a_located_variable_that_a_function_no_longer_sets_is_a_question(project):
+    plant = project("""
+        def light(main):
+            main.lamp = True
+        class Main(Program):
+            lamp = at("000001")
+            def scan(self):
+                light(self)
+    """)
+    with pytest.raises(Exception, match=r"question: Main\.lamp"):
+        plant.reload("main.lamp = True", "pass")
