@@ -152,9 +152,11 @@ class Change:
         is_edited, driven = self._is_edited(), set()
         if is_edited:
             writers = Writers(old, new, plan, memory)
+            yield False
             writers.add_to_the_plan()
             driven = writers.driven_before()
             plan.questions += ask_about_new_fields(old, new, plan)
+            yield False
         timed = {name for name, _ in old.usage.timed & new.usage.timed}
         handover = Handover(old, new, memory, plan, driven, timed, is_edited)
         if self._plc.forced:
