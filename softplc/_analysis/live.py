@@ -14,6 +14,7 @@ from typing import Any
 from softplc._analysis.resolver import UNKNOWN, Resolver
 from softplc._analysis.sources import Function, Survey, nodes_in
 from softplc._language.located import Located
+from softplc._language.program import Logic
 from softplc._language.walk import PLAIN
 from softplc._protocols.points.declaration import Point
 
@@ -74,7 +75,9 @@ class _LiveWorld:
         if isinstance(holder, type):
             return [found if isinstance(found, Located | FunctionType | Point) else UNKNOWN]
         if isinstance(found, MemberDescriptorType):  # a pin, which may be given anything
-            return [getattr(holder, name, UNKNOWN), UNKNOWN]
+            value = getattr(holder, name, UNKNOWN)
+            is_wiring = bool(self._holders) and isinstance(value, Logic)  # a reload sees a rewiring
+            return [value] if is_wiring else [value, UNKNOWN]
         if isinstance(holder, tuple) and name in getattr(holder, "_fields", ()):
             return [getattr(holder, name)]
         if isinstance(found, FunctionType) and name not in getattr(holder, "__dict__", ()):

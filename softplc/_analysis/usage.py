@@ -100,8 +100,9 @@ class Usage:
             others = [self._stand_ins[each] for each in selves if each in self._stand_ins]
             resolver = self._resolver_for(function, [*selves.values(), *others])
             for node in nodes_of_a_scan(function.node):
-                for holder, name in _settings_in(node):
-                    counted.setdefault(node, [name for _, name in _settings_in(node)])
+                settings = _settings_in(node, resolver)
+                for holder, name in settings:
+                    counted.setdefault(node, [name for _, name in settings])
                     for each in resolver.values(holder):
                         found[id(each)].add(name)
         return found, Counter(name for names in counted.values() for name in names)
@@ -110,7 +111,7 @@ class Usage:
         return resolver_for(function, self._survey, selves, self._holders)
 
 
-def _settings_in(node: ast.AST) -> list[tuple[ast.expr, str]]:
+def _settings_in(node: ast.AST, resolver: Resolver) -> list[tuple[ast.expr, str]]:
     """What it sets, each with the name. An item of an array of points is named as that point."""
     match node:
         case ast.Call(ast.Name("setattr"), [holder, name, _]):
@@ -121,7 +122,12 @@ def _settings_in(node: ast.AST) -> list[tuple[ast.expr, str]]:
             return [(holder, name)]
         case ast.Subscript(ast.Attribute(holder, name), ast.Constant(int(position)), ast.Store()):
             return [(holder, f"{name}[{position}]")]
-        case ast.Subscript(ast.Attribute(holder, name), _, ast.Store()):
+        case ast.Subscript(ast.Attribute(holder, name), index, ast.Store()):
+            # Of a variable, the resolver knows only the present value, so it must be a constant.
+            label = getattr(index, "id", getattr(index, "attr", ""))
+            positions = resolver.values(index) if label.isupper() else []
+            if positions and all(isinstance(each, int) and each >= 0 for each in positions):
+                return [(holder, f"{name}[{int(each)}]") for each in positions]
             return [(holder, name)]
     return []
 

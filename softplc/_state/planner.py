@@ -135,6 +135,7 @@ class _Planner:
             raise BadAnswer(f"{names}: a value can be moved only within its own list or dict")
         # A retain file may have rows whose blocks are in no outline.
         is_known = self._evidence.has_blocks or old in self._old.owners
+        is_known |= "a variable" in sorts and "[" in (old[-1][0], new[-1][0]) and "an item" in sorts
         if sorts[0] != sorts[1] and is_known and {*sorts} != {"a program", "blocks"}:
             raise BadAnswer(f"{names}: the first is {sorts[0]}, and the second is {sorts[1]}")
 

@@ -86,3 +86,30 @@ def test_a_located_variable_that_a_function_no_longer_sets_is_a_question(project
     """)
     with pytest.raises(Exception, match=r"question: Main\.lamp"):
         plant.reload("main.lamp = True", "pass")
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [("self.second()", r"b\.speed"), ("self.board.relay[FAN] = True", r"board\.relay\[1\]")],
+)
+def test_a_station_on_a_pin_and_a_named_channel_are_followed(project, line, name):
+    plant = project("""
+        PUMP, FAN = 0, 1
+        class Board(Station):
+            relay = point("00001", count=2, write=True, safe=False)
+        class Motor(Block):
+            io: object = Input(None)
+            def scan(self):
+                self.io.speed = 25
+        class Main(Program):
+            def setup(self):
+                self.a, self.b, self.board = Drive(unit=1), Drive(unit=2), Board(unit=3)
+                self.first, self.second = Motor(io=self.a), Motor(io=self.b)
+            def scan(self):
+                self.first()
+                self.second()
+                self.board.relay[PUMP] = True
+                self.board.relay[FAN] = True
+    """)
+    with pytest.raises(Exception, match=rf"right:\n  softplc reload --reset '?Main.{name}'?$"):
+        plant.reload(line, "pass")

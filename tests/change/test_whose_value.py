@@ -449,3 +449,15 @@ def test_a_file_with_outlines_and_values_set_aside_opens_whole(project, tmp_path
         plant.sim._saved = file.load()
     (main,) = plant.sim.power_cycle(move=FOLLOW)
     assert (main.hours, [each.hand for each in main.pumps]) == ([0, 11, 22], [False, True, False])
+
+
+@either_way
+def test_a_move_that_cannot_be_made_is_refused(project, change):
+    plant = project("""
+        class Main(Program):
+            retained = ("count",)
+            def setup(self):
+                self.count = 0
+    """)
+    with pytest.raises(Exception, match="the first is a variable, and the second is an item"):
+        change(plant, "count = 0", "count = [0]", move={"Main.count": "Main.count[0]"})

@@ -65,7 +65,7 @@ SAFEGUARDS = {
     "an overdue job is not good": (1, Transfer, "is_overdue", lambda *_: False),
     "a write that is out voids the last": (2, Output, "holds", holding_what_was_acknowledged),
     "a lost station holds nothing": (2, Image, "lost", lambda *_: None),
-    "another's write voids ours": (2, Write, "overwritten", lambda *_: None),
+    "another's write voids ours": (2, Write, "overwritten", lambda *_: {}),
     "a stop drops triggers": (3, Transfer, "abort", lambda *_: None),
     "a stop lasts until all are tried": (3, Bus, "has_untried", lambda *_: False),
     "a read does not undo a safe value": (3, Read, "_may_land", lambda _: True),
