@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from softplc._language.source import is_library, is_ours
 
+_MADE_BY_PYTHON = "__annotate__", "__annotate_func__"  # since 3.14, for a class's annotations
 _REFLECTION = {"getattr", "setattr", "vars", "__dict__", "__getattr__", "__getattribute__"}
 
 
@@ -147,7 +148,7 @@ class ClassSource:
         overridden: set[str] = set()
         for base in cls.__mro__[:-1]:
             for name, member in vars(base).items():
-                if name in overridden and name not in self._passed_on:
+                if name in _MADE_BY_PYTHON or (name in overridden and name not in self._passed_on):
                     continue
                 overridden.add(name)
                 for live in _functions_in(member):
