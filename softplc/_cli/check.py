@@ -20,6 +20,7 @@ from softplc._protocols.line import Line
 from softplc._protocols.link import Surroundings
 from softplc._retention.restoring import SOURCE, Restorer
 from softplc._retention.rows import Snapshot
+from softplc._retention.stop_mark import DRIVING
 from softplc._runtime.plc import Plc
 from softplc._state.plan import Answers
 
@@ -55,7 +56,8 @@ def check(file: Path, strict: bool, retain: Path | None, answers: Answers) -> No
         )
         plc = assembly.plc
         if config.retain:
-            assembly.retain(_saved(config.retain), lambda _: None)
+            # A PLC that is running has this mark too, so here it tells nothing of the last stop.
+            assembly.retain(_saved(config.retain) | {DRIVING: b""}, lambda _: None)
         for number, port in config.ports.items():  # a program may ask what kind its port is
             assembly.simulate_port(number, port)
         assembly.load(assembly.add_tasks(), answers=answers)
@@ -63,15 +65,16 @@ def check(file: Path, strict: bool, retain: Path | None, answers: Answers) -> No
     if assembly.keeper and not errors:
         _describe_retention(assembly.keeper.restorer)
     of_retention = _retention_warnings(plc, config)
-    warnings += [
-        each.text for each in plc.log.entries if each.level == "warning" and each.source != SOURCE
-    ]
+    # What setup() has logged bars no start, so it is no error here either.
+    logged = [e.text for e in plc.log.entries if e.level == "warning" and e.source != SOURCE]
     warnings += () if errors else _unknown_names(plc, config)
     # A lone program is given its ports when it is run.
     mistakes = assembly.new_mistakes(in_ports=config.folder is not None)
     is_strict = strict or config.strict
     for text in of_retention:
         click.echo(f"warning: {SOURCE}: " + text.replace("\n", "\n  "))
+    for text in logged:
+        click.echo(f"warning: {text}")
     for text in warnings:
         click.echo(f"{'error' if is_strict else 'warning'}: {text}")
     for each in mistakes:
@@ -80,7 +83,7 @@ def check(file: Path, strict: bool, retain: Path | None, answers: Answers) -> No
         click.echo(f"Error: {error}", err=True)
     if errors or ((mistakes or warnings) and is_strict):
         sys.exit(1)
-    count = len(mistakes) + len(warnings) + len(of_retention)
+    count = len(mistakes) + len(warnings) + len(of_retention) + len(logged)
     ending = "" if not count else ", with 1 warning" if count == 1 else f", with {count} warnings"
     click.echo(f"{file} is valid{ending}")
 

@@ -1,5 +1,6 @@
 import re
 import textwrap
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ from click.testing import CliRunner
 
 from softplc import Program, at
 from softplc._cli.main import main
+from softplc._host.retain_file import RetainFile
 from softplc.blocks import XXMIT
 from softplc.testing import Sim
 from support.blocks import logged
@@ -329,3 +331,20 @@ def test_a_strict_check_fails_on_a_misspelt_name_in_the_configuration(project):
     plant.config.write_text(plant.config.read_text() + mqtt)
     assert "with 1 warning" in check(plant.config).output
     assert check(plant.config, "--strict").exit_code == 1
+
+
+def test_a_strict_check_passes_beside_a_plc_that_drives_outputs(project):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.drive = Drive()
+            def scan(self):
+                self.drive.speed = 25
+    """)
+    plant.sim.run(500)
+    assert plant.sim._saved["(driving)"]
+    with closing(RetainFile(plant.file.with_name("retain.db"), print)) as file:
+        file.load()
+        file.save(dict(plant.sim._saved))
+    result = check(plant.config, "--strict")
+    assert (result.exit_code, "last run" in result.output) == (0, False)
