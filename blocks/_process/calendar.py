@@ -31,7 +31,9 @@ class _Zoned(StockBlock):
     @property
     def trouble(self) -> str:
         self._time_zone()
-        return self._zone_trouble or "the system's clock is not set" * (not self.valid)
+        if not (self._zone_trouble or self.valid):
+            return "the system's clock is not set"
+        return self._zone_trouble
 
     def _time_zone(self) -> tzinfo | None:
         if self.zone != self._zone_name:

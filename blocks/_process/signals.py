@@ -65,7 +65,9 @@ class AnalogInput(ProcessBlock):
     def _conflict(self) -> str:
         if float(self.raw_low) == float(self.raw_high):
             return "raw_low and raw_high must differ"
-        return "fault_low must be below fault_high" * (self.fault_low >= self.fault_high)
+        if self.fault_low >= self.fault_high:
+            return "fault_low must be below fault_high"
+        return ""
 
 
 class Ramp(ProcessBlock):
@@ -203,7 +205,9 @@ class Hysteresis(ProcessBlock):
         self._say(trouble)
 
     def _conflict(self) -> str:
-        return "on and off must differ" * (self.on == self.off)
+        if self.on == self.off:
+            return "on and off must differ"
+        return ""
 
 
 class Blinker(ProcessBlock):

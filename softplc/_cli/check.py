@@ -130,7 +130,9 @@ def _describe_retention(restorer: Restorer) -> None:
     for verdict, names in ("kept", kept), ("dropped, but left in the file", restorer.unclaimed()):
         if names:
             more = len(names) - _NAMES_SHOWN
-            listed = ", ".join(names[:_NAMES_SHOWN]) + f", and {more} more" * (more > 0)
+            listed = ", ".join(names[:_NAMES_SHOWN])
+            if more > 0:
+                listed += f", and {more} more"
             click.echo(f"retain: {verdict}: {listed}")
     for entry in restorer.entries:
         if entry.verdict != "kept":

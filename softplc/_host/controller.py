@@ -173,7 +173,9 @@ class Controller(ExitStack):
         is_warm = any(each.verdict != "dropped" for each in restorer.entries)
         self.plc.log.info("retain", f"{'warm' if is_warm else 'cold'} start, with {file}")
         if unclaimed := restorer.unclaimed():
-            names = ", ".join(unclaimed[:50]) + ", and more" * (len(unclaimed) > 50)
+            names = ", ".join(unclaimed[:50])
+            if len(unclaimed) > 50:
+                names += ", and more"
             self.plc.log.info("retain", f"kept in the file, but not retained now: {names}")
 
     def _on_signal(self, number: int, _: object) -> None:

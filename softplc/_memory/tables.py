@@ -196,7 +196,7 @@ class Place(Generic[T]):
         bit: int | None = None,
     ) -> None:
         self.first, self.bit = parse_reference(reference), bit
-        self.label = self.reference = str(self.first) + f".{bit}" * (bit is not None)
+        self.label = self.reference = str(self.first) if bit is None else f"{self.first!s}.{bit}"
         bits = self.first.table.holds_bits
         if bit is not None:
             if bits:

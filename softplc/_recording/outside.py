@@ -40,7 +40,9 @@ class Outside:
                 sys.setprofile(None)
 
     def conclude(self) -> str:
-        return self.found or "it uses random" * (_generators() != self._random)
+        if not self.found and _generators() != self._random:
+            return "it uses random"
+        return self.found
 
     def _see(self, frame: FrameType, event: str, function: Any) -> None:
         if event == "c_call" and function.__qualname__ in _SOURCES and not self.found:

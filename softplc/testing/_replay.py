@@ -87,7 +87,7 @@ class Replay(View):
         self._tasks = {task.name: plc.add_task(task) for task in tasks}
         with self._reading():
             for number, is_tcp in recording.heading["ports"]:
-                assembly.simulate_port(number, PortConfig("modbus-tcp:" * bool(is_tcp)))
+                assembly.simulate_port(number, PortConfig("modbus-tcp:" if is_tcp else ""))
         assembly.load(self._wanted(assembly, programs))
         with self._reading():
             self._restore(answers)
@@ -169,9 +169,9 @@ class Replay(View):
         counts = Counter[str]()
         for n, each in enumerate(wanted):
             counts[name := each.cls.__name__] += 1
-            wanted[n] = each._replace(
-                task=dict(tasks).get(name + f"_{counts[name]}" * (counts[name] > 1), each.task)
-            )
+            if counts[name] > 1:
+                name = f"{name}_{counts[name]}"
+            wanted[n] = each._replace(task=dict(tasks).get(name, each.task))
         return wanted
 
     def _restore(self, answers: Answers) -> None:

@@ -25,7 +25,10 @@ def coloured(text: str) -> list[list[tuple[str, str]]]:
     lines = text.split("\n")[: -1 if text.endswith("\n") else None]
     marks: dict[int, list[tuple[int, int, str]]] = defaultdict(list)
     for token in tokenize.generate_tokens(io.StringIO(text).readline):
-        if kind := _KINDS.get(token.type) or "keyword" * keyword.iskeyword(token.string):
+        kind = _KINDS.get(token.type)
+        if not kind and keyword.iskeyword(token.string):
+            kind = "keyword"
+        if kind:
             for row in range(token.start[0], token.end[0] + 1):
                 start = token.start[1] if row == token.start[0] else 0
                 marks[row].append((start, token.end[1] if row == token.end[0] else 1 << 30, kind))
