@@ -24,16 +24,14 @@ _MOST_VALUES = 100  # a longer list that begins with a plain value is taken to h
 def resolver_for(
     function: Function,
     survey: Survey,
-    selves: list[Any],
+    given: Mapping[str, list[Any]],
     holders: Mapping[str, list[Any]] | None = None,
 ) -> Resolver:
-    """`selves` are what its first parameter may be.
+    """`given` has what its parameters may be. One that it lacks may be anything.
 
     `holders` has, by the name of an attribute, the objects that have one. An attribute of something
     unknown may then be any of theirs.
     """
-    parameters = [*function.node.args.posonlyargs, *function.node.args.args]
-    given = {parameters[0].arg: selves} if parameters and selves else {}
     world = _LiveWorld(function, survey, holders or {})
     return Resolver(function.node, function.source.parents, world, given)
 

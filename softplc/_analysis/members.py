@@ -12,6 +12,8 @@ from softplc._language.block import Block
 from softplc._language.program import Logic, Program
 from softplc._language.source import Spot
 
+STEP_METHODS = "move", "at", "entered", "left"  # of a Sequence; none of them makes it move
+
 _HOOKS = "setup", "scan", "retained", "safe_stop"
 _BASES = Block, Program, Logic
 _OTHER_WORDS = {"retain": "retained", "retains": "retained", "retentive": "retained"}
@@ -101,9 +103,8 @@ def _makes(mention: Mention, block: Block) -> bool:
 
 
 def _steps_of(block: Block) -> tuple[str, ...]:
-    """The methods of a Sequence, none of which makes it move."""
     is_a_sequence = type(block).__module__ == "softplc.blocks._process.sequence"
-    return ("move", "at", "entered", "left") if is_a_sequence else ()
+    return STEP_METHODS if is_a_sequence else ()
 
 
 def _only_touches_pins(mention: Mention, block: Block) -> bool:

@@ -8,16 +8,22 @@ An answer is a list of all that the expression may be. `UNKNOWN` in it means tha
 
     for pump in sorted(self.pumps, key=hours):      pump is [pumps[0], pumps[1]]
         lead = pump if first else pick()            lead is [pumps[0], pumps[1], UNKNOWN]
+
+The world knows only the present value of a variable, and a scan may change that. So only a
+*constant* picks an item or decides a branch: a literal, a name in capitals, a counter that runs
+through such values, or a parameter that is given nothing else.
 """
 
 import ast
+import contextlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 UNKNOWN: Any = object()
 
 _ANY_KEY = ast.Name("")
+_LONGEST_RANGE = 1000  # a counter with more values is taken to have any
 _COLLECTING = {"reversed", "sorted", "list", "tuple"}
 _PICKING = {"min", "max", "next"}
 _GROWING = {"append", "extend", "insert", "add", "update", "setdefault"}
@@ -60,14 +66,16 @@ class Resolver:
         world: World,
         given: Mapping[str, list[Any]],
     ) -> None:
-        self._parents, self._world, self._given = parents, world, given
+        self._parents, self._world, self._given = parents, world, dict(given)
         self._bindings: dict[str, list[_Binding]] = defaultdict(list)
         self._bound: set[ast.AST] = set()  # the targets that have a binding
         self._following: set[ast.expr] = set()
-        self._parameters = set()
+        self._parameters: set[str] = set()
         for node in ast.walk(function):
             self._note(node)
             if isinstance(node, ast.arg):
+                if node.arg in self._parameters and node.arg in given:  # an inner function has one
+                    self._given[node.arg] = [*given[node.arg], UNKNOWN]
                 self._parameters.add(node.arg)
 
     def values(self, node: ast.AST) -> list[Any]:
@@ -76,6 +84,43 @@ class Resolver:
     def one(self, node: ast.AST) -> Any:
         """One value that stands for them all, since they are of one type. Or else UNKNOWN."""
         return _one_of(self.values(node))
+
+    def constants(self, node: ast.AST) -> list[Any]:
+        """All that it may be, if it is a constant. Otherwise nothing."""
+        found = list(self._constants(node))
+        return [] if any(each is UNKNOWN for each in found) else found
+
+    # Constants
+
+    def _constants(self, node: ast.AST) -> Iterable[Any]:
+        match node:
+            case ast.Constant(value):
+                return [value]
+            case ast.UnaryOp(ast.USub(), ast.Constant(int(value))):
+                return [-value]
+            case ast.Name(name) if name in self._bindings or name in self._parameters:
+                return self._named(node, self._constants)
+            case ast.Name(name) | ast.Attribute(_, name) if name.isupper():
+                return self.values(node)
+            case ast.Subscript(items, key) if key is _ANY_KEY:
+                return self._counted_in(items)
+        return [UNKNOWN]
+
+    def _counted_in(self, items: ast.expr) -> Iterable[Any]:
+        """The values of a loop's counter."""
+        match items:
+            case ast.Tuple(parts) | ast.List(parts):
+                return [each for part in parts for each in self._constants(part)]
+            case ast.Call(ast.Name("range"), arguments):
+                ends = [self._constant(each) for each in arguments]
+                with contextlib.suppress(TypeError, ValueError, OverflowError):
+                    if len(range(*ends)) <= _LONGEST_RANGE:
+                        return range(*ends)
+        return [UNKNOWN]
+
+    def _constant(self, node: ast.AST) -> Any:
+        found = self.constants(node)
+        return found[0] if len(found) == 1 else UNKNOWN
 
     # Local variables
 
@@ -105,7 +150,8 @@ class Resolver:
                 key = _ANY_KEY if is_starred else ast.Constant(position)
                 self._bind(part, ast.Subscript(value, key), loop)
 
-    def _named(self, node: ast.Name) -> Iterator[Any]:
+    def _named(self, node: ast.Name, follow: Callable[[ast.AST], Iterable[Any]]) -> Iterator[Any]:
+        """`follow` gives the values of what is assigned to it."""
         name = node.id
         bindings = self._bindings.get(name, [])
         if name in self._parameters:
@@ -119,7 +165,7 @@ class Resolver:
                 yield UNKNOWN
                 continue
             self._following.add(binding.value)
-            yield from self.values(binding.value)
+            yield from follow(binding.value)
             self._following.remove(binding.value)
 
     def _in_force(self, bindings: list[_Binding], node: ast.AST) -> list[_Binding]:
@@ -135,14 +181,14 @@ class Resolver:
     def _values(self, node: ast.AST) -> Iterable[Any]:
         match node:
             case ast.Name():
-                return self._named(node)
+                return self._named(node, self.values)
             case ast.Constant(value):
                 return [value]
             case ast.Attribute(inner, name):
                 holders = self.values(inner)
                 return [each for holder in holders for each in self._members(holder, name)]
             case ast.Subscript(inner, key):
-                return self._items(inner, self._key(key))
+                return self._items_under(inner, key)
             case ast.Tuple(parts) | ast.List(parts):
                 if any(isinstance(each, ast.Starred) for each in parts):
                     return [UNKNOWN]
@@ -178,20 +224,16 @@ class Resolver:
         if name == "items" and not arguments:
             return [Bag([Row([[UNKNOWN], self._items(holder, UNKNOWN)])])]
         if name == "get" and len(arguments) == 1:
-            return [*self._items(holder, self._key(arguments[0])), None]
+            return [*self._items_under(holder, arguments[0]), None]
         return [UNKNOWN]
 
-    def _key(self, node: ast.expr) -> Any:
-        """UNKNOWN, unless it is spelt out or is a constant."""
-        if isinstance(node, ast.Slice):
-            ends = [each and self._key(each) for each in (node.lower, node.upper, node.step)]
-            return slice(*ends) if all(each is None or type(each) is int for each in ends) else ...
-        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
-            return -key if type(key := self._key(node.operand)) is int else UNKNOWN
-        is_a_name = isinstance(node, ast.Name) and node.id.isupper()
-        is_a_member = isinstance(node, ast.Attribute) and node.attr.isupper()
-        keys = self.values(node) if is_a_name or is_a_member or type(node) is ast.Constant else []
-        return keys[0] if len(keys) == 1 else UNKNOWN
+    def _items_under(self, holder: ast.expr, key: ast.expr) -> list[Any]:
+        if isinstance(key, ast.Slice):
+            ends = [each and self._constant(each) for each in (key.lower, key.upper, key.step)]
+            is_known = all(each is None or type(each) is int for each in ends)
+            return self._items(holder, slice(*ends) if is_known else ...)
+        keys = self.constants(key) or [UNKNOWN]
+        return [item for each in keys for item in self._items(holder, each)]
 
     def _members(self, holder: Any, name: str) -> Iterable[Any]:
         return [UNKNOWN] if isinstance(holder, Row | Bag) else self._world.members(holder, name)

@@ -65,6 +65,15 @@ class Function(NamedTuple):
     node: ast.FunctionDef
     source: Source
 
+    @property
+    def positional(self) -> list[str]:
+        """The names of the parameters that can be given by position."""
+        return [each.arg for each in (*self.node.args.posonlyargs, *self.node.args.args)]
+
+    def given(self, selves: list[Any]) -> dict[str, list[Any]]:
+        """What is known of its parameters, if the first is one of `selves`."""
+        return dict.fromkeys(self.positional[:1] if selves else (), selves)
+
 
 def text_of(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

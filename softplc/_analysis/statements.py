@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard, cast
 from softplc._analysis.findings import Finding
 from softplc._analysis.interlocks import AssignmentReader, Outputs
 from softplc._analysis.live import resolver_for
+from softplc._analysis.members import STEP_METHODS
 from softplc._analysis.resolver import UNKNOWN
 from softplc._analysis.sources import Function, Survey, function_of, names_behind, nodes_in
 from softplc._analysis.typos import is_slip
@@ -34,7 +35,7 @@ _CYCLIC = "scan", "__call__", "safe_stop"
 _HEALTH = {"good", "online", "age", "fault", "enabled"}
 # By name, since the recorder wraps them.
 _TAKE_POINTS = "Station.good", "Station.age_of", "Station.trouble_of"
-_TAKE_STEPS = "Sequence.move", "Sequence.at", "Sequence.entered", "Sequence.left"
+_TAKE_STEPS = tuple(f"Sequence.{name}" for name in STEP_METHODS)
 _GUARDS = {"hasattr", "isinstance", "AttributeError"}
 
 
@@ -83,7 +84,7 @@ class _Statements:
         self._reading, self._function, self._entry = reading, function, entry
         self._survey = reading.survey
         self._self: Any = arguments[0] if arguments else UNKNOWN
-        self._value_of = resolver_for(function, reading.survey, arguments[:1]).one
+        self._value_of = resolver_for(function, reading.survey, function.given(arguments[:1])).one
         self._is_guarded = any(getattr(n, "id", None) in _GUARDS for n in nodes_in(function.node))
 
     def read(self) -> None:
@@ -307,7 +308,8 @@ class _Statements:
     def _steps_named(self, given: list[ast.expr], method: ast.expr) -> None:
         """Only some instances of a block may have a step, so it is enough that any has."""
         alike = [each for each in self._reading.owners if type(each) is type(self._self)]
-        methods = resolver_for(self._function, self._survey, alike).values(method)
+        resolver = resolver_for(self._function, self._survey, self._function.given(alike))
+        methods = resolver.values(method)
         charts = (cast("Sequence", getattr(each, "__self__", None)) for each in methods)
         steps = dict.fromkeys(step for chart in charts for step in getattr(chart, "steps", ()))
         for each in (inner for node in given for inner in getattr(node, "elts", [node])):

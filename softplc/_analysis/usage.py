@@ -10,8 +10,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
+from softplc._analysis.lines import nodes_of_a_scan
 from softplc._analysis.live import resolver_for
-from softplc._analysis.reach import Reach, nodes_of_a_scan
+from softplc._analysis.reach import Given, Reach
 from softplc._analysis.resolver import Resolver
 from softplc._analysis.sources import Function, Survey, assignments_in, names_behind, nodes_in
 from softplc._language.program import Logic
@@ -62,6 +63,10 @@ class Usage:
         """With UNKNOWN, those that are set on something that the source does not tell."""
         return self._settings[0].get(id(owner), set())
 
+    def may_use(self, owner: object, name: str) -> bool:
+        """That attribute. A block that may be called has its ``scan`` used."""
+        return self._reach.is_named(owner, name)
+
     @property
     def places(self) -> Counter[str]:
         """How many places in the source set each name."""
@@ -92,14 +97,16 @@ class Usage:
             yield from ((method, instances) for method in self._survey.classes[cls].methods)
 
     @cached_property
+    def _reach(self) -> Reach:
+        objects = [each for instances in self._instances.values() for each in instances]
+        return Reach(objects, self._survey, self._resolver_for)
+
+    @cached_property
     def _settings(self) -> tuple[dict[int, set[str]], Counter[str]]:
         found: dict[int, set[str]] = defaultdict(set)
         counted: dict[ast.AST, list[str]] = {}
-        objects = [each for instances in self._instances.values() for each in instances]
-        for function, selves in Reach(objects, self._survey, self._resolver_for).found.items():
-            others = [self._stand_ins[each] for each in selves if each in self._stand_ins]
-            resolver = self._resolver_for(function, [*selves.values(), *others])
-            for node in nodes_of_a_scan(function.node):
+        for function, resolver in self._reach.found.items():
+            for node in nodes_of_a_scan(function.node, resolver):
                 settings = _settings_in(node, resolver)
                 for holder, name in settings:
                     counted.setdefault(node, [name for _, name in settings])
@@ -107,8 +114,13 @@ class Usage:
                         found[id(each)].add(name)
         return found, Counter(name for names in counted.values() for name in names)
 
-    def _resolver_for(self, function: Function, selves: list[Any]) -> Resolver:
-        return resolver_for(function, self._survey, selves, self._holders)
+    def _resolver_for(self, function: Function, given: Given) -> Resolver:
+        stand_ins = self._stand_ins
+        with_stand_ins = {
+            name: values + [stand_ins[id(each)] for each in values if id(each) in stand_ins]
+            for name, values in given.items()
+        }
+        return resolver_for(function, self._survey, with_stand_ins, self._holders)
 
 
 def _settings_in(node: ast.AST, resolver: Resolver) -> list[tuple[ast.expr, str]]:
@@ -120,12 +132,8 @@ def _settings_in(node: ast.AST, resolver: Resolver) -> list[tuple[ast.expr, str]
             return [(block, each.arg or ANY_NAME) for each in keywords]
         case ast.Attribute(holder, name, ast.Store()):
             return [(holder, name)]
-        case ast.Subscript(ast.Attribute(holder, name), ast.Constant(int(position)), ast.Store()):
-            return [(holder, f"{name}[{position}]")]
         case ast.Subscript(ast.Attribute(holder, name), index, ast.Store()):
-            # Of a variable, the resolver knows only the present value, so it must be a constant.
-            label = getattr(index, "id", getattr(index, "attr", ""))
-            positions = resolver.values(index) if label.isupper() else []
+            positions = resolver.constants(index)
             if positions and all(isinstance(each, int) and each >= 0 for each in positions):
                 return [(holder, f"{name}[{int(each)}]") for each in positions]
             return [(holder, name)]

@@ -5,9 +5,10 @@ nothing.
 
     a pin                 is reset. If the new source may yet set it, it is kept and pointed out,
                           since a wrong reset would lose a set point.
-    an output that is on  is a question. Outputs are written points, located variables and the
-                          variables of Globals, and are on unless they have their first or safe
-                          value.
+    an output that is on  is a question. Outputs are written points, located variables, the
+                          variables of Globals, and the output pins that the new source reads of a
+                          block that it no longer calls. They are on unless they have their first or
+                          safe value.
 """
 
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple
 from softplc._analysis.resolver import UNKNOWN
 from softplc._analysis.usage import ANY_NAME, Usage
 from softplc._change.generation import Generation
+from softplc._language.block import Block
 from softplc._language.globals import Globals
 from softplc._language.program import Logic
 from softplc._language.walk import PLAIN
@@ -53,8 +55,6 @@ class Writers:
         return any(first_block(e) and not is_same(e, firsts.get(n)) for n, e in values.items())
 
     def add_to_the_plan(self) -> None:
-        if not self._after.is_readable:
-            return
         for pair in self._pairs:
             if is_station(pair.heir) and is_station(pair.block):
                 self._see_to_points(pair)
@@ -62,6 +62,7 @@ class Writers:
                 self._see_to_shared_variables(pair)
             else:
                 self._see_to_pins(pair)
+                self._see_to_an_uncalled_block(pair)
         self._see_to_located_variables()
         self._see_to_points_by_address()
 
@@ -83,7 +84,7 @@ class Writers:
         is_any = ANY_NAME in named or ANY_NAME in unnamed
         for name in sorted((named | (self._rarer.keys() if is_any else unnamed)) - still):
             if name in named and name not in perhaps and ANY_NAME not in perhaps:
-                yield name, True
+                yield name, after.is_readable
             elif name in self._rarer:
                 yield name, False
 
@@ -110,6 +111,21 @@ class Writers:
                 detail = "the program may have stopped setting it; see to its value"
                 entry = Entry("kept", text_of(address), detail)
             self._plan.entries.append(entry)
+
+    def _see_to_an_uncalled_block(self, pair: _Pair) -> None:
+        """Its output pins would stand still, and with them whatever the program makes of them."""
+
+        def is_still_used(name: str) -> bool:
+            return any(self._after.may_use(each, name) for each in (pair.block, pair.heir))
+
+        is_a_block = isinstance(pair.block, Block) and isinstance(pair.heir, Block)
+        if not (is_a_block and self._before.may_use(pair.block, "scan")) or is_still_used("scan"):
+            return
+        for pin in pair.heir._pins:
+            is_an_output = pin in pair.block._pins and pin not in pair.heir._inputs
+            if is_an_output and is_still_used(pin) and not self._has_its_first_value(pair, pin):
+                value = getattr(pair.block, pin)
+                self._ask(self._address(pair.to, pin), value, "first", "call its block")
 
     def _see_to_points(self, pair: _Pair) -> None:
         if not (pair.block._points and pair.heir._points):
@@ -189,14 +205,14 @@ class Writers:
                 cells += [cell for place in mirror.places for cell in place.cells]
         return masks_of(cells)
 
-    def _ask(self, address: Address, value: object, which: str) -> None:
+    def _ask(self, address: Address, value: object, which: str, deed: str = "set it") -> None:
         if not (self._plan.is_answered(address) or self._plan.succession.is_reset(address)):
             name = text_of(address)
             choices = [
                 (Answers(reset=(name,)), f"it gets its {which} value"),
                 (Answers(keep=(name,)), f"it stays at {value!r:.40}"),
             ]
-            text = f"it is {value!r:.40}, and the new source seems not to set it"
+            text = f"it is {value!r:.40}, and the new source seems not to {deed}"
             self._plan.questions.append(Question(name, text, choices))
 
 

@@ -97,8 +97,15 @@ def test_an_index_is_read_against_the_list_of_its_own_version(processes):
     assert after_an_edit(processes, old, new) == ([0, 60, 0], [])
 
 
-def test_a_pin_of_a_block_that_the_source_does_not_name_is_pointed_out(processes):
+def test_a_pin_that_a_helper_no_longer_sets_is_reset(processes):
     old = OVEN.format("self.load(self.loops[0])", "loop.setpoint = 60.0")
+    found, lines = after_an_edit(processes, old, old.replace("loop.setpoint = 60.0", "pass"))
+    assert found == [0, 0]
+    assert lines[0].startswith("reset: Oven.loops[0].setpoint: the program no longer sets it")
+
+
+def test_a_pin_of_a_block_that_the_source_does_not_name_is_pointed_out(processes):
+    old = OVEN.format("self.load(*self.loops[:1])", "loop.setpoint = 60.0")
     found, lines = after_an_edit(processes, old, old.replace("loop.setpoint = 60.0", "pass"))
     assert found == [60, 0]
     assert lines[0].startswith("kept: Oven.loops[0].setpoint: the program may have stopped")

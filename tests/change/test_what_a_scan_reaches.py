@@ -113,3 +113,80 @@ def test_a_station_on_a_pin_and_a_named_channel_are_followed(project, line, name
     """)
     with pytest.raises(Exception, match=rf"right:\n  softplc reload --reset '?Main.{name}'?$"):
         plant.reload(line, "pass")
+
+
+FANS = """
+    HAS_SECOND = True
+    class Board(Station):
+        relay = point("00001", count=2, write=True, safe=False)
+    class Main(Program):
+        step = lambda self: None
+        def setup(self):
+            self.a, self.b, self.board = Drive(unit=1), Drive(unit=2), Board(unit=3)
+            self.fans, self.pump, self.lead = [self.a, self.b], Pump(unit=4), 0
+        def blow(self, fan, speed=25):
+            fan.speed = speed
+        def close(self, channel):
+            self.board.relay[channel] = True
+        def note(self, pump):
+            self.lead = pump.unit
+        def scan(self):
+            self.a.speed = 25
+            {}
+"""
+
+
+def fans(scan):
+    return FANS.format(scan.replace("\n", "\n" + " " * 12))
+
+
+@pytest.mark.parametrize(
+    ("scan", "edit", "name"),
+    [
+        ("self.blow(self.a); self.blow(fan=self.b)", ("; self.blow(fan=self.b)", ""), "b.speed"),
+        ("for n in range(2): self.fans[n].speed = 25", ("range(2)", "range(1)"), "b.speed"),
+        ("for n in (0, 1): self.close(n)", ("(0, 1)", "(0,)"), r"board.relay\[1\]"),
+        ("if True: self.b.speed = 25", ("if True", "if False and self.lead"), "b.speed"),
+        ("if HAS_SECOND: self.b.speed = 25", ("SECOND = True", "SECOND = False"), "b.speed"),
+        ("pass\nself.b.speed = 25", ("pass", "return"), "b.speed"),
+        ("pass\nself.b.speed = 25", ("pass", "if HAS_SECOND: return"), "b.speed"),
+        ("self.note(self.pump); self.pump(hand=True)", ("; self.pump(hand=True)", ""), "pump.d.*"),
+    ],
+)
+def test_an_output_that_is_switched_off_in_the_source_is_a_question(project, scan, edit, name):
+    plant = project(fans(scan))
+    with pytest.raises(Exception, match=rf"right:\n  softplc reload --reset '?Main.{name}'?$"):
+        plant.reload(*edit)
+
+
+@pytest.mark.parametrize(
+    "scan",
+    [
+        "self.blow(self.fans[1 - self.lead])",
+        "if not self.lead: self.b.speed = 25",
+        "for n in range(len(self.fans)): self.blow(self.fans[n])",
+        "self.blow(*[self.b])",
+        "if self.lead: return\nself.b.speed = 25",
+        "if not HAS_SECOND: pass\nelse: self.blow(self.b)",
+    ],
+)
+def test_a_variable_is_not_taken_for_a_constant(project, scan):
+    plant = project(fans("self.b.speed = 25"))
+    plant.reload("self.b.speed = 25", scan.replace("\n", "\n" + " " * 8))
+    assert plant.running_units == {1, 2}
+
+
+@pytest.mark.parametrize(("option", "running"), [("reset", set()), ("keep", {1})])
+def test_a_timer_that_is_still_read_but_no_longer_called_is_a_question(project, option, running):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.fan, self.run_on = Drive(unit=1), TOF(PT=100)
+            def scan(self):
+                self.run_on(IN=True)
+                self.fan.speed = 25 if self.run_on.Q else 0
+    """)
+    with pytest.raises(Exception, match=r"Main\.run_on\.Q: it is True.* not to call its block"):
+        plant.reload("self.run_on(IN=True)", "pass")
+    plant.reload(**{option: ["Main.run_on.Q"]})
+    assert plant.running_units == running
