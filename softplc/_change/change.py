@@ -83,7 +83,7 @@ class Change:
                 if not is_dry:
                     raise ProgramError(self.questions)
             yield False
-            rehearsed = [AFRESH] if self._is_afresh else handover.rehearse()
+            rehearsed = list(AFRESH) if self._is_afresh else handover.rehearse()
             self.entries = self._with_those_of_the_plan(rehearsed)
             removals = Removals(self._assembly, self._old, self._new, handover)
             if is_dry:

@@ -47,7 +47,7 @@ def reload(client: Client, dry_run: bool, trial: float, answers: Answers) -> Non
     for each in news_in(entries):
         click.echo(printable(str(each)))
     kept = sum(each.verdict == "kept" for each in entries)
-    what = "the retained" if AFRESH in entries else kept
+    what = "the retained" if AFRESH[0] in entries else kept
     if questions:
         click.echo("a reload would be refused; nothing has been changed")
         sys.exit(1)

@@ -1,18 +1,17 @@
 """The beginning of a replay: the recorded programs, as the old ones of a plan."""
 
-import logging
+from collections.abc import Iterator
 from typing import Any
 
 from softplc._analysis.usage import Usage
 from softplc._memory.spelling import parse_place, spell_place
 from softplc._recording.file import Recording
-from softplc._recording.player import SOURCE
 from softplc._runtime.plc import Plc
-from softplc._state.addresses import Addresses
+from softplc._state.addresses import Addresses, is_within, text_of
 from softplc._state.origin import Origin, Snapshot
 from softplc._state.outline import outline_of
 from softplc._state.owners import owners_of
-from softplc._state.plan import Answers, ask
+from softplc._state.plan import Answers, Question, ask
 from softplc._state.planner import make_plan
 from softplc._state.programs import Identity, pair_programs
 from softplc._state.variables import Carrying, Versions, evidence_of
@@ -34,6 +33,8 @@ def restore(recording: Recording, plc: Plc, answers: Answers) -> Versions:
     evidence = evidence_of(snapshot, recorded, lambda: usage.indices)
     outlines = outline_of(recorded), outline_of(plc.origin)
     plan = make_plan(*outlines, _same_programs(recorded, plc.origin), answers, evidence)
+    versions = Versions(recorded, plc.origin, plan.succession, plan.paths, owners)
+    plan.questions += _ask_about_moved_variables(versions)
     if plan.questions:
         command = f"softplc replay {recording.file}"
         raise NotItsPrograms(ask(plan.questions, command, answers))
@@ -42,23 +43,26 @@ def restore(recording: Recording, plc: Plc, answers: Answers) -> Versions:
         raise NotItsPrograms(
             f"{recording.file} is of {names}; --move OLD=NEW gives one another name"
         )
-    versions = Versions(recorded, plc.origin, plan.succession, plan.paths, owners)
     Carrying(
         versions, snapshot, plc.memory, timed={name for name, _ in usage.timed}, is_edited=False
     )
-    _warn_of_moved_variables(versions, plc)
     return versions
 
 
-def _warn_of_moved_variables(versions: Versions, plc: Plc) -> None:
-    """A recording has memory by its addresses."""
+def _ask_about_moved_variables(versions: Versions) -> Iterator[Question]:
+    """A recording has all that reached memory by its address, so that cannot follow a name."""
     for path, places in versions.old.places.items():
         for name, was in places.items():
             to, new_name = versions.target_of(path, name) or ("", "")
             place = versions.new.places.get(to, {}).get(new_name)
-            if place and spell_place(place) != spell_place(was):
-                text = f"{path}.{name} has moved, but what was recorded stays at {was.reference}"
-                plc.log.record(logging.WARNING, SOURCE, text)
+            if place is None or spell_place(place) == spell_place(was):
+                continue
+            address = (*versions.new.addresses.owners[to], f".{new_name}")
+            if not any(is_within(address, each) for each in versions.succession.kept):
+                text = f"it was recorded as a {was.type} at {was.reference}, and has moved"
+                meaning = f"it gets whatever was recorded at {place.reference}"
+                choices = [(Answers(keep=(text_of(address),)), meaning)]
+                yield Question(text_of(address), text, choices)
 
 
 def _origin_in(heading: dict[str, Any], constants: dict[str, Any], now: Origin) -> Origin:

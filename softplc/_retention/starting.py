@@ -5,6 +5,7 @@ the plan leaves in question starts afresh, and its rows are set aside. A later s
 answers for them takes them up again.
 """
 
+import contextlib
 import json
 import logging
 from collections.abc import Callable, Collection
@@ -94,6 +95,7 @@ class _Start:
         self._give(saved, plan, saved.rows.keys() - in_doubt)
         self._give_what_had_left(saved, plan)
         self._give_what_lay_in_a_range(saved, plan)
+        self._give_what_now_lies_in_a_range(saved, plan)
         self._tell(saved, plan, in_doubt)
         self._restorer.once |= self._restorer.vacated(
             saved.rows, saved.outline, plan.succession, self._restorer.saved, in_doubt
@@ -175,6 +177,21 @@ class _Start:
                 model = json.dumps(model_of(value)).encode()
                 self._give_one(target, at, encode_as(target.path, value), model, plan.succession)
 
+    def _give_what_now_lies_in_a_range(self, saved: Saved, plan: Plan) -> None:
+        """To a located variable that was retained by its name."""
+        for key, row in saved.rows.items():
+            to = plan.succession.of(row.address)
+            if not (to and row.is_current) or to in self._targets:
+                continue
+            path = self._origin.path_at(to[:-1])
+            place = self._origin.places.get(path, {}).get(to[-1][1:])
+            if place and self._restorer.ranges.covers(place):
+                with contextlib.suppress(ValueError):  # it is then told as given to nothing
+                    place.write(self._memory, fitted_to(place, frozen_of(saved.snapshot[key])))
+                    self._restorer.used.add(key)
+                    self._restorer.once[key] = b""
+                    self._warm.add(to[0])
+
     def _give_one(
         self, target: Kept, at: Address, row: bytes, model: bytes | None, succession: Succession
     ) -> None:
@@ -247,12 +264,9 @@ class _Start:
         names = [text_of(address) for address in self._targets]
         for entry in plan.entries:
             is_about_a_value = any(name.startswith(entry.name) for name in names)
-            if (
-                entry.verdict in ("kept", "reset")
-                and is_about_a_value
-                and "now a" not in entry.detail
-            ):
-                level = logging.INFO if "takes over" in entry.detail else logging.WARNING
+            is_a_move = entry.verdict == "kept"
+            if is_about_a_value and (entry.is_a_warning or is_a_move):
+                level = logging.WARNING if entry.is_a_warning else logging.INFO
                 self._log.record(level, SOURCE, f"{entry.name}: {entry.detail}")
         self._restorer.used |= in_doubt
         lost = []

@@ -432,7 +432,7 @@ class Carrier:
             was, first = (array_of(each[2], *each[3]) for each in (slot.was, slot.first))
             is_edited = was != first if was.shape == first.shape else np.True_
             if (is_edited & (made != first) & (made != was if is_edited.ndim else True)).any():
-                self._note_loss(slot._replace(held=("list", None, None, made.tolist())), "")
+                self._note_loss(slot, "")
             self.notes.is_set |= bool(is_edited.any())
             np.copyto(made, first, where=is_edited)
         target = self.successors.successor_of(slot)

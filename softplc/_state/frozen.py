@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from softplc._language.walk import PLAIN
+from softplc._state.thawing import array_of
 
 Frozen = Any
 Values = dict[str, dict[str, Frozen]]  # by the owner's path, and the name
@@ -162,6 +163,8 @@ def shown(frozen: Frozen, most: int = 200) -> str:
         return str(items[0] if items[0] is not None else items[-1])
     if tag == "block":
         return str(detail)
+    if tag == "array":
+        return str(array_of(detail, *items).ravel()[:most].tolist())[:most]
     if tag in _PAIRED:
         pairs = (f"{shown(key)}: {shown(item)}" for key, item in items[:most])
         return "{" + ", ".join(pairs)[:most] + "}"

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 from softplc._state.outline import Listing
 
-Positions = dict[
-    int, int | None
-]  # from each old position to the new one, if the item is still there
+# From each old position to the new one, if the item is still there.
+Positions = dict[int, int | None]
 
 
 class Moves(NamedTuple):
@@ -17,6 +16,10 @@ class Moves(NamedTuple):
 
 def has_tags(listing: Listing) -> bool:
     return any(listing.tags)
+
+
+def has_several_tags(listing: Listing, position: int) -> bool:
+    return len(listing.tags[position]) > 2  # one more stands for all of its tags together
 
 
 def find_moves(old: Listing, new: Listing) -> Moves | None:

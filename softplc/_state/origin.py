@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, Protocol
 from softplc._language.located import located_in
 from softplc._language.naming import Naming
 from softplc._language.program import Logic
+from softplc._language.source import members_of
 from softplc._language.variables import VariableTable
-from softplc._language.walk import PLAIN
+from softplc._language.walk import PLAIN, is_users
 from softplc._memory.shadow import Cells, noting
 from softplc._memory.tables import Memory, Place
 from softplc._state.addresses import CONSTANTS, Address, Addresses, Variable, find_addresses
@@ -46,9 +47,16 @@ class Snapshot(NamedTuple):
     originals: list[Any]  # by their numbers, if they are in this process
 
 
+def _defaults_of(cls: type) -> dict[str, Frozen]:
+    ours = {name for base in cls.__mro__ if not is_users(base.__module__) for name in vars(base)}
+    members = members_of(cls).items()
+    return {name: each for name, each in members if type(each) in PLAIN and name not in ours}
+
+
 class Origin:
     def __init__(self) -> None:
         self.values: Values = {}
+        self.defaults: Values = {}  # the plain values in each owner's class, as in ``limit = 80``
         self.kinds: dict[str, str] = {}  # the name of each owner's class
         self.stock: set[str] = set()  # the paths of our own blocks
         self.by_position: set[str] = set()  # of those, the ones that number their machines
@@ -56,6 +64,7 @@ class Origin:
         self.places: dict[str, dict[str, Place[Any]]] = {}  # of each owner's located variables
         self.cells: Cells = {}  # that setup() has written
         self._linked: Values = {CONSTANTS: {}}  # the values that are not plain, with their ids
+        self._defaults: dict[type, dict[str, Frozen]] = {}
         self._names: dict[str | int, Variable] = {}
         self._freezer: Freezer | None = None  # it has numbered all objects, and holds them
 
@@ -92,6 +101,10 @@ class Origin:
         self.places[path] = {name: each.place for name, each in located_in(owner).items()}
         if cls.__module__.startswith("softplc.blocks"):
             self.stock.add(path)
+        else:
+            if cls not in self._defaults:
+                self._defaults[cls] = _defaults_of(cls)
+            self.defaults[path] = self._defaults[cls]
         if getattr(cls, "_plc_goes_by_position", False):
             self.by_position.add(path)
         values, linked = self.values.setdefault(path, {}), self._linked.setdefault(path, {})

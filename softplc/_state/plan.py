@@ -64,6 +64,7 @@ class Entry(NamedTuple):
     name: str
     detail: str = ""
     is_loss: bool = False
+    is_a_warning: bool = False  # it is no loss, but a person should look
 
     def __str__(self) -> str:
         text = f"{self.verdict}: {self.name}"
@@ -74,7 +75,10 @@ class Entry(NamedTuple):
         return self.verdict != "kept" or bool(self.detail)
 
 
-AFRESH = Entry("reset", "all that is not retained", "the fault has cut a scan short", is_loss=True)
+AFRESH = (
+    Entry("reset", "all that is not retained", "the fault has cut a scan short", is_loss=True),
+    Entry("kept", "all that is retained", "as at a restart, even if its first value is edited"),
+)
 
 
 def news_in(entries: Iterable[Entry]) -> list[Entry]:

@@ -17,7 +17,14 @@ from typing import NamedTuple
 
 from softplc._spelling import suggest
 from softplc._state.addresses import CONSTANTS, Address, is_within, overlap, parse, text_of
-from softplc._state.lists import Moves, Positions, changed_tags, find_moves, has_tags
+from softplc._state.lists import (
+    Moves,
+    Positions,
+    changed_tags,
+    find_moves,
+    has_several_tags,
+    has_tags,
+)
 from softplc._state.outline import Items, Listing, Outline
 from softplc._state.plan import Answers, BadAnswer, Entry, Plan, Question
 
@@ -198,7 +205,7 @@ class _Planner:
                 continue
             moves = None if to in self._succession.kept else find_moves(listing, successor)
             if moves is None:
-                self._tell_of_changed_tags(listing, successor, to)
+                self._see_to_changed_tags(address, to)
             elif listing.items is not Items.THINGS or address[0] == CONSTANTS:
                 # Values that are only edited must not pass for a new order.
                 if has_tags(listing) or len(listing.tags) != len(successor.tags):
@@ -227,15 +234,29 @@ class _Planner:
     def _targets_of_answers(self) -> set[Address | None]:
         return {self._succession.rules[each] for each in self._named}
 
-    def _tell_of_changed_tags(self, old: Listing, new: Listing, to: Address) -> None:
-        for position in changed_tags(old, new) if old.items is Items.THINGS else ():
-            item = _item(to, position)
-            if to[0] != CONSTANTS and not self._plan.is_answered(item):
+    def _see_to_changed_tags(self, address: Address, to: Address) -> None:
+        """An only tag may have been corrected. If there were more, it may be another machine."""
+        old, new = self._old.lists[address], self._new.lists[to]
+        if old.items is not Items.THINGS or to[0] == CONSTANTS:
+            return
+        for position in changed_tags(old, new):
+            before, item = _item(address, position), _item(to, position)
+            name, tag = text_of(item), min(new.tags[position].values(), key=len)
+            if self._plan.is_answered(item):
+                continue
+            if has_several_tags(old, position) and self._has_state(before):
+                choices = [
+                    (Answers(reset=(name,)), "it is another machine, and starts afresh"),
+                    (Answers(keep=(name,)), "it is the same machine, and keeps its state"),
+                ]
+                text = f"it has none of the marks that it had, but {tag}"
+                self._plan.questions.append(Question(name, text, choices, (before,)))
+            else:
                 detail = (
-                    f"it has other marks now ({min(new.tags[position].values(), key=len)}), and "
-                    "goes by its position; if it is another machine, it needs --reset"
+                    f"it has another mark now ({tag}), and goes by its position; if it is "
+                    "another machine, it needs --reset"
                 )
-                self._plan.entries.append(Entry("kept", text_of(item), detail))
+                self._plan.entries.append(Entry("kept", name, detail, is_a_warning=True))
 
     def _has_state(self, address: Address) -> bool:
         evidence = self._evidence
@@ -253,7 +274,8 @@ class _Planner:
             # A reload gives it its new first values anyway, but a start would give it the old.
             if not self._evidence.has_blocks:
                 self._succession.reset.add(to)
-                self._plan.entries.append(Entry("reset", name, f"{text}; it had its first values"))
+                detail = f"{text}; it had its first values"
+                self._plan.entries.append(Entry("reset", name, detail, is_a_warning=True))
             return
         choices = [
             (Answers(reset=(name,)), "it starts afresh"),

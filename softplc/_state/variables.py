@@ -11,7 +11,7 @@ from softplc._state import frozen as f
 from softplc._state.addresses import Address, Variable, text_of
 from softplc._state.carrying import Carrier
 from softplc._state.frozen import ABSENT, Frozen
-from softplc._state.located import Relocation, first_values_in_memory, fitted_to
+from softplc._state.located import Relocation, first_values_in_memory, fitted_to, zero_of
 from softplc._state.origin import Origin, Snapshot
 from softplc._state.plan import Entry, Succession
 from softplc._state.planner import Evidence
@@ -160,7 +160,7 @@ class Carrying:
                 self._tell_of_a_drop(at, held, was, path in old.stock)
             return
         to, name = target
-        owner, first = owners[to], self._after[to].get(name, ABSENT)
+        owner, (was, first) = owners[to], self._firsts_of((path, at[-1][1:]), target)
         self._given.add(target)
         if _is_a_point(owner, name):
             self._tell(Entry("kept", self._name_of(target)), target)
@@ -196,6 +196,22 @@ class Carrying:
             entry = self._entry_for(slot, target, self.carrier.notes)
             self._tell(entry, target)
 
+    def _firsts_of(self, source: Variable, target: Variable) -> tuple[Frozen, Frozen]:
+        """The old and the new first value, so that moving a declaration does not pass for an edit.
+
+        Where ``setup()`` gives none, it is the value in the class, or the zero in memory.
+        """
+        old, new = self._versions.old, self._versions.new
+        (path, name), (to, new_name) = source, target
+        was = self._before[path].get(name, old.defaults.get(path, {}).get(name, ABSENT))
+        first = self._after[to].get(new_name, ABSENT)
+        place = old.places.get(path, {}).get(name)
+        if was is ABSENT and place and new_name not in new.places[to]:
+            was = zero_of(place)
+        if was is not ABSENT and new_name not in self._after[to]:
+            first = new.defaults.get(to, {}).get(new_name, ABSENT)
+        return was, first
+
     def _as_edited(self, slot: Slot, target: Variable) -> Slot:
         """Without its first values, where a difference in those is no edit of this variable."""
         owner, name = self._versions.owners[target[0]], target[1]
@@ -209,8 +225,8 @@ class Carrying:
         path, name = old.path_at(at[:-1]), at[-1][1:]
         target = self._versions.target_of(path, name)
         assert target is not None
-        now, first = getattr(owners[target[0]], target[1]), self._after[target[0]][target[1]]
-        slot = Slot(at, held, now, self._before[path].get(name, ABSENT), first)
+        now = getattr(owners[target[0]], target[1])
+        slot = Slot(at, held, now, *self._firsts_of((path, name), target))
         carrier = Carrier(self._memory, {}, Snapshot({}, {}, []), old, new, succession, paths)
         return carrier.variable(self._as_edited(slot, target))
 
@@ -226,9 +242,9 @@ class Carrying:
                 return False
         # Only a program can have variables that a scan makes, but any class can cache a property.
         is_open = not (hasattr(owner, "_pins") or hasattr(owner, "_plc_key"))
-        return name in self._after[to] or (
-            not is_declared and (is_open or hasattr(type(owner), name))
-        )
+        if name in self._after[to] or name in new.defaults.get(to, ()):
+            return True
+        return not is_declared and (is_open or hasattr(type(owner), name))
 
     def _is_reset(self, path: str, name: str) -> bool:
         """By an answer, or with the class of its block."""

@@ -348,7 +348,10 @@ def test_a_recording_of_format_2_opens(replay):
     assert (status, "with the same fault" in output) == (0, True)
 
 
-def test_a_located_variable_that_has_moved_gets_a_warning(project):
+def test_a_located_variable_that_has_moved_is_a_question(project):
     plant = project('class Main(Program):\n    level = at("400001")\n')
-    played = replayed(plant, '"400001")', '"400005")')
-    assert "Main.level has moved, but what was recorded stays at 400001" in str(played.events)
+    plant.main.level = 7
+    with pytest.raises(Exception, match=r"(?s)at 400001, and has moved.* --keep Main\.level$"):
+        replayed(plant, '"400001")', '"400005")')
+    played = Replay(plant.file.with_name("a.rec"), plant.config, keep=["Main.level"])
+    assert (played.programs["Main"].level, played.memory["400001"]) == (0, 7)

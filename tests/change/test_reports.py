@@ -319,3 +319,15 @@ def test_an_undo_brings_back_what_an_operator_had_set(project, first):
     fault = "self.scans += 1; assert self.scans < 3"
     main = plant.reload("70", "71", first, "self.word = 2", "self.scans += 0", fault)
     assert (main.limit, main.word, main.scans) == (73, 9, 2)
+
+
+def test_an_array_that_is_lost_is_shown_by_its_numbers(project):
+    plant = project("""
+        import numpy as np
+        class Main(Program):
+            def setup(self):
+                self.totals = np.zeros(2)
+    """)
+    plant.main.totals[1] = 7.5
+    plant.reload("zeros(2)", "zeros(3)")
+    assert "it was [0.0, 7.5]" in plant.log

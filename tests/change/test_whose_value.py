@@ -3,6 +3,7 @@
 import re
 import shutil
 from contextlib import closing
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -461,3 +462,54 @@ def test_a_move_that_cannot_be_made_is_refused(project, change):
     """)
     with pytest.raises(Exception, match="the first is a variable, and the second is an item"):
         change(plant, "count = 0", "count = [0]", move={"Main.count": "Main.count[0]"})
+
+
+DECLARATIONS = 'x = at("400001")', "x = 0", "def setup(self): self.x = 0"
+
+
+@either_way
+@pytest.mark.parametrize(("old", "new"), list(permutations(DECLARATIONS, 2)))
+def test_a_variable_that_is_declared_in_another_way_keeps_its_value(project, change, old, new):
+    plant = project(f'class Main(Program):\n    retained = ("x",)\n    {old}\n')
+    plant.main.x = 5
+    assert change(plant, old, new).x == 5
+    assert "reset" not in plant.log
+
+
+def test_an_edited_value_in_the_class_takes_effect_like_any_first_value(project):
+    plant = project("class Main(Program):\n    limit = 80\n")
+    plant.main.limit = 85
+    assert plant.reload("limit = 80", "limit = 90").limit == 90
+    assert "it was 85" in plant.log
+
+
+def test_a_variable_that_was_retained_by_name_can_be_retained_in_a_range(project):
+    plant = project('class Main(Program):\n    retained = ("x",)\n    x = at("400002")\n')
+    plant.main.x = 5
+    assert plant.restart('("x",)', '("400001-400004",)').x == 5
+    plant.main.x = 6
+    assert plant.restart().x == 6
+    assert "WARNING" not in plant.log
+
+
+@either_way
+@pytest.mark.parametrize(("option", "running"), [("reset", set()), ("keep", {3})])
+def test_a_pump_with_a_new_tag_and_a_new_unit_is_a_question(project, change, option, running):
+    plant = project("""
+        class Main(Program):
+            retained = ("pumps",)
+            def setup(self):
+                self.pumps = [Pump(tag="P1", unit=1), Pump(tag="P2", unit=2)]
+            def scan(self):
+                for each in self.pumps: each()
+    """)
+    plant.main.pumps[1].hand = True
+    edit = 'tag="P2", unit=2', 'tag="P3", unit=3'
+    if change is Project.reload:
+        with pytest.raises(Exception, match=r"question: Main\.pumps\[1\]: it has none of the"):
+            plant.reload(*edit)
+    else:
+        plant.restart(*edit)
+        assert (plant.running_units, "state in doubt" in plant.sim._plc.alarms) == (set(), True)
+    change(plant, **{option: ["Main.pumps[1]"]})
+    assert plant.running_units == running
