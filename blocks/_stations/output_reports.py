@@ -99,6 +99,13 @@ class OutputReports:
         )
         self._owner.plc.log.warning(self._point.station, text)
 
+    def tell_of_unsent_running_value(self) -> None:
+        text = (
+            f"{self._point.name} still has its running value, so the stop did not send it again; "
+            "declare that value with safe= if the device must get it at each stop"
+        )
+        self._owner.plc.log.warning(self._point.station, text)
+
     def _tell_of_alteration(self) -> None:
         point, output, plc = self._point, self._point.output, self._owner.plc
         if self._alarm and output.found.was_ignored:

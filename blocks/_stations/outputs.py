@@ -178,6 +178,10 @@ class OutputPoint(LivePoint):
             self._show(shown)
 
     def end_stop(self) -> None:
+        output = self.output
+        is_unsent = output.safe is None and output.wanted and output.tried is None
+        if is_unsent and output.state is OutputState.WRITTEN and not self.point.is_read:
+            self._reports.tell_of_unsent_running_value()
         value, self._held_back = self._held_back, NOTHING
         if value is not NOTHING and self.settled is NOTHING:
             self.assign(value)

@@ -76,7 +76,7 @@ class Setting(OutputPoint):
         # Nor must the value that stops a machine.
         is_cleared = not any(self.codec.merged(raw, bytes(len(raw))))
         is_urgent = is_cleared or wanted == self.point.safe
-        self.output.resends.longest = self.period if is_urgent else _LONGEST_BACK_OFF
+        self.output.resends.limit(self.period if is_urgent else _LONGEST_BACK_OFF)
         if self._is_insisted_on or self.forced is not NOTHING:
             self.raw = None
             self._insist()

@@ -556,3 +556,17 @@ def test_a_stop_sends_a_zero_that_safe_stop_assigns_though_it_was_acknowledged_b
     device["run"] = True
     sim.stop()
     assert not device["run"]
+
+
+@pytest.mark.parametrize(("safe", "held", "is_told"), [(None, 40, True), (100, 100, False)])
+def test_a_stop_says_that_it_does_not_repeat_a_running_value(sim, safe, held, is_told):
+    def open_it(io):
+        io.damper = 100
+        return io.written
+
+    kind = station_of(damper=point("40001", write=True, safe=safe))
+    _, device = running(sim, kind, scan=open_it, safe_stop=open_it)
+    sim.run(2000)
+    device["damper"] = 40
+    sim.stop()
+    assert (device["damper"], "still has its running value" in str(sim.events)) == (held, is_told)

@@ -4,7 +4,7 @@ from itertools import cycle
 
 import pytest
 
-from softplc import Program
+from softplc import UDINT, Program
 from softplc._control.service import Service
 from softplc.blocks import XXMIT, Command, point, read_holding, write_holding
 from softplc.testing import ModbusDevice
@@ -370,3 +370,30 @@ def test_read_backs_take_a_tenth_of_the_line_at_most(sim):
     requests = Requests(sim)
     sim.run(300_000)
     assert 0.08 < len(requests) * 25.2 / 300_000 < 0.11  # 22 characters of 11 bits for each
+
+
+def test_a_read_back_in_parts_is_not_torn_by_a_write_between_them(sim):
+    kind = station_of(preset=point(("40011", "40012"), UDINT, write=True, safe=0))
+    io, device = running(sim, kind)
+    io.preset, device.delay = 200_000, 150
+    sim.run(4000)
+    admits, asked = device._slave.admits, []
+    device._slave.admits = lambda pdu: asked.append(bytes(pdu).hex()) or admits(pdu)
+    sim.run_until(lambda: "03000a0001" in asked)
+    io.preset = 0
+    sim.run(5000)
+    assert (device["preset"], "the device holds" in str(sim.events)) == (0, False)
+
+
+@pytest.mark.parametrize("options", [{"read": True}, {"keep": True}])
+def test_a_safe_value_does_not_wait_out_the_back_off_of_another(sim, options):
+    wanted = [60]
+    kind = station_of(speed=point("40001", write=True, safe=0, **options))
+    _, device = running(sim, kind, scan=lambda io: setattr(io, "speed", wanted[0]))
+    device.clamp("40001", 0, 50)
+    sim.run(140_000)
+    wanted[0] = 0
+    sim.run(3000)
+    device["speed"] = 20
+    sim.run(2500)
+    assert device["speed"] == 0

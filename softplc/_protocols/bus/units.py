@@ -103,6 +103,9 @@ class Units:
 
     def sending(self, job: Work, request: Request) -> None:
         """A write is about to go, so what others have written there may no longer be held."""
+        for output in job.outputs if isinstance(job, Write) else ():
+            if read_back := self._read_back_of.get(output):
+                read_back.is_midway = False  # it would join a part from before to one from after
         ((table, addresses),) = requests.touched(request.pdu)
         units = self._writes if request.unit == BROADCAST else (request.unit, BROADCAST)
         others = {

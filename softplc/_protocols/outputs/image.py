@@ -213,7 +213,9 @@ class Image:
                 output.before_is_doubted = False
             if output.acknowledged != change.value:
                 output.acknowledged = None
-            output.sent = change.value
+            if output.latest != change.value:  # a safe value must not wait for another's failings
+                output.resends.start_afresh()
+            output.sent = output.latest = change.value
             output.found = output.found.after_a_write()
             self._meet(output, Event.SEND)
 

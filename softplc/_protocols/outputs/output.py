@@ -130,6 +130,15 @@ class BackOff:
         self.ends_at = goes_at + self.wait
         return goes_at
 
+    def limit(self, longest: int) -> None:
+        """The wait that has begun is cut short too."""
+        self.longest = longest
+        self.ends_at -= max(self.wait - longest, 0)
+        self.wait = min(self.wait, longest)
+
+    def start_afresh(self) -> None:
+        self.wait = self.ends_at = 0
+
 
 @attrs.define(eq=False)
 class Change:
@@ -190,6 +199,7 @@ class Output:
     acknowledged_at: int = 0
     differs_since: int = NEVER  # the first of the reads in a row that found one other value
     found: Found = attrs.Factory(Found)
+    latest: bytes | None = None  # to have left, whatever has become of it
     tried: bytes | None = None  # the latest to have had its attempts
     skipped: int = 0  # values that were replaced before they could leave
     resends: BackOff = attrs.Factory(lambda: BackOff(longest=3600 * SECOND, calm=120 * SECOND))
