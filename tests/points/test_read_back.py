@@ -373,8 +373,9 @@ def test_read_backs_take_a_tenth_of_the_line_at_most(sim):
 
 
 def test_a_read_back_in_parts_is_not_torn_by_a_write_between_them(sim):
-    kind = station_of(preset=point(("40011", "40012"), UDINT, write=True, safe=0))
-    io, device = running(sim, kind)
+    preset = point(("40011", "40012"), UDINT, write=True, safe=0)
+    kind = station_of(status=point("30001"), preset=preset)
+    io, device = running(sim, kind, every=100)
     io.preset, device.delay = 200_000, 150
     sim.run(4000)
     admits, asked = device._slave.admits, []
@@ -382,7 +383,9 @@ def test_a_read_back_in_parts_is_not_torn_by_a_write_between_them(sim):
     sim.run_until(lambda: "03000a0001" in asked)
     io.preset = 0
     sim.run(5000)
-    assert (device["preset"], "the device holds" in str(sim.events)) == (0, False)
+    reads = [each for each in asked[asked.index("06000b0000") :] if each.startswith("03")]
+    assert reads[:2] == ["03000a0001", "03000b0001"]
+    assert (device["preset"], "the device holds" in logged(sim)) == (0, False)
 
 
 @pytest.mark.parametrize("options", [{"read": True}, {"keep": True}])

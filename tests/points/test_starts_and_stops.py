@@ -224,3 +224,42 @@ def test_a_stop_during_the_wait_sends_the_safe_values():
 def test_a_wait_that_makes_no_sense_is_refused(wait):
     with pytest.raises((ValueError, TypeError), match="wait"):
         Sim(wait_for_devices=wait)
+
+
+def test_a_stop_sends_a_safe_value_that_was_being_left_altered(sim):
+    io, device = running(sim, station_of(run=point("00001", write=True, safe=False)))
+    io.run = False
+    sim.run(2000)
+    device["run"] = True
+    sim.run(3000)
+    device.write_only("00001")
+    sim.run(3000)
+    sim.stop()
+    assert not device["run"]
+
+
+def test_a_stop_sends_a_zero_that_safe_stop_assigns_though_it_was_acknowledged_before(sim):
+    def switch_off(io):
+        io.run = False
+        return io.written
+
+    kind = station_of(run=point("00001", write=True))
+    _, device = running(sim, kind, scan=switch_off, safe_stop=switch_off)
+    sim.run(2000)
+    device["run"] = True
+    sim.stop()
+    assert not device["run"]
+
+
+@pytest.mark.parametrize(("safe", "held", "is_told"), [(None, 40, True), (100, 100, False)])
+def test_a_stop_says_that_it_does_not_repeat_a_running_value(sim, safe, held, is_told):
+    def open_it(io):
+        io.damper = 100
+        return io.written
+
+    kind = station_of(damper=point("40001", write=True, safe=safe))
+    _, device = running(sim, kind, scan=open_it, safe_stop=open_it)
+    sim.run(2000)
+    device["damper"] = 40
+    sim.stop()
+    assert (device["damper"], "still has its running value" in str(sim.events)) == (held, is_told)
