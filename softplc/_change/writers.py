@@ -11,7 +11,9 @@ nothing.
                           safe value.
 """
 
+import operator
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 from softplc._analysis.resolver import UNKNOWN
@@ -56,15 +58,13 @@ class Writers:
 
     def add_to_the_plan(self) -> None:
         for pair in self._pairs:
-            if is_station(pair.heir) and is_station(pair.block):
-                self._see_to_points(pair)
-            elif isinstance(pair.heir, Globals):
+            if isinstance(pair.heir, Globals):
                 self._see_to_shared_variables(pair)
-            else:
+            elif not (is_station(pair.heir) and is_station(pair.block)):
                 self._see_to_pins(pair)
                 self._see_to_an_uncalled_block(pair)
         self._see_to_located_variables()
-        self._see_to_points_by_address()
+        self._see_to_points()
 
     def driven_before(self) -> set[Variable]:
         """The located variables that the old scans set."""
@@ -127,42 +127,40 @@ class Writers:
                 value = getattr(pair.block, pin)
                 self._ask(self._address(pair.to, pin), value, "first", "call its block")
 
-    def _see_to_points(self, pair: _Pair) -> None:
-        if not (pair.block._points and pair.heir._points):
-            return
-        lost = {name for name, _ in self._lost(pair)}
-        still = self._after.names_set_on(pair.block) | self._after.names_set_on(pair.heir)
-        for name, point in pair.block._points.outputs.items() if lost else ():
-            names, heir = {name, name.partition("[")[0]}, pair.heir._points.outputs.get(name)
-            if names.isdisjoint(lost) or names & still or heir is None or not point.is_on:
-                continue
-            if pair.heir._plc_first_values.get(name) != pair.block._plc_first_values.get(name):
-                continue
-            if heir.point.safe is not None:
-                self._ask(self._address(pair.to, name), point.settled, "safe")
-            else:
-                detail = "the program no longer sets it, and it has no safe value"
-                self._plan.entries.append(
-                    Entry("left", text_of(self._address(pair.to, name)), detail, True)
-                )
-
-    def _see_to_points_by_address(self) -> None:
-        """Another point may now have the address of one that was on, as after a rename."""
-        were_on = {
-            _place_of(station, point): (station, point)
-            for station, point in _outputs_in(self._old)
-            if point.is_on and _may_set(self._before, point.name, station)
+    def _see_to_points(self) -> None:
+        """A point is left on under its own name, or at an address that another had before."""
+        were_on = [(station, point) for station, point in _outputs_in(self._old) if point.is_on]
+        by_name = {(id(station), point.name): point for station, point in were_on}
+        by_place = {
+            _place_of(station, point): point
+            for station, point in were_on
+            if _may_set(self._before, point.name, station)
         }
-        predecessors = {id(each.heir): each.block for each in self._pairs}
+        pairs = {id(each.heir): each for each in self._pairs}
         paths = {id(owner): path for path, owner in self._new.owners.items()}
+        lost = cache(lambda key: {name for name, _ in self._lost(pairs[key])})
         for station, heir in _outputs_in(self._new) if were_on else ():
-            former, point = were_on.get(_place_of(station, heir), (None, None))
-            predecessor = predecessors.get(id(station))
-            if point is None or (former is predecessor and point.name == heir.name):
-                continue
-            is_set = _may_set(self._after, heir.name, station, predecessor, UNKNOWN)
-            if not (is_set or heir.point.safe is None or heir.has_a_value):
-                self._ask(self._address(paths[id(station)], heir.name), point.settled, "safe")
+            former: Any = pairs[id(station)].block if id(station) in pairs else None
+            name, address = heir.name, self._address(paths[id(station)], heir.name)
+            namesake = by_name.get((id(former), name))
+            occupant = by_place.get(_place_of(station, heir))
+            if namesake:
+                is_lost = not lost(id(station)).isdisjoint(_names_of(name))
+                is_set = any(_sets(self._after, name, each) for each in (station, former))
+                firsts = (each._plc_first_values.get(name) for each in (station, former))
+                if is_lost and not is_set and operator.eq(*firsts):
+                    self._see_to_a_point(address, heir, namesake.settled)
+            elif occupant:
+                is_set = _may_set(self._after, name, station, former, UNKNOWN)
+                if not (is_set or heir.has_a_value):
+                    self._see_to_a_point(address, heir, occupant.settled)
+
+    def _see_to_a_point(self, address: Address, heir: Any, value: object) -> None:
+        if heir.point.safe is not None:
+            self._ask(address, value, "safe")
+        else:
+            detail = "the program no longer sets it, and it has no safe value"
+            self._plan.entries.append(Entry("left", text_of(address), detail, is_loss=True))
 
     def _see_to_shared_variables(self, pair: _Pair) -> None:
         for name, _ in self._lost(pair):
@@ -227,6 +225,14 @@ def _place_of(station: Any, point: Any) -> object:
     return station.port, station.unit, point.point.first, point.codec.mask
 
 
-def _may_set(usage: Usage, name: str, *owners: object) -> bool:
-    names = {name, name.partition("[")[0], ANY_NAME}
-    return any(names & usage.names_set_on(each) for each in owners)
+def _names_of(point: str) -> set[str]:
+    """An item of an array is also set under the name of the array."""
+    return {point, point.partition("[")[0]}
+
+
+def _sets(usage: Usage, point: str, station: object) -> bool:
+    return not _names_of(point).isdisjoint(usage.names_set_on(station))
+
+
+def _may_set(usage: Usage, point: str, *stations: object) -> bool:
+    return any(_sets(usage, point, e) or ANY_NAME in usage.names_set_on(e) for e in stations)
