@@ -21,7 +21,7 @@ def test_state_stays_with_its_machine(seed, tmp_path):
 SAFEGUARDS = {
     "marks are followed": (planner, "find_moves", lambda old, new: None),
     "followers are asked about": (planner._Planner, "ask_about_followers", lambda self: None),
-    "a constant is named, not copied": (Carrier, "_constant_for", lambda self, slot: ABSENT),
+    "a constant is named, not copied": (Carrier, "constant_for", lambda self, slot: ABSENT),
     "located variables go by name": (Relocation, "changes", lambda *_: {}),
 }
 

@@ -1,0 +1,148 @@
+"""The merge of a list, a tuple or a deque, for `carrying`.
+
+A list is *in step* if the program has changed only the values of its items. It then follows the
+edit: it gets the length that ``setup()`` now gives, and each item goes where the plan says.
+
+If the program has added, removed or reordered items, as in a queue or an order of duty, the
+positions of ``setup()`` no longer mean anything. The list then stays as it is if the edit allows
+that, and is otherwise replaced, with a report.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from softplc._language.walk import PLAIN
+from softplc._state import frozen as f
+from softplc._state.addresses import Address
+from softplc._state.checkpoint import fill
+from softplc._state.frozen import ABSENT, Frozen
+from softplc._state.slots import Slot
+from softplc._state.successors import KINDS
+from softplc._state.thawing import Lost
+
+if TYPE_CHECKING:
+    from softplc._state.carrying import Carrier
+
+
+class SequenceMerge:
+    def __init__(self, carrier: "Carrier", slot: Slot) -> None:
+        self._carrier, self._slot = carrier, slot
+        # These are the items of each of the slot's four values.
+        self._held = f.sequence_of(slot.held)
+        self._was = (ABSENT,) * len(self._held)
+        if f.is_sequence(slot.was):
+            self._was = f.sequence_of(slot.was)
+        self._first = f.sequence_of(slot.first) if f.is_sequence(slot.first) else ()
+        self._now = list(slot.now) if isinstance(slot.now, list | tuple | deque | bytearray) else []
+
+    def result(self) -> Any:
+        carrier, slot, held, first = self._carrier, self._slot, self._held, self._first
+        if (constant := carrier.constant_for(slot)) is not ABSENT:
+            return constant
+        is_edited = f.is_sequence(slot.first)
+        form = slot.first if is_edited else slot.held
+        kind = KINDS[form[0]]
+        maxlen = form[2] if kind is deque else None
+        # At a start, an empty first value is taken for one that the program fills.
+        may_cut = bool(first) or carrier.old is not None
+        is_in_step = is_edited and may_cut and self._is_in_step()
+        if is_edited and not is_in_step and not self._may_stay_as_it_is():
+            if carrier.takes_edits(slot):
+                return carrier.let_the_edit_stand(slot)
+            raise Lost(f"it had {len(held)} items, and now begins with {len(first)}")
+        if is_in_step and _is_a_reordering(held, first if carrier.old else self._now):
+            raise Lost("the program had reordered it, and it is shorter now")
+        target = None if kind is tuple else carrier.successors.target(slot, kind, maxlen)
+        if is_in_step:
+            items = self._items_in_step()
+        else:
+            types = () if carrier.old else first  # a start gives the types that setup() gives
+            items = items_as_they_are(carrier, slot.at, held, self._now, self._was, types)
+        if maxlen is not None and len(items) > maxlen:
+            carrier.notes.losses.append(f"its oldest {len(items) - maxlen} items have no place now")
+        if target is None:
+            return tuple(items)
+        fill(target, items)
+        return target
+
+    def _is_in_step(self) -> bool:
+        carrier = self._carrier
+        if len(self._held) != len(self._was):
+            return False
+        for position, item in enumerate(self._held):
+            if type(item) is tuple and carrier.old:
+                home = (carrier.homes or {}).get(item[1])
+                at = (*self._slot.at, f"[{position}]")
+                if home not in (None, carrier.old.addresses.home_of(at)):
+                    return False
+                block = f.first_block(f.without_ids(item, carrier.objects))
+                if block and f.first_block(self._was[position]) not in ("", block):
+                    return False
+        return True
+
+    def _may_stay_as_it_is(self) -> bool:
+        """Asked of an edited list that is not in step."""
+        carrier, held, was, first = self._carrier, self._held, self._was, self._first
+        steps = (f"[{n}]" for n in range(len(was)))
+        if any(carrier.step_after(self._slot.at, step) != step for step in steps):
+            return False
+        if not carrier.takes_edits(self._slot):
+            return len(first) <= max(len(was), len(held))
+        if len(was) != len(first):
+            return False
+        edited = [old for old, new in zip(was, first, strict=True) if carrier.is_edited(old, new)]
+        # An object takes the edit of its own fields wherever it is.
+        have_homes = all(type(each) is tuple and each[1] in (carrier.homes or ()) for each in held)
+        return not edited or (have_homes and all(map(f.is_keyed, edited)))
+
+    def _items_in_step(self) -> list[Any]:
+        carrier, at, first = self._carrier, self._slot.at, self._first
+        items = dict(enumerate(self._now[: len(first)]))
+        dropped = 0
+        if self._slot.first[0] == "deque":  # a shorter one loses its oldest items
+            dropped = max(len(self._held) - len(first), 0)
+        added = set(range(len(first)))
+        for position, (item, was) in enumerate(zip(self._held, self._was, strict=True)):
+            part = Slot((*at, f"[{position}]"), item, was=was)
+            step = carrier.step_after(at, f"[{position}]")
+            to = int(step[1:-1]) - dropped if step else -1
+            if 0 <= to < len(first):
+                added.discard(to)
+                items[to] = carrier.part(part._replace(now=items.get(to, ABSENT), first=first[to]))
+            else:
+                carrier.note_dropped(part)
+        for position in sorted(added):
+            carrier.note_added((*at, f"[{position}]"), ABSENT, first[position])
+        return [items[position] for position in sorted(items) if items[position] is not ABSENT]
+
+
+def items_as_they_are(
+    carrier: "Carrier",
+    at: Address,
+    held: Sequence[Frozen],
+    now: Sequence[Any] = (),
+    was: Sequence[Frozen] = (),
+    first: Sequence[Frozen] = (),
+) -> list[Any]:
+    """Each item that was held, at the position that it had."""
+    if not first and PLAIN.issuperset(map(type, held)):
+        return list(held)
+    items = []
+    for position, item in enumerate(held):
+        others = (_item_at(each, position) for each in (now, was, first))
+        items.append(carrier.part(Slot((*at, f"[{position}]"), item, *others)))
+    return items
+
+
+def _is_a_reordering(held: Sequence[Frozen], firsts: Sequence[Frozen]) -> bool:
+    """As with an order of duty: to cut it at its end would take out the wrong machine."""
+    if not (0 < len(firsts) < len(held) and PLAIN.issuperset(map(type, [*held, *firsts]))):
+        return False
+    are_distinct = len(set(held)) == len(held) and len(set(firsts)) == len(firsts)
+    is_telling = len(firsts) > 1 or type(firsts[0]) is str
+    return are_distinct and is_telling and set(held[: len(firsts)]) != set(firsts) <= set(held)
+
+
+def _item_at(items: Sequence[Any], position: int) -> Any:
+    return items[position] if position < len(items) else ABSENT
