@@ -6,8 +6,10 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 from softplc._language.variables import Channel
-from softplc._memory.types import HALF, REAL
+from softplc._memory.types import HALF, REAL, DataType
+from softplc._protocols.points.arrays import PointArray
 from softplc._protocols.points.codec import Codec, Unfit
+from softplc._protocols.points.declaration import Point
 from softplc.blocks._stations.job import age_of
 
 if TYPE_CHECKING:
@@ -16,6 +18,21 @@ if TYPE_CHECKING:
 
 NOTHING: Any = object()
 NO_FACTOR = "it is waiting for its factor"
+
+
+def plain(value: Any) -> Any:
+    """The same for both versions of the programs, in an online change."""
+    if isinstance(value, Point | PointArray):
+        return value.name
+    if isinstance(value, type) and issubclass(value, Enum):
+        return [(name, each.value) for name, each in value.__members__.items()]
+    if type(value) in (list, tuple):
+        return type(value)(plain(each) for each in value)
+    if isinstance(value, Enum):
+        return value.value
+    if callable(value) and not isinstance(value, DataType):
+        return "a function"
+    return str(value) if isinstance(value, DataType) else value
 
 
 class LivePoint(Channel):

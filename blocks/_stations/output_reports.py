@@ -21,6 +21,7 @@ class OutputReports:
         self._alarm = ""  # the name of the one that stands
         self._alteration_told = ""
         self._skips_told = 0
+        self._is_refusal_told = False
         self._has_told_of_read_back = False
 
     # Trouble in words. Each is empty if there is none.
@@ -91,6 +92,26 @@ class OutputReports:
         self._tell_of_read_back()
         self._tell_of_lost_pulses()
 
+    def tell_of_refusal(self) -> None:
+        point, peer = self._point, self._owner.peer
+        if bool(point.refusal) == self._is_refusal_told or peer.is_muted:
+            return
+        self._is_refusal_told, subject = bool(point.refusal), f"the value for {point.name}"
+        if point.refusal:
+            peer.warn(f"{point.name}: {point.trouble()}", subject)
+        else:
+            peer.recover(f"{point.name} is sent again", subject)
+
+    def take_over_alarm(self, other: "OutputReports") -> None:
+        """So that an online change does not show as a recovery."""
+        if other._alarm == self._alarm_name:
+            self._alarm, other._alarm = other._alarm, ""
+            self._alteration_told = other._alteration_told
+
+    @property
+    def _alarm_name(self) -> str:
+        return f"output {self._point.station}.{self._point.name}"
+
     def tell_of_early_safe_value(self) -> None:
         """A `safe_stop()` is sending its group, and so cannot leave it running meanwhile."""
         text = (
@@ -124,7 +145,7 @@ class OutputReports:
             text = f"{point.name}: {alteration}; it will be sent again"
             plc.log.happening(logging.WARNING, point.station, text, point.name)
         else:
-            self._alarm = f"output {point.station}.{point.name}"
+            self._alarm = self._alarm_name
             plc.raise_alarm(
                 self._alarm,
                 f"{point.station}.{point.name}: {alteration}. It is left so until it gets a new "

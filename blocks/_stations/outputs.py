@@ -21,7 +21,7 @@ from softplc._protocols.points.codec import Codec, Unfit
 from softplc._protocols.points.functions import unchanging
 from softplc._runtime.plc import State
 from softplc.blocks._stations.job import age_of
-from softplc.blocks._stations.live import NO_FACTOR, NOTHING, LivePoint
+from softplc.blocks._stations.live import NO_FACTOR, NOTHING, LivePoint, plain
 from softplc.blocks._stations.output_reports import OutputReports
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class OutputPoint(LivePoint):
 
     def __init__(self, owner: "Points", codec: Codec, period: int) -> None:
         super().__init__(owner, codec, period)
-        self._reports = OutputReports(self, owner)
+        self.reports = OutputReports(self, owner)
 
     def assign(self, value: Any) -> None:
         if self.point.encode:
@@ -70,6 +70,8 @@ class OutputPoint(LivePoint):
         try:
             self.given = self._accepted(value)
         except Unfit as error:
+            if self in self._owner.of_this_scan:  # only a scan's last word counts, not its default
+                self.go_back()
             self._set_refusal(str(error))
         else:
             if self.refusal:
@@ -80,6 +82,15 @@ class OutputPoint(LivePoint):
         """For want of a value from the program. That meets no other output's need."""
         self.given = self._accepted(self.point.safe)
         self._take_as_given(is_a_stand_in=True)
+
+    def take_over(self, other: "OutputPoint") -> None:
+        """In an online change: the value of the point that it replaces, and how far that counts."""
+        if other.settled is not NOTHING:
+            self.assign(plain(other.settled))
+        if other._is_a_stand_in and not self.refusal:
+            self._take_as_given(is_a_stand_in=True)
+        if other.refusal and not other._is_refused_by_factor:
+            self._set_refusal(other.refusal)
 
     def _take_as_given(self, is_a_stand_in: bool) -> None:
         if is_a_stand_in != self._is_a_stand_in:
@@ -136,7 +147,7 @@ class OutputPoint(LivePoint):
             self._encode_anew()
         if self.point.needs and self.obstacle in (None, Obstacle.NEEDS):
             is_late = self.sender.is_late(self.output, self._owner.plc.time_ns())
-            if is_late and (text := self._reports.unmet_needs()):
+            if is_late and (text := self.reports.unmet_needs()):
                 self._set_obstacle(Obstacle.NEEDS, text)
             else:
                 self._set_obstacle(None)
@@ -181,7 +192,7 @@ class OutputPoint(LivePoint):
         output = self.output
         is_unsent = output.safe is None and output.wanted and output.tried is None
         if is_unsent and output.state is OutputState.WRITTEN and not self.point.is_read:
-            self._reports.tell_of_unsent_running_value()
+            self.reports.tell_of_unsent_running_value()
         value, self._held_back = self._held_back, NOTHING
         if value is not NOTHING and self.settled is NOTHING:
             self.assign(value)
@@ -195,7 +206,7 @@ class OutputPoint(LivePoint):
             return trouble
         if self.given is self.settled is self.forced is NOTHING:
             return "it has not been given a value"
-        return self._reports.delivery_trouble()
+        return self.reports.delivery_trouble()
 
     @property
     def has_a_value(self) -> bool:
@@ -218,12 +229,12 @@ class OutputPoint(LivePoint):
     def trouble(self) -> str:
         if self.refusal:
             return f"its new value is not sent: {self.refusal}"
-        return self._obstacle_text or self._reports.alteration() or self.flaw
+        return self._obstacle_text or self.reports.alteration() or self.flaw
 
     def take_news(self) -> None:
         """Called between scans, whenever the image has learnt something of its output."""
         self._note()
-        self._reports.tell()
+        self.reports.tell()
         is_running = self._owner.plc.state is State.RUNNING
         if self.factors and self.output.state is OutputState.UNKNOWN and is_running:
             self._await_new_factors()
@@ -358,7 +369,7 @@ class OutputPoint(LivePoint):
             for each in self.members:
                 is_running = each._running_data not in (None, safe[each.part])
                 if is_running and each._data == each._running_data:
-                    each._reports.tell_of_early_safe_value()
+                    each.reports.tell_of_early_safe_value()
         return wanted
 
     def withdraw(self) -> None:
@@ -397,8 +408,4 @@ class OutputPoint(LivePoint):
         self._is_refused_by_factor = False
         if is_news:
             self._note()
-            peer, subject = self._owner.peer, f"the value for {self.name}"
-            if refusal:
-                peer.warn(f"{self.name}: {self.trouble()}", subject)
-            else:
-                peer.recover(f"{self.name} is sent again", subject)
+            self._owner.tell_of_refusal(self)

@@ -40,6 +40,7 @@ class Points:
         self.troubled: dict[LivePoint, None] = {}
         self.of_this_scan: dict[OutputPoint, None] = {}  # assigned, and not yet settled
         self.acknowledged: dict[Setting, None] = {}  # since the last scan
+        self._refusals: dict[OutputPoint, None] = {}  # that have come or gone in this scan
         self._maybe_on: list[OutputPoint] = []  # as an earlier run or program has left them
         self._yet_to_scan: set[Task] = set()
         self._is_ramping = False  # a safe_stop() has assigned to one of them
@@ -129,8 +130,19 @@ class Points:
         """What a scan assigns waits for the end of that scan. Anything else is settled at once."""
         self.of_this_scan[point] = None
         self._is_ramping = self.plc.state is State.STOPPING
-        if self.plc.busy_since is None or self.plc.state is not State.RUNNING:
+        if not self._is_in_a_scan:
             self._settle()
+
+    def tell_of_refusal(self, point: OutputPoint) -> None:
+        """Not before the end of a scan, which may yet assign another value."""
+        if self._is_in_a_scan:
+            self._refusals[point] = None
+        else:
+            point.reports.tell_of_refusal()
+
+    @property
+    def _is_in_a_scan(self) -> bool:
+        return self.plc.busy_since is not None and self.plc.state is State.RUNNING
 
     def note(self, point: LivePoint) -> None:
         if point.trouble():
@@ -158,6 +170,8 @@ class Points:
             self._settle()
         for each in self._reviewed:
             each.review()
+        while self._refusals:
+            self._refusals.popitem()[0].reports.tell_of_refusal()
 
     def _make_the_unassigned_safe(self) -> None:
         points, self._maybe_on = self._maybe_on, []

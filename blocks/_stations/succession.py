@@ -8,7 +8,6 @@ lists what a station writes, bit by bit, so that a change can make safe whatever
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
-from enum import Enum
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -16,18 +15,15 @@ import attrs
 
 from softplc._clock import NEVER
 from softplc._memory.references import Table
-from softplc._memory.types import DataType
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.bus.range_write import RangeWrite
 from softplc._protocols.bus.transfers import Transfer
-from softplc._protocols.outputs.output import State
-from softplc._protocols.points.arrays import PointArray
+from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.points.codec import Description
-from softplc._protocols.points.declaration import Point
 from softplc._runtime.connection import RemoteOutput
 from softplc.blocks._present import stations_in
 from softplc.blocks._stations.job import Job
-from softplc.blocks._stations.live import NOTHING
+from softplc.blocks._stations.live import NOTHING, plain
 from softplc.blocks._stations.mirror import Mirror
 from softplc.blocks._stations.outputs import OutputPoint
 from softplc.blocks._stations.subscription import Subscription
@@ -41,13 +37,13 @@ Test = Callable[[], bool | None]
 
 def declaration_of(station: "Station") -> object:
     """At the end of ``setup()``, when what that has given to its points is noted too."""
-    station._plc_first_values = {each.name: _plain(each.given) for each in _outputs(station)}
+    station._plc_first_values = {each.name: plain(each.given) for each in _outputs(station)}
     if station._points:
         station._points.first_values = station._plc_first_values
     for job in station._transfers:
         job.starts_enabled = job.is_enabled
     points = [
-        [_plain(v) for v in attrs.astuple(each, recurse=False)]
+        [plain(v) for v in attrs.astuple(each, recurse=False)]
         for each in station._declared.values()
     ]
     jobs = [
@@ -62,7 +58,7 @@ def declarations_in_words(station: "Station") -> dict[str, str]:
     found = {f"(job {n})": str(job) for n, job in enumerate(station._transfers, 1)}
     for name, point in station._declared.items():
         fields = attrs.asdict(point, recurse=False, filter=_is_stated).items()
-        found[name] = ", ".join(f"{key}={_plain(value)}" for key, value in fields)
+        found[name] = ", ".join(f"{key}={plain(value)}" for key, value in fields)
     return found
 
 
@@ -85,7 +81,7 @@ def move(station: "Station", description: Description, leaving: "Station") -> No
             if had.get(each.name, NOTHING) is not NOTHING:
                 each.assign(had[each.name])
             elif is_edited:
-                replaced[each.name] = _plain(each.settled)
+                replaced[each.name] = plain(each.settled)
                 each.assign(value)
 
 
@@ -108,33 +104,59 @@ def inherit(
     jobs = {_identity(job): job for each in before for job in each._transfers}
     for job in station._transfers:
         if old := jobs.get(_identity(job)):
-            job.done_at, job.failure = old.done_at, old.failure
+            _take_over_job(job, old)
         elif not job.writes and left.get(job) != job.area.array.tobytes():
             job.done_at = -NEVER
     remote = station._remote
     if before and remote.contact is Contact.UNKNOWN and before[0]._remote.contact is Contact.ONLINE:
         remote.contact = Contact.ONLINE
+    _take_over_places(station, [point for each in before for point in _outputs(each)])
+    heirs = set()
     for point in _outputs(station):
         first = station._plc_first_values.get(point.name)
         for each, theirs in _forerunner(point, before, predecessor):
             is_edited = first is not NOTHING and first != each._plc_first_values.get(point.name)
-            if theirs.settled is not NOTHING and not is_edited:
+            if not is_edited:
                 with suppress(TypeError):
-                    point.assign(_plain(theirs.settled))
-    _take_over_places(station, [point for each in before for point in _outputs(each)])
+                    point.take_over(theirs)
+                    heirs.update([point] if theirs.has_a_value else [])
+    _make_leftovers_safe(station, before, heirs)
     return [job for job in station._transfers if job.writes and _identity(job) not in jobs]
 
 
+def _take_over_job(job: Transfer, old: Transfer) -> None:
+    job.done_at, job.failure = old.done_at, old.failure
+    if old.is_pending:  # it may be on the line, so it cannot be sent again
+        job.failure = Fault(Cause.ABORTED, "the programs have changed")
+        job.peer.log.warning(job.peer.name(), f"{job}: {job.failure}")
+    is_kept_up = old.is_polled and job.is_enabled and not (job.is_one_off or old.is_one_off)
+    if is_kept_up and isinstance(job, RangeWrite) and isinstance(old, RangeWrite):
+        job.output.take_over(old.output, is_read_back=False)
+
+
 def _take_over_places(station: "Station", old: list[OutputPoint]) -> None:
-    """What was altered at the device stays so. What another point has left on is made safe."""
-    by_place = {(each.sender.remote, each.codec.mask): each.output for each in old}
+    """What is known of each place in the device stays known, whichever point writes it now."""
+
+    def place(of: OutputPoint) -> object:
+        return of.sender.remote.table, tuple(of.sender.addresses()), of.codec.mask
+
+    by_place = {place(each): each for each in old if each.sender.is_polled}
     for point in _outputs(station):
-        mine, theirs = point.output, by_place.get((point.sender.remote, point.codec.mask))
-        if theirs and theirs.state is State.ALTERED and _size(point) == len(theirs.sent or b""):
-            mine.take_over_alteration(theirs)
+        if (theirs := by_place.get(place(point))) and not point.point.is_read:
+            point.output.take_over(theirs.output, point.read_back is not None)
+            point.sender.done_at = theirs.sender.done_at
+            for each in theirs.members:
+                point.reports.take_over_alarm(each.reports)
+
+
+def _make_leftovers_safe(
+    station: "Station", before: "list[Station]", heirs: set[OutputPoint]
+) -> None:
+    """What another point has left on. The value of an heir stands, even if it is unfit now."""
     in_use = {
         (each.point.first.table, address)
-        for each in old
+        for other in before
+        for each in _outputs(other)
         if each.output.wanted is not None
         for address in each.point.addresses
     }
@@ -143,12 +165,8 @@ def _take_over_places(station: "Station", old: list[OutputPoint]) -> None:
             each
             for each in _outputs(station)
             if any((each.point.first.table, at) in in_use for at in each.point.addresses)
-            if not each.point.is_read
+            if not (each.point.is_read or each in heirs)
         )
-
-
-def _size(point: OutputPoint) -> int:
-    return sum(each.codec.size for each in point.members)
 
 
 def inherit_enabled(polling: "Polling", retiring: "list[Polling]") -> None:
@@ -201,9 +219,12 @@ def set_the_log_right(station: "Station") -> None:
     for point in points.values():
         point.tell_of_flaw()
     own = {"", *points, *map(str, station._jobs())}
+    own.update(f"the value for {each.name}" for each in _outputs(station) if each.refusal)
     for subject in station._plc.log.standing(station._name):
         if subject not in own:
             station._remote.recover(f"{subject}: no longer applies, after the change", subject)
+    for point in _outputs(station):
+        point.reports.tell_of_refusal()
 
 
 def outputs_of(station: "Station", subscription: Subscription) -> Iterator[RemoteOutput]:
@@ -292,18 +313,3 @@ def _outputs(station: "Station") -> list[OutputPoint]:
 
 def _identity(job: Transfer) -> tuple[object, ...]:
     return job.writes, job.remote, job.area.first, len(job.area.array)
-
-
-def _plain(value: Any) -> Any:
-    """The same for both versions of the programs."""
-    if isinstance(value, Point | PointArray):
-        return value.name
-    if isinstance(value, type) and issubclass(value, Enum):
-        return [(name, each.value) for name, each in value.__members__.items()]
-    if type(value) in (list, tuple):
-        return type(value)(_plain(each) for each in value)
-    if isinstance(value, Enum):
-        return value.value
-    if callable(value) and not isinstance(value, DataType):
-        return "a function"
-    return str(value) if isinstance(value, DataType) else value

@@ -419,3 +419,20 @@ def test_outputs_that_change_in_every_scan_all_get_their_turns(sim):
     device.delay = 10
     sim.run(1000)
     assert min(device[name] for name in "abcd") > 800
+
+
+@pytest.mark.parametrize(("values", "warnings"), [((50, float("nan")), 1), ((99, 20), 0)])
+def test_only_the_last_assignment_of_a_scan_counts(sim, values, warnings):
+    assigned = [20]
+
+    def assign(io):
+        for each in assigned:
+            io.speed = each
+
+    kind = station_of(speed=point("40001", write=True, safe=0, limits=(0, 50)))
+    _, device = running(sim, kind, scan=assign)
+    sim.run(1000)
+    assigned[:] = values
+    sim.run(3000)
+    assert device["speed"] == 20
+    assert len([each for each in sim.events if "speed" in each.text]) == warnings

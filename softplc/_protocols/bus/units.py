@@ -49,6 +49,8 @@ class Units:
             job.image = self.images[job.peer.unit]
             for output in job.outputs:
                 output.is_readable, self._read_back_of[output] = True, job
+                if output.state is State.DOUBTED:  # it has taken over a doubt in an online change
+                    job.image.to_check[output] = None
             self._not_looked_at.update(job.outputs)
             self._read_backs[job.peer.unit] += 1
         elif isinstance(job, Write):

@@ -68,9 +68,11 @@ class Image:
 
     def add(self, output: Output) -> None:
         self.outputs[output] = None
-        output.tried = output.acknowledged = None
-        if output.state in ACKNOWLEDGED:
-            self.forget(output)
+        is_known, output.is_taken_over, output.tried = output.is_taken_over, False, None
+        if not is_known:
+            output.acknowledged = None
+            if output.state in ACKNOWLEDGED:
+                self.forget(output)
         if output.wanted is not None:
             self._given[output] = None
 

@@ -191,6 +191,7 @@ class Output:
 
     # What its image knows
     state: State = State.UNKNOWN
+    is_taken_over: bool = False  # from another, so what is known stands when it joins an image
     waiting: list[Change] = attrs.Factory(list)
     sent: bytes | None = None
     before: bytes | None = None  # while it is SENT, what the unit had acknowledged until then
@@ -259,10 +260,20 @@ class Output:
         is_ours = held in (value[part], (self.sent or b"")[part])
         return self.found.is_current and is_ours and held != (self.safe or b"")[part]
 
-    def take_over_alteration(self, other: "Output") -> None:
-        """It replaces an altered output in an online change, and must be left alone too."""
-        self.sent, self.found, self.holding = other.sent, other.found.after_a_write(), other.holding
-        self.state = State.ALTERED
+    def take_over(self, other: "Output", is_read_back: bool) -> None:
+        """It replaces that output in an online change, which the unit must not notice.
+
+        To send the same value again could repeat a command, or undo a change at the keypad.
+        """
+        if other.state is not State.ALTERED and other.state not in ACKNOWLEDGED:
+            return
+        self.state, self.sent, self.latest = other.state, other.sent, other.latest
+        self.acknowledged, self.acknowledged_at = other.acknowledged, other.acknowledged_at
+        self.found, self.is_taken_over = other.found.after_a_write(), True
+        if not is_read_back and other.state in ACKNOWLEDGED:
+            self.state, self.found = State.WRITTEN, Found()
+        elif is_read_back and self.holding is not Holding.EXPECTED:
+            self.holding = other.holding
 
     def meet(self, event: Event) -> None:
         counts_in, following = TRANSITIONS[event]

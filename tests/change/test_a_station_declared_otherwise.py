@@ -1,0 +1,80 @@
+"""An edit of one point connects its station anew. The other outputs must not notice."""
+
+import pytest
+
+PROGRAM = """
+    class Doser(Station):
+        level = point("30001", units="m")
+        speed = point("40002", write=True, safe=0, limits=(0, 50))
+        run = point("00001", write=True, safe=False, needs=speed)
+        dose = point("00002", write=True, {})
+    class Main(Program):
+        def setup(self):
+            self.io, self.speed, self.run = Doser(unit=1, every=500), 30, True
+        def scan(self):
+            if self.speed:
+                self.io.speed, self.speed = self.speed, 0
+            self.io.run, self.io.dose = self.run, True
+"""
+EDIT = 'units="m"', 'units="cm"'
+
+
+@pytest.mark.parametrize("options", ["", "safe=False", "verify=False"])
+def test_a_command_is_not_repeated(project, options):
+    plant = project(PROGRAM.format(options))
+    device = plant.drives[1]
+    device.clear_command("00002", 50)
+    plant.sim.run(3000)
+    plant.edit(*EDIT)
+    plant.sim.reload()
+    for _ in range(100):
+        plant.sim.run(20)
+        assert not device.memory["00002"]
+    assert plant.main.io.written
+
+
+@pytest.mark.parametrize("ms", [0, 3000])
+def test_a_stop_at_the_keypad_stands_whether_or_not_it_has_been_seen(project, ms):
+    plant = project(PROGRAM.format(""))
+    plant.sim.run(3200)
+    plant.drives[1].memory["00001"] = False
+    plant.sim.run(ms)
+    plant.edit(*EDIT)
+    plant.sim.reload()
+    plant.sim.run(3000)
+    assert not plant.drives[1].memory["00001"]
+    assert "output Main.io.run" in plant.sim._plc.alarms
+    assert "cleared" not in plant.log
+
+
+def test_a_start_goes_on_waiting_for_a_speed_that_was_refused(project):
+    plant = project(PROGRAM.format("").replace("30, True", "30, False"))
+    plant.sim.run(2000)
+    plant.main.speed, plant.main.run = 60, True
+    plant.reload(*EDIT)
+    plant.sim.run(3000)
+    assert (plant.drives[1].memory["00001"], plant.main.io.written) == (False, False)
+
+
+def test_a_value_that_new_limits_exclude_stands_and_is_named(project):
+    plant = project(PROGRAM.format(""))
+    plant.reload("(0, 50)", "(0, 25)")
+    assert plant.drives[1].memory["40002"] == 30
+    assert "speed: its new value is not sent: 30 is outside its limits" in plant.log
+
+
+def test_a_triggered_write_that_is_cut_short_fails(project):
+    plant = project("""
+        class Main(Program):
+            command, level = at("400002"), at("300001")
+            def setup(self):
+                self.bus = PollList()
+                station = self.bus.station(1)
+                station.read("300001", into=Main.level, every=500)
+                self.job = station.write("400002", source=Main.command, every=None)
+    """)
+    plant.sim.run(1000)
+    plant.drives[1].be_busy(2000)
+    plant.main.job.trigger()
+    assert plant.reload("every=500", "every=600").job.fault
+    assert "write of 1 at 400002: the programs have changed" in plant.log
