@@ -104,6 +104,8 @@ class Resolver:
                 return self.values(node)
             case ast.Subscript(items, key) if key is _ANY_KEY:
                 return self._counted_in(items)
+            case ast.Subscript(table, key) if self.constants(table) and self.constants(key):
+                return self.values(node)
         return [UNKNOWN]
 
     def _counted_in(self, items: ast.expr) -> Iterable[Any]:
@@ -116,6 +118,8 @@ class Resolver:
                 with contextlib.suppress(TypeError, ValueError, OverflowError):
                     if len(range(*ends)) <= _LONGEST_RANGE:
                         return range(*ends)
+            case _ if type(table := self._constant(items)) in (list, tuple, dict):
+                return list(table)
         return [UNKNOWN]
 
     def _constant(self, node: ast.AST) -> Any:

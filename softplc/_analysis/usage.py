@@ -10,11 +10,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
+from softplc._analysis.indices import indices_in
 from softplc._analysis.lines import nodes_of_a_scan
 from softplc._analysis.live import resolver_for
 from softplc._analysis.reach import Given, Reach
 from softplc._analysis.resolver import Resolver
-from softplc._analysis.sources import Function, Survey, assignments_in, names_behind, nodes_in
+from softplc._analysis.sources import Function, Survey, assignments_in, names_behind
 from softplc._language.program import Logic
 from softplc._language.walk import PLAIN, everything_in, is_data, names_in
 
@@ -79,7 +80,8 @@ class Usage:
         That variable picks one of its items. Or, if its name ends in ``[]``, it has an item for
         each.
         """
-        return {pair for method, _ in self._methods() for pair in _indices_in(method.node)}
+        functions = {*self._reach.found, *(method for method, _ in self._methods())}
+        return indices_in([each.node for each in functions])
 
     @cached_property
     def timed(self) -> set[tuple[str, str]]:
@@ -138,34 +140,3 @@ def _settings_in(node: ast.AST, resolver: Resolver) -> list[tuple[ast.expr, str]
                 return [(holder, f"{name}[{int(each)}]") for each in positions]
             return [(holder, name)]
     return []
-
-
-def _indices_in(function: ast.FunctionDef) -> Iterator[tuple[str, str]]:
-    """As in ``self.pumps[self.lead]``, or ``n == self.lead`` in a loop that counts the pumps."""
-    # By the name of a loop's counter, these are the lists that it goes through.
-    counted: dict[str, set[str]] = defaultdict(set)
-    for node in nodes_in(function):
-        match getattr(node, "iter", None):
-            case ast.Call(ast.Name("enumerate" | "range")) as items:
-                target = node.target  # type: ignore[attr-defined]
-                first = getattr(target, "elts", [target])[0]
-                counted[ast.unparse(first)] |= names_behind(items, function)
-    for node in nodes_in(function):
-        match node:
-            case ast.Subscript(ast.Attribute(_, other), ast.Name(counter)):
-                yield from ((name, f"{other}[]") for name in counted.get(counter, ()))
-            case ast.Call(ast.Name("zip"), zipped):
-                others = [each.attr for each in zipped if isinstance(each, ast.Attribute)]
-                for name in names_behind(node, function):
-                    yield from ((name, f"{other}[]") for other in others)
-    for node in nodes_in(function):
-        lists: set[str] = set()
-        if isinstance(node, ast.Subscript):
-            lists, index = names_behind(node.value, function), node.slice
-        elif isinstance(node, ast.Compare):
-            names = (
-                each.id for each in (node.left, *node.comparators) if isinstance(each, ast.Name)
-            )
-            lists, index = {name for each in names for name in counted.get(each, ())}, node
-        for name in lists:
-            yield from ((name, each) for each in names_behind(index, function) if each != name)

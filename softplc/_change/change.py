@@ -3,15 +3,18 @@
     import -> set up -> plan -> rehearse -> read the new points, make removed outputs safe
            -> take over -> trial
 
-Until the take-over, nothing of the old programs has been touched, so a refusal or an error at any
-step leaves them running. The take-over only reads their objects. An undo carries the state of the
-last whole scan back to them, and if they cannot take it, they go on as they were at the change.
+No step writes to the objects of the old programs, so a refusal or an error leaves them running.
+Outputs that were made safe for a change that is then called off get their values back.
+
+An undo carries the state of the last whole scan back to the old programs. A value that they cannot
+take stays as it was at the change. If their first scan fails, all of their variables do.
 """
 
 import logging
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import nullcontext
 
+from softplc._change.additions import Additions
 from softplc._change.fields import ask_about_new_fields
 from softplc._change.forced import follow_forces
 from softplc._change.generation import Generation
@@ -64,7 +67,7 @@ class Change:
         self._load, self._from_files, self._trial_time = load, from_files, trial
         self._checks = checks  # for mistakes, unless another process has
         self._is_afresh = False  # nothing is taken from programs that have faulted
-        self._plan = Plan()
+        self._plan, self._additions = Plan(), Additions()
         self._bring_back: Callable[[], None] = lambda: None
 
     def steps(self, is_dry: bool = False, by: str = "the test") -> Generator[bool, None, None]:
@@ -154,7 +157,7 @@ class Change:
             writers = Writers(old, new, plan, memory)
             yield False
             writers.add_to_the_plan()
-            driven = writers.driven_before()
+            driven, self._additions = writers.driven_before(), writers.additions()
             plan.questions += ask_about_new_fields(old, new, plan)
             yield False
         timed = {name for name, _ in old.usage.timed & new.usage.timed}
@@ -222,6 +225,7 @@ class Change:
         else:
             touched = handover.touched_bits() if plc.forced else {}
             self._forces, _ = follow_forces(plc.forced, self._old, self._new, self._plan, touched)
+        self._additions.note_values()
         carried = self._hand_over(self._new, self._forces)
         if not self._is_afresh:  # the values may have changed since the rehearsal
             names = {each.name for each in carried}
@@ -275,7 +279,7 @@ class Change:
         plc, handover = self._plc, self._handover
         fallback = Fallback(plc, self._old)
         self._bring_back()
-        handover.reverse()
+        handover.reverse(self._additions.take_back(), self._additions.driven)
         leaving = handover.retiring
         removals = Removals(self._assembly, self._new, self._old, handover)
         put_cells(plc.memory, self._running_cells)
@@ -284,6 +288,7 @@ class Change:
         # With no whole scan, the old blocks have nothing to learn from those that lost their state.
         carried = self._hand_over(self._old, forces, () if has_scanned else list(handover.losses))
         self._tell([each for each in carried if each.verdict == "reset" and each.is_loss])
+        self._tell(self._additions.finish())
         fallback.begin()
         removals.begin()  # what only the new programs wrote
         removals.give_cells()
@@ -304,7 +309,7 @@ class Change:
             self._plc.clear_alarm(ALARM)
             text = "the new programs stand" if has_scanned else "the new programs stand, untried"
             self._plc.log.record(logging.INFO, SOURCE, text)
-        del self._old, self._new, self._handover, self._load, self._bring_back
+        del self._old, self._new, self._handover, self._additions, self._load, self._bring_back
         self.trial = None
         forget_classes()
 

@@ -9,7 +9,7 @@ from softplc._memory.tables import Cell, Memory
 from softplc._retention.edits import Edit
 from softplc._runtime.connection import Connection
 from softplc._runtime.stock import StockBlock
-from softplc._state.addresses import Variable, text_of
+from softplc._state.addresses import Address, Variable, text_of
 from softplc._state.frozen import ABSENT
 from softplc._state.located import (
     Masks,
@@ -99,14 +99,16 @@ class Handover:
         for each in self.retiring:
             each.release_outputs()
 
-    def reverse(self) -> None:
+    def reverse(self, left_out: set[Address], driven: Collection[Variable]) -> None:
+        """`left_out` is not carried back. `driven` are as for the way there."""
         self._old, self._new, self._is_reversed = self._new, self._old, True
         paths = {to: path for path, to in self._versions.paths.items()}
         succession = self._versions.succession.backwards()
+        succession.reset |= left_out
         self._versions = Versions(
             self._old.origin, self._new.origin, succession, paths, self._new.owners
         )
-        self.beginning, self.retiring, self._driven = self.retiring, self.beginning, ()
+        self.beginning, self.retiring, self._driven = self.retiring, self.beginning, driven
 
     def name_before(self, name: str) -> str:
         """Once it is reversed: the old name of a variable of the new programs, if it had one."""
@@ -223,12 +225,13 @@ class Handover:
         memory = self._memory
         if self._is_reversed:
             changes = self._moving.changes(memory, self._cells_before, self._edits)
-        else:
-            self._values_before = {
-                at: e.read(memory) for at, e in places_in(self._old.origin).items()
-            }
-            changes = self._moving.changes(memory, self._new.origin.cells, self._edits)
-        self._cells_before = swap_cells(memory, changes)
+            return {at for at, was in swap_cells(memory, changes).items() if was != changes[at]}
+        self._values_before = {at: e.read(memory) for at, e in places_in(self._old.origin).items()}
+        places = places_in(self._new.origin).values()
+        entries = (cell[:2] for place in places for cell in place.cells)
+        self._cells_before = {at: int(memory._cells[at[0]][at[1]]) for at in entries}
+        changes = self._moving.changes(memory, self._new.origin.cells, self._edits)
+        self._cells_before |= swap_cells(memory, changes)
         return set(changes)
 
     # Points
@@ -255,10 +258,8 @@ class Handover:
                 names = [
                     name
                     for name in owner._points.outputs
-                    if any(
-                        succession.is_reset((*address, f".{e}"))
-                        for e in (name, name.partition("[")[0])
-                    )
+                    if succession.is_reset((*address, f".{name}"))
+                    or succession.is_reset((*address, "." + name.partition("[")[0]))
                 ]
                 owner._points.reset(names)
 

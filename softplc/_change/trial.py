@@ -1,4 +1,14 @@
-"""The first seconds of new programs. If a scan of theirs fails, the old ones go on."""
+"""The first seconds of new programs. If a scan of theirs fails, the old ones go on.
+
+Both classes watch the PLC's scans. Before each, they copy the variables and the memory, and they
+hold back the rows of data logs. So a scan that fails can be taken back whole, and since outputs
+leave only after a scan, none of its values has reached a device.
+
+    Trial      a scan of the new programs fails -> take it back -> carry the state to the old ones
+    Fallback   their first scan fails too       -> take it back -> they go on as at the change
+
+An error in any later scan is an ordinary fault, with a safe stop.
+"""
 
 import logging
 from collections.abc import Callable

@@ -11,13 +11,13 @@ nothing.
                           safe value.
 """
 
-import operator
 from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
 from softplc._analysis.resolver import UNKNOWN
 from softplc._analysis.usage import ANY_NAME, Usage
+from softplc._change.additions import Addition, Additions, variables_of
 from softplc._change.generation import Generation
 from softplc._language.block import Block
 from softplc._language.globals import Globals
@@ -31,6 +31,7 @@ from softplc._state.located import Masks, first_values_in_memory, masks_of, over
 from softplc._state.plan import Answers, Entry, Plan, Question
 from softplc.blocks._present import is_station
 from softplc.blocks._stations.job import Job
+from softplc.blocks._stations.live import NOTHING
 
 
 class _Pair(NamedTuple):
@@ -68,12 +69,22 @@ class Writers:
 
     def driven_before(self) -> set[Variable]:
         """The located variables that the old scans set."""
-        old, anywhere = self._old, self._before.names_set_on(UNKNOWN)
-        return {
-            (path, name)
-            for path, places in old.origin.places.items()
-            for name in places.keys() & (self._before.names_set_on(old.owners[path]) | anywhere)
-        }
+        return _driven_in(self._old, self._before)
+
+    def additions(self) -> Additions:
+        """What only the new scans set, for an undo."""
+        before, after, found = self._before, self._after, []
+        for pair in self._pairs:
+            known = before.names_set_on(pair.block) | before.names_set_on(UNKNOWN)
+            names = after.names_set_on(pair.heir) | after.names_set_on(UNKNOWN)
+            if after.may_use(pair.heir, "scan") and not before.may_use(pair.block, "scan"):
+                names = names | set(getattr(pair.block, "_pins", ()))
+            for name in variables_of(pair.block) if names and ANY_NAME not in known else ():
+                is_added = ANY_NAME in names or not names.isdisjoint(_names_of(name))
+                if is_added and known.isdisjoint(_names_of(name)):
+                    address = (*self._old.origin.addresses.owners[pair.path], f".{name}")
+                    found.append(Addition(address, pair.block, pair.heir, name))
+        return Additions(found, _driven_in(self._new, after))
 
     def _lost(self, pair: _Pair) -> Iterator[tuple[str, bool]]:
         """The names that it may no longer be given, each with whether that is certain."""
@@ -145,10 +156,12 @@ class Writers:
             namesake = by_name.get((id(former), name))
             occupant = by_place.get(_place_of(station, heir))
             if namesake:
+                was, first = former._plc_first_values[name], station._plc_first_values[name]
                 is_lost = not lost(id(station)).isdisjoint(_names_of(name))
+                if first is NOTHING and was == namesake.settled:  # only setup() may have set it
+                    is_lost |= not _may_set(self._after, name, UNKNOWN)
                 is_set = any(_sets(self._after, name, each) for each in (station, former))
-                firsts = (each._plc_first_values.get(name) for each in (station, former))
-                if is_lost and not is_set and operator.eq(*firsts):
+                if is_lost and not is_set and first in (was, NOTHING):
                     self._see_to_a_point(address, heir, namesake.settled)
             elif occupant:
                 is_set = _may_set(self._after, name, station, former, UNKNOWN)
@@ -174,15 +187,19 @@ class Writers:
         old, new = self._old.origin, self._new.origin
         driven = (old.places[path][name] for path, name in self.driven_before())
         before, after = masks_of(cell for e in driven for cell in e.cells), self._driven_now()
-        for pair in self._pairs if before else ():
+        for pair in self._pairs:
             firsts = first_values_in_memory(new, pair.to)
+            old_firsts = first_values_in_memory(old, pair.path)
             for name, place in new.places[pair.to].items():
-                was = old.places[pair.path].get(name)
-                if was is None or not overlaps(was, before) or overlaps(place, after):
+                if name not in old_firsts or overlaps(place, after):
                     continue
-                first = zero_of(place) if firsts[name] is ABSENT else firsts[name]
-                is_edited = not is_same(first_values_in_memory(old, pair.path)[name], firsts[name])
-                if (value := was.read(self._memory)) != first and not is_edited:
+                was, first = old_firsts[name], firsts[name]
+                value = old.places[pair.path][name].read(self._memory)
+                is_lost = overlaps(old.places[pair.path][name], before)
+                if first is ABSENT:
+                    is_lost |= is_same(value, was)  # only setup() may have set it
+                    first = was = zero_of(place)
+                if is_lost and value != first and is_same(was, first):
                     self._ask(self._address(pair.to, name), value, "first")
 
     def _driven_now(self) -> Masks:
@@ -212,6 +229,15 @@ class Writers:
             ]
             text = f"it is {value!r:.40}, and the new source seems not to {deed}"
             self._plan.questions.append(Question(name, text, choices))
+
+
+def _driven_in(generation: Generation, usage: Usage) -> set[Variable]:
+    anywhere = usage.names_set_on(UNKNOWN)
+    return {
+        (path, name)
+        for path, places in generation.origin.places.items()
+        for name in places.keys() & (usage.names_set_on(generation.owners[path]) | anywhere)
+    }
 
 
 def _outputs_in(generation: Generation) -> Iterator[tuple[Any, Any]]:

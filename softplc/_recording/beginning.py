@@ -8,7 +8,7 @@ from softplc._memory.spelling import parse_place, spell_place
 from softplc._recording.file import Recording
 from softplc._runtime.plc import Plc
 from softplc._state.addresses import Addresses, is_within, text_of
-from softplc._state.origin import Origin, Snapshot
+from softplc._state.origin import Origin, Running
 from softplc._state.outline import outline_of
 from softplc._state.owners import owners_of
 from softplc._state.plan import Answers, Question, ask
@@ -28,7 +28,7 @@ def restore(recording: Recording, plc: Plc, answers: Answers) -> Versions:
         _origin_in(heading, start.constants or {}, plc.origin),
         owners_of(plc.variables, plc.made),
     )
-    snapshot = Snapshot(start.values, None if start.homes is None else dict(start.homes), [])
+    snapshot = Running(start.values, None if start.homes is None else dict(start.homes), [])
     usage = Usage(owners.values(), plc.sources)
     evidence = evidence_of(snapshot, recorded, lambda: usage.indices)
     outlines = outline_of(recorded), outline_of(plc.origin)

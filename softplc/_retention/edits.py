@@ -9,15 +9,15 @@ from softplc._state.addresses import Address, text_of
 from softplc._state.frozen import Frozen
 from softplc._state.plan import Succession
 
-Entry = tuple[int, int]  # a table and an address
+Register = tuple[int, int]  # a table and an address in it, also for a coil
 
 
 class Edit(NamedTuple):
     succession: Succession
     carry_value: Callable[[Address, Frozen], Any]  # that an old variable had before the stop
     variables: Collection[str]  # that it sets or adds
-    moves: dict[Entry, Entry]
-    entries: Collection[Entry]  # that it sets
+    moves: dict[Register, Register]
+    entries: Collection[Register]  # that it sets
 
     def has_given(self, address: Address) -> bool:
         """Its value, or its block or program."""

@@ -23,7 +23,7 @@ def is_a_name(text: str) -> bool:
     return all(each.isidentifier() for each in text.split("."))
 
 
-class Listing:
+class Retained:
     """Of one program, or class of Globals. Raises TypeError or ValueError for a mistake in it."""
 
     def __init__(self, root: Logic, path: str) -> None:

@@ -15,7 +15,7 @@ from softplc._memory.tables import Memory
 from softplc._protocols.modbus.slave import Ranges
 from softplc._retention import saved as file
 from softplc._retention.identity import PROGRAMS, Identities
-from softplc._retention.listed import Listing, is_a_name
+from softplc._retention.listed import Retained, is_a_name
 from softplc._retention.rows import RangeRows, Snapshot, VariableRows, encode_as
 from softplc._retention.saved import LAST_START, LEFT, MODEL, OUTLINE, Row
 from softplc._retention.spent import ANSWERS, Spent
@@ -33,11 +33,19 @@ SOURCE = "retain"
 
 
 class Kept(NamedTuple):
-    """A variable that is retained."""
+    """A variable that is retained.
+
+    In the second of two programs called Main, with ``lead = pumps[0]`` and ``retained =
+    ("lead",)``:
+
+        path     Main_2.lead.hours       as its program lists it, for messages
+        key      Main#2.lead.hours       of its row in the file, under its program's prefix
+        address  Main_2.pumps[0].hours   by the home of its block, for the plan
+    """
 
     owner: Logic
     name: str
-    path: str  # as its program lists it
+    path: str
     key: str
     address: Address
 
@@ -89,7 +97,7 @@ class Restorer:
 
     def keep(self, root: Logic, path: str, prefix: str, homes: Mapping[int, Address]) -> bool:
         """Returns whether one of its ranges was saved. `homes` are of the owners, by their ids."""
-        listing, self.prefixes[path] = Listing(root, path), prefix
+        listing, self.prefixes[path] = Retained(root, path), prefix
         for text in listing.warnings:
             self.log.warning(SOURCE, text)
         for old, new in listing.enum_keys.items() if PROGRAMS not in self.saved else ():
@@ -117,10 +125,8 @@ class Restorer:
             rows[each.path.partition(".")[0]][key] = Row(each.address, self.firsts[key], True)
         for root, prefix in self.prefixes.items():
             own = {at: text for at, text in places.items() if at[0] == root}
-            if rows[root] or own:
-                self.about[OUTLINE + prefix] = file.outline_row(
-                    outline, root, prefix, rows[root], own
-                )
+            # Even if it retains nothing, since another's values may go by its lists.
+            self.about[OUTLINE + prefix] = file.outline_row(outline, root, prefix, rows[root], own)
         # A constant matters only if something in a program may go by its positions.
         lengths = {len(each.tags) for at, each in outline.lists.items() if at[0] != CONSTANTS}
         lists, dicts = (

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from softplc._retention.rows import Snapshot
 from softplc._retention.values import frozen_of
 from softplc._state.addresses import CONSTANTS, Address, may_have_a_position, parse, text_of
-from softplc._state.frozen import ABSENT
+from softplc._state.frozen import ABSENT, Frozen
 from softplc._state.outline import Outline, Owner
 from softplc._state.planner import Evidence
 from softplc._state.variables import changes_in
@@ -92,7 +92,7 @@ class Saved:
 
     def _read(self, prefix: str, found: list[str], keys: Mapping[str, Address]) -> None:
         stored: dict[str, Any] = json.loads(self.snapshot.get(OUTLINE + prefix, b"{}"))
-        if stored and (found or stored["places"] or prefix == CONSTANTS):
+        if stored:
             self.outline.add_json(stored)
             self.places.update((tuple(address), text) for address, text in stored["places"])
         elif found:
@@ -109,19 +109,21 @@ class Saved:
 
     def evidence(self) -> Evidence:
         changed: dict[Address, int | None] = {}
+        variables: dict[Address, Frozen] = {}
         for key, row in self.rows.items():
+            try:
+                held = frozen_of(self.snapshot[key])
+            except (ValueError, TypeError, LookupError):  # which is told when it is restored
+                held = None
+            variables[row.address] = held
             if checksum(self.snapshot[key]) != row.first:
-                try:
-                    changed |= changes_in(frozen_of(self.snapshot[key]), ABSENT, row.address)
-                except (ValueError, TypeError, LookupError):  # which is told when it is restored
-                    changed[row.address] = None
-        variables = {each.address for each in self.rows.values()}
-        return Evidence(variables, changed, has_blocks=False)
+                changed |= changes_in(held, ABSENT, row.address)
+        return Evidence(variables, changed, is_a_start=True)
 
     def set_aside(self, keys: Collection[str], number: int) -> Snapshot:
         """Copies of these rows, with all that it takes to make a plan for them later."""
-        names = [*keys, *(MODEL + key for key in keys), OUTLINE + CONSTANTS]
-        names += {OUTLINE + key.partition(".")[0] for key in keys}
+        names = [*keys, *(MODEL + key for key in keys)]
+        names += (name for name in self.snapshot if name.startswith(OUTLINE))
         stem = aside_stem(number)
         return {stem + name: self.snapshot[name] for name in names if name in self.snapshot}
 

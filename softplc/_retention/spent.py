@@ -29,13 +29,13 @@ class Spent:
         return json.dumps({"last start": self._at_the_last_start, "used": used}).encode()
 
     def note(self, answers: Answers) -> None:
-        self._used = list(dict.fromkeys([*self._used, *_options_in(answers)]))
+        self._used = list(dict.fromkeys([*self._used, *options_in(answers)]))
 
     def start_with(
         self, answers: Answers, is_needed: Callable[[Answers], bool]
     ) -> tuple[Answers, list[str]]:
         """Returns the answers that count, and the text of each option that does not."""
-        options, fresh, ignored = _options_in(answers), Answers(), []
+        options, fresh, ignored = options_in(answers), Answers(), []
         for text, option in options.items():
             if text in self._at_the_last_start or (text in self._used and not is_needed(option)):
                 ignored.append(text)
@@ -46,7 +46,7 @@ class Spent:
         return fresh, ignored
 
 
-def _options_in(answers: Answers) -> dict[str, Answers]:
+def options_in(answers: Answers) -> dict[str, Answers]:
     """By their texts."""
     moves: dict[str, dict[str, str]] = {}
     for old, new in sorted(answers.move.items()):

@@ -2,7 +2,10 @@
 
 The old programs of that plan are the rows of the file (see `saved`). A start cannot refuse, so what
 the plan leaves in question starts afresh, and its rows are set aside. A later start that is given
-answers for them takes them up again.
+answers for them takes them up again, the latest set first.
+
+A saved value finds its variable in one of four ways: by the plan, as an item that returns to its
+list, or as a located variable that has come into, or has left, a retained range.
 """
 
 import contextlib
@@ -10,6 +13,7 @@ import json
 import logging
 from collections.abc import Callable, Collection
 from functools import partial
+from itertools import product, starmap
 from typing import Any
 
 from softplc._language.program import Logic
@@ -20,11 +24,13 @@ from softplc._retention import saved as file
 from softplc._retention.restoring import SOURCE, Kept, Restorer
 from softplc._retention.rows import Snapshot, encode_as
 from softplc._retention.saved import LAST_START, LEFT, MODEL, Saved
+from softplc._retention.spent import options_in
 from softplc._retention.values import from_format_1, frozen_model, frozen_of, model_of
 from softplc._state import origin as state
 from softplc._state.addresses import (
     CONSTANTS,
     Address,
+    is_within,
     overlap,
     parse,
     text_of,
@@ -88,8 +94,8 @@ class _Start:
         for text in ignored:
             advice = "take it out of the command"
             self._log.warning(SOURCE, f"{text} is ignored, since it was used before; {advice}")
-        settled = self._aside_that_is_answered(asides, answers)
-        plan = self._plan(saved, Answers() if settled else answers)
+        settled, theirs, others = self._aside_that_is_answered(asides, answers)
+        plan = self._plan(saved, others)
         self._move_in_memory(saved, plan)
         in_doubt = _in_doubt(saved, plan)
         self._give(saved, plan, saved.rows.keys() - in_doubt)
@@ -101,7 +107,7 @@ class _Start:
             saved.rows, saved.outline, plan.succession, self._restorer.saved, in_doubt
         )
         if settled:
-            self._take_up(settled, asides[settled], answers)
+            self._take_up(settled, asides[settled], theirs)
         if in_doubt:
             rows = saved.set_aside(in_doubt, max(asides, default=0) + 1)
             self._restorer.once |= rows
@@ -134,8 +140,7 @@ class _Start:
         for row in saved.rows.values():
             if row.is_current and plan.succession.of(row.address) not in self._targets:
                 addresses.append(row.address)
-        names = [parse(each) for each in (*option.move, *option.reset, *option.keep)]
-        return any(overlap(name, address) for name in names for address in addresses)
+        return any(overlap(name, address) for name in _names_in(option) for address in addresses)
 
     def _give(self, saved: Saved, plan: Plan, keys: Collection[str]) -> None:
         sources = {plan.succession.of(saved.rows[key].address): key for key in keys}
@@ -195,19 +200,18 @@ class _Start:
     def _give_one(
         self, target: Kept, at: Address, row: bytes, model: bytes | None, succession: Succession
     ) -> None:
-        carrier = Carrier(
-            self._memory, {}, state.Snapshot({}, {0: at}, []), None, self._origin, succession
-        )
+        # The number 0 marks a container that is still the one from setup(), and so has its home.
+        running = state.Running({}, {0: at}, [])
+        carrier = Carrier(self._memory, {}, running, None, self._origin, succession)
         owner, name, path = target[:3]
-        first = getattr(owner, name)
         try:
-            slot = Slot(at, frozen_of(row), first)
+            slot = Slot(at, frozen_of(row), now=getattr(owner, name))
             if model is None:
                 self._give_from_format_1(target, carrier, slot)
             else:
                 models = json.loads(model), json.loads(self._restorer.about[MODEL + target.key])
-                was, now = map(frozen_model, models)
-                _assign(owner, name, carrier.variable(slot._replace(was=was, first=now)))
+                was, first = map(frozen_model, models)
+                _assign(owner, name, carrier.variable(slot._replace(was=was, first=first)))
         except Exception as error:  # no saved value may keep the PLC from starting
             text = row[:200].decode(errors="replace")
             self._log.warning(SOURCE, f"{path} was {text}, but starts afresh: {error}")
@@ -217,9 +221,8 @@ class _Start:
         losses, said = carrier.notes.losses, summary(carrier.notes.losses + carrier.notes.changes)
         if said:
             (self._log.warning if losses else self._log.info)(SOURCE, f"{path}: {said}")
-        self._restorer.entries.append(
-            Entry("changed" if said else "kept", path, "" if losses else said)
-        )
+        detail = "" if losses else said  # `check` prints a loss from the log, and not twice
+        self._restorer.entries.append(Entry("changed" if said else "kept", path, detail))
 
     def _give_from_format_1(self, target: Kept, carrier: Carrier, slot: Slot) -> None:
         held = (slot.held[0], None, *slot.held[2:]) if type(slot.held) is tuple else slot.held
@@ -285,16 +288,35 @@ class _Start:
 
     # What was set aside
 
-    def _aside_that_is_answered(self, asides: dict[int, Snapshot], answers: Answers) -> int:
-        """The number of the latest of which the answers settle anything, or 0."""
+    def _aside_that_is_answered(
+        self, asides: dict[int, Snapshot], answers: Answers
+    ) -> tuple[int, Answers, Answers]:
+        """The number of the latest of which the answers settle anything, or 0.
+
+        With it come the options for that set, and those for the values in use.
+        """
         for number in reversed(asides) if answers else ():
             saved = self._saved_programs(asides[number])
-            try:
-                if self._settled_rows(saved, self._plan(saved, answers)):
-                    return number
-            except BadAnswer:
-                continue
-        return 0
+            theirs, others = self._divide(answers, saved)
+            with contextlib.suppress(BadAnswer):
+                if self._settled_rows(saved, self._plan(saved, theirs)):
+                    return number, theirs, others
+        return 0, Answers(), answers
+
+    def _divide(self, answers: Answers, aside: Saved) -> tuple[Answers, Answers]:
+        """An option that names more than is in doubt, such as a whole program, is for both."""
+        plan = self._plan(aside, Answers())
+        doubted = [row.address for row in aside.rows.values()]
+        doubted += (address for question in plan.questions for address in question.addresses)
+        doubted += filter(None, [plan.succession.ignoring_resets(each) for each in doubted])
+        theirs = others = Answers()
+        for option in options_in(answers).values():
+            pairs = list(product(_names_in(option), doubted))
+            if any(starmap(overlap, pairs)):
+                theirs = theirs.plus(option)
+            if not any(starmap(is_within, pairs)):
+                others = others.plus(option)
+        return theirs, others
 
     def _settled_rows(self, saved: Saved, plan: Plan) -> set[str]:
         in_doubt_before = _in_doubt(saved, self._plan(saved, Answers()))
@@ -341,6 +363,10 @@ class _Start:
             self._restorer.doubt += (
                 "\nAfter that, values from an earlier start will be asked about."
             )
+
+
+def _names_in(option: Answers) -> list[Address]:
+    return [parse(each) for each in (*option.move, *option.reset, *option.keep)]
 
 
 def _row_of(kept: Kept) -> bytes:

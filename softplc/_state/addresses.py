@@ -19,6 +19,7 @@ CONSTANTS = "(constants)"  # it stands for the owner of what modules and classes
 
 _STEP = re.compile(r"\[[^\]]*\]|\.?[^.\[]+")
 _POSITION = re.compile(r"\[[0-9]+\]")
+_QUOTED = re.compile(r"""^\[(['"])(.*)\1\]$""")
 _DEEPEST = 60
 
 
@@ -28,6 +29,11 @@ def text_of(address: Address) -> str:
 
 def parse(text: str) -> Address:
     return tuple(_STEP.findall(text))
+
+
+def without_quotes(step: str) -> str:
+    """A person may write a key as Python does."""
+    return _QUOTED.sub(r"[\2]", step)
 
 
 def is_within(address: Address, outer: Address) -> bool:

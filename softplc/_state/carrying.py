@@ -28,7 +28,7 @@ from softplc._state.checkpoint import fill
 from softplc._state.code import class_of, code_of, method_of, without_a_copy
 from softplc._state.freezing import Freezer
 from softplc._state.frozen import ABSENT, Frozen
-from softplc._state.origin import Origin, Snapshot
+from softplc._state.origin import Origin, Running
 from softplc._state.plan import Succession
 from softplc._state.sequences import SequenceMerge, items_as_they_are
 from softplc._state.slots import Notes, Slot
@@ -52,7 +52,7 @@ class Carrier:
         self,
         memory: Memory,
         blocks: Mapping[str, Logic],
-        snapshot: Snapshot | None = None,
+        snapshot: Running | None = None,
         old: Origin | None = None,
         new: Origin | None = None,
         succession: Succession | None = None,
@@ -60,7 +60,7 @@ class Carrier:
     ) -> None:
         self._memory, self._blocks, self.old, self._new = memory, blocks, old, new
         self.succession, self._paths = succession or Succession(), paths or {}
-        snapshot = snapshot or Snapshot({}, None, [])
+        snapshot = snapshot or Running({}, None, [])
         self.homes, self.objects = snapshot.homes, f.by_number(snapshot.values)
         self.successors = Successors(snapshot, new, self.succession)
         self.notes = Notes()

@@ -38,6 +38,7 @@ class Checkpoint:
         self.put_variables_back()
         for value, contents in self._copies.values():
             if contents is not None:
+                _take_back_its_shape(value, contents)
                 fill(value, contents)
 
     def put_variables_back(self) -> None:
@@ -77,6 +78,16 @@ class Checkpoint:
             self._unchanging.add(kind)
         self._copies[id(value)] = value, contents
         return items
+
+
+def _take_back_its_shape(value: Any, contents: Any) -> None:
+    """A scan may have resized an array in place, or given an object a new attribute."""
+    kind: type = type(value)
+    if isinstance(value, np.ndarray) and value.shape != contents.shape:
+        value.resize(contents.shape, refcheck=False)
+    elif is_data(kind):
+        for name in set(names_in(value)).difference(contents):
+            object.__delattr__(value, name)
 
 
 def fill(target: Any, contents: Any) -> None:

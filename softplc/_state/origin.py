@@ -39,7 +39,7 @@ class Programs(Protocol):
     naming: Naming
 
 
-class Snapshot(NamedTuple):
+class Running(NamedTuple):
     """The running values, frozen with their ids."""
 
     values: Values
@@ -180,11 +180,11 @@ class Origin:
         numbers = (self._freezer and self._freezer.ids) or {}
         return self.addresses.objects.get(numbers.get(id(value), -1))
 
-    def snapshot(self, memory: Memory, owners: dict[str, Logic]) -> Snapshot:
+    def snapshot(self, memory: Memory, owners: dict[str, Logic]) -> Running:
         freezer = Freezer(memory, owners, with_ids=True)
         values = {path: freezer.all_of(owner) for path, owner in owners.items()}
         homes = enumerate(map(self.home_of, freezer.originals))
-        return Snapshot(values, {n: home for n, home in homes if home}, freezer.originals)
+        return Running(values, {n: home for n, home in homes if home}, freezer.originals)
 
     @cached_property
     def _paths(self) -> dict[Address, str]:

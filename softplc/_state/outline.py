@@ -137,6 +137,11 @@ def _order_of(value: Frozen) -> Listing:
     return Listing(items, tags, [{} for _ in tags], set())
 
 
+def has_key(order: Listing, step: str) -> bool:
+    """`order` is that of a dict."""
+    return _with_their_sum([step[1:-1]]).keys() in (each.keys() for each in order.tags)
+
+
 def _listing(items: Iterable[Frozen], address: Address, origin: Origin) -> Listing:
     kinds, tags, numbers = set(), [], []
     for position, item in enumerate(items):
@@ -173,17 +178,17 @@ class _Traits:
 
     def of(self, value: Frozen, name: str, at: Address) -> Iterator[tuple[bool, str]]:
         """Each trait, with whether it is a tag."""
-        label, tag = name.removeprefix("."), tag_of(value)
+        label, form = name.removeprefix("."), tag_of(value)
         prefix = f"{label}=" if label else ""
         if len(at) > len(self._list) + _DEEPEST:
             return
         if type(value) is str:
             yield from [(True, f"{prefix}{value!r}")] if value else ()
-        elif type(value) in (int, float) or tag in ("enum", "scalar"):
+        elif type(value) in (int, float) or form in ("enum", "scalar"):
             yield label.rpartition(".")[2] == "unit", prefix + shown(value)
-        elif tag == "block":
+        elif form == "block":
             yield from self._of_a_block(value[2], name, at)
-        elif (tag and len(value[3]) <= _LONGEST_PART) or is_keyed(value):
+        elif (form and len(value[3]) <= _LONGEST_PART) or is_keyed(value):
             is_shared = at in self._origin.addresses.aliases and first_block(value)
             for step, part in () if is_shared else parts_of(value).items():
                 yield from self.of(part, name + step, (*at, step))

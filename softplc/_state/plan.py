@@ -60,7 +60,7 @@ class Question(NamedTuple):
 
 
 class Entry(NamedTuple):
-    verdict: str  # kept, set, reset, added, dropped, or what an output's safety came to
+    verdict: str  # kept, changed, set, reset, added, dropped, or what an output's safety came to
     name: str
     detail: str = ""
     is_loss: bool = False

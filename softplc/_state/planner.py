@@ -16,7 +16,16 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from softplc._spelling import suggest
-from softplc._state.addresses import CONSTANTS, Address, is_within, overlap, parse, text_of
+from softplc._state.addresses import (
+    CONSTANTS,
+    Address,
+    is_within,
+    overlap,
+    parse,
+    text_of,
+    without_quotes,
+)
+from softplc._state.frozen import ABSENT, Frozen, is_sequence, parts_of, tag_of
 from softplc._state.lists import (
     Moves,
     Positions,
@@ -25,7 +34,7 @@ from softplc._state.lists import (
     has_several_tags,
     has_tags,
 )
-from softplc._state.outline import Items, Listing, Outline
+from softplc._state.outline import Items, Listing, Outline, has_key
 from softplc._state.plan import Answers, BadAnswer, Entry, Plan, Question
 
 Listings = Mapping[Address, Listing]
@@ -34,12 +43,12 @@ Listings = Mapping[Address, Listing]
 class Evidence(NamedTuple):
     """What is known of the old programs beside their outline."""
 
-    variables: set[Address]  # that have a value to carry
+    variables: Mapping[Address, Frozen]  # that have a value to carry, with that value
     # What no longer has its first value: variables, and the lists within them, with their lengths.
     changed: Mapping[Address, int | None]
     # What the source shows to go by the positions of a list. See `Usage.indices`.
     indices: Callable[[], set[tuple[str, str]]] = set
-    has_blocks: bool = True  # every block has state to carry, and not only some variables
+    is_a_start: bool = False  # only what is retained has state to carry, and not every block
 
 
 def make_plan(
@@ -57,6 +66,13 @@ def make_plan(
 
 def _item(address: Address, position: int) -> Address:
     return *address, f"[{position}]"
+
+
+def _holds_positions(value: Frozen) -> bool:
+    """As an order of duty does. To move its items would leave them naming the wrong machines."""
+    items = list(parts_of(value).values()) if is_sequence(value) else []
+    are_integers = len(items) > 1 and all(type(each) is int for each in items)
+    return are_integers and sorted(items) == list(range(len(items)))
 
 
 class _Planner:
@@ -99,11 +115,13 @@ class _Planner:
     def _find(self, name: str, outline: Outline) -> Address | None:
         """A block may also be named by its path."""
         homes = {parse(owner.path): address for address, owner in outline.owners.items()}
-        steps = parse(name)
+        steps = tuple(map(without_quotes, parse(name)))
         ways = [
             homes[steps[:n]] + steps[n:] for n in range(len(steps), 0, -1) if steps[:n] in homes
         ]
-        return next((each for each in (steps, *ways) if self._exists(each, outline)), None)
+        ways = [steps, *ways]
+        ways += [(*each[:-2], "".join(each[-2:])) for each in ways]  # an item of an array of points
+        return next((each for each in ways if self._exists(each, outline)), None)
 
     def _exists(self, address: Address, outline: Outline) -> bool:
         if address in outline.owners or address in outline.lists:
@@ -115,16 +133,35 @@ class _Planner:
         owner = outline.owner_of(address)
         if not owner or address[len(owner)][1:] not in outline.owners[owner].names:
             return False
-        # The keys of dicts are not in the outline, so one within a variable passes unless
-        # that holds blocks, whose addresses are known.
         variable = address[: len(owner) + 1]
-        held = [each for each in outline.owners if is_within(each, variable)]
-        return not held or any(is_within(each, address) for each in held)
+        if held := [each for each in outline.owners if is_within(each, variable)]:
+            return any(is_within(each, address) for each in held)
+        if (
+            address == variable
+            or outline.owners[owner].is_stock
+            or self._held_at(address) is not ABSENT
+        ):
+            return True
+        if listing := outline.dicts.get(address[:-1]):
+            return has_key(listing, address[-1])
+        # The outline lacks the fields of objects, so any that the edit may have added passes.
+        return outline is self._new and tag_of(self._held_at(address[:-1])) == "object"
+
+    def _held_at(self, address: Address) -> Frozen:
+        """A variable of the old programs, or a part of one. An array has no parts."""
+        for length in range(len(address), 0, -1):
+            if (value := self._evidence.variables.get(address[:length], ABSENT)) is not ABSENT:
+                for step in address[length:]:
+                    value = parts_of(value).get(step, ABSENT)
+                return value
+        return ABSENT
 
     def _unknown(self, option: str, name: str, outline: Outline) -> BadAnswer:
         known = [text_of(address) for address in outline.owners]
         for address, owner in outline.owners.items():
             known += [f"{text_of(address)}.{each}" for each in owner.names if each[0] != "_"]
+        if tag_of(self._held_at(parse(name)[:-1])) == "array":
+            return BadAnswer(f"{option} {name:.200}: an array can only be named as a whole")
         advice = suggest(name, known[:2000])
         advice = f"; {advice}" if advice.startswith("did") else ""
         which = "old" if outline is self._old else "new"
@@ -141,7 +178,7 @@ class _Planner:
         if sorts == ("an item", "an item") and old[1:-1] != new[1:-1]:
             raise BadAnswer(f"{names}: a value can be moved only within its own list or dict")
         # A retain file may have rows whose blocks are in no outline.
-        is_known = self._evidence.has_blocks or old in self._old.owners
+        is_known = not self._evidence.is_a_start or old in self._old.owners
         is_known |= "a variable" in sorts and "[" in (old[-1][0], new[-1][0]) and "an item" in sorts
         if sorts[0] != sorts[1] and is_known and {*sorts} != {"a program", "blocks"}:
             raise BadAnswer(f"{names}: the first is {sorts[0]}, and the second is {sorts[1]}")
@@ -206,7 +243,12 @@ class _Planner:
             moves = None if to in self._succession.kept else find_moves(listing, successor)
             if moves is None:
                 self._see_to_changed_tags(address, to)
-            elif listing.items is not Items.THINGS or address[0] == CONSTANTS:
+            elif listing.items is Items.THINGS and address[0] == CONSTANTS:
+                # A variable may name one of them. In doubt, it keeps a copy of what it named.
+                self._moved[address] = moves
+                positions = dict.fromkeys(moves.positions) if moves.doubt else moves.positions
+                self._follow(address, to, positions)
+            elif listing.items is not Items.THINGS:
                 # Values that are only edited must not pass for a new order.
                 if has_tags(listing) or len(listing.tags) != len(successor.tags):
                     self._moved[address] = moves
@@ -260,7 +302,7 @@ class _Planner:
 
     def _has_state(self, address: Address) -> bool:
         evidence = self._evidence
-        if evidence.has_blocks and any(is_within(each, address) for each in self._old.owners):
+        if not evidence.is_a_start and any(is_within(each, address) for each in self._old.owners):
             return True
         return any(is_within(each, address) for each in evidence.changed)
 
@@ -272,7 +314,7 @@ class _Planner:
         old, name = text_of(address), text_of(to)
         if address in self._old.lists and not self._has_state(address):
             # A reload gives it its new first values anyway, but a start would give it the old.
-            if not self._evidence.has_blocks:
+            if self._evidence.is_a_start:
                 self._succession.reset.add(to)
                 detail = f"{text}; it had its first values"
                 self._plan.entries.append(Entry("reset", name, detail, is_a_warning=True))
@@ -281,7 +323,7 @@ class _Planner:
             (Answers(reset=(name,)), "it starts afresh"),
             (Answers(keep=(name,)), "its state stays with the positions"),
         ]
-        if may_move:
+        if may_move and not _holds_positions(self._held_at(address)):
             shifted = {a: b for a, b in moves.positions.items() if b is not None and a != b}
             length = len(self._new.lists[to].tags)
             gone = [a for a, b in moves.positions.items() if b is None and a < length]
@@ -327,6 +369,7 @@ class _Planner:
         assert new_leader is not None
         name = text_of(new_leader).removeprefix(f"{CONSTANTS}.")
         is_rearranged = leader in self._succession.holders and leader in self._old.lists
+        is_rearranged &= leader[0] != CONSTANTS
         in_doubt = (leader,) if is_rearranged else ()
         followers = self._followers(leader, old[leader], new[new_leader], moves)
         for address in dict.fromkeys(followers):

@@ -13,7 +13,7 @@ from typing import Any
 
 from softplc._state.addresses import CONSTANTS
 from softplc._state.frozen import ABSENT
-from softplc._state.origin import Origin, Snapshot
+from softplc._state.origin import Origin, Running
 from softplc._state.plan import Succession
 from softplc._state.slots import Slot
 
@@ -28,7 +28,7 @@ KINDS: dict[str, type] = {
 
 
 class Successors:
-    def __init__(self, snapshot: Snapshot, new: Origin | None, succession: Succession) -> None:
+    def __init__(self, snapshot: Running, new: Origin | None, succession: Succession) -> None:
         self.done: dict[int, Any] = {}  # what each old object has become, by its number
         self.filled: dict[int, Any] = {}  # the new ones, by their ids; none may stand for two
         _, self._homes, self._originals = snapshot

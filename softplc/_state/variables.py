@@ -1,4 +1,12 @@
-"""Carrying out a plan for every variable, in a reload or a replay, and saying what came of each."""
+"""Carrying out a plan for every variable, in a reload or a replay, and saying what came of each.
+
+Most variables are plain values whose first value has not been edited. Those are copied directly.
+Every other goes through `carrying`. A start has no old programs to go through, and so calls
+`carrying` itself, from ``_retention.starting``.
+
+An undo is the same with the versions exchanged: the failed programs are the old ones. An edited
+first value then "takes effect" by leaving the restored programs with what they had at the change.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from functools import cache, cached_property
@@ -12,7 +20,7 @@ from softplc._state.addresses import Address, Variable, text_of
 from softplc._state.carrying import Carrier
 from softplc._state.frozen import ABSENT, Frozen
 from softplc._state.located import Relocation, first_values_in_memory, fitted_to, zero_of
-from softplc._state.origin import Origin, Snapshot
+from softplc._state.origin import Origin, Running
 from softplc._state.plan import Entry, Succession
 from softplc._state.planner import Evidence
 from softplc._state.slots import Notes, Slot
@@ -37,18 +45,19 @@ class Versions(NamedTuple):
 
 
 def evidence_of(
-    snapshot: Snapshot, origin: Origin, indices: Callable[[], set[tuple[str, str]]]
+    snapshot: Running, origin: Origin, indices: Callable[[], set[tuple[str, str]]]
 ) -> Evidence:
-    variables: set[Address] = set()
+    variables: dict[Address, Frozen] = {}
     changed: dict[Address, int | None] = {}
     objects = f.by_number(snapshot.values)
     for path, values in snapshot.values.items():
         owner, firsts = origin.addresses.owners[path], origin.values[path]
-        variables.update((*owner, f".{name}") for name in origin.places.get(path, ()))
+        variables |= {(*owner, f".{name}"): None for name in origin.places.get(path, ())}
         for name, held in values.items():
-            variables.add(at := (*owner, f".{name}"))
+            at = (*owner, f".{name}")
+            variables[at] = held = f.without_ids(held, objects)
             if type(held) is tuple:
-                changed |= changes_in(f.without_ids(held, objects), firsts.get(name, ABSENT), at)
+                changed |= changes_in(held, firsts.get(name, ABSENT), at)
             elif not f.is_same(held, firsts.get(name, ABSENT)):
                 changed[at] = None
     return Evidence(variables, changed, indices)
@@ -85,7 +94,7 @@ class Carrying:
     def __init__(
         self,
         versions: Versions,
-        snapshot: Snapshot,
+        snapshot: Running,
         memory: Memory,
         relocation: Relocation | None = None,
         timed: Collection[str] = (),
@@ -177,7 +186,7 @@ class Carrying:
             )
             self.entries.append(Entry("reset", self._name_of(target), detail, is_loss=True))
             return
-        elif self.carrier.is_an_undo and first is ABSENT is not was:
+        elif self.carrier.is_an_undo and first is ABSENT and was is not ABSENT:
             return  # the edit gave it a first value, so it gets back what it had before
         elif self._relocation:
             slot = Slot(at, held, self._relocation.first_of(target, first), was, first)
@@ -227,7 +236,7 @@ class Carrying:
         assert target is not None
         now = getattr(owners[target[0]], target[1])
         slot = Slot(at, held, now, *self._firsts_of((path, name), target))
-        carrier = Carrier(self._memory, {}, Snapshot({}, {}, []), old, new, succession, paths)
+        carrier = Carrier(self._memory, {}, Running({}, {}, []), old, new, succession, paths)
         return carrier.variable(self._as_edited(slot, target))
 
     def _may_have(self, path: str, target: Variable, is_declared: bool) -> bool:
@@ -316,6 +325,8 @@ class Carrying:
 
     def _of_an_edit(self, slot: Slot, target: Variable) -> tuple[str, str]:
         was, first = slot.was, slot.first
+        if f.is_same(was, first):
+            return "set", "the constant that it names has been edited"
         if was is ABSENT:
             return "set", f"to {f.shown(first, 60)}, which setup() did not give before"
         if f.kind_of(was) != f.kind_of(first):

@@ -21,7 +21,7 @@ def outline(*tags, name="Main", variables=("pumps",)):
 
 def plan_for(old, new, **answers):
     same = {"Main": "Main"} if ("Main",) in new.owners else {}
-    return make_plan(old, new, same, Answers(**answers), Evidence(set(), {}))
+    return make_plan(old, new, same, Answers(**answers), Evidence({}, {}))
 
 
 def positions(plan, count):

@@ -124,3 +124,27 @@ def test_an_output_whose_first_value_was_edited_gets_the_operators_back(sim):
         sim.reload(driving(first, 1), trial=0)
         sim.run(500)
         assert device["speed"] == first
+
+
+@pytest.mark.parametrize("speed_before", [None, 10])
+def test_an_undo_takes_back_what_only_the_failed_programs_set(project, speed_before):
+    plant = project("""
+        class Main(Program):
+            lamp = at("000001")
+            def setup(self):
+                self.fan, self.pump, self.scans = Drive(unit=2), Pump(unit=1), 0
+            def scan(self):
+                self.pump()
+                self.scans += 1
+    """)
+    if speed_before:
+        plant.main.fan.speed = speed_before
+    added = "self.fan.speed, self.lamp, self.horn = 40, True, True; self.pump(hand=True)"
+    main = plant.reload(
+        *("self.pump()", f"{added}; assert self.now < 900"),
+        *("lamp = ", 'horn = at("000002"); lamp = '),
+    )
+    plant.sim.run(1000)
+    assert [each.memory["400001"] for each in plant.drives.values()] == [0, speed_before or 0, 0, 0]
+    assert (main.lamp, plant.sim.memory["000002"], main.scans > 40) == (False, False, True)
+    assert "reset: Main.fan.speed: only the programs that failed have set it" in plant.log

@@ -190,3 +190,29 @@ def test_a_timer_that_is_still_read_but_no_longer_called_is_a_question(project, 
         plant.reload("self.run_on(IN=True)", "pass")
     plant.reload(**{option: ["Main.run_on.Q"]})
     assert plant.running_units == running
+
+
+@pytest.mark.parametrize(
+    ("first", "scan"), [("0", "self.fan.speed = self.lamp = 1"), ("1", "pass")]
+)
+def test_an_output_whose_lines_are_all_deleted_is_a_question(project, first, scan):
+    plant = project(f"""
+        class Main(Program):
+            lamp = at("400001")
+            def setup(self):
+                self.fan = Drive(unit=1)
+                self.fan.speed = self.lamp = {first}
+            def scan(self):
+                {scan}
+    """)
+    with pytest.raises(Exception, match=r"reload --reset Main\.lamp --reset Main\.fan\.speed$"):
+        plant.reload(f"self.fan.speed = self.lamp = {first}", "pass", scan, "pass")
+
+
+@pytest.mark.parametrize("line", ['self.close(MAP["fan"])', "for n in USED: self.close(n)"])
+def test_a_relay_that_a_constant_table_leaves_is_a_question_with_an_answer(project, line):
+    plant = project('\n    MAP = {"fan": 1}; USED = [1]' + fans(line))
+    with pytest.raises(Exception, match=r"reload --reset 'Main\.board\.relay\[1\]'$"):
+        plant.reload("1}; USED = [1]", "0}; USED = [0]")
+    plant.reload(reset=["Main.board.relay[1]"])
+    assert [plant.drives[3].memory[each] for each in ("00001", "00002")] == [True, False]

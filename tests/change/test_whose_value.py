@@ -513,3 +513,117 @@ def test_a_pump_with_a_new_tag_and_a_new_unit_is_a_question(project, change, opt
         assert (plant.running_units, "state in doubt" in plant.sim._plc.alarms) == (set(), True)
     change(plant, **{option: ["Main.pumps[1]"]})
     assert plant.running_units == running
+
+
+def test_a_start_that_settles_a_doubt_also_takes_an_option_for_another_value(project):
+    plant = project(PUMPS_AND_HOURS.replace('"hours")', '"hours", "level")') + "        level = 0")
+    plant.main.hours[:], plant.main.level = (11, 22), 5
+    plant.restart("(1, 2)", "(3, 1, 2)")
+    main = plant.restart(move=FOLLOW, reset=["Main.level"])
+    assert (main.hours, main.level) == ([0, 11, 22], 0)
+
+
+def test_a_failed_scan_is_taken_back_though_it_has_changed_the_shape_of_a_value(project):
+    plant = project("""
+        import numpy as np
+        class Notes: pass
+        class Main(Program):
+            def setup(self):
+                self.totals, self.notes = np.ones(2), Notes()
+            def scan(self):
+                pass  # to be edited
+    """)
+    broken = "self.totals.resize(3, refcheck=False); self.notes.new = 1; 1 / 0"
+    main = plant.reload("pass  # to be edited", broken)
+    assert (main.totals.tolist(), vars(main.notes)) == ([1, 1], {})
+
+
+@pytest.mark.parametrize(
+    "edit", [('Recipe("white", 10), ', ""), ("= [R", '= [Recipe("rye", 5), R')]
+)
+def test_a_variable_that_names_an_item_of_a_constant_follows_its_mark(project, edit):
+    plant = project("""
+        @dataclass(frozen=True)
+        class Recipe:
+            name: str
+            kg: int
+        RECIPES = [Recipe("white", 10), Recipe("brown", 20), Recipe("seed", 30)]
+        class Main(Program):
+            def setup(self):
+                self.recipe = None
+            def scan(self):
+                self.recipe = self.recipe or RECIPES[1]
+    """)
+    assert plant.reload(*edit).recipe.name == "brown"
+    assert plant.reload('"brown", 20', '"brown", 25').recipe.kg == 25
+    assert "Main.recipe: the constant that it names has been edited" in plant.log
+
+
+PARTS = """
+    import numpy as np
+    class Main(Program):
+        retained = ("hours", "starts")
+        def setup(self):
+            self.hours, self.starts = np.zeros(4), {"P1": 0, "P2": 0}
+"""
+
+
+@either_way
+def test_a_key_may_be_written_as_in_python(project, change):
+    plant = project(PARTS)
+    plant.main.starts.update(P1=7, P2=8)
+    assert change(plant, reset=["Main.starts['P1']"]).starts == {"P1": 0, "P2": 8}
+
+
+@either_way
+@pytest.mark.parametrize(
+    ("name", "why"), [("Main.hours[1]", "only be named as a whole"), ("Main.starts[P3]", "have no")]
+)
+def test_an_option_that_could_do_nothing_is_refused(project, change, name, why):
+    with pytest.raises(Exception, match=why):
+        change(project(PARTS), reset=[name])
+
+
+def test_globals_that_go_by_the_list_of_a_program_that_retains_nothing_are_in_doubt(project):
+    plant = project("""
+        class Plant(Globals):
+            hours = [0] * 8
+            retained = ("hours",)
+        class Main(Program):
+            def setup(self):
+                self.plant, self.pumps = Plant(), [Pump(unit=unit) for unit in (1, 2)]
+            def scan(self):
+                for n, pump in enumerate(self.pumps):
+                    self.plant.hours[n] += pump.hand
+    """)
+    plant.main.plant.hours[0] = 100
+    assert plant.restart("(1, 2)", "(3, 1, 2)").plant.hours[0] == 0
+    assert "--keep Plant.hours" in plant.log
+    assert plant.restart(keep=["Plant.hours"]).plant.hours[0] == 100
+
+
+@pytest.mark.parametrize(
+    ("first", "value", "line"),
+    [
+        ("0", 1, "RECIPES[self.x]"),
+        ("0", 1, "pick(self.pumps, self.x)"),
+        ("0", 2, "[self.x & 1 << n for n, _ in enumerate(self.pumps)]"),
+        ('{"h": [0] * 8}', {"h": [5] * 8}, '[self.x["h"][n] for n, _ in enumerate(self.pumps)]'),
+        ("list(range(len(self.pumps)))", [1, 0], "pass"),
+    ],
+)
+def test_a_number_that_stands_for_a_position_is_a_question(project, first, value, line):
+    plant = project(f"""
+        RECIPES = [dict(name=f"R{{n}}") for n in (1, 2)]
+        def pick(machines, number):
+            return machines[number % len(machines)]
+        class Main(Program):
+            def setup(self):
+                self.pumps = [Pump(unit=unit) for unit in (1, 2)]
+                self.x = {first}
+            def scan(self):
+                {line}
+    """)
+    plant.main.x = value
+    with pytest.raises(Exception, match=r"right:\n  softplc reload --reset Main\.x$"):
+        plant.reload("(1, 2)", "(3, 1, 2)")
