@@ -32,11 +32,11 @@ from softplc._retention.restoring import Restorer
 from softplc._runtime.plc import State
 from softplc._runtime.stock import StockBlock
 from softplc._state.addresses import overlap, parse, text_of
+from softplc._state.evidence import evidence_of
 from softplc._state.outline import outline_of
 from softplc._state.plan import AFRESH, Answers, BadAnswer, Entry, Plan, ask, news_in
 from softplc._state.planner import make_plan
 from softplc._state.programs import pair_programs
-from softplc._state.variables import evidence_of
 
 TRIAL = 10_000  # ms
 SOURCE = "reload"

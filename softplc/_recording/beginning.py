@@ -8,13 +8,14 @@ from softplc._memory.spelling import parse_place, spell_place
 from softplc._recording.file import Recording
 from softplc._runtime.plc import Plc
 from softplc._state.addresses import Addresses, is_within, text_of
+from softplc._state.evidence import evidence_of
 from softplc._state.origin import Origin, Running
 from softplc._state.outline import outline_of
 from softplc._state.owners import owners_of
 from softplc._state.plan import Answers, Question, ask
 from softplc._state.planner import make_plan
 from softplc._state.programs import Identity, pair_programs
-from softplc._state.variables import Carrying, Versions, evidence_of
+from softplc._state.variables import Carrying, Versions
 
 
 class NotItsPrograms(Exception):

@@ -19,10 +19,9 @@ from typing import Any, NamedTuple
 from softplc._retention.rows import Snapshot
 from softplc._retention.values import frozen_of
 from softplc._state.addresses import CONSTANTS, Address, may_have_a_position, parse, text_of
+from softplc._state.evidence import Evidence, changes_in
 from softplc._state.frozen import ABSENT, Frozen
 from softplc._state.outline import Outline, Owner
-from softplc._state.planner import Evidence
-from softplc._state.variables import changes_in
 
 MODEL, OUTLINE, LEFT, LAST_START = "(model) ", "(outline) ", "(left) ", "(last start)"
 

@@ -6,7 +6,7 @@ no other. The rules are in ``docs/operating/edits.md``, and are numbered there.
 
     origin      what setup() gave, as *frozen* values (`freezing`), with their `addresses`
     outline     the part of that which tells things apart. The retain file keeps a copy.
-    planner     two outlines and a person's answers -> a `plan`, or questions. `lists` has rule 5.
+    planner     two outlines, `evidence` and a person's answers -> a `plan`. `lists` has rule 5.
     variables   a plan and the running values -> the new programs. `located` does it for memory.
     carrying    the same for one value that has parts or an edit. A start uses only this.
     checkpoint  a copy of the live objects, to take back a scan on trial

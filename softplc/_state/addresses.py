@@ -36,6 +36,10 @@ def without_quotes(step: str) -> str:
     return _QUOTED.sub(r"[\2]", step)
 
 
+def item_of(address: Address, position: int) -> Address:
+    return *address, f"[{position}]"
+
+
 def is_within(address: Address, outer: Address) -> bool:
     return address[: len(outer)] == outer
 

@@ -2,7 +2,7 @@
 
 It takes these steps, each of which adds rules to the plan's succession, or questions:
 
-1. The answers, which overrule all that follows.
+1. The answers (see `answering`), which overrule all that follows.
 2. Programs: those that are known to be the same, and then renames (rule 1).
 3. Lists of things, the outer ones first (rule 5).
 4. Whatever else goes by the positions of a list that has moved (rule 5).
@@ -12,20 +12,20 @@ Every other address keeps its name (rule 3). What is in question is left without
 that a start, which cannot refuse, can use the plan as it stands (rule 6).
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
-from softplc._spelling import suggest
 from softplc._state.addresses import (
     CONSTANTS,
     Address,
     is_within,
+    item_of,
     overlap,
     parse,
     text_of,
-    without_quotes,
 )
-from softplc._state.frozen import ABSENT, Frozen, is_sequence, parts_of, tag_of
+from softplc._state.answering import Answering
+from softplc._state.evidence import Evidence
+from softplc._state.frozen import Frozen, is_sequence, parts_of
 from softplc._state.lists import (
     Moves,
     Positions,
@@ -34,21 +34,10 @@ from softplc._state.lists import (
     has_several_tags,
     has_tags,
 )
-from softplc._state.outline import Items, Listing, Outline, has_key
-from softplc._state.plan import Answers, BadAnswer, Entry, Plan, Question
+from softplc._state.outline import Items, Listing, Outline
+from softplc._state.plan import Answers, Entry, Plan, Question
 
 Listings = Mapping[Address, Listing]
-
-
-class Evidence(NamedTuple):
-    """What is known of the old programs beside their outline."""
-
-    variables: Mapping[Address, Frozen]  # that have a value to carry, with that value
-    # What no longer has its first value: variables, and the lists within them, with their lengths.
-    changed: Mapping[Address, int | None]
-    # What the source shows to go by the positions of a list. See `Usage.indices`.
-    indices: Callable[[], set[tuple[str, str]]] = set
-    is_a_start: bool = False  # only what is retained has state to carry, and not every block
 
 
 def make_plan(
@@ -62,10 +51,6 @@ def make_plan(
     planner.ask_about_followers()
     planner.pair_by_path()
     return planner.finish()
-
-
-def _item(address: Address, position: int) -> Address:
-    return *address, f"[{position}]"
 
 
 def _holds_positions(value: Frozen) -> bool:
@@ -86,102 +71,7 @@ class _Planner:
     # 1. Answers
 
     def take_answers(self, answers: Answers) -> None:
-        plan, succession = self._plan, self._succession
-        for source, target in answers.move.items():
-            old, new = self._find(source, self._old), self._find(target, self._new)
-            if old is None:
-                raise self._unknown("--move", source, self._old)
-            if new is None:
-                raise self._unknown("--move", target, self._new)
-            if new in plan.answered:
-                raise BadAnswer(f"--move gives {target} two values")
-            self._check_move(old, new)
-            succession.add(old, new)
-            self._named.add(old)
-            plan.answered.add(new)
-        for option, names, addresses in (
-            ("--reset", answers.reset, succession.reset),
-            ("--keep", answers.keep, succession.kept),
-        ):
-            for name in names:
-                address = self._find(name, self._new) or self._find(name, self._old)
-                if address is None and not name[:1].isdigit() and name[:1] != "%":
-                    raise self._unknown(option, name, self._new)
-                addresses.add(address or (name,))  # a forced reference is named as it was typed
-        for address in succession.reset & (succession.kept | plan.answered):
-            raise BadAnswer(f"--reset {text_of(address)} contradicts another option")
-        plan.answered |= succession.reset | succession.kept
-
-    def _find(self, name: str, outline: Outline) -> Address | None:
-        """A block may also be named by its path."""
-        homes = {parse(owner.path): address for address, owner in outline.owners.items()}
-        steps = tuple(map(without_quotes, parse(name)))
-        ways = [
-            homes[steps[:n]] + steps[n:] for n in range(len(steps), 0, -1) if steps[:n] in homes
-        ]
-        ways = [steps, *ways]
-        ways += [(*each[:-2], "".join(each[-2:])) for each in ways]  # an item of an array of points
-        return next((each for each in ways if self._exists(each, outline)), None)
-
-    def _exists(self, address: Address, outline: Outline) -> bool:
-        if address in outline.owners or address in outline.lists:
-            return True
-        if outline is self._old and any(is_within(e, address) for e in self._evidence.variables):
-            return bool(address)
-        if listing := outline.lists.get(address[:-1]):
-            return address in (_item(address[:-1], n) for n in range(len(listing.tags)))
-        owner = outline.owner_of(address)
-        if not owner or address[len(owner)][1:] not in outline.owners[owner].names:
-            return False
-        variable = address[: len(owner) + 1]
-        if held := [each for each in outline.owners if is_within(each, variable)]:
-            return any(is_within(each, address) for each in held)
-        if (
-            address == variable
-            or outline.owners[owner].is_stock
-            or self._held_at(address) is not ABSENT
-        ):
-            return True
-        if listing := outline.dicts.get(address[:-1]):
-            return has_key(listing, address[-1])
-        # The outline lacks the fields of objects, so any that the edit may have added passes.
-        return outline is self._new and tag_of(self._held_at(address[:-1])) == "object"
-
-    def _held_at(self, address: Address) -> Frozen:
-        """A variable of the old programs, or a part of one. An array has no parts."""
-        for length in range(len(address), 0, -1):
-            if (value := self._evidence.variables.get(address[:length], ABSENT)) is not ABSENT:
-                for step in address[length:]:
-                    value = parts_of(value).get(step, ABSENT)
-                return value
-        return ABSENT
-
-    def _unknown(self, option: str, name: str, outline: Outline) -> BadAnswer:
-        known = [text_of(address) for address in outline.owners]
-        for address, owner in outline.owners.items():
-            known += [f"{text_of(address)}.{each}" for each in owner.names if each[0] != "_"]
-        if tag_of(self._held_at(parse(name)[:-1])) == "array":
-            return BadAnswer(f"{option} {name:.200}: an array can only be named as a whole")
-        advice = suggest(name, known[:2000])
-        advice = f"; {advice}" if advice.startswith("did") else ""
-        which = "old" if outline is self._old else "new"
-        return BadAnswer(f"{option}: the {which} programs have no {name:.200}{advice}")
-
-    def _check_move(self, old: Address, new: Address) -> None:
-        def sort_of(address: Address, outline: Outline) -> str:
-            if any(is_within(each, address) for each in outline.owners):
-                return "a program" if len(address) == 1 else "blocks"
-            return "a variable" if address[:-1] in outline.owners else "an item"
-
-        sorts = sort_of(old, self._old), sort_of(new, self._new)
-        names = f"--move {text_of(old)}={text_of(new)}"
-        if sorts == ("an item", "an item") and old[1:-1] != new[1:-1]:
-            raise BadAnswer(f"{names}: a value can be moved only within its own list or dict")
-        # A retain file may have rows whose blocks are in no outline.
-        is_known = not self._evidence.is_a_start or old in self._old.owners
-        is_known |= "a variable" in sorts and "[" in (old[-1][0], new[-1][0]) and "an item" in sorts
-        if sorts[0] != sorts[1] and is_known and {*sorts} != {"a program", "blocks"}:
-            raise BadAnswer(f"{names}: the first is {sorts[0]}, and the second is {sorts[1]}")
+        self._named = Answering(self._old, self._new, self._evidence).take(answers, self._plan)
 
     # 2. Programs
 
@@ -263,15 +153,17 @@ class _Planner:
         return to, self._new.lists.get(to)
 
     def _positions_by_the_rules(self, address: Address, to: Address) -> Positions:
-        items = {_item(to, n): n for n in range(len(self._new.lists[to].tags))}
+        items = {item_of(to, n): n for n in range(len(self._new.lists[to].tags))}
         old = range(len(self._old.lists[address].tags))
-        return {n: items.get(self._succession.of(_item(address, n)) or ()) for n in old}
+        return {n: items.get(self._succession.of(item_of(address, n)) or ()) for n in old}
 
     def _follow(self, address: Address, to: Address, positions: Positions) -> None:
         for old, new in positions.items():
-            if _item(address, old) not in self._named:
-                is_free = new is not None and _item(to, new) not in self._targets_of_answers()
-                self._succession.add(_item(address, old), _item(to, new or 0) if is_free else None)
+            if item_of(address, old) not in self._named:
+                is_free = new is not None and item_of(to, new) not in self._targets_of_answers()
+                self._succession.add(
+                    item_of(address, old), item_of(to, new or 0) if is_free else None
+                )
 
     def _targets_of_answers(self) -> set[Address | None]:
         return {self._succession.rules[each] for each in self._named}
@@ -282,7 +174,7 @@ class _Planner:
         if old.items is not Items.THINGS or to[0] == CONSTANTS:
             return
         for position in changed_tags(old, new):
-            before, item = _item(address, position), _item(to, position)
+            before, item = item_of(address, position), item_of(to, position)
             name, tag = text_of(item), min(new.tags[position].values(), key=len)
             if self._plan.is_answered(item):
                 continue
@@ -323,7 +215,7 @@ class _Planner:
             (Answers(reset=(name,)), "it starts afresh"),
             (Answers(keep=(name,)), "its state stays with the positions"),
         ]
-        if may_move and not _holds_positions(self._held_at(address)):
+        if may_move and not _holds_positions(self._evidence.held_at(address)):
             shifted = {a: b for a, b in moves.positions.items() if b is not None and a != b}
             length = len(self._new.lists[to].tags)
             gone = [a for a, b in moves.positions.items() if b is None and a < length]

@@ -22,7 +22,6 @@ from softplc._state.frozen import ABSENT, Frozen
 from softplc._state.located import Relocation, first_values_in_memory, fitted_to, zero_of
 from softplc._state.origin import Origin, Running
 from softplc._state.plan import Entry, Succession
-from softplc._state.planner import Evidence
 from softplc._state.slots import Notes, Slot
 
 _MOST_NOTES = 10
@@ -42,41 +41,6 @@ class Versions(NamedTuple):
         to = self.succession.of((*self.old.addresses.owners[path], f".{name}"))
         owner = self.new.path_at(to[:-1]) if to else ""
         return (owner, to[-1][1:]) if to and owner in self.owners else None
-
-
-def evidence_of(
-    snapshot: Running, origin: Origin, indices: Callable[[], set[tuple[str, str]]]
-) -> Evidence:
-    variables: dict[Address, Frozen] = {}
-    changed: dict[Address, int | None] = {}
-    objects = f.by_number(snapshot.values)
-    for path, values in snapshot.values.items():
-        owner, firsts = origin.addresses.owners[path], origin.values[path]
-        variables |= {(*owner, f".{name}"): None for name in origin.places.get(path, ())}
-        for name, held in values.items():
-            at = (*owner, f".{name}")
-            variables[at] = held = f.without_ids(held, objects)
-            if type(held) is tuple:
-                changed |= changes_in(held, firsts.get(name, ABSENT), at)
-            elif not f.is_same(held, firsts.get(name, ABSENT)):
-                changed[at] = None
-    return Evidence(variables, changed, indices)
-
-
-def changes_in(held: Frozen, was: Frozen, at: Address) -> dict[Address, int | None]:
-    """It and those of its parts that are not as they were set up; each list with its length."""
-    if f.is_same(held, was):
-        return {}
-    length = None
-    if f.is_sequence(held) and held[0] != "deque" and not f.first_block(held):
-        length = len(f.sequence_of(held))
-    elif f.tag_of(held) == "array" and held[3][1]:
-        length = held[3][1][0]
-    found = {at: length}
-    before = {} if f.is_flat(held) else f.parts_of(was)
-    for step, part in () if f.is_flat(held) else f.parts_of(held).items():
-        found |= changes_in(part, before.get(step, ABSENT), (*at, step))
-    return found
 
 
 def summary(notes: list[str]) -> str:

@@ -2,9 +2,10 @@
 
 import pytest
 
+from softplc._state.evidence import Evidence
 from softplc._state.outline import Items, Listing, Outline, Owner
 from softplc._state.plan import Answers, BadAnswer
-from softplc._state.planner import Evidence, make_plan
+from softplc._state.planner import make_plan
 
 PUMPS = "Main", ".pumps"
 

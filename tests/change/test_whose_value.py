@@ -1,35 +1,15 @@
 """No value goes to another machine: lists, programs, constants and located variables."""
 
 import re
-import shutil
-from contextlib import closing
 from itertools import permutations
-from pathlib import Path
 
 import pytest
 
 from softplc import Program
-from softplc._host.retain_file import RetainFile
 from softplc._state.programs import Identity, pair_programs
 from softplc.blocks import CTU, TON
 from softplc.testing import Sim
-from support.project import Project
-
-either_way = pytest.mark.parametrize("change", [Project.reload, Project.restart])
-
-PUMPS = """
-    class Main(Program):
-        retained = ("pumps",)
-        def setup(self):
-            self.pumps = [Pump(tag=f"P{unit}", unit=unit) for unit in (1, 2)]
-        def scan(self):
-            for pump in self.pumps:
-                pump()
-"""
-PUMPS_AND_HOURS = PUMPS.replace('("pumps",)', '("pumps", "hours")').replace(
-    "        def scan", "            self.hours = [0] * len(self.pumps)\n        def scan"
-)
-FOLLOW = {"Main.hours[0]": "Main.hours[1]", "Main.hours[1]": "Main.hours[2]"}
+from support.project import PUMPS, PUMPS_AND_HOURS, Project, either_way
 
 
 @either_way
@@ -49,86 +29,6 @@ def test_a_second_list_of_the_same_length_makes_the_move_a_question(project):
     with pytest.raises(Exception, match=r"softplc reload --move 'Main.hours\[0\]=Main.hours\[1\]'"):
         plant.reload("(1, 2)", "(3, 1, 2)")
     assert plant.main.hours == [11, 22]
-
-
-@either_way
-@pytest.mark.parametrize(
-    ("answers", "hours"),
-    [
-        ({"move": FOLLOW}, [0, 11, 22]),
-        ({"reset": ["Main.hours"]}, [0, 0, 0]),
-        ({"keep": ["Main.hours"]}, [11, 22, 0]),
-    ],
-)
-def test_each_option_settles_that_question(project, change, answers, hours):
-    plant = project(PUMPS_AND_HOURS)
-    plant.main.hours[:], plant.main.pumps[0].hand = (11, 22), True
-    assert change(plant, "(1, 2)", "(3, 1, 2)", **answers).hours == hours
-    assert plant.running_units == {1}
-
-
-def test_a_start_in_doubt_begins_afresh_and_a_later_answer_brings_the_values_back(project):
-    plant = project(PUMPS_AND_HOURS)
-    plant.main.hours[:], plant.main.pumps[0].hand = (11, 22), True
-    for edit in ("(1, 2)", "(3, 1, 2)"), ():
-        assert plant.restart(*edit).hours == [0, 0, 0]
-        assert not plant.running_units
-        assert "state in doubt" in plant.sim._plc.alarms
-    assert plant.restart(move=FOLLOW).hours == [0, 11, 22]
-    assert plant.running_units == {1}
-    assert "state in doubt" not in plant.sim._plc.alarms
-
-
-@either_way
-@pytest.mark.parametrize("between", [Project.reload, Project.restart, lambda plant: None])
-def test_a_move_that_is_left_in_the_command_is_done_once(project, change, between):
-    plant = project(PUMPS_AND_HOURS)
-    plant.main.hours[:] = 11, 22
-    change(plant, "(1, 2)", "(3, 1, 2)", move=FOLLOW)
-    between(plant)
-    assert plant.restart(move=FOLLOW).hours == [0, 11, 22]
-    assert "is ignored, since it was used before" in plant.log
-
-
-def test_a_move_that_is_left_in_the_command_answers_no_later_question(project):
-    plant = project(PUMPS_AND_HOURS)
-    plant.main.hours[:] = 11, 22
-    plant.restart("(1, 2)", "(3, 1, 2)", move=FOLLOW)
-    assert plant.restart("(3, 1", "(4, 3, 1", move=FOLLOW).hours == [0, 0, 0, 0]
-    longer = FOLLOW | {"Main.hours[2]": "Main.hours[3]"}
-    assert plant.restart(move=longer).hours == [0, 0, 11, 22]
-
-
-def test_a_reset_or_a_rename_that_is_left_in_the_command_does_no_harm(project):
-    plant = project(PUMPS_AND_HOURS)
-    options = {"move": {"Main.hours": "Main.wear"}, "reset": ["Main.pumps"]}
-    plant.restart("hours", "wear", **options)
-    plant.main.wear[0], plant.main.pumps[0].hand = 5, True
-    plant.reload()
-    assert (plant.restart(**options).wear, plant.running_units) == ([5, 0], {1})
-
-
-def test_a_reload_does_not_take_the_answer_to_a_start_in_doubt(project):
-    plant = project(PUMPS_AND_HOURS)
-    plant.main.hours[:] = 11, 22
-    plant.restart("(1, 2)", "(3, 1, 2)").hours[:] = 1, 2, 3
-    plant.reload()
-    with pytest.raises(Exception, match="give the answer to softplc run"):
-        plant.reload(move=FOLLOW)
-    assert plant.restart(move=FOLLOW).hours[1:] == [11, 22]
-    assert "Main.hours had become [1, 2, 3]" in plant.log.replace(",2,", ", 2, ")
-
-
-def test_two_starts_in_doubt_are_settled_one_after_the_other(project):
-    plant = project(PUMPS_AND_HOURS)
-    plant.main.hours[:] = 11, 22
-    plant.restart("(1, 2)", "(3, 1, 2)").hours[:] = 1, 2, 3
-    plant.restart("(3, 1", "(4, 3, 1")
-    for hours in [1, 2, 3], [11, 22]:
-        command = plant.log.rpartition("softplc run")[2]
-        main = plant.restart(move=dict(re.findall(r"--move '(.*?)=(.*?)'", command)))
-        assert main.hours[-len(hours) :] == hours
-    assert "state in doubt" not in plant.sim._plc.alarms
 
 
 @pytest.mark.parametrize(
@@ -417,13 +317,6 @@ def test_a_variable_that_was_retained_in_a_range_can_be_retained_by_name(project
     assert plant.restart('"400001-400010"', '"limit"').limit == 33
 
 
-def test_a_variable_within_a_block_can_be_moved(project):
-    plant = project(PUMPS)
-    plant.main.pumps[0].hand = True
-    plant.reload("hand", "manual", move={"Main.pumps[0].hand": "Main.pumps[0].manual"})
-    assert plant.running_units == {1}
-
-
 def test_a_namesake_whose_file_is_renamed_is_known_by_its_task():
     east, west = Identity("Line", "east.py", "fast"), Identity("Line", "west.py", "slow")
     renamed = {"a": east._replace(file="north.py"), "b": west}
@@ -439,29 +332,6 @@ def test_a_power_cycle_takes_the_programs_that_the_configuration_has_now(project
     plant.config.write_text(plant.config.read_text().replace("main.py", "pumps.py"))
     plant.restart()
     assert plant.running_units == {2}
-
-
-def test_a_file_with_outlines_and_values_set_aside_opens_whole(project, tmp_path):
-    plant = project(PUMPS_AND_HOURS.replace("(1, 2)", "(3, 1, 2)"))
-    fixture = Path(__file__).parents[1] / "fixtures" / "retain-format-2-outlines.db"
-    plant.sim.stop()
-    plant.sim._plc.close()
-    with closing(RetainFile(Path(shutil.copy(fixture, tmp_path)), print)) as file:
-        plant.sim._saved = file.load()
-    (main,) = plant.sim.power_cycle(move=FOLLOW)
-    assert (main.hours, [each.hand for each in main.pumps]) == ([0, 11, 22], [False, True, False])
-
-
-@either_way
-def test_a_move_that_cannot_be_made_is_refused(project, change):
-    plant = project("""
-        class Main(Program):
-            retained = ("count",)
-            def setup(self):
-                self.count = 0
-    """)
-    with pytest.raises(Exception, match="the first is a variable, and the second is an item"):
-        change(plant, "count = 0", "count = [0]", move={"Main.count": "Main.count[0]"})
 
 
 DECLARATIONS = 'x = at("400001")', "x = 0", "def setup(self): self.x = 0"
@@ -515,14 +385,6 @@ def test_a_pump_with_a_new_tag_and_a_new_unit_is_a_question(project, change, opt
     assert plant.running_units == running
 
 
-def test_a_start_that_settles_a_doubt_also_takes_an_option_for_another_value(project):
-    plant = project(PUMPS_AND_HOURS.replace('"hours")', '"hours", "level")') + "        level = 0")
-    plant.main.hours[:], plant.main.level = (11, 22), 5
-    plant.restart("(1, 2)", "(3, 1, 2)")
-    main = plant.restart(move=FOLLOW, reset=["Main.level"])
-    assert (main.hours, main.level) == ([0, 11, 22], 0)
-
-
 def test_a_failed_scan_is_taken_back_though_it_has_changed_the_shape_of_a_value(project):
     plant = project("""
         import numpy as np
@@ -557,49 +419,6 @@ def test_a_variable_that_names_an_item_of_a_constant_follows_its_mark(project, e
     assert plant.reload(*edit).recipe.name == "brown"
     assert plant.reload('"brown", 20', '"brown", 25').recipe.kg == 25
     assert "Main.recipe: the constant that it names has been edited" in plant.log
-
-
-PARTS = """
-    import numpy as np
-    class Main(Program):
-        retained = ("hours", "starts")
-        def setup(self):
-            self.hours, self.starts = np.zeros(4), {"P1": 0, "P2": 0}
-"""
-
-
-@either_way
-def test_a_key_may_be_written_as_in_python(project, change):
-    plant = project(PARTS)
-    plant.main.starts.update(P1=7, P2=8)
-    assert change(plant, reset=["Main.starts['P1']"]).starts == {"P1": 0, "P2": 8}
-
-
-@either_way
-@pytest.mark.parametrize(
-    ("name", "why"), [("Main.hours[1]", "only be named as a whole"), ("Main.starts[P3]", "have no")]
-)
-def test_an_option_that_could_do_nothing_is_refused(project, change, name, why):
-    with pytest.raises(Exception, match=why):
-        change(project(PARTS), reset=[name])
-
-
-def test_globals_that_go_by_the_list_of_a_program_that_retains_nothing_are_in_doubt(project):
-    plant = project("""
-        class Plant(Globals):
-            hours = [0] * 8
-            retained = ("hours",)
-        class Main(Program):
-            def setup(self):
-                self.plant, self.pumps = Plant(), [Pump(unit=unit) for unit in (1, 2)]
-            def scan(self):
-                for n, pump in enumerate(self.pumps):
-                    self.plant.hours[n] += pump.hand
-    """)
-    plant.main.plant.hours[0] = 100
-    assert plant.restart("(1, 2)", "(3, 1, 2)").plant.hours[0] == 0
-    assert "--keep Plant.hours" in plant.log
-    assert plant.restart(keep=["Plant.hours"]).plant.hours[0] == 100
 
 
 @pytest.mark.parametrize(

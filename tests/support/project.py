@@ -2,6 +2,8 @@
 
 import textwrap
 
+import pytest
+
 from softplc.testing import ModbusDevice, Sim
 from support.control import client_of
 
@@ -90,3 +92,20 @@ class Project:
         action()
         self.sim.run(600)
         return self.sim.programs.get("Main")
+
+
+either_way = pytest.mark.parametrize("change", [Project.reload, Project.restart])
+
+PUMPS = """
+    class Main(Program):
+        retained = ("pumps",)
+        def setup(self):
+            self.pumps = [Pump(tag=f"P{unit}", unit=unit) for unit in (1, 2)]
+        def scan(self):
+            for pump in self.pumps:
+                pump()
+"""
+PUMPS_AND_HOURS = PUMPS.replace('("pumps",)', '("pumps", "hours")').replace(
+    "        def scan", "            self.hours = [0] * len(self.pumps)\n        def scan"
+)
+FOLLOW = {"Main.hours[0]": "Main.hours[1]", "Main.hours[1]": "Main.hours[2]"}
