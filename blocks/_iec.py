@@ -7,7 +7,8 @@ Programs call these by the hundred, so each spells its call out instead of using
 from typing import ClassVar
 
 from softplc._language.block import Block, Input, Output
-from softplc._language.calls import KEEP
+from softplc._language.calls import KEEP, PLAIN_NUMBERS, plain_number
+from softplc._language.durations import advice_on
 
 _INT_MIN, _INT_MAX = -(2**31), 2**31 - 1
 
@@ -16,14 +17,21 @@ class _Timer(Block):
     __slots__ = ("_since",)
 
     IN: bool = Input(False)
-    PT: float = Input(0)
+    PT: float = Input(0, time=True)
     Q: bool = Output(False)
     ET: float = Output(0)
 
     def setup(self) -> None:
         self._since: int | None = None
+        self._take_preset()
         if self.PT < 0:
             raise ValueError(f"PT is a time in milliseconds, and cannot be {self.PT}")
+
+    def _take_preset(self) -> None:
+        """Called if it is no plain number."""
+        self.PT = plain_number(self.PT)
+        if advice := advice_on(self.PT):
+            raise TypeError(f"PT is a number{advice}")
 
 
 class TON(_Timer):
@@ -46,6 +54,8 @@ class TON(_Timer):
             self._since, self.Q = self._plc.now, False
         elif self.Q:
             return
+        if type(self.PT) not in PLAIN_NUMBERS:
+            self._take_preset()
         elapsed = self._plc.now - self._since
         if elapsed >= self.PT:
             self.Q, self.ET = True, self.PT
@@ -68,6 +78,8 @@ class TOF(_Timer):
         elif self.Q:
             if self._since is None:
                 self._since = self._plc.now
+            if type(self.PT) not in PLAIN_NUMBERS:
+                self._take_preset()
             self.ET = min(self._plc.now - self._since, self.PT)
             self.Q = self.ET < self.PT
 
@@ -90,6 +102,8 @@ class TP(_Timer):
             self._since = self._plc.now
         self._was_on = self.IN
         if self._since is not None:
+            if type(self.PT) not in PLAIN_NUMBERS:
+                self._take_preset()
             self.ET = min(self._plc.now - self._since, self.PT)
             self.Q = self.ET < self.PT
         if not self.Q:
@@ -128,6 +142,8 @@ class CTU(_Counter):
             self.R = True if R else False  # noqa: SIM210
         if PV is not KEEP:
             self.PV = PV
+        if type(self.PV) is not int:
+            self.PV = plain_number(self.PV)
         if self.R:
             self.CV = 0
         elif self.CU and not self._up and self.CV < _INT_MAX:

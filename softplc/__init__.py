@@ -4,6 +4,7 @@ from softplc._importing import _without_gc
 
 with _without_gc():
     from softplc._language.block import Block, Input, Output
+    from softplc._language.durations import T
     from softplc._language.globals import Globals
     from softplc._language.located import at
     from softplc._language.program import Program
@@ -49,6 +50,7 @@ __all__ = [
     "Memory",
     "Output",
     "Program",
+    "T",
     "at",
     "wire",
 ]

@@ -15,17 +15,23 @@ NEVER = 1 << 100
 
 _YEAR_2020 = 1_577_836_800_000
 _UNITS = {"ms": 1, "s": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000, "d": 86_400_000}
+_PART = re.compile(r"([0-9]{1,12}(?:\.[0-9]*)?|\.[0-9]+)(ms|s|min|m|h|d)")
+_IEC_PREFIX = re.compile("^t(ime)?#")
 
 
 def parse_duration(text: str) -> float:
-    """Milliseconds in a duration such as ``10ms``, ``1.5 s`` or ``2h``."""
-    typed = "".join(text.lower().split())
+    """Milliseconds in a duration such as ``10ms``, ``1.5 s``, ``1h30m`` or IEC's ``T#2m_10s``."""
+    typed = _IEC_PREFIX.sub("", "".join(text[:100].lower().split())).replace("_", "")
     if typed == "0":
         return 0
-    match = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]*)?|\.[0-9]+)(ms|s|m|min|h|d)", typed)
-    if not match:
-        raise ValueError(f"{text!r} is not a duration; give a number and a unit, as in 10ms or 5s")
-    return float(match[1]) * _UNITS[match[2]]
+    parts = _PART.findall(typed)
+    units = [_UNITS[unit] for _, unit in parts]
+    is_whole = bool(parts) and "".join(map("".join, parts)) == typed and len(text) <= 100
+    if not is_whole or units != sorted(set(units), reverse=True):
+        raise ValueError(
+            f"{text!r:.60} is not a duration; give a number and a unit, as in 10ms or 5s"
+        )
+    return sum(float(count) * unit for (count, _), unit in zip(parts, units, strict=True))
 
 
 class Timer:

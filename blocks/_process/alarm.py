@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import ClassVar
 
 from softplc._language.block import Input, Output
-from softplc.blocks._process.base import NOT_NEGATIVE, ProcessBlock, Rule, number
+from softplc.blocks._process.base import NOT_NEGATIVE, NOT_VALID, ProcessBlock, Rule, number
 
 
 class AlarmState(Enum):
@@ -73,15 +73,16 @@ class Alarm(ProcessBlock):
     _plc_wiring = (*ProcessBlock._plc_wiring, "_groups", "_at_rest_with")
 
     condition: bool = Input(False)
+    valid: bool = Input(True)  # without it, the condition neither comes nor goes
     acknowledge: bool = Input(False)  # its rising edge
     suppress: bool = Input(False)  # the program knows that the condition means nothing now
     out_of_service: bool = Input(False)
     text: str = Input("")
     priority: int = Input(2)  # 1 is the most urgent
-    on_delay: float = Input(0.0)
-    off_delay: float = Input(0.0)
+    on_delay: float = Input(0.0, time=True)
+    off_delay: float = Input(0.0, time=True)
     latch: bool = Input(False)
-    longest_shelving: float = Input(8 * 3_600_000.0)
+    longest_shelving: float = Input(8 * 3_600_000.0, time=True)
 
     active: bool = Output(False)
     unacknowledged: bool = Output(False)
@@ -111,7 +112,9 @@ class Alarm(ProcessBlock):
             self._acknowledge("the program")  # before it can come, so that none goes unseen
         self._was_acknowledging = bool(self.acknowledge)
         is_on = bool(self.condition) and not self.suppress
-        if is_on == (self._beneath in _ON):
+        if not (self.valid or self.suppress):
+            trouble = trouble or NOT_VALID
+        elif is_on == (self._beneath in _ON):
             self._differs_for = None
         else:
             self._differs_for = 0 if self._differs_for is None else self._differs_for + elapsed
@@ -163,6 +166,7 @@ class Alarm(ProcessBlock):
         self._came_at = self._plc.now if is_on else self._came_at
         if is_on and not was_active:
             self.since = self._plc.clock_time() / 1000
+            self._plc.is_save_due |= bool(self.latch)  # a trip may be what cuts the power
             for tell in self._groups:
                 tell(self)
 
@@ -193,11 +197,22 @@ class Alarm(ProcessBlock):
         level = logging.ERROR if self.priority == 1 else logging.WARNING
         is_news = state is S.UNACKNOWLEDGED and not self._is_hidden
         text = f"{self.text or self._name}: {_WORDS[state]}{cause}"
-        text += f", priority {self.priority}" + ", first out" * self.first_out if is_news else ""
+        if is_news:
+            text += f", priority {self.priority}"
+        if is_news and self.first_out:
+            text += ", first out"
         self._plc.log.happening(level if is_news else logging.INFO, self._name, text, "state")
 
 
 _ALL_THAT_COUNTS = attrgetter(
-    *("condition", "acknowledge", "suppress", "out_of_service", "active", "unacknowledged"),
+    *(
+        "condition",
+        "valid",
+        "acknowledge",
+        "suppress",
+        "out_of_service",
+        "active",
+        "unacknowledged",
+    ),
     *("_beneath", "_shelved_until", *Alarm._rules),
 )

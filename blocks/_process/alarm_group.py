@@ -95,7 +95,9 @@ class AlarmGroup(ProcessBlock):
     def _one_came(self, alarm: Alarm) -> None:
         others = (each for each in self._alarms if each is not alarm and not each._is_hidden)
         is_shown = not (alarm._is_hidden or alarm.out_of_service)
-        if self._first is None and is_shown and not any(each.active for each in others):
+        if is_shown and not any(each.active for each in others):
+            for each in self._alarms:
+                each.first_out = False
             self._first, self.first, alarm.first_out = alarm, alarm.text or alarm._name, True
 
     def _places(self, reference: str | None) -> list[tuple[int, Place[Any]]]:

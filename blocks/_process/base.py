@@ -1,4 +1,12 @@
-"""What the process blocks share: real elapsed time, and pins that may hold anything."""
+"""What the process blocks share: real elapsed time, and pins that may hold anything.
+
+An operator or an HMI can write any value to a pin, and a sensor can give any. So no value makes a
+block raise. A block's `_rules` say which settings are sound. With a setting that is not, or a
+measurement that is not `valid` or is no number, the block holds its output, and `trouble` says why.
+
+What a block has learnt must outlast such a hold. When the trouble has gone, the block goes on as if
+only that time had been lost. ``tests/promises/test_interruptions.py`` checks this of every block.
+"""
 
 import logging
 import math
@@ -6,7 +14,8 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple
 
-from softplc._language.block import Output
+from softplc._language.block import Output, is_a_time_pin
+from softplc._language.durations import advice_on
 from softplc._language.variables import Channel
 from softplc._runtime.stock import StockBlock
 
@@ -65,6 +74,11 @@ class ProcessBlock(StockBlock):
         self._called_at = plc.now
         return plc.now - before if before >= plc.started_at else 0
 
+    @property
+    def _has_been_stopped(self) -> bool:
+        """Since its last call, or else it has had none. Ask before `_elapsed`."""
+        return self._called_at < self._plc.started_at
+
     def _unfit(self) -> str:
         """What is wrong with its settings."""
         settings = self._get_settings(self)
@@ -77,7 +91,8 @@ class ProcessBlock(StockBlock):
             value = getattr(self, name)
             is_infinite = isinstance(value, float) and math.isinf(value)
             if not rule.holds(value if is_infinite else number(value)):
-                return f"{name} must be {rule.words}"
+                advice = advice_on(value) if is_a_time_pin(self, name) else ""
+                return f"{name} must be {rule.words}{advice}"
         return ""
 
     def _conflict(self) -> str:

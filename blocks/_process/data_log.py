@@ -24,7 +24,7 @@ class DataLog(ProcessBlock):
     name: str = Input("log")  # of its files; like the next two, it is read once
     zone: str = Input("")
     max_size: int = Input(10_000_000)
-    every: float = Input(0.0)
+    every: float = Input(0.0, time=True)
 
     rows: int = Output(0)
 

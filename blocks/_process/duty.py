@@ -37,10 +37,9 @@ class DutyStandby(ProcessBlock):
     def scan(self) -> None:
         available, running, demand = self.available, self._running, number(self.demand or 0)
         trouble = self._unfit()
-        if self.hours and len(self.hours) != len(available):
-            raise ValueError(
-                f"{self._name} has {len(self.hours)} hours for {len(available)} machines"
-            )
+        hours = 0 if self.hours is None else len(self.hours)  # it may be an array of registers
+        if hours and hours != len(available):
+            raise ValueError(f"{self._name} has {hours} hours for {len(available)} machines")
         if not demand >= 0:
             demand, trouble = len(running), "demand must be 0 or more"
         for each in [n for n in running if n >= len(available) or not available[n]]:
@@ -52,9 +51,7 @@ class DutyStandby(ProcessBlock):
             running.remove(max(running, key=self._wear))
         while len(running) + 1 <= demand and (best := self._best_standby()) is not None:
             self._begin(best)
-        may_change = (
-            self.hours and not trouble and max(self.hours) - min(self.hours) >= self.change_at
-        )
+        may_change = hours and not trouble and self.change_at < math.inf
         if may_change and running and (best := self._best_standby()) is not None:
             worst = max(running, key=self._wear)
             if self._wear(worst) - self._wear(best) >= self.change_at:
@@ -65,7 +62,8 @@ class DutyStandby(ProcessBlock):
         self._say(trouble)
 
     def _wear(self, machine: int) -> float:
-        hours = number(self.hours[machine]) if self.hours else 0
+        has_hours = self.hours is not None and len(self.hours) > 0
+        hours = number(self.hours[machine]) if has_hours else 0
         return hours if hours == hours else 1e300
 
     def _best_standby(self) -> int | None:

@@ -1,7 +1,22 @@
-"""The PID controller."""
+"""The PID controller.
+
+    output = proportional + derivative + feed_forward + integral + offset, within the limits
+
+The integral is what the plant needs at rest, in the output's units. Three rules keep it so:
+
+1. It grows only as far as brings the output to a limit, or to the limit of its rate.
+2. With `tracking`, it is also drawn towards what the plant really gets, over `ti`.
+3. After a hold, manual, a restart or a new gain, it is *balanced*, so that the output does not
+   jump. At a limit, any integral beyond some value does that, so it changes as little as it can.
+4. If nobody has moved the output meanwhile, and the balance would put the integral outside the
+   output's limits, the integral stays as it was. The `offset` makes up the difference, and fades.
+
+Without the last two, a heater that is off at 40 degrees too hot, with a gain of 10, would come back
+from one bad sample with an integral of 400, and heat again as soon as it began to cool.
+"""
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from softplc._language.block import Input, Output
 from softplc.blocks._process.base import (
@@ -15,7 +30,7 @@ from softplc.blocks._process.base import (
     number,
 )
 
-_BALANCE = 5000  # ms in which, without an integral, what a transfer has left fades
+_FADING = 5000  # the time constant of the offset, and of an integral whose `ti` is 0
 
 
 class PID(ProcessBlock):
@@ -25,17 +40,23 @@ class PID(ProcessBlock):
     The derivative is that of the measurement alone, so a new set point gives no kick.
     """
 
-    retained: ClassVar[tuple[str, ...]] = ("output", "manual_value", "_has_run")
+    retained: ClassVar[tuple[str, ...]] = (
+        *("output", "manual_value", "_has_run", "_is_manual_value_given"),
+        *("_integral", "_automatic", "_cut_off"),
+    )
+
+    _plc_wiring = (*ProcessBlock._plc_wiring, "_usual_manual_value")
 
     setpoint: float = Input(0.0)
     measured: float = Input(0.0)
     valid: bool = Input(True)
     feed_forward: float = Input(0.0)
+    tracking: float | None = Input(None)  # what has become of the output, if it may not get through
     manual: bool = Input(False)
     manual_value: float = Input(0.0)  # in automatic it follows the output, unless it is given
     kp: float = Input(1.0)
-    ti: float = Input(0.0)
-    td: float = Input(0.0)
+    ti: float = Input(0.0, time=True)
+    td: float = Input(0.0, time=True)
     derivative_gain: float = Input(10.0)  # the derivative is filtered over td / this
     direct: bool = Input(False)
     low: float = Input(0.0)
@@ -56,29 +77,44 @@ class PID(ProcessBlock):
         "rate": RATE,
     }
 
+    def _give(self, pins: dict[str, Any]) -> None:
+        super()._give(pins)
+        if not self._is_set_up:
+            has_its_own_default = self._pins["manual_value"] is not PID._pins["manual_value"]
+            is_given = "manual_value" in pins or has_its_own_default
+            self._usual_manual_value = self.manual_value if is_given else None
+
     def _start(self) -> None:
         self.output = self._output = float(min(max(0.0, self.low), self.high))
-        self._integral = 0.0  # in the output's units
+        self._integral = self._offset = 0.0
+        self._automatic: float | None = None  # the latest output of the formula
+        self._cut_off = 0  # 1 if a limit kept that down, and -1 if one kept it up
         self._error = self._measured = self._slope = 0.0
         self._gains: tuple[float, float] | None = None  # None until it has controlled
-        self._must_track = False  # the output has been set by something else
+        self._must_track = False  # it has not controlled in its last call
+        self._idle_for = 0  # since it last did
         self._has_run = False  # in this life or, if it is retained, an earlier one
         self._clamped_for: object = None
+        self._followed: float | None = self.manual_value  # None unless it was in automatic
+        self._is_manual_value_given = False
 
     def scan(self) -> None:
         elapsed = self._elapsed()
         if self.output != self._output and (given := number(self.output)) == given:
             self._output, self._must_track = given, True  # it was retained, or written
-        self._must_track |= self._has_run and self._gains is None
+        if self._has_run and self._gains is None:
+            self._must_track, self._followed = True, None
         if self.manual:
             trouble = self._follow(number(self.manual_value), elapsed)
         else:
             trouble = self._unfit() or self._control(elapsed)
-            self.manual_value = self._output
+            self._keep_manual_value_ready()
         if trouble:
             self._must_track |= self._has_run
             if self._has_limits():
                 self._output = min(max(self._output, self.low), self.high)
+        if self._must_track:
+            self._idle_for += elapsed
         self.output, self.holding = self._output, bool(trouble)
         self._say(trouble)
 
@@ -91,9 +127,11 @@ class PID(ProcessBlock):
         except TypeError:
             return False
 
+    # Manual
+
     def _follow(self, wanted: float, elapsed: int) -> str:
         """Bad tuning must not keep an operator from taking over."""
-        self._must_track = True
+        self._must_track, self._followed, self._is_manual_value_given = True, None, False
         if wanted != wanted:
             return "manual_value is not a number"
         if not self._has_limits():
@@ -101,50 +139,113 @@ class PID(ProcessBlock):
         self._put(wanted, *self._reach(elapsed))
         return ""
 
+    def _keep_manual_value_ready(self) -> None:
+        """One that is given in automatic stands until the loop has been in manual."""
+        followed, value = self._followed, self.manual_value
+        if followed is not None and (value != followed or type(value) is not type(followed)):
+            self._is_manual_value_given = True
+        if not self._is_manual_value_given:
+            usual = self._usual_manual_value
+            self.manual_value = self._followed = self._output if usual is None else float(usual)
+
+    # Automatic
+
     def _control(self, elapsed: int) -> str:
         measured, forward = number(self.measured), number(self.feed_forward)
         error = number(self.setpoint) - measured
+        lag = 0.0 if self.tracking is None else number(self.tracking) - self._output
         if flaw := flaw_of(measured, self.valid):
             return flaw
         if error != error or forward != forward:
             return "setpoint and feed_forward must be numbers"
-        gain, td, integral = -self.kp if self.direct else self.kp, self.td, self._integral
-        slope, step = self._slope, 0.0
-        if self._must_track or self._gains is None:
-            slope = 0.0
-            integral = self._output - gain * error - forward if self._must_track else 0.0
-        else:
-            before, before_td = self._gains  # a change of gains leaves the output where it is
-            integral += (before - gain) * self._error - (before * before_td - gain * td) * slope
-            if elapsed:
-                kept = math.exp(-elapsed * self.derivative_gain / td) if td else 0.0
-                slope = kept * slope + (1 - kept) * (measured - self._measured) / elapsed
-            if self.ti:  # a pause in the calls counts for one ti at most
-                span = min(elapsed, max(self.ti, 2e-6 * self._task.period))
-                step = gain * (error + self._error) / 2 * span / self.ti
-            else:
-                integral *= math.exp(-elapsed / _BALANCE)
+        if lag != lag:
+            return "tracking must be a number, or None"
+        gain, td = -self.kp if self.direct else self.kp, self.td
+        is_going_on = self._gains is not None and not self._must_track
+        slope = self._slope_after(measured, elapsed) if is_going_on else self._faded_slope()
         others = gain * (error - td * slope) + forward
-        if not -1e300 < others + integral + step < 1e300:
+        step = self._step(gain * (error + self._error) / 2, lag, elapsed) if is_going_on else 0.0
+        if not -1e300 < others + self._integral + self._offset + step < 1e300:
             return "its numbers are too large"
+        if self._must_track:
+            self._resume(others, forward)
+        elif is_going_on:
+            if (gain, td) != self._gains:
+                self._integral = self._balanced(gain * (self._error - td * self._slope) + forward)
+            self._fade(elapsed)
         lowest, highest = self._reach(elapsed)
-        # The integral goes as far as brings the output to a limit, and holds no more than that.
-        if step > 0:
-            integral = max(integral, min(integral + step, highest - others))
-        elif step < 0:
-            integral = min(integral, max(integral + step, lowest - others))
-        if self._settings != self._clamped_for:  # new limits or gains may have left it beyond
-            self._clamped_for = self._settings
-            integral = min(integral, self.high - min(others, forward))
-            integral = max(integral, self.low - max(others, forward))
-        self._put(others + integral, lowest, highest)
-        self._integral, self._error, self._measured, self._slope = integral, error, measured, slope
-        self._gains, self._must_track = (gain, td), False
+        self._integrate(step, others, forward, lowest, highest)
+        wanted = others + self._integral + self._offset
+        self._put(wanted, lowest, highest)
+        self._automatic, self._cut_off = self._output, (wanted > highest) - (wanted < lowest)
+        self._error, self._measured, self._slope = error, measured, slope
+        self._gains, self._must_track, self._idle_for = (gain, td), False, 0
         return ""
+
+    def _slope_after(self, measured: float, elapsed: int) -> float:
+        if not elapsed:
+            return self._slope
+        kept = math.exp(-elapsed * self.derivative_gain / self.td) if self.td else 0.0
+        return kept * self._slope + (1 - kept) * (measured - self._measured) / elapsed
+
+    def _faded_slope(self) -> float:
+        """After a pause. What the measurement did meanwhile is not known."""
+        return self._slope * math.exp(-self._idle_for / self.td) if self.td else 0.0
+
+    def _step(self, proportional: float, lag: float, elapsed: int) -> float:
+        """Of the integral. A pause in the calls counts for one `ti` at most."""
+        if not self.ti:
+            return 0.0
+        share = min(elapsed, max(self.ti, 2e-6 * self._task.period)) / self.ti
+        return proportional * share + lag * min(share, 1)
+
+    def _fade(self, elapsed: int) -> None:
+        if self._offset or not self.ti:
+            kept = math.exp(-elapsed / _FADING)
+            self._offset = self._offset * kept if abs(self._offset) > 1e-9 else 0.0
+            if not self.ti:
+                self._integral *= kept
+
+    def _resume(self, others: float, forward: float) -> None:
+        """`others` is the formula without its integral and offset."""
+        is_moved = self._output != self._automatic  # by a person or the program
+        if is_moved:
+            self._offset, self._cut_off = 0.0, 0
+        balanced = self._balanced(others)
+        if is_moved or self.low <= balanced + forward <= self.high:
+            self._integral = balanced
+        else:
+            self._offset += balanced - self._integral
+
+    def _balanced(self, others: float) -> float:
+        """The integral nearest to the present one that leaves the output where it is."""
+        integral = self._output - others - self._offset
+        if self._output >= self.high or self._cut_off > 0:
+            integral = max(integral, self._integral)
+        if self._output <= self.low or self._cut_off < 0:
+            integral = min(integral, self._integral)
+        return integral
+
+    def _integrate(
+        self, step: float, others: float, forward: float, lowest: float, highest: float
+    ) -> None:
+        """Rule 1."""
+        integral, rest = self._integral, others + self._offset
+        if step > 0:
+            integral = max(integral, min(integral + step, highest - rest))
+        elif step < 0:
+            integral = min(integral, max(integral + step, lowest - rest))
+        if (self.low, self.high) != self._clamped_for:  # new limits may have left it beyond them
+            self._clamped_for = self.low, self.high
+            integral = min(integral, self.high - min(rest, forward))
+            integral = max(integral, self.low - max(rest, forward))
+        self._integral = integral
 
     def _reach(self, elapsed: int) -> tuple[float, float]:
         """Where the output may go in this call. Its limits come before its rate."""
         low, high = self.low, self.high
+        if self.rate == math.inf:
+            return low, high
         rate = number(self.rate)
         if not rate > 0:
             return low, high

@@ -6,6 +6,7 @@ from collections.abc import Sequence as Several
 from typing import ClassVar
 
 from softplc._language.block import Input, Output
+from softplc._language.durations import advice_on
 from softplc._spelling import suggest
 from softplc.blocks._process.base import ProcessBlock, number
 
@@ -41,14 +42,17 @@ class Sequence(ProcessBlock):
         for name, limit in self.timeouts.items():
             self._check(name)
             if not number(limit) > 0:
-                raise ValueError(f"the timeout of {name} must be above 0 ms, not {limit!r}")
+                text = f"the timeout of {name} must be above 0 ms, not {limit!r}"
+                raise ValueError(text + advice_on(limit))
         self.step = self._step = steps[0]
         self._next: str | None = None
         self._left: str | None = None
         self._is_new = self._has_begun = False
 
     def scan(self) -> None:
-        elapsed, wanted, first = self._elapsed(), self._next, next(iter(self._steps))
+        # The reason for a move may be long gone after a hold or a stop, so it is judged afresh.
+        wanted = None if self.hold or self._has_been_stopped else self._next
+        elapsed, first = self._elapsed(), next(iter(self._steps))
         self._next = self._left = None
         self._is_new, self._has_begun = not self._has_begun, True
         if self.step != self._step:  # it was retained, or written
@@ -63,11 +67,9 @@ class Sequence(ProcessBlock):
             if self._step != first:
                 self._enter(first)
             self.elapsed = 0
-        elif wanted is not None and (not self.hold or self.step != self._step):
+        elif wanted is not None:
             self._enter(wanted)
-        elif self.hold:
-            self._next = wanted
-        else:
+        elif not self.hold:
             self.elapsed += elapsed
         self.step = self._step
         self.timed_out = self.elapsed >= number(self.timeouts.get(self._step))
@@ -84,6 +86,8 @@ class Sequence(ProcessBlock):
         if target not in self._steps:
             self._check(target)
         is_free = self._next is None and not (self.hold or self.reset)
+        if advice := type(after) is not int and advice_on(after):
+            raise TypeError(f"after is a number{advice}")
         if is_there and when and is_free and self.elapsed >= after:
             self._next = target
 

@@ -33,6 +33,7 @@ class AnalogInput(ProcessBlock):
     raw_high: float = Input(20.0)
     fault_low: float = Input(3.6)  # mA, as in NAMUR NE 43
     fault_high: float = Input(21.0)
+    fault_delay: float = Input(0.0, time=True)  # for which a signal beyond those only holds `value`
 
     value: float = Output(0.0)
     good: bool = Output(False)
@@ -40,27 +41,38 @@ class AnalogInput(ProcessBlock):
     _rules: ClassVar[dict[str, Rule]] = {
         **dict.fromkeys(("low", "high", "raw_low", "raw_high"), NUMBER),
         **dict.fromkeys(("fault_low", "fault_high"), LIMIT),
+        "fault_delay": NOT_NEGATIVE,
     }
 
     def _start(self) -> None:
         self._plc_channels = {"value": Measured(self, "value", self.units)}
+        self._beyond_for: int | None = None  # its fault limits, in ms
 
     def scan(self) -> None:
         raw = number(self.raw)
-        trouble = self._unfit() or flaw_of(raw, self.valid)
-        if not trouble:
-            part = (raw - self.raw_low) / (self.raw_high - self.raw_low)
-            current, value = 4 + 16 * part, number(self.low + part * (self.high - self.low))
-            if current <= self.fault_low + 1e-9:
-                trouble = f"its signal is at or below {self.fault_low:g} mA; is a wire broken?"
-            elif current >= self.fault_high - 1e-9:
-                trouble = f"its signal is at or above {self.fault_high:g} mA"
-            elif value != value:
-                trouble = "its numbers are too large"
-            else:
-                self.value = value
+        trouble = self._unfit() or flaw_of(raw, self.valid) or self._convert(raw)
         self.good = not trouble
         self._say(trouble)
+
+    def _convert(self, raw: float) -> str:
+        """Returns its trouble."""
+        part = (raw - self.raw_low) / (self.raw_high - self.raw_low)
+        current, value = 4 + 16 * part, number(self.low + part * (self.high - self.low))
+        if current <= self.fault_low + 1e-9:
+            return self._delayed(f"at or below {self.fault_low:g} mA; is a wire broken?")
+        if current >= self.fault_high - 1e-9:
+            return self._delayed(f"at or above {self.fault_high:g} mA")
+        if value != value:
+            return "its numbers are too large"
+        self.value, self._beyond_for = value, None
+        return ""
+
+    def _delayed(self, where: str) -> str:
+        elapsed = self._elapsed()
+        self._beyond_for = 0 if self._beyond_for is None else self._beyond_for + elapsed
+        if self.good and self._beyond_for < self.fault_delay:
+            return ""
+        return f"its signal is {where}"
 
     def _conflict(self) -> str:
         if float(self.raw_low) == float(self.raw_high):
@@ -76,6 +88,7 @@ class Ramp(ProcessBlock):
     retained: ClassVar[tuple[str, ...]] = ("output",)
 
     target: float = Input(0.0)
+    valid: bool = Input(True)
     rise: float = Input(1.0)
     fall: float = Input(1.0)
     reset: bool = Input(False)
@@ -91,7 +104,7 @@ class Ramp(ProcessBlock):
 
     def scan(self) -> None:
         seconds, target, now = self._elapsed() / 1000, number(self.target), number(self.output)
-        trouble = self._unfit() or flaw_of(target, True)
+        trouble = self._unfit() or flaw_of(target, self.valid)
         if (self.reset or now != now) and (start := number(self.start)) == start:
             self.output = start
         elif not trouble:
@@ -99,7 +112,7 @@ class Ramp(ProcessBlock):
             move = math.inf if rate == math.inf else rate * seconds
             is_near = abs(target - now) <= move * (1 + 1e-9)
             self.output = target if is_near else now + math.copysign(move, target - now)
-        self.done = self.output == target
+        self.done = self.output == target and bool(self.valid)
         self._say(trouble)
 
 
@@ -108,7 +121,7 @@ class Lag(ProcessBlock):
 
     input: float = Input(0.0)
     valid: bool = Input(True)
-    time_constant: float = Input(1000.0)
+    time_constant: float = Input(1000.0, time=True)
 
     output: float = Output(0.0)
 
@@ -132,7 +145,7 @@ class MovingAverage(ProcessBlock):
 
     input: float = Input(0.0)
     valid: bool = Input(True)
-    window: float = Input(10_000.0)
+    window: float = Input(10_000.0, time=True)
 
     output: float = Output(0.0)
     full: bool = Output(False)
@@ -214,8 +227,8 @@ class Blinker(ProcessBlock):
     """While `enable` is on, the output is on for `on_time` and off for `off_time`, by turns."""
 
     enable: bool = Input(True)
-    on_time: float = Input(500.0)
-    off_time: float = Input(500.0)
+    on_time: float = Input(500.0, time=True)
+    off_time: float = Input(500.0, time=True)
 
     output: bool = Output(False)
 

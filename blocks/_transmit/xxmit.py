@@ -38,10 +38,10 @@ class XXMIT(StockBlock):
     Databits: int = Input(8)
     Stopbits: int = Input(1)
     Parity: int = Input(2)
-    RespTout: int = Input(1000)
+    RespTout: int = Input(1000, time=True)
     RetryLmt: int = Input(0)
-    StartDly: int = Input(0)
-    EndDly: int = Input(0)
+    StartDly: int = Input(0, time=True)
+    EndDly: int = Input(0, time=True)
     MsgIn: Message = Input(bytearray(1024))  # filled by the block; give your own, or read this one
 
     Active: bool = Output(False)

@@ -10,12 +10,15 @@ import numpy as np
 
 from softplc._control.feeds import Feeds
 from softplc._control.showing import Shown, in_words, show
+from softplc._language.block import is_a_float_pin, is_a_time_pin
+from softplc._language.durations import T
 from softplc._language.variables import Variable
 from softplc._memory.spelling import parse_place
 from softplc._memory.types import REAL
 from softplc._runtime.plc import Plc
 
 _DECIMAL = re.compile(r"[-+]?[0-9.]{1,40}(e[-+]?[0-9]{1,2})?")
+_ENDS_IN_A_UNIT = re.compile(r"^[^x#]*[0-9. ](ms|s|m|min|h|d)\s*$|^\s*t(ime)?#", re.IGNORECASE)
 _LONGEST_NAME = 200
 UNKNOWN = "there is no variable "  # looking for a similar name takes too long for the scan thread
 _FLAGS = {"1": True, "true": True, "on": True, "0": False, "false": False, "off": False}
@@ -84,6 +87,13 @@ class Variables:
                 with suppress(ValueError):
                     return parse_like(kind, text, variable.name)
             return text
+        owner, pin = variable.owner, variable.attribute
+        if is_a_time_pin(owner, pin) and _ENDS_IN_A_UNIT.search(text):
+            text = str(T(text))
+        if type(now) is int and is_a_float_pin(owner, pin):
+            with suppress(ValueError):  # a whole number stays one, as the program has it
+                return parse_like(now, text, variable.name)
+            now = 0.0
         return parse_like(now, text, variable.name)
 
 

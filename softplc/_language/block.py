@@ -1,6 +1,8 @@
 """The base class of function blocks."""
 
+import contextlib
 import copy
+import inspect
 from collections.abc import Callable
 from typing import (
     TYPE_CHECKING,
@@ -14,7 +16,7 @@ from typing import (
     dataclass_transform,
 )
 
-from softplc._language.calls import generate_call
+from softplc._language.calls import generate_call, plain_number
 from softplc._language.context import owner_of_new
 from softplc._language.located import check_located
 from softplc._language.program import Logic
@@ -39,9 +41,16 @@ class _Pin(NamedTuple):
     is_input: bool
 
 
-def Input(default: T) -> T:  # noqa: N802 - reads as a declaration
-    """Declare an input pin, in the body of a `Block` subclass."""
-    return cast(T, _Pin(default, True))
+class _TimePin(_Pin):
+    """It takes milliseconds."""
+
+
+def Input(default: T, *, time: bool = False) -> T:  # noqa: N802 - reads as a declaration
+    """Declare an input pin, in the body of a `Block` subclass.
+
+    With `time` it takes milliseconds, and a person can write a duration such as ``5min`` to it.
+    """
+    return cast(T, (_TimePin if time else _Pin)(default, True))
 
 
 def Output(default: T) -> T:  # noqa: N802
@@ -79,7 +88,9 @@ class _BlockType(type):
         cls._is_guarded = bool(cls.__dictoffset__) and cls.__setattr__ is object.__setattr__
         cls._has_plain_call = not by_hand
         if cls._has_plain_call:
-            cls.__call__ = generate_call(key for key in pins if key in cls._inputs)
+            inputs = [key for key in pins if key in cls._inputs]
+            numbers = [key for key in inputs if isinstance(pins[key].default, int | float)]
+            cls.__call__ = generate_call(inputs, numbers)
             cls.__call__.is_generated = True
         return cast(_BlockType, cls)
 
@@ -160,7 +171,22 @@ class Block(Logic, metaclass=_BlockType):
                 if name in self._pins:
                     raise TypeError(f"{name} is an output of {kind}; read it after the call")
                 raise TypeError(f"{kind} has no pin {name!r}; {suggest(name, self._inputs)}")
-            setattr(self, name, value)
+            setattr(self, name, plain_number(value))
+
+
+def is_a_time_pin(owner: object, name: str) -> bool:
+    return isinstance(owner, Block) and isinstance(owner._pins.get(name), _TimePin)
+
+
+def is_a_float_pin(owner: object, name: str) -> bool:
+    """By its declaration, whatever it has been given."""
+    if not (isinstance(owner, Block) and name in owner._pins):
+        return False
+    for base in type(owner).__mro__:
+        with contextlib.suppress(NameError):  # from Python 3.14, annotations are evaluated now
+            if declared := inspect.get_annotations(base).get(name):
+                return declared in (float, "float") or type(owner._pins[name].default) is float
+    return type(owner._pins[name].default) is float
 
 
 def _brief(value: object) -> str:

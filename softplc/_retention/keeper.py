@@ -116,7 +116,8 @@ class Keeper:
         """Waiting for the next scan might overshoot the interval, so this one has to do."""
         if not self._is_idle:
             now = self._plc.clock.now()
-            if now + task.period > self._next_at or self._plc.is_stepping:
+            is_due, self._plc.is_save_due = self._plc.is_save_due, False
+            if is_due or now + task.period > self._next_at or self._plc.is_stepping:
                 self._next_at = now + self._interval
                 self._save_all()
                 self._timer.set(now + (self._interval or SECOND))

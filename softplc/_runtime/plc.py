@@ -119,6 +119,7 @@ class Plc:
         self.prepare_log: Callable[[], None] = lambda: None  # a DataLog has been made
         self.add_row: Callable[[LogRow], None] = lambda row: None  # to a data log
         self.first_scan = True
+        self.is_save_due = False  # a block has retained something that cannot wait
         self.busy_since: int | None = None  # while users' code runs; the watchdog reads it
         self.stop_scans = stop_scans
         self.is_stepping = False  # running, but with no scan due until the next `resume`

@@ -193,17 +193,19 @@ def test_a_hold_stops_the_time_of_a_step_and_a_reset_ends_the_step(sim):
     assert batch.story[-3:] == ["620 +failed", "630 -failed", "630 +idle"]
 
 
-def test_a_move_that_was_decided_before_a_hold_is_made_after_it(sim):
+@pytest.mark.parametrize(("still_holds", "step"), [(False, "idle"), (True, "fill")])
+def test_a_move_that_was_decided_before_a_hold_is_judged_afresh(sim, still_holds, step):
     batch = sim.load(Batch)
     for batch.start, batch.chart.hold in (
         (True, False),
         (False, True),
         (False, True),
+        (still_holds, False),
         (False, False),
     ):
         assert batch.chart.step == "idle"
         sim.scan()
-    assert batch.chart.step == "fill"
+    assert batch.chart.step == step
 
 
 def test_a_retained_sequence_goes_on_and_an_operator_can_move_it(sim):
