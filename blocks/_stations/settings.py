@@ -5,6 +5,7 @@ finds something else, that stands, unless the program assigns the same value aga
 forced it. It is then sent again, ever more seldom, since the device may be clamping it.
 """
 
+import contextlib
 import logging
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from softplc._clock import SECOND
 from softplc._protocols.outputs.output import State as OutputState
 from softplc._protocols.points.codec import Unfit
 from softplc._runtime.plc import State
-from softplc.blocks._stations.live import NOTHING, LivePoint
+from softplc.blocks._stations.live import NOTHING, LivePoint, plain
 from softplc.blocks._stations.outputs import Obstacle, OutputPoint
 
 if TYPE_CHECKING:
@@ -44,6 +45,18 @@ class Setting(OutputPoint):
         """A person does not wear out an EEPROM, and so need not wait."""
         self._written = NOTHING
         return super().write(value)
+
+    def take_over(self, other: OutputPoint) -> None:
+        """A value that has been written is the device's to keep, whatever it holds by now."""
+        is_in_its_place = (other.point.first, other.codec.mask) == (
+            self.point.first,
+            self.codec.mask,
+        )
+        if is_in_its_place and other.has_a_value and other.output.acknowledged == other._data:
+            with contextlib.suppress(Unfit):
+                self._written = self._accepted(plain(other.settled))
+        else:
+            super().take_over(other)
 
     def take_news(self) -> None:
         if self.output.state is OutputState.WRITTEN:

@@ -22,6 +22,7 @@ from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.points.codec import Description
 from softplc._runtime.connection import RemoteOutput
 from softplc.blocks._present import stations_in
+from softplc.blocks._stations.held_bits import HeldBits, bits_at_the_safe_value
 from softplc.blocks._stations.job import Job
 from softplc.blocks._stations.live import NOTHING, plain
 from softplc.blocks._stations.mirror import Mirror
@@ -110,8 +111,9 @@ def inherit(
     remote = station._remote
     if before and remote.contact is Contact.UNKNOWN and before[0]._remote.contact is Contact.ONLINE:
         remote.contact = Contact.ONLINE
-    _take_over_places(station, [point for each in before for point in _outputs(each)])
-    heirs = set()
+    held, heirs = HeldBits(point for each in before for point in _outputs(each)), set()
+    for point in _outputs(station):
+        held.give_to(point)
     for point in _outputs(station):
         first = station._plc_first_values.get(point.name)
         for each, theirs in _forerunner(point, before, predecessor):
@@ -132,21 +134,6 @@ def _take_over_job(job: Transfer, old: Transfer) -> None:
     is_kept_up = old.is_polled and job.is_enabled and not (job.is_one_off or old.is_one_off)
     if is_kept_up and isinstance(job, RangeWrite) and isinstance(old, RangeWrite):
         job.output.take_over(old.output, is_read_back=False)
-
-
-def _take_over_places(station: "Station", old: list[OutputPoint]) -> None:
-    """What is known of each place in the device stays known, whichever point writes it now."""
-
-    def place(of: OutputPoint) -> object:
-        return of.sender.remote.table, tuple(of.sender.addresses()), of.codec.mask
-
-    by_place = {place(each): each for each in old if each.sender.is_polled}
-    for point in _outputs(station):
-        if (theirs := by_place.get(place(point))) and not point.point.is_read:
-            point.output.take_over(theirs.output, point.read_back is not None)
-            point.sender.done_at = theirs.sender.done_at
-            for each in theirs.members:
-                point.reports.take_over_alarm(each.reports)
 
 
 def _make_leftovers_safe(
@@ -245,6 +232,7 @@ def outputs_of(station: "Station", subscription: Subscription) -> Iterator[Remot
             make_safe,
             station,
             point.sender,
+            frozenset((station.port, station.unit, *bit) for bit in bits_at_the_safe_value(point)),
         )
     for number, job in enumerate(station._transfers):
         if isinstance(job, RangeWrite) and job.is_enabled and not job.is_one_off:

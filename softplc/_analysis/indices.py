@@ -9,6 +9,7 @@ has something for each position. Any other picks one.
         if n == self.lead: ...                                   pumps, lead
         self.hours[n] += 1                                       pumps, hours[]
         if self.locked & 1 << n: ...                             pumps, locked[]
+    for n in self.running: self.pumps[n]                         pumps, running
     zip(self.pumps, self.hours)                                  pumps, hours[]
 """
 
@@ -66,13 +67,21 @@ def _is_a_shift(node: ast.AST) -> TypeGuard[ast.BinOp]:
 
 def _lists_by_counter(function: ast.FunctionDef) -> dict[str, set[str]]:
     counted: dict[str, set[str]] = defaultdict(set)
-    for node in nodes_in(function):
-        match node:
-            case ast.For(target, items) | ast.comprehension(target, items):
-                if getattr(getattr(items, "func", None), "id", "") in ("enumerate", "range"):
-                    counter = getattr(target, "elts", [target])[0]
-                    counted[ast.unparse(counter)] |= _names_in(items, function)
+    for target, items in _loops_in(function):
+        if _is_counting(items):
+            counter = getattr(target, "elts", [target])[0]
+            counted[ast.unparse(counter)] |= _names_in(items, function)
     return counted
+
+
+def _loops_in(function: ast.FunctionDef) -> Iterator[tuple[ast.expr, ast.expr]]:
+    for node in nodes_in(function):
+        if isinstance(node, ast.For | ast.comprehension):
+            yield node.target, node.iter
+
+
+def _is_counting(items: ast.expr) -> bool:
+    return getattr(getattr(items, "func", None), "id", "") in ("enumerate", "range")
 
 
 def _names_in(node: ast.AST, function: ast.FunctionDef) -> set[str]:
@@ -80,6 +89,9 @@ def _names_in(node: ast.AST, function: ast.FunctionDef) -> set[str]:
     parameters = _parameters_of(function)
     names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
     found = {f"({name})" for name in names.intersection(parameters)}
+    for target, items in _loops_in(function):
+        if getattr(target, "id", "") in names and not _is_counting(items):
+            found |= names_behind(items, function)
     return found | {name for name in names if name.isupper()} | names_behind(node, function)
 
 

@@ -18,6 +18,9 @@ from softplc._language.program import Logic
 from softplc._language.walk import PLAIN
 from softplc._protocols.points.declaration import Point
 
+# By the id of a block and a pin, the blocks that the scans give to that.
+Wiring = Mapping[tuple[int, str], list[Any]]
+
 _MOST_VALUES = 100  # a longer list that begins with a plain value is taken to hold only those
 
 
@@ -26,20 +29,22 @@ def resolver_for(
     survey: Survey,
     given: Mapping[str, list[Any]],
     holders: Mapping[str, list[Any]] | None = None,
+    wiring: Wiring | None = None,
 ) -> Resolver:
     """`given` has what its parameters may be. One that it lacks may be anything.
 
     `holders` has, by the name of an attribute, the objects that have one. An attribute of something
-    unknown may then be any of theirs.
+    unknown may then be any of theirs. `wiring` stands in for what those pins hold now.
     """
-    world = _LiveWorld(function, survey, holders or {})
+    world = _LiveWorld(function, survey, holders or {}, wiring or {})
     return Resolver(function.node, function.source.parents, world, given)
 
 
 class _LiveWorld:
     def __init__(
-        self, function: Function, survey: Survey, holders: Mapping[str, list[Any]]
+        self, function: Function, survey: Survey, holders: Mapping[str, list[Any]], wiring: Wiring
     ) -> None:
+        self._wiring = wiring
         self._function, self._survey, self._holders = function, survey, holders
 
     def named(self, name: str) -> Any:
@@ -63,6 +68,8 @@ class _LiveWorld:
         if holder is UNKNOWN:
             others = self._holders.get(name, ())
             return [UNKNOWN, *(each for other in others for each in self.members(other, name))]
+        if wired := self._wiring.get((id(holder), name)):
+            return wired
         found = getattr_static(holder, name, UNKNOWN)
         if isinstance(holder, ModuleType):
             return [found]

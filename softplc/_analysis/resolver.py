@@ -18,6 +18,7 @@ import ast
 import contextlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import product
 from typing import Any, NamedTuple, Protocol
 
 UNKNOWN: Any = object()
@@ -216,6 +217,9 @@ class Resolver:
             return [Bag(self._items(arguments[0], UNKNOWN))]
         if name in _PICKING and len(arguments) == 1:
             return self._items(arguments[0], UNKNOWN)
+        if name == "getattr" and len(arguments) == 2 and (names := self.constants(arguments[1])):
+            pairs = product(self.values(arguments[0]), map(str, names))
+            return [each for holder, name in pairs for each in self._members(holder, name)]
         if name == "enumerate":
             return [Bag([Row([[UNKNOWN], self._items(arguments[0], UNKNOWN)])])]
         if name == "zip":

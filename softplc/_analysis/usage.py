@@ -12,7 +12,7 @@ from typing import Any
 
 from softplc._analysis.indices import indices_in
 from softplc._analysis.lines import nodes_of_a_scan
-from softplc._analysis.live import resolver_for
+from softplc._analysis.live import Wiring, resolver_for
 from softplc._analysis.reach import Given, Reach
 from softplc._analysis.resolver import Resolver
 from softplc._analysis.sources import Function, Survey, assignments_in, names_behind
@@ -20,6 +20,8 @@ from softplc._language.program import Logic
 from softplc._language.walk import PLAIN, everything_in, is_data, names_in
 
 ANY_NAME = "*"
+
+_DEEPEST_WIRING = 5  # blocks that each hand a station on to the next
 
 
 class Usage:
@@ -38,6 +40,7 @@ class Usage:
         self._stand_ins = stand_ins or {}
         self._instances: dict[type, list[Any]] = defaultdict(list)
         self._holders: dict[str, list[Any]] = defaultdict(list)
+        self._wiring: Wiring = {}
         self._objects: set[int] = set()  # the ids of the plain ones among those
         for owner in owners:
             if not type(owner).__module__.startswith("softplc.blocks"):
@@ -101,7 +104,28 @@ class Usage:
     @cached_property
     def _reach(self) -> Reach:
         objects = [each for instances in self._instances.values() for each in instances]
-        return Reach(objects, self._survey, self._resolver_for)
+        for _ in range(_DEEPEST_WIRING):
+            reach = Reach(objects, self._survey, self._resolver_for)
+            wiring = self._wiring_in(reach)
+            if wiring.keys() <= self._wiring.keys():
+                break
+            self._wiring = wiring
+        return reach
+
+    def _wiring_in(self, reach: Reach) -> Wiring:
+        """As in ``self.motor(drive=self.fan)``. Before the first scan, that pin shows nothing."""
+        found: dict[tuple[int, str], list[Any]] = defaultdict(list)
+        for function, resolver in reach.found.items():
+            for node in nodes_of_a_scan(function.node, resolver):
+                for block, pin, value in _pins_given_in(node):
+                    given = resolver.values(value)
+                    if not any(isinstance(each, Logic) for each in given):
+                        continue
+                    for each in resolver.values(block):
+                        if pin in getattr(each, "_inputs", ()):
+                            found[id(each), pin] += given
+                            found[id(self._stand_ins.get(id(each), each)), pin] += given
+        return found
 
     @cached_property
     def _settings(self) -> tuple[dict[int, set[str]], Counter[str]]:
@@ -122,7 +146,17 @@ class Usage:
             name: values + [stand_ins[id(each)] for each in values if id(each) in stand_ins]
             for name, values in given.items()
         }
-        return resolver_for(function, self._survey, with_stand_ins, self._holders)
+        return resolver_for(function, self._survey, with_stand_ins, self._holders, self._wiring)
+
+
+def _pins_given_in(node: ast.AST) -> list[tuple[ast.expr, str, ast.expr]]:
+    """Each with its block and its value."""
+    match node:
+        case ast.Call(block, _, keywords):
+            return [(block, each.arg, each.value) for each in keywords if each.arg]
+        case ast.Assign([ast.Attribute(block, pin)], value):
+            return [(block, pin, value)]
+    return []
 
 
 def _settings_in(node: ast.AST, resolver: Resolver) -> list[tuple[ast.expr, str]]:

@@ -8,7 +8,8 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from softplc._language.located import located_in
-from softplc._language.walk import names_in
+from softplc._language.program import Logic
+from softplc._language.walk import PLAIN, everything_in, names_in
 from softplc._state.addresses import Address, Variable, text_of
 from softplc._state.plan import Entry
 from softplc.blocks._present import is_station
@@ -62,7 +63,13 @@ class Additions:
 def variables_of(owner: Any) -> list[str]:
     if is_station(owner):
         return list(_points_of(owner))
-    return [*names_in(owner), *located_in(owner)]
+    own = (name for name in names_in(owner) if not _holds_a_block(getattr(owner, name)))
+    return [*own, *located_in(owner)]
+
+
+def _holds_a_block(value: object) -> bool:
+    """A block has variables of its own."""
+    return type(value) not in PLAIN and any(isinstance(e, Logic) for e in everything_in(value))
 
 
 def _points_of(owner: Any) -> dict[str, Any]:

@@ -13,10 +13,11 @@ take stays as it was at the change. If their first scan fails, all of their vari
 import logging
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import nullcontext
+from functools import partial
 
 from softplc._change.additions import Additions
 from softplc._change.fields import ask_about_new_fields
-from softplc._change.forced import follow_forces
+from softplc._change.forced import follow_forces, removed_forces
 from softplc._change.generation import Generation
 from softplc._change.handover import Handover
 from softplc._change.removals import LONGEST_WAIT, Removals
@@ -145,12 +146,9 @@ class Change:
         snapshot = old.origin.snapshot(memory, old.owners)
         evidence = evidence_of(snapshot, old.origin, lambda: old.usage.indices & new.usage.indices)
         programs = pair_programs(old.origin.identities, new.origin.identities)
-        try:
-            plan = self._plan = make_plan(
-                outlines[0], outlines[1], programs, self._answers, evidence
-            )
-        except BadAnswer as error:
-            raise ConfigError(str(error)) from None
+        plan = self._plan = self._plan_by(
+            partial(make_plan, outlines[0], outlines[1], programs, evidence=evidence)
+        )
         yield False
         is_edited, driven = self._is_edited(), set()
         if is_edited:
@@ -167,6 +165,24 @@ class Change:
                 self._plc.forced, old, new, plan, handover.touched_bits()
             )[1]
         return handover
+
+    def _plan_by(self, planner: Callable[[Answers], Plan]) -> Plan:
+        """To reset a forced variable that is removed only ends its force.
+
+        The next item of its list may have its name now, and must not be reset in its stead.
+        """
+        answers = self._answers
+        try:
+            plan = planner(answers)
+            released = removed_forces(self._plc.forced, self._old, plan) & plan.succession.reset
+            if released:
+                names = set(map(text_of, released))
+                others = (name for name in answers.reset if name not in names)
+                plan = planner(answers._replace(reset=tuple(others)))
+                plan.released = released
+        except BadAnswer as error:
+            raise ConfigError(str(error)) from None
+        return plan
 
     def _refuse_moves_of_what_is_set_aside(self) -> None:
         """They would move the running values, which are in their right places."""

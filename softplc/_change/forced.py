@@ -5,6 +5,7 @@ from typing import Any
 
 from softplc._change.generation import Generation
 from softplc._language.variables import Variable
+from softplc._state.addresses import Address
 from softplc._state.located import Masks, overlaps
 from softplc._state.plan import Answers, Plan, Question
 
@@ -14,7 +15,6 @@ def follow_forces(
 ) -> tuple[dict[str, str], list[Question]]:
     """The new name of each that stays. Located variables leave or take the bits of `touched`."""
     names, questions = {}, []
-    paths = {id(owner): path for path, owner in old.owners.items()}
     for name, variable in forced.items():
         if variable.owner is None:
             at: tuple[str, ...] = (name,)
@@ -23,11 +23,11 @@ def follow_forces(
             is_touched = variable.place is not None and overlaps(variable.place, touched)
             change = "moves a variable to or from that place" if is_touched else ""
         else:
-            at = (*old.origin.addresses.owners[paths[id(variable.owner)]], f".{variable.attribute}")
+            at = _address_of(variable, old)
             to = plan.succession.ignoring_resets(at) or at
             successor = _variable_at(new, plan, at)
             change = _change_between(variable, successor)
-        if plan.succession.is_reset(to) or (successor is None and at in plan.succession.reset):
+        if plan.succession.is_reset(to) or at in plan.released:
             continue
         if successor and (not change or to in plan.succession.kept):
             names[name] = successor.name
@@ -38,6 +38,17 @@ def follow_forces(
             choices.append((Answers(keep=(spelt,)), "it stays forced"))
         questions.append(Question(name, f"{name} is forced, and the edit {change}", choices))
     return names, questions
+
+
+def removed_forces(forced: Mapping[str, Variable], old: Generation, plan: Plan) -> set[Address]:
+    """The old addresses of those that the edit removes, and whose names others may now have."""
+    addresses = (_address_of(each, old) for each in forced.values() if each.owner is not None)
+    return {at for at in addresses if plan.succession.ignoring_resets(at) is None}
+
+
+def _address_of(variable: Variable, old: Generation) -> Address:
+    path = next(path for path, owner in old.owners.items() if owner is variable.owner)
+    return *old.origin.addresses.owners[path], f".{variable.attribute}"
 
 
 def _variable_at(new: Generation, plan: Plan, at: tuple[str, ...]) -> Variable | None:

@@ -296,3 +296,18 @@ class Handover:
         for each in self.beginning:
             if (name := each.blocks[0]._name) in heirs:
                 yield Entry("set", name, "it is declared otherwise, and is connected anew")
+        for path, to in self._versions.paths.items():
+            yield from _values_left_behind(self._old.owners[path], self._new.owners[to])
+
+
+def _values_left_behind(block: Any, heir: Any) -> Iterator[Entry]:
+    """Another unit may be another machine, so it gets only what the new programs assign."""
+    if not (is_station(block) and is_station(heir) and block._points):
+        return
+    if (block.port, block.unit) != (heir.port, heir.unit):
+        for name, point in block._points.outputs.items():
+            if point.is_on:
+                detail = (
+                    f"it was {point.settled!r:.40}, and another unit has no value until it is set"
+                )
+                yield Entry("reset", f"{heir._name}.{name}", detail, is_loss=True)

@@ -6,6 +6,7 @@ the old programs, with their state and no ports, runs it.
 
 import contextlib
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 
@@ -40,7 +41,7 @@ class Removals:
             for output in each.outputs()
             for bit in output.bits
         }
-        self._outputs = [each for each in leaving if not each.bits <= staying]
+        self._outputs = [each for each in leaving if _is_removed(each, staying)]
         self._cells = handover.dropped_cells()
         self._tests: dict[RemoteOutput, Callable[[], bool | None] | None] = {}
         self._safe_cells: Cells = {}  # of located variables that are dropped
@@ -144,6 +145,13 @@ class Removals:
             twin.origin.cells = {}
             _run_safe_stops(plc, twin)
         return twin
+
+
+def _is_removed(output: RemoteOutput, staying: set[tuple[Any, ...]]) -> bool:
+    """If a word gives way to some of its bits, to make it safe would switch those off."""
+    if output.bits.isdisjoint(staying):
+        return True
+    return not output.bits - output.safe_bits <= staying
 
 
 def _run_safe_stops(plc: Plc, twin: Generation) -> None:

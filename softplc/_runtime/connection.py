@@ -23,6 +23,7 @@ class RemoteOutput(NamedTuple):
     make_safe: "Callable[[Any], Callable[[], bool | None] | None]"
     block: "StockBlock"
     write: Write
+    safe_bits: frozenset[tuple[Any, ...]] = frozenset()  # that are known to be safe already
 
 
 class Connection:

@@ -196,7 +196,8 @@ class Carrier:
         if is_unchanged or self.is_as_set_up(
             slot.held, Freezer(self._memory, {}).freeze(successor)
         ):
-            self.notes.is_set |= self.old is not None and slot.was is not ABSENT
+            if self.old is not None and slot.was is not ABSENT:
+                self.notes.is_set = self.notes.names_a_constant = True
             return successor
         if slot.at[0] == CONSTANTS:
             name = self.notes.name_of(slot.at)

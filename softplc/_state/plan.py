@@ -168,6 +168,7 @@ class Plan:
         self.paths: dict[str, str] = {}
         self.questions: list[Question] = []
         self.entries: list[Entry] = []  # about programs, blocks and lists; not about variables
+        self.released: set[Address] = set()  # old addresses whose forces an answer ends
         self.answered: set[Address] = set()  # the new addresses that the answers name
 
     def is_answered(self, new: Address) -> bool:

@@ -25,7 +25,7 @@ from softplc._state.addresses import (
 )
 from softplc._state.answering import Answering
 from softplc._state.evidence import Evidence
-from softplc._state.frozen import Frozen, is_sequence, parts_of
+from softplc._state.frozen import Frozen, is_sequence, parts_of, tag_of
 from softplc._state.lists import (
     Moves,
     Positions,
@@ -51,6 +51,12 @@ def make_plan(
     planner.ask_about_followers()
     planner.pair_by_path()
     return planner.finish()
+
+
+def _may_be_a_position(value: Frozen) -> bool:
+    """Or hold some. A text is a key, and a block in a list is known by itself."""
+    items = list(parts_of(value).values()) if is_sequence(value) else [value]
+    return not items or not all(type(each) is str or tag_of(each) == "block" for each in items)
 
 
 def _holds_positions(value: Frozen) -> bool:
@@ -169,7 +175,7 @@ class _Planner:
         return {self._succession.rules[each] for each in self._named}
 
     def _see_to_changed_tags(self, address: Address, to: Address) -> None:
-        """An only tag may have been corrected. If there were more, it may be another machine."""
+        """An only tag may have been corrected, unless an item of another list had the new one."""
         old, new = self._old.lists[address], self._new.lists[to]
         if old.items is not Items.THINGS or to[0] == CONSTANTS:
             return
@@ -178,7 +184,14 @@ class _Planner:
             name, tag = text_of(item), min(new.tags[position].values(), key=len)
             if self._plan.is_answered(item):
                 continue
-            if has_several_tags(old, position) and self._has_state(before):
+            is_known_elsewhere = any(
+                not new.tags[position].keys().isdisjoint(tags)
+                for other in self._old.lists.values()
+                if other.items is Items.THINGS
+                for tags in other.tags
+            )
+            is_in_doubt = has_several_tags(old, position) or is_known_elsewhere
+            if is_in_doubt and self._has_state(before):
                 choices = [
                     (Answers(reset=(name,)), "it is another machine, and starts afresh"),
                     (Answers(keep=(name,)), "it is the same machine, and keeps its state"),
@@ -305,8 +318,8 @@ class _Planner:
             elif not old.owners[owner].is_stock and (first is None or len(first.tags) != length):
                 yield address  # a scan has given it its length
         steps = {f".{other}" for name, other in evidence.indices() if f".{name}" == leader[-1]}
-        for address in evidence.variables if steps else ():
-            if address[-1] in steps and is_apart(address):
+        for address, value in evidence.variables.items() if steps else ():
+            if address[-1] in steps and is_apart(address) and _may_be_a_position(value):
                 yield address
             elif f"{address[-1]}[]" in steps and is_apart(address, True):
                 is_stock = old.owners[old.owner_of(address)].is_stock

@@ -21,6 +21,7 @@ class Notes:
 
     def __init__(self, at: Address = ()) -> None:
         self.is_set = False  # an edited first value has taken effect
+        self.names_a_constant = False  # and that is where the edit is
         self.losses: list[str] = []
         self.changes: list[str] = []
         self.at = at

@@ -289,8 +289,12 @@ class Carrying:
 
     def _of_an_edit(self, slot: Slot, target: Variable) -> tuple[str, str]:
         was, first = slot.was, slot.first
-        if f.is_same(was, first):
+        if self.carrier.notes.names_a_constant and f.is_same(was, first):
             return "set", "the constant that it names has been edited"
+        if f.tag_of(first) == "block" and first[2] in self._versions.new.addresses.owners:
+            return "set", f"to {text_of(self._versions.new.addresses.owners[first[2]])}"
+        if f.is_same(was, first):
+            return "set", "the plan gives its parts other places"
         if was is ABSENT:
             return "set", f"to {f.shown(first, 60)}, which setup() did not give before"
         if f.kind_of(was) != f.kind_of(first):

@@ -78,3 +78,67 @@ def test_a_triggered_write_that_is_cut_short_fails(project):
     plant.main.job.trigger()
     assert plant.reload("every=500", "every=600").job.fault
     assert "write of 1 at 400002: the programs have changed" in plant.log
+
+
+RUN, AUX = 'point("00001", write=True, safe=False', 'point("00002", write=True, safe=False'
+TWO_COILS = f"""
+    class Fan(Station):
+        run = {RUN})
+        aux = {AUX})
+    class Main(Program):
+        def setup(self):
+            self.io, self.scans = Fan(unit=1), 0
+        def scan(self):
+            if self.first_scan:
+                self.io.run, self.io.aux = True, False
+            self.scans += 1
+"""
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        (RUN, RUN + ', group="g"', AUX, AUX + ', group="g"'),
+        (RUN, RUN + ", read=True"),
+        (AUX, AUX + ", keep=True", "+= 1", "+= 1; setattr(self, str('x'), 1 / (self.now < 7000))"),
+    ],
+)
+def test_a_stop_at_the_keypad_outlasts_an_edit_of_that_output_and_the_way_back(project, edit):
+    plant = project(TWO_COILS)
+    plant.sim.run(3000)
+    plant.drives[1].memory["00001"] = False
+    plant.sim.run(3000)
+    for pairs in edit, edit[::-1]:
+        plant.reload(*pairs)
+        plant.sim.run(3000)
+        assert not plant.drives[1].memory["00001"]
+
+
+BITS = "run = point('40001', bit=0, write=True, safe=False)", "self.io.run = True"
+WORD = "word = point('40001', write=True, safe=0)", "self.io.word = 1"
+
+
+@pytest.mark.parametrize("fails", [False, True])
+@pytest.mark.parametrize(("old", "new"), [(BITS, WORD), (WORD, BITS)])
+def test_a_word_and_its_bits_replace_each_other_without_a_pulse(project, old, new, fails):
+    plant = project(f"""
+        class Fan(Station):
+            {old[0]}
+        class Main(Program):
+            def setup(self):
+                self.io = Fan(unit=1)
+            def scan(self):
+                {old[1]}
+    """)
+    plant.sim.run(2000)
+    seen = set()
+    plant.sim.plant(lambda _: seen.add(plant.drives[1].memory["40001"]))
+    plant.reload(old[0], new[0], old[1], f"{new[1]}; assert self.now < 2900 or not {fails}")
+    plant.sim.run(2000)
+    assert (seen, plant.main.io.written, "failed" in plant.log) == ({1}, True, fails)
+
+
+def test_a_value_that_another_unit_does_not_get_is_named(project):
+    plant = project(PROGRAM.format(""))
+    plant.reload("unit=1, every", "unit=2, every")
+    assert "reset: Main.io.speed: it was 30" in plant.log

@@ -216,3 +216,34 @@ def test_a_relay_that_a_constant_table_leaves_is_a_question_with_an_answer(proje
         plant.reload("1}; USED = [1]", "0}; USED = [0]")
     plant.reload(reset=["Main.board.relay[1]"])
     assert [plant.drives[3].memory[each] for each in ("00001", "00002")] == [True, False]
+
+
+WIRED = """
+    NAMES = "a", "b"
+    class Control(Block):
+        drive: object = Input(None)
+        def scan(self):
+            self.drive.speed = 25
+    class Main(Program):
+        def setup(self):
+            self.a, self.b, self.c = Drive(unit=1), Drive(unit=2), Drive(unit=3)
+            self.first, self.second = Control(), Control()
+        def scan(self):
+            self.first(drive=self.a)
+            self.second(drive=self.b)
+"""
+
+
+@pytest.mark.parametrize("new", ["pass", "self.second(drive=self.c)"])
+def test_a_station_that_a_call_gives_to_a_pin_is_followed(project, new):
+    plant = project(WIRED)
+    plant.reload("= 25", "= 26")
+    with pytest.raises(Exception, match=r"right:\n  softplc reload --reset Main\.b\.speed$"):
+        plant.reload("self.second(drive=self.b)", new)
+
+
+def test_a_station_that_getattr_no_longer_finds_is_a_question(project):
+    line = "for name in NAMES: getattr(self, name).speed = 25"
+    plant = project(WIRED.replace("self.second(drive=self.b)", line))
+    with pytest.raises(Exception, match=r"right:\n  softplc reload --reset Main\.b\.speed$"):
+        plant.reload('"a", "b"', '"a",')

@@ -428,6 +428,7 @@ def test_a_variable_that_names_an_item_of_a_constant_follows_its_mark(project, e
         ("0", 1, "pick(self.pumps, self.x)"),
         ("0", 2, "[self.x & 1 << n for n, _ in enumerate(self.pumps)]"),
         ('{"h": [0] * 8}', {"h": [5] * 8}, '[self.x["h"][n] for n, _ in enumerate(self.pumps)]'),
+        ("[]", [1], "for n in self.x: self.pumps[n]()"),
         ("list(range(len(self.pumps)))", [1, 0], "pass"),
     ],
 )
@@ -446,3 +447,25 @@ def test_a_number_that_stands_for_a_position_is_a_question(project, first, value
     plant.main.x = value
     with pytest.raises(Exception, match=r"right:\n  softplc reload --reset Main\.x$"):
         plant.reload("(1, 2)", "(3, 1, 2)")
+
+
+def test_the_end_of_a_force_on_a_pump_that_is_removed_does_not_reach_the_next(project):
+    plant = project(PUMPS)
+    plant.main.pumps[1].hand = True
+    for n in 0, 1:
+        plant.ask("force", name=f"Main.pumps[{n}].drive.speed", value="0", by="a test")
+    with pytest.raises(Exception, match=r"reload --reset 'Main\.pumps\[0\]\.drive\.speed'$"):
+        plant.reload("(1, 2)", "(2, 3)")
+    plant.reload(reset=["Main.pumps[0].drive.speed"])
+    assert (plant.running_units, len(plant.sim._plc.forced)) == (set(), 1)
+
+
+def test_pumps_that_change_places_between_two_lists_are_a_question(project):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.east = [Pump(unit=unit) for unit in (1, 2)]
+                self.west = [Pump(unit=unit) for unit in (3, 4)]
+    """)
+    with pytest.raises(Exception, match=r"question: Main\.east\[1\]"):
+        plant.reload("(1, 2)", "(1, 4)", "(3, 4)", "(3, 2)")
