@@ -19,6 +19,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from inspect import getattr_static
+from itertools import product
 from types import FunctionType, MethodType
 from typing import Any, NamedTuple
 
@@ -140,8 +141,10 @@ class Reach:
                 for each in resolver.values(holder):
                     self._name(each, name)
             case ast.Call(ast.Name("getattr"), [holder, name, *_]):
-                for each in resolver.values(holder):
-                    self._look_up(each, str(name.value) if isinstance(name, ast.Constant) else "")
+                for each, text in product(
+                    resolver.values(holder), resolver.constants(name) or [""]
+                ):
+                    self._look_up(each, str(text))
 
     def _name(self, holder: Any, name: str) -> None:
         if (id(holder), name) in self._named or type(holder) in PLAIN:

@@ -216,9 +216,12 @@ class Handover:
             self._is_reversed,
         )
         self.losses = self._carrying.losses.keys()
+        entries = self._carrying.entries
         if not self._is_reversed:
             self._edits = edited_bits(old.origin, self._new.origin, self._moving.values)
-        return self._carrying.entries
+            for path, to in self._versions.paths.items():
+                entries += _values_left_behind(old.owners[path], self._new.owners[to])
+        return entries
 
     def _write_memory(self) -> set[tuple[int, int]]:
         """Returns the entries that it has written."""
@@ -296,8 +299,6 @@ class Handover:
         for each in self.beginning:
             if (name := each.blocks[0]._name) in heirs:
                 yield Entry("set", name, "it is declared otherwise, and is connected anew")
-        for path, to in self._versions.paths.items():
-            yield from _values_left_behind(self._old.owners[path], self._new.owners[to])
 
 
 def _values_left_behind(block: Any, heir: Any) -> Iterator[Entry]:
@@ -307,7 +308,5 @@ def _values_left_behind(block: Any, heir: Any) -> Iterator[Entry]:
     if (block.port, block.unit) != (heir.port, heir.unit):
         for name, point in block._points.outputs.items():
             if point.is_on:
-                detail = (
-                    f"it was {point.settled!r:.40}, and another unit has no value until it is set"
-                )
+                detail = f"it was {point.settled!r:.40}, and is not given to another unit"
                 yield Entry("reset", f"{heir._name}.{name}", detail, is_loss=True)
