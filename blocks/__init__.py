@@ -13,10 +13,14 @@ if TYPE_CHECKING:
     from softplc.blocks._process.alarm import Alarm, AlarmState
     from softplc.blocks._process.alarm_group import AlarmGroup
     from softplc.blocks._process.calendar import Calendar, Schedule
+    from softplc.blocks._process.curve import Curve
     from softplc.blocks._process.data_log import DataLog
     from softplc.blocks._process.duty import DutyStandby
     from softplc.blocks._process.meters import HourMeter, Totaliser
+    from softplc.blocks._process.min_on_off import MinOnOff
+    from softplc.blocks._process.motor import Motor
     from softplc.blocks._process.pid import PID
+    from softplc.blocks._process.pwm import PWM
     from softplc.blocks._process.sequence import Sequence
     from softplc.blocks._process.signals import (
         AnalogInput,
@@ -26,6 +30,7 @@ if TYPE_CHECKING:
         MovingAverage,
         Ramp,
     )
+    from softplc.blocks._process.three_point import ThreePoint
     from softplc.blocks._stations.declaring import point
     from softplc.blocks._stations.job import Job
     from softplc.blocks._stations.poll_list import PollList
@@ -60,6 +65,7 @@ __all__ = [
     "CTUD",
     "F_TRIG",
     "PID",
+    "PWM",
     "RS",
     "RTM705",
     "RTM705_01",
@@ -81,6 +87,7 @@ __all__ = [
     "Calendar",
     "Checksum",
     "Command",
+    "Curve",
     "DataLog",
     "Dupline",
     "DutyStandby",
@@ -89,6 +96,8 @@ __all__ = [
     "Hysteresis",
     "Job",
     "Lag",
+    "MinOnOff",
+    "Motor",
     "MovingAverage",
     "PollList",
     "Ramp",
@@ -98,6 +107,7 @@ __all__ = [
     "Station",
     "Status",
     "TextWriter",
+    "ThreePoint",
     "Totaliser",
     "diagnostics",
     "from_text",
@@ -132,12 +142,17 @@ _MODULES = {
     "._process.alarm": "Alarm AlarmState",
     "._process.alarm_group": "AlarmGroup",
     "._process.calendar": "Calendar Schedule",
+    "._process.curve": "Curve",
     "._process.data_log": "DataLog",
     "._process.duty": "DutyStandby",
     "._process.meters": "HourMeter Totaliser",
+    "._process.min_on_off": "MinOnOff",
+    "._process.motor": "Motor",
     "._process.pid": "PID",
+    "._process.pwm": "PWM",
     "._process.sequence": "Sequence",
     "._process.signals": "AnalogInput Blinker Hysteresis Lag MovingAverage Ramp",
+    "._process.three_point": "ThreePoint",
     "._status": "Status",
     "._transmit.buffers": "from_text put_text to_text",
     "._transmit.command": "Command",

@@ -80,7 +80,7 @@ class BoosterStation(Program):
         self.level(raw=self.inputs.level, valid=is_fresh)
         bar, is_known = self.pressure.value, self.pressure.good and self.level.good
 
-        self.dry(condition=self.level.good and self.level.value < 0.3)
+        self.dry(condition=self.level.value < 0.3, valid=self.level.good)
         self.no_pressure(condition=self.chart.timed_out)
         self.blind(condition=not is_known)
         self.low(condition=bar < 1.5)

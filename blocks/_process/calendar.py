@@ -1,12 +1,15 @@
-"""The date and the time of day, and a weekly schedule. No timer depends on either."""
+"""The date and the time of day, and a schedule. No timer depends on either."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta, timezone, tzinfo
-from typing import ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from softplc._language.block import Input
 from softplc._runtime.stock import StockBlock
-from softplc._runtime.weeks import Week, parse_week
+from softplc._runtime.weeks import parse_holidays, parse_week
 from softplc._zones import zone_named
+
+T = TypeVar("T")
 
 
 class _Zoned(StockBlock):
@@ -84,47 +87,64 @@ class Calendar(_Zoned):
 class Schedule(_Zoned):
     """On at the `times` of the week, such as ``"Mon-Fri 22:00-06:00; Sat,Sun 23:00-07:30"``.
 
-    A period belongs to the day on which it begins. It needs no calls.
+    On one of the `holidays`, only the periods for ``Hol`` count. It needs no calls.
     """
 
-    retained: ClassVar[tuple[str, ...]] = ("times", "_sound_times")
+    retained: ClassVar[tuple[str, ...]] = ("times", "_sound_times", "holidays", "_sound_holidays")
 
-    _plc_wiring = (*_Zoned._plc_wiring, "_times", "_week", "_times_trouble", "_known")
+    _plc_wiring = (*_Zoned._plc_wiring, "_week", "_dates", "_known")
 
     times: str = Input("")
+    holidays: str = Input("")
 
     def _plc_prepare(self) -> None:
         super()._plc_prepare()
-        self._times, self._week, self._times_trouble = self.times, parse_week(self.times), ""
-        self._sound_times = self.times
+        self._week = _Text("times", parse_week, self.times)
+        self._dates = _Text("holidays", parse_holidays, self.holidays)
+        self._sound_times, self._sound_holidays = self.times, self.holidays
         self._known: tuple[object, float, float, bool] = None, 0, 0, False
 
     @property
     def active(self) -> bool:
         """Off while the clock is not `valid`."""
-        now, basis = self._plc.clock_time() / 1000, (self._current_week(), self._time_zone())
-        known, since, until, is_on = self._known
-        if known != basis or not since <= now < until:
-            is_on, until = basis[0].at(now, basis[1])
-            self._known = basis, now, until, is_on
+        self._read_texts()
+        week, zone, holidays = self._week.meaning, self._time_zone(), self._dates.meaning
+        now = self._plc.clock_time() / 1000
+        basis, since, until, is_on = self._known
+        if basis != (week, zone, holidays) or not since <= now < until:
+            is_on, until = week.at(now, zone, holidays)
+            self._known = (week, zone, holidays), now, until, is_on
         return is_on and self.valid
 
     @property
     def trouble(self) -> str:
-        self._current_week()
-        return self._times_trouble or super().trouble
+        self._read_texts()
+        return self._week.trouble or self._dates.trouble or super().trouble
 
     def __bool__(self) -> bool:
         raise TypeError("a Schedule is neither true nor false; test .active")
 
-    def _current_week(self) -> Week:
-        if self.times != self._times:
-            self._times = self.times
-            try:
-                self._week, self._times_trouble = parse_week(self.times), ""
-                self._sound_times = self.times
-            except ValueError as error:
-                self._week = parse_week(self._sound_times)
-                self._times_trouble = f"{error}; the times before it stand"
-                self._plc.log.warning(self._name, self._times_trouble)
-        return self._week
+    def _read_texts(self) -> None:
+        if self.times != self._week.text:
+            self._sound_times = self._take(self._week, self.times, self._sound_times)
+        if self.holidays != self._dates.text:
+            self._sound_holidays = self._take(self._dates, self.holidays, self._sound_holidays)
+
+    def _take(self, pin: "_Text[Any]", text: str, sound: str) -> str:
+        """Returns the text that stands."""
+        pin.text = text
+        try:
+            pin.meaning, pin.trouble = pin.parse(text), ""
+        except ValueError as error:
+            pin.meaning, pin.trouble = pin.parse(sound), f"{error}; the {pin.name} before it stand"
+            self._plc.log.warning(self._name, pin.trouble)
+            return sound
+        return text
+
+
+class _Text(Generic[T]):
+    """What a pin's latest text has come to."""
+
+    def __init__(self, name: str, parse: Callable[[str], T], text: str) -> None:
+        self.name, self.parse = name, parse
+        self.text, self.meaning, self.trouble = text, parse(text), ""

@@ -6,6 +6,7 @@ from softplc import Program
 from softplc._companions.monitor import metrics
 from softplc._control.service import Service
 from softplc.blocks import Alarm, AlarmGroup
+from softplc.testing import Sim
 from support.blocks import logged
 from support.control import client_of
 
@@ -182,3 +183,54 @@ def test_references_of_a_group_that_overlap_are_refused(sim):
 
     with pytest.raises(ValueError, match="overlap"):
         sim.load(Main)
+
+
+@pytest.mark.parametrize("is_on", [False, True])
+def test_an_alarm_holds_its_state_and_its_delay_while_it_is_not_valid(sim, is_on):
+    alarm = sim.add(Alarm, condition=is_on, on_delay=100, off_delay=100)
+    sim.run(200)
+    alarm.condition = not is_on
+    sim.run(50)
+    alarm.valid = False
+    sim.run(5000)
+    alarm.valid = True
+    sim.run(40)
+    assert alarm.active == is_on
+    sim.run(30)
+    assert alarm.active != is_on
+
+
+def test_a_latched_trip_outlasts_a_power_cut_that_follows_at_once_and_the_wait_for_a_reading():
+    class Tank(Program):
+        retained = ("hot",)
+
+        def setup(self):
+            self.hot, self.is_read = Alarm(latch=True), False
+
+        def scan(self):
+            self.hot(condition=self.is_read, valid=self.is_read)
+
+    sim = Sim(retain_interval=10_000)
+    tank = sim.load(Tank)
+    sim.run(100)
+    tank.is_read = True
+    sim.scan()
+    (tank,) = sim.power_cycle()
+    sim.run(1000)
+    assert tank.hot.state.name == "UNACKNOWLEDGED"
+
+
+def test_an_old_alarm_that_has_returned_is_not_the_first_out_of_a_new_trip(sim):
+    class Main(Program):
+        def setup(self):
+            self.old, self.new = Alarm(text="old"), Alarm(text="new")
+            self.group = AlarmGroup(alarms=[self.old, self.new])
+
+        def scan(self):
+            self.old(condition=self.now < 100 or self.now >= 300)
+            self.new(condition=self.now >= 200)
+            self.group()
+
+    main = sim.load(Main)
+    sim.run(400)
+    assert (main.group.first, main.old.first_out, main.new.first_out) == ("new", False, True)

@@ -125,3 +125,35 @@ def test_the_last_sound_times_stand_after_a_restart_too(sim):
     main.night.zone = "a/" * 300
     sim.scan()
     assert not main.is_on
+
+
+@pytest.mark.parametrize(
+    ("times", "holidays", "days"),
+    [
+        ("Mon-Fri 8:00-17:00", "Dec 25, 2026-12-28", "23 24 29 30 31 1"),
+        ("8:00-17:00", "24 Dec..1 Jan", "23 2"),
+        ("Sat; Hol 10:00-14:00", "december 31 to jan 1", "26 31 1 2"),
+        ("Sat; Dec 26 off; 2026-12-28..2026-12-29 11:00-13:00", "", "28 29 2"),
+        ("Sat; Dec 25 11:00-13:00", "Dec 25 - Dec 26", "25 2"),
+        ("Thu 13:00-12:30", "Dec 25; 2025-12-31", "25 1"),
+    ],
+)
+def test_a_date_comes_before_a_holiday_and_that_before_a_day_of_the_week(times, holidays, days):
+    sim, seen = Sim(24 * 60 * MINUTE, start=datetime(2026, 12, 23, 12, tzinfo=UTC)), []
+    schedule, calendar = sim.add(Schedule, times=times, holidays=holidays), sim.add(Calendar)
+    for _ in range(11):
+        seen += [str(calendar.time.day)] if schedule.active else []
+        sim.scan()
+    assert " ".join(seen) == days
+
+
+@pytest.mark.parametrize(
+    "holidays",
+    ["12-25", "Feb 30", "Dec 24..2027-01-01", "2027-01-02..2027-01-01", "Dec 25 2027", "Mayday 1"],
+)
+def test_a_date_that_is_not_certain_is_refused_and_later_leaves_the_last_standing(sim, holidays):
+    schedule = sim.add(Schedule, times="daily", holidays="Jan 1..Dec 31")
+    schedule.holidays = holidays
+    assert (schedule.active, "the holidays before it stand" in schedule.trouble) == (False, True)
+    with pytest.raises(ValueError, match=r"date|before it begins"):
+        sim.add(Schedule, holidays=holidays)

@@ -9,6 +9,7 @@ from scipy import signal
 from softplc import Program
 from softplc.blocks import PID
 from softplc.testing import Response, Sim
+from support.bus import scans
 
 KP, TI, TD, N, LAGS = 2.0, 8.0, 1.0, 10, (10.0, 3.0)  # seconds
 
@@ -185,3 +186,122 @@ def test_a_retained_loop_resumes_where_it_was(sim, manual, output):
     (main,) = sim.power_cycle()
     sim.scan(3)
     assert main.loop.output == pytest.approx(output, abs=0.1)
+
+
+def test_one_bad_sample_at_a_limit_leaves_no_trace(sim):
+    loops = [sim.add(PID, kp=10, ti=600_000, setpoint=60, measured=100) for _ in range(2)]
+    for loops[0].valid in True, False, True:
+        sim.scan()
+    for degrees in range(100, 55, -1):
+        loops[0].measured = loops[1].measured = degrees
+        sim.scan()
+        assert loops[0].output == loops[1].output
+
+
+def test_a_heater_that_is_too_hot_after_a_long_hold_goes_off_within_seconds(sim):
+    loop = sim.add(PID, kp=10, ti=600_000, setpoint=60, measured=20)
+    for loop.valid in True, False:
+        sim.run(1000)
+    loop.valid, loop.measured = True, 90
+    sim.scan()
+    assert loop.output == 100
+    sim.run(3000)
+    assert loop.output == 0
+    sim.run(30_000)
+    loop.measured = 65
+    assert not any(scans(sim, lambda: loop.output, 1000))
+
+
+def test_a_new_gain_at_a_limit_winds_nothing_up(sim):
+    loop = sim.add(PID, kp=10, ti=600_000, setpoint=60, measured=100)
+    for loop.kp, loop.measured in (10, 100), (20, 100), (20, 61):
+        sim.scan()
+    assert loop.output == 0
+
+
+def test_a_manual_value_from_setup_holds_for_each_time_in_manual(sim):
+    loop = sim.add(PID, kp=2, ti=1000, setpoint=50, manual_value=0)
+    for loop.manual, output in (False, 100), (True, 0), (False, 100), (True, 0):
+        sim.run(2000)
+        assert loop.output == output
+
+
+@pytest.mark.parametrize("value", [0, 30.0])
+def test_a_manual_value_that_is_given_in_automatic_waits_for_the_next_time(sim, value):
+    loop = sim.add(PID, kp=2, ti=1000, setpoint=50)
+    loop.manual_value = value
+    for loop.manual, output in (False, 100), (True, value), (False, 100), (True, 100):
+        sim.run(2000)
+        assert loop.output == output
+
+
+def continuous_pi(integral, error, kp, ti, low, high, tracking=None):
+    """The textbook's controller, whose integral stops at a limit. Its output, and its slope."""
+    wanted = kp * error + integral
+    output = min(max(wanted, low), high)
+    slope = (kp * error + (0 if tracking is None else tracking - output)) / ti
+    is_stopped = (wanted >= high and slope > 0) or (wanted <= low and slope < 0)
+    return output, 0 if is_stopped else slope
+
+
+def integrated(slopes, state, seconds):
+    """By Euler's rule, in steps of a ms. One state for each 20 ms."""
+    state, found = np.array(state, float), []
+    for step in range(1000 * seconds):
+        if step % 20 == 0:
+            found.append(state)
+        state = state + 0.001 * np.array(slopes(step / 1000, *state))
+    return np.array(found)
+
+
+def setpoint_at(seconds):
+    """Out of the heater's reach, then easy, and then below what it can cool to."""
+    return 150 if seconds < 15 else 40 if seconds < 35 else -20 if seconds < 45 else 30
+
+
+def test_it_agrees_with_a_continuous_model_through_both_limits():
+    def slopes(seconds, degrees, integral):
+        output, slope = continuous_pi(integral, setpoint_at(seconds) - degrees, 3, 2, 0, 100)
+        return (output - degrees) / 4, slope
+
+    sim, water, seen, outputs = Sim(20), Response(4000), [], set()
+    loop = sim.add(PID, kp=3, ti=2000)
+
+    @sim.plant
+    def heater(ms):
+        loop.measured, loop.setpoint = water(loop.output, ms), setpoint_at(sim.now / 1000)
+        seen.append(loop.measured)
+        outputs.add(loop.output)
+
+    sim.run(59_990)
+    assert {0, 100} <= outputs
+    assert np.abs(seen - integrated(slopes, [0, 0], 60)[:, 0]).max() < 0.5
+
+
+@pytest.mark.parametrize("tracks", [False, True])
+def test_a_cascade_agrees_with_a_continuous_model_and_tracking_ends_its_windup(tracks):
+    def wanted_at(seconds):
+        return 60 if seconds < 35 else 30
+
+    def slopes(seconds, room, flow, outer, inner):
+        tracking = flow if tracks else None
+        error = wanted_at(seconds) - room
+        demand, outer_slope = continuous_pi(outer, error, 1, 5, 0, 200, tracking)
+        valve, inner_slope = continuous_pi(inner, demand - flow, 2, 1, 0, 50)
+        return (flow - room) / 5, valve - flow, outer_slope, inner_slope
+
+    class Cascade(Program):
+        def setup(self):
+            self.outer, self.inner = PID(kp=1, ti=5000, high=200), PID(kp=2, ti=1000, high=50)
+
+        def scan(self):
+            tracking = flow.value if tracks else None
+            self.outer(setpoint=wanted_at(self.now / 1000), measured=room.value, tracking=tracking)
+            self.inner(setpoint=self.outer.output, measured=flow.value)
+
+    sim, flow, room, seen = Sim(20), Response(1000), Response(5000), []
+    cascade = sim.load(Cascade)
+    sim.plant(lambda ms: seen.append(room(flow(cascade.inner.output, ms), ms)))
+    sim.run(59_990)
+    assert np.abs(seen - integrated(slopes, [0, 0, 0, 0], 60)[:, 0]).max() < 0.5
+    assert (seen[2250] < 40) == tracks  # ten seconds after the set point has come within reach

@@ -299,3 +299,54 @@ def test_a_move_that_is_asked_for_under_reset_is_not_made_after_it(sim):
     chart.reset = False
     sim.scan(2)
     assert chart.step == "idle"
+
+
+def test_a_move_that_was_decided_before_a_stop_is_judged_afresh(sim):
+    batch = sim.load(Batch)
+    batch.start = True
+    sim.scan()
+    sim._plc.request_stop("the test", stay_up=True)
+    sim.run(60_000)
+    batch.start = False
+    sim._plc.resume()
+    sim.scan(3)
+    assert batch.chart.step == "idle"
+
+
+@pytest.mark.parametrize("is_restarted", [False, True])
+def test_a_totaliser_misses_the_time_for_which_the_plc_was_stopped(sim, is_restarted):
+    class Main(Program):
+        retained = ("water",)
+
+        def setup(self):
+            self.water = Totaliser(rate=1)
+
+        def scan(self):
+            self.water()
+
+    sim.load(Main)
+    sim.run(1000)
+    sim._plc.request_stop("the test", stay_up=True)
+    sim.run(60_000)
+    (sim.power_cycle if is_restarted else sim._plc.resume)()
+    sim.scan()
+    assert sim.programs["Main"].water.missed == 60_010
+
+
+def test_an_analogue_input_rides_through_a_fault_that_is_shorter_than_its_delay(sim):
+    level = sim.add(AnalogInput, raw=12, fault_delay=100)
+    for level.raw, ms, good in (12, 10, True), (22, 90, True), (12, 10, True), (22, 110, False):
+        sim.run(ms)
+        assert (level.value, level.good) == (50, good)
+
+
+def test_an_hour_meter_and_a_ramp_hold_while_they_are_not_valid(sim):
+    meter, ramp = sim.add(HourMeter, running=True), sim.add(Ramp, target=100)
+    sim.run(1000)
+    before = meter.hours, meter.starts, ramp.output
+    meter.valid = ramp.valid = meter.running = False
+    sim.run(1000)
+    assert (meter.hours, meter.starts, ramp.output) == before
+    meter.valid = meter.running = True
+    sim.scan()
+    assert meter.starts == 1
