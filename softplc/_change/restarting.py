@@ -21,7 +21,7 @@ def needs_a_restart(old: Config, new: Config) -> list[str]:
 
 def _flat(config: Config) -> dict[str, Any]:
     flat: dict[str, Any] = {f"plc.{key}": getattr(config, key) for key in _UNDER_PLC}
-    flat["memory"] = config.memory
+    flat["memory"], flat["simulate.plant"] = config.memory, config.plant
     sections = {f"ports.{number}": each for number, each in config.ports.items()}
     named = "listen", "retain", "realtime", "monitor", "mqtt", "history", "record"
     for name, section in (

@@ -237,12 +237,15 @@ class Controller(ExitStack):
         self.callback(self.plc.close)
 
     def _simulate_devices(self) -> None:
+        from softplc._project.plant import Plant
         from softplc._project.simulation import Simulation, ports_in_use
 
         if self._config.folder is None:  # a lone program needs no --port
             for number in ports_in_use(self.plc) - self._lines.keys():
                 self._lines[number] = self._assembly.simulate_port(number, PortConfig(""))
-        Simulation(self.plc, self._lines)
+        source, folder = self._config.plant, self._config.folder
+        given = Plant(self.plc, source, folder, self._lines).devices if source and folder else {}
+        Simulation(self.plc, self._lines, given)
 
     def _make_reloader(self) -> object:
         from softplc._host.reloader import Reloader

@@ -314,7 +314,7 @@ class Assembly:
         blocks = {
             p: e for p, e in plc.variables.blocks().items() if p.partition(".")[0] in prefixes
         }
-        if paths := unlisted_blocks(blocks, (each.owner for each in restorer.kept.values())):
+        if paths := unlisted_blocks(blocks, restorer.owners):
             text = "has a `retained` of its own, but will forget, since its holder does not list it"
             for path in paths[:10]:
                 plc.log.warning(SOURCE, f"{path} {text}")

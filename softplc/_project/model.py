@@ -134,6 +134,7 @@ class Config:
     on_fault: str = "exit"
     data: Path | None = None  # the folder for what the PLC writes, other than its retain file
     is_simulated: bool = False  # no port is opened
+    plant: ProgramFile | None = None  # the model that a simulation runs
     folder: Path | None = None  # of plc.toml
     documents: dict[str, bytes] = attrs.field(factory=dict, eq=False)  # plc.toml, as it was read
 

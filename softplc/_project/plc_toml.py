@@ -65,6 +65,7 @@ def read_config(path: Path) -> Config:
         "mqtt",
         "history",
         "record",
+        "simulate",
     )
     sizes = (
         root.section("memory")
@@ -89,6 +90,7 @@ def read_config(path: Path) -> Config:
         mqtt=_mqtt(root.section("mqtt")) if "mqtt" in root.values else None,
         history=_history(root.section("history")) if "history" in root.values else None,
         record=_record(root.section("record")) if "record" in root.values else None,
+        plant=_plant(root.section("simulate")) if "simulate" in root.values else None,
         folder=path.absolute().parent,
         documents={str(path.absolute()): document},
         **plc.given(
@@ -100,6 +102,17 @@ def read_config(path: Path) -> Config:
             on_fault=one_of(("exit", "stay", "restart")),
         ),
     )
+
+
+def _plant(section: Section) -> ProgramFile:
+    def read(value: Any) -> ProgramFile:
+        name, _, only = text(value).partition(".py:")
+        if not only:
+            raise ValueError('name the file and the class, as in "plant.py:Plant"')
+        # A controller that runs the real plant need not have the file.
+        return ProgramFile(section.file(f"{name}.py"), only)
+
+    return section.allow("plant").need("plant", read, '"plant.py:Plant"')
 
 
 def _task(section: Section) -> TaskConfig:

@@ -1,6 +1,7 @@
 """A project with no hardware: a simulated device for each that its programs declare."""
 
 import logging
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from softplc._devices.points import DevicePoints
 from softplc._language.variables import Channel, Variable
 from softplc._memory.tables import Area
 from softplc._ports.simulated import SimulatedLine
+from softplc._protocols.device import Device
 from softplc._runtime.plc import Plc
 from softplc._runtime.stock import StockBlock
 from softplc.blocks import Dupline, Station
@@ -35,10 +37,18 @@ class _Power(Channel):
 class Simulation:
     """What a person writes to a value that is read from a device goes into that device."""
 
-    def __init__(self, plc: Plc, lines: dict[int, SimulatedLine]) -> None:
+    def __init__(
+        self, plc: Plc, lines: dict[int, SimulatedLine], given: Mapping[int, list[Device]]
+    ) -> None:
+        """`given` are the devices that a plant's model has put on the lines."""
         self._plc, self._lines = plc, lines
         self._devices: dict[Station, ModbusDevice] = {}
-        self._units: dict[tuple[int, int], Any] = {}
+        self._units: dict[tuple[int, int], Any] = {
+            (number, each.unit): each
+            for number, devices in given.items()
+            for each in devices
+            if hasattr(each, "unit")
+        }
         self._make_devices()
         for number, line in lines.items():
             text = "is simulated" if line.has_devices else "is simulated, with no device on it"

@@ -30,6 +30,7 @@ class Retained:
         self.variables: list[Listed] = []
         self.ranges: list[tuple[Reference, int]] = []
         self.warnings: list[str] = []
+        self.owners: list[Logic] = []  # whose `retained` counts, or that hold a retained variable
         self.enum_keys: dict[str, str] = {}  # the routes with such a key, as format 1 spelt them
         self._path = path
         self._read(root, "")
@@ -38,6 +39,7 @@ class Retained:
         path = self._path + route
         if isinstance(owner.retained, str):
             raise TypeError(f'{path}.retained is a tuple of names: write ("{owner.retained}",)')
+        self.owners.append(owner)
         self.warnings += _hidden_names(owner, path)
         for name in dict.fromkeys(owner.retained):
             if is_a_name(name):
@@ -59,6 +61,7 @@ class Retained:
             self._add_blocks(value, route)
         else:
             self.variables.append(Listed(owner, name, route))
+            self.owners.append(owner)
 
     def _add_blocks(self, held: object, route: str) -> None:
         for key, block in _items_of(held):

@@ -55,6 +55,7 @@ class Restorer:
         self.variables, self.ranges = VariableRows(), RangeRows(memory, saved)
         self.identities = Identities(saved.get(PROGRAMS), lambda text: log.warning(SOURCE, text))
         self.kept: dict[str, Kept] = {}  # by their keys
+        self.owners: list[Logic] = []  # the programs and blocks that are listed
         self.entries: list[Entry] = []  # of each saved value: kept, changed or dropped
         self.doubt = ""  # what a person has yet to settle
         self.set_aside: set[Address] = set()  # the addresses that this is about
@@ -98,6 +99,7 @@ class Restorer:
     def keep(self, root: Logic, path: str, prefix: str, homes: Mapping[int, Address]) -> bool:
         """Returns whether one of its ranges was saved. `homes` are of the owners, by their ids."""
         listing, self.prefixes[path] = Retained(root, path), prefix
+        self.owners += listing.owners
         for text in listing.warnings:
             self.log.warning(SOURCE, text)
         for old, new in listing.enum_keys.items() if PROGRAMS not in self.saved else ():
