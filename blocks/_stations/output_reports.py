@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.outputs.output import Holding, State
 from softplc._protocols.points.codec import Unfit
+from softplc.blocks._stations.live import NOTHING
 
 if TYPE_CHECKING:
     from softplc.blocks._stations.outputs import OutputPoint
@@ -120,12 +121,27 @@ class OutputReports:
         )
         self._owner.plc.log.warning(self._point.station, text)
 
-    def tell_of_unsent_running_value(self) -> None:
-        text = (
-            f"{self._point.name} still has its running value, so the stop did not send it again; "
-            "declare that value with safe= if the device must get it at each stop"
-        )
-        self._owner.plc.log.warning(self._point.station, text)
+    def tell_of_the_stop(self) -> None:
+        """Of a point with no safe value, whose running value the stop has withheld or has sent."""
+        point, output = self._point, self._point.output
+        if output.safe is not None:
+            return
+        is_assigned = point.given is not NOTHING
+        is_withheld = output.wanted is None and point.is_the_running_value(output.acknowledged)
+        has_gone_along = output.tried and output.wanted and any(output.wanted[point.part])
+        if is_assigned and is_withheld and not point.obstacle:
+            text = (
+                f"{point.name} still has its running value, so the stop did not send it again; "
+                "declare that value with safe= if the device must get it at each stop"
+            )
+        elif not is_assigned and has_gone_along and len(point.members) > 1:
+            text = (
+                f"the stop has sent the running value of {point.name} with the rest of its group; "
+                "give the points of that group safe values"
+            )
+        else:
+            return
+        self._owner.plc.log.warning(point.station, text)
 
     def _tell_of_alteration(self) -> None:
         point, output, plc = self._point, self._point.output, self._owner.plc

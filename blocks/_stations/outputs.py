@@ -100,6 +100,10 @@ class OutputPoint(LivePoint):
             self._show(self.given)
         self._owner.assigned(self)
 
+    def settle(self) -> None:
+        """The scan has ended, so what it has given counts."""
+        self.settled = self.given
+
     def go_back(self) -> None:
         """To what it had before this scan."""
         self.given = self.settled
@@ -127,10 +131,19 @@ class OutputPoint(LivePoint):
             if wanted == self._running_data != output.safe:
                 return  # the running value, which the device either has or must not be given now
             self.sender.doubt(output)
+        elif is_stopping and output.wanted is None and self.is_the_running_value(wanted):
+            return
         elif is_stopping and output.wanted is None and wanted and not any(wanted):
             self.sender.doubt(output)  # nothing reads it back, and all zeros start nothing
         self.sender.give(output, wanted, is_safe, in_place)
         self._owner.subscription.offer(self.sender)
+
+    def is_the_running_value(self, data: bytes | None) -> bool:
+        """Of a point with no safe value. It may be the order to run, so no stop repeats it."""
+        output = self.output
+        is_overwritten = output.state is OutputState.ALTERED and output.found.value is None
+        is_kept_up = not (self.point.is_read or is_overwritten)
+        return is_kept_up and data == output.acknowledged and any(data or b"")
 
     def send_again(self) -> None:
         """Whatever the device is thought to hold."""
@@ -189,10 +202,7 @@ class OutputPoint(LivePoint):
             self._show(shown)
 
     def end_stop(self) -> None:
-        output = self.output
-        is_unsent = output.safe is None and output.wanted and output.tried is None
-        if is_unsent and output.state is OutputState.WRITTEN and not self.point.is_read:
-            self.reports.tell_of_unsent_running_value()
+        self.reports.tell_of_the_stop()
         value, self._held_back = self._held_back, NOTHING
         if value is not NOTHING and self.settled is NOTHING:
             self.assign(value)

@@ -160,14 +160,14 @@ class Points:
             each.send()
 
     def _after_scan(self, task: Task) -> None:
-        while self.acknowledged:
-            self.acknowledged.popitem()[0].acknowledged()
         if self._maybe_on:
             self._yet_to_scan.discard(task)
             if not (self._yet_to_scan or any(each.is_fresh for each in self.plc.tasks)):
                 self._make_the_unassigned_safe()
         if self.of_this_scan:
             self._settle()
+        while self.acknowledged:
+            self.acknowledged.popitem()[0].acknowledged()
         for each in self._reviewed:
             each.review()
         while self._refusals:
@@ -183,7 +183,7 @@ class Points:
     def _settle(self) -> None:
         changed, self.of_this_scan = self.of_this_scan, {}
         for each in changed:
-            each.settled = each.given
+            each.settle()
             if not each.factors:
                 each.encode()
         # Only now, since the points of a group go together. A factor goes before what it scales.

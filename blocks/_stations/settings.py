@@ -31,15 +31,29 @@ class Setting(OutputPoint):
     _is_unheld = False  # the latest read has found something else
 
     def assign(self, value: Any) -> None:
-        is_stopping = self._owner.plc.state is State.STOPPING
-        if value == self._written and not (self.refusal or is_stopping):
-            self._is_insisted_on, self.raw = True, None
-            self._insist()
+        if value == self._written and self._may_insist and self not in self._owner.of_this_scan:
+            self._assigned_again()  # what `settle` would come to, for less
         else:
             super().assign(value)
-            if self.given is not NOTHING:
-                self._written, self._is_unheld = NOTHING, False
-                self._stop_waiting()
+
+    def settle(self) -> None:
+        """Only the last value of a scan shows whether the program wants another."""
+        if self.given is not NOTHING and self.given == self._written and self._may_insist:
+            self.given = NOTHING
+            self._assigned_again()
+            return
+        super().settle()
+        if self.given is not NOTHING:
+            self._written, self._is_unheld = NOTHING, False
+            self._stop_waiting()
+
+    @property
+    def _may_insist(self) -> bool:
+        return not (self.refusal or self._owner.plc.state is State.STOPPING)
+
+    def _assigned_again(self) -> None:
+        self._is_insisted_on, self.raw = True, None
+        self._insist()
 
     def write(self, value: Any) -> str:
         """A person does not wear out an EEPROM, and so need not wait."""
@@ -52,7 +66,8 @@ class Setting(OutputPoint):
             self.point.first,
             self.codec.mask,
         )
-        if is_in_its_place and other.has_a_value and other.output.acknowledged == other._data:
+        has_been_written = other.is_held() or other.output.state is OutputState.ALTERED
+        if is_in_its_place and other.has_a_value and has_been_written:
             with contextlib.suppress(Unfit):
                 self._written = self._accepted(plain(other.settled))
         else:
@@ -64,8 +79,7 @@ class Setting(OutputPoint):
 
     def acknowledged(self) -> None:
         """Called after a scan, if the device has acknowledged this point's write since the last."""
-        is_latest = self.is_held() and self not in self._owner.of_this_scan
-        if is_latest and self.settled is not NOTHING and self.forced is NOTHING:
+        if self.is_held() and self.settled is not NOTHING and self.forced is NOTHING:
             self._written, self._is_insisted_on = self.settled, False
             self.withdraw()
         self.raw, self._is_unheld = None, False

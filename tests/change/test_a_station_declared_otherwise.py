@@ -142,3 +142,17 @@ def test_a_value_that_another_unit_does_not_get_is_named(project):
     plant = project(PROGRAM.format(""))
     plant.reload("unit=1, every", "unit=2, every")
     assert "reset: Main.io.speed: it was 30" in plant.log
+
+
+def test_a_setting_that_waits_to_be_written_again_is_not_dropped(project):
+    plant = project(PROGRAM.format("read=True").replace(", self.io.dose = self.run, True", " = 0"))
+    device = plant.drives[1]
+    for is_online in True, False:
+        device.online, device.memory["00002"], plant.main.io.dose = is_online, False, True
+        plant.sim.run(2000)
+        device.memory["00002"] = False
+        plant.sim.run(2000)
+    plant.reload(*EDIT)
+    device.online = True
+    plant.sim.run(12_000)
+    assert device.memory["00002"]

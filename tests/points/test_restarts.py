@@ -2,8 +2,8 @@
 
 import pytest
 
-from softplc import INT, UDINT
-from softplc.blocks import point
+from softplc import INT, UDINT, Program, at
+from softplc.blocks import PollList, point
 from softplc.testing import ModbusDevice
 from support.blocks import logged
 from support.bus import alarm, scans
@@ -255,3 +255,25 @@ def test_a_restart_just_after_the_first_write_is_no_change_at_the_keypad(sim, at
     device.restart(2000)
     sim.run(20_000)
     assert (device["speed"], device["run"], alarm(sim)) == (10, True, "")
+
+
+def test_a_write_that_gets_through_while_a_station_is_lost_is_sent_again_at_its_return(sim):
+    class Main(Program):
+        level = at("400001")
+
+        def setup(self):
+            self.meter = station_of(volts=point("30001"))(timeout=100)
+            PollList().station(1).write("400005", source=Main.level, on_change=True, every=None)
+
+    device = sim.port(1).attach(ModbusDevice())
+    main = sim.load(Main)
+    sim.run(1000)
+    device.ignore("30001")
+    sim.run_until(lambda: not main.meter.online)
+    main.level = 3
+    sim.run_until(lambda: device.memory["400005"] == 3)
+    sim.run(100)
+    device.restart(2000)
+    device.accept_all()
+    sim.run(15_000)
+    assert device.memory["400005"] == 3

@@ -263,3 +263,32 @@ def test_a_stop_says_that_it_does_not_repeat_a_running_value(sim, safe, held, is
     device["damper"] = 40
     sim.stop()
     assert (device["damper"], "still has its running value" in str(sim.events)) == (held, is_told)
+
+
+def test_a_stop_does_not_repeat_an_order_to_run_that_is_known_to_be_altered(sim):
+    def switch_on(io):
+        io.run = True
+        return io.written
+
+    kind = station_of(run=point("00001", write=True, verify=True))
+    _, device = running(sim, kind, scan=switch_on, safe_stop=switch_on)
+    sim.run(2000)
+    device["run"] = False
+    sim.run(2000)
+    sim.stop()
+    assert (device["run"], "still has its running value" in logged(sim)) == (False, True)
+
+
+def test_a_stop_says_that_a_group_with_no_safe_values_takes_a_running_value_along(sim):
+    def slow_down(io):
+        io.speed = 10
+        return io.written
+
+    kind = station_of(
+        run=point("40001", write=True, group="g"), speed=point("40002", write=True, group="g")
+    )
+    io, _ = running(sim, kind, safe_stop=slow_down)
+    io.run, io.speed = 1, 30
+    sim.run(2000)
+    sim.stop()
+    assert "the stop has sent the running value of run" in logged(sim)

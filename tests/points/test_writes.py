@@ -10,7 +10,7 @@ from softplc.blocks import PollList, Station, point
 from softplc.testing import ModbusDevice
 from support.blocks import logged
 from support.bus import Requests, alarm
-from support.points import running, station_of
+from support.points import running, station_of, stored
 
 
 class Drive(Station):
@@ -436,3 +436,19 @@ def test_only_the_last_assignment_of_a_scan_counts(sim, values, warnings):
     sim.run(3000)
     assert device["speed"] == 20
     assert len([each for each in sim.events if "speed" in each.text]) == warnings
+
+
+@pytest.mark.parametrize("values", [(10,), (5, 10), (10, 5, 10), (10.2,)])
+def test_a_setting_is_written_once_and_insisted_on_however_a_scan_comes_to_its_value(sim, values):
+    def assign(io):
+        for each in values:
+            io.limit = each
+
+    kind = station_of(limit=point("40001", write=True, read=True))
+    _, device = running(sim, kind, scan=assign)
+    written = stored(device)
+    sim.run(5000)
+    assert len(written) <= 1
+    device["limit"] = 45
+    sim.run(5000)
+    assert device["limit"] == 10

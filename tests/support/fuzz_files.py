@@ -60,7 +60,8 @@ def schedules(data):
     words = "Mon", "Fri", "daily", "22:00", "06:00", "24:00", "-", ";", ",", " "
     text = "".join(words[n % len(words)] if n > 127 else chr(n) for n in data)
     with contextlib.suppress(ValueError):
-        assert all(0 <= each.start < each.end for each in parse_week(text).periods)
+        periods = (each for part in parse_week(text).parts for each in part.periods)
+        assert all(0 <= start < end for start, end in periods)
 
 
 class Meter(Station):

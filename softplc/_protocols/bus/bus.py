@@ -291,6 +291,8 @@ class Bus:
                 self.withdraw(job)
         elif job.peer.contact is Contact.LOST and not was_lost:
             units.lost(job.peer.unit, now)
+        elif was_lost and job.peer.contact is Contact.ONLINE:
+            units.returned(job.peer.unit, now)
         if isinstance(failure, Fault) and failure.cause in (Cause.PORT_DOWN, Cause.STALLED):
             self._port_failed(failure)
         if isinstance(job, Transfer) and job.is_polled and job.is_triggered and not job.writes:

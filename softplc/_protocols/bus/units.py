@@ -189,6 +189,10 @@ class Units:
         if unit in self.images:
             self.images[unit].lost(now)
 
+    def returned(self, unit: int, now: int) -> None:
+        if unit in self.images:
+            self.images[unit].returned(now)
+
     # What goes next
 
     def is_read_back(self, unit: int) -> bool:

@@ -62,7 +62,7 @@ class Image:
         self._scan = 0
         self._restarts = BackOff(longest=60 * SECOND, calm=10 * SECOND)
         self._resumes_at = 0
-        self._was_busy_at = -NEVER
+        self._was_busy_at = self._missed_at = -NEVER
 
     # What the program says
 
@@ -321,6 +321,7 @@ class Image:
 
     def missed(self, now: int) -> None:
         self.hung_up()
+        self._missed_at = now
         for output in self.outputs:
             output.found = output.found.after_a_miss()
             if self._is_worth_a_read(output):
@@ -336,6 +337,12 @@ class Image:
     def lost(self, now: int) -> None:
         self.is_lost = True
         self._send_all_again(now)
+
+    def returned(self, now: int) -> None:
+        """A lost station is back. What got through meanwhile may have been lost again since."""
+        unverified = (e for e in self.outputs if not (e.is_readable or e.is_command))
+        if any(e.state in ACKNOWLEDGED and e.acknowledged_at < self._missed_at for e in unverified):
+            self._send_all_again(now)
 
     def read(self, found: dict[Output, bytes], now: int) -> list[Output]:
         """Take what a read-back has found. Returns the outputs that show a restart."""
