@@ -19,6 +19,11 @@ from softplc._state.addresses import Address
 LAST_FAULT = "(fault)"
 IN_DOUBT = "state in doubt"  # an alarm
 
+_STILL_IN_DOUBT = (
+    "saved values are set aside, since it is not certain whose they are. The programs have been "
+    "reloaded since, so `softplc check` has the options that a start needs now"
+)
+
 
 class Keeper:
     """Hands `save` the rows that have changed, at most `interval` ms after a change.
@@ -82,6 +87,8 @@ class Keeper:
         if edit:
             self._unsaved = restorer.rows_after_a_change(old, edit.succession, latest)
         self.take_up()
+        if edit and IN_DOUBT in self._plc.alarms:  # its options were for the programs before
+            self._plc.raise_alarm(IN_DOUBT, _STILL_IN_DOUBT, is_past=True)
         if edit and is_stopped and self._now:
             former = {edit.succession.of(each.address): each for each in old.kept.values()}
             for key, (_, _, path, _, address) in restorer.kept.items():

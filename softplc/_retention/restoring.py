@@ -5,6 +5,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 from softplc._events import EventLog
@@ -16,6 +17,7 @@ from softplc._protocols.modbus.slave import Ranges
 from softplc._retention import saved as file
 from softplc._retention.identity import PROGRAMS, Identities
 from softplc._retention.listed import Retained, is_a_name
+from softplc._retention.named_constants import address_of
 from softplc._retention.rows import RangeRows, Snapshot, VariableRows, encode_as
 from softplc._retention.saved import LAST_START, LEFT, MODEL, OUTLINE, Row
 from softplc._retention.spent import ANSWERS, Spent
@@ -118,6 +120,7 @@ class Restorer:
 
     def describe(self, origin: Origin) -> None:
         """Once all are kept, so that the next start can tell what an edit has moved."""
+        self.variables.constant_at = partial(address_of, origin=origin, memory=self.memory)
         places = self._places_in_ranges(origin)
         if not (self.kept or places):
             return

@@ -6,7 +6,7 @@ the range that they cover. Both forms are part of the file format.
 
 import marshal
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum
 from typing import Any
 
@@ -16,7 +16,9 @@ from softplc._language.located import located_in
 from softplc._language.walk import CONTAINERS
 from softplc._memory.references import Reference, parse_range
 from softplc._memory.tables import Area, Cell, Memory, Place
+from softplc._retention.named_constants import row_for
 from softplc._retention.values import REPLACED, encode
+from softplc._state.addresses import Address
 
 Snapshot = dict[str, bytes]
 Apart = dict[Reference, tuple[int, int]]  # what memory holds, and what is kept of it
@@ -60,6 +62,7 @@ class VariableRows:
         self.paths: dict[str, str] = {}  # the variable's name in the PLC, by its row
         self._groups: list[_Group] = []
         self._open: _Group | None = None
+        self.constant_at: Callable[[object], Address | None] = lambda value: None
 
     def add(self, key: str, path: str, owner: object, name: str) -> None:
         value = getattr(owner, name)
@@ -106,6 +109,9 @@ class VariableRows:
                     if value is not before or type(value) not in _PLAIN:
                         data = encode_as(self.paths[key], value)
                         rows[key] = REPLACED % data if is_replaced else data
+                        may_be_named = isinstance(value, CONTAINERS) and value is not group.default
+                        if may_be_named and (address := self.constant_at(value)):
+                            rows[key] = row_for(address, data)
         for group, now, values in seen:
             group.seen, group.values = now, values
         return rows

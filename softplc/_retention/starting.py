@@ -21,6 +21,7 @@ from softplc._language.walk import CONTAINERS
 from softplc._memory.shadow import put_cells
 from softplc._memory.spelling import parse_place
 from softplc._retention import saved as file
+from softplc._retention.named_constants import constant_in
 from softplc._retention.restoring import SOURCE, Kept, Restorer
 from softplc._retention.rows import Snapshot, encode_as
 from softplc._retention.saved import LAST_START, LEFT, MODEL, Saved
@@ -37,6 +38,7 @@ from softplc._state.addresses import (
 )
 from softplc._state.carrying import Carrier
 from softplc._state.checkpoint import fill
+from softplc._state.frozen import ABSENT
 from softplc._state.located import Relocation, fitted_to
 from softplc._state.origin import Origin
 from softplc._state.outline import outline_of
@@ -206,7 +208,13 @@ class _Start:
         owner, name, path = target[:3]
         try:
             slot = Slot(at, frozen_of(row), now=getattr(owner, name))
-            if model is None:
+            constant = constant_in(row, self._origin)
+            if constant is None:
+                _assign(owner, name, carrier.variable(slot))
+                carrier.notes.losses.append("the constant that it named is gone, so it has a copy")
+            elif constant is not ABSENT:
+                _assign(owner, name, constant)
+            elif model is None:
                 self._give_from_format_1(target, carrier, slot)
             else:
                 models = json.loads(model), json.loads(self._restorer.about[MODEL + target.key])

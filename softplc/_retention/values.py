@@ -84,8 +84,8 @@ def _frozen(value: Any) -> Frozen:
         return value
     ((tag, content),) = value.items()
     match tag:
-        case "new":
-            return _frozen(content)
+        case "new" | "constant":  # the second has an address first; see `named_constants`
+            return _frozen(content if tag == "new" else content[1])
         case "enum":
             name, number = (content[2], None) if type(content[2]) is str else (None, content[2])
             return "enum", None, tuple(content[:2]), (name, number)

@@ -99,6 +99,8 @@ class Carrier:
             slot = slot._replace(held=self.objects.get(number, held))
             if home is not None and home != slot.at:
                 slot = self._at_its_home(slot, home)
+            elif home is None and self._began_as_one_of_several_constants(slot):
+                slot = slot._replace(was=ABSENT, first=ABSENT)
         value = self._merge(slot)
         if number is not None:
             self.successors.done[number] = value
@@ -177,6 +179,11 @@ class Carrier:
         is_the_same_kind = f.tag_of(slot.was) == f.tag_of(slot.first) != ""
         is_edited = not is_the_same_kind and self.is_edited(slot.was, slot.first)
         return is_edited and self.takes_edits(slot)
+
+    def _began_as_one_of_several_constants(self, slot: Slot) -> bool:
+        """It may now hold a copy of another, which an edit of that one does not concern."""
+        home = self.old.addresses.home_of(slot.at) if self.old else slot.at
+        return home[0] == CONSTANTS and home != slot.at and home[-1][0] == "["
 
     def _at_its_home(self, slot: Slot, home: Address) -> Slot:
         to = self.succession.of(home)

@@ -317,14 +317,26 @@ class _Planner:
                 yield owner
             elif not old.owners[owner].is_stock and (first is None or len(first.tags) != length):
                 yield address  # a scan has given it its length
+        yield from self._followers_in_the_source(leader, moves)
+
+    def _followers_in_the_source(self, leader: Address, moves: Moves) -> Iterator[Address]:
+        """They may lie in Globals, or in another program, unless that has such a list itself."""
+        old, evidence = self._old, self._evidence
         steps = {f".{other}" for name, other in evidence.indices() if f".{name}" == leader[-1]}
-        for address, value in evidence.variables.items() if steps else ():
-            if address[-1] in steps and is_apart(address) and _may_be_a_position(value):
-                yield address
-            elif f"{address[-1]}[]" in steps and is_apart(address, True):
-                is_stock = old.owners[old.owner_of(address)].is_stock
-                if not (is_stock or self._has_its_own_order(address, moves)):
-                    yield from [address] if address in evidence.changed else ()
+        have_their_own = {each[0] for each in (*old.lists, *old.dicts) if each[-1] == leader[-1]}
+        have_their_own -= {leader[0]}
+        # A start knows a list of blocks only by the variables that lie within it.
+        holders = (at[:n] for at in evidence.variables if steps for n in range(2, len(at) + 1))
+        for address in dict.fromkeys(holders):
+            if address[0] in have_their_own or address[0][0] == "(" or overlap(address, leader):
+                continue
+            if address[-1] in steps and address in evidence.variables:
+                if _may_be_a_position(evidence.variables[address]):
+                    yield address
+            elif f"{address[-1]}[]" in steps and self._has_state(address):
+                owner = old.owners.get(old.owner_of(address[:-1]))
+                if not ((owner and owner.is_stock) or self._has_its_own_order(address, moves)):
+                    yield address
 
     def _has_its_own_order(self, address: Address, moves: Moves) -> bool:
         listing, own = self._old.lists.get(address), self._moved.get(address)

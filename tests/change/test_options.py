@@ -169,3 +169,11 @@ def test_globals_that_go_by_the_list_of_a_program_that_retains_nothing_are_in_do
     assert plant.restart("(1, 2)", "(3, 1, 2)").plant.hours[0] == 0
     assert "--keep Plant.hours" in plant.log
     assert plant.restart(keep=["Plant.hours"]).plant.hours[0] == 100
+
+
+def test_a_reload_takes_the_command_out_of_the_alarm_since_the_positions_may_have_changed(project):
+    plant = project(PUMPS_AND_HOURS)
+    plant.main.hours[:] = 11, 22
+    plant.restart("(1, 2)", "(3, 1, 2)")
+    plant.reload("(3, 1, 2)", "(4, 3, 1, 2)")
+    assert "--move" not in plant.sim._plc.alarms["state in doubt"]

@@ -469,3 +469,73 @@ def test_pumps_that_change_places_between_two_lists_are_a_question(project):
     """)
     with pytest.raises(Exception, match=r"question: Main\.east\[1\]"):
         plant.reload("(1, 2)", "(1, 4)", "(3, 4)", "(3, 2)")
+
+
+RECIPES = """
+    RECIPES = [{"name": "A", "speed": 10}, {"name": "B", "speed": 20}]
+    class Main(Program):
+        retained = ("recipe",)
+        def setup(self):
+            self.recipe, self.wanted = RECIPES[0], 0
+        def scan(self):
+            if self.wanted:
+                self.recipe, self.wanted = RECIPES[1], 0
+"""
+
+
+@either_way
+@pytest.mark.parametrize(
+    ("edit", "recipe"),
+    [
+        (('"speed": 10', '"speed": 99'), {"name": "B", "speed": 20}),
+        (('"speed": 20', '"speed": 25'), {"name": "B", "speed": 25}),
+        (("10}", '10, "kg": 4}', "20}", '20, "kg": 8}'), {"name": "B", "speed": 20, "kg": 8}),
+        (("}, {", '}, {"name": "C", "speed": 1}, {'), {"name": "B", "speed": 20}),
+    ],
+)
+def test_a_recipe_that_is_chosen_stays_that_recipe_after_a_restart(project, change, edit, recipe):
+    plant = project(RECIPES)
+    plant.main.wanted = 1
+    plant.restart()
+    assert change(plant, *edit).recipe == recipe
+
+
+def test_a_recipe_that_is_gone_stays_as_a_copy_which_no_edit_of_another_reaches(project):
+    plant = project(RECIPES)
+    plant.main.wanted = 1
+    plant.restart('"B", "speed": 20', '"C", "speed": 30')
+    assert "the constant that it named is gone" in plant.log
+    assert plant.reload('"speed": 10', '"speed": 99').recipe == {"name": "B", "speed": 20}
+
+
+@either_way
+@pytest.mark.parametrize(
+    ("first", "line", "name"),
+    [
+        ("Plant()", "self.x.lead = int(n == self.x.lead or 1)", "Plant.lead"),
+        ("{n: SR() for n in range(len(self.pumps))}", "self.x[n](S1=n == 1)", "Main.x"),
+        ("[SR() for _ in range(8)]", "self.x[n](S1=n == 1)", "Main.x"),
+    ],
+)
+def test_an_index_in_globals_and_latches_by_position_are_questions(
+    project, change, first, line, name
+):
+    plant = project(f"""
+        class Plant(Globals):
+            lead = 0
+            retained = ("lead",)
+        class Main(Program):
+            retained = ("pumps",) + {("x",) if name == "Main.x" else ()}
+            def setup(self):
+                self.pumps = [Pump(unit=unit) for unit in (1, 2)]
+                self.x = {first}
+            def scan(self):
+                for n, pump in enumerate(self.pumps):
+                    {line}
+    """)
+    try:
+        change(plant, "(1, 2)", "(3, 1, 2)")
+        told = plant.log
+    except Exception as refusal:
+        told = str(refusal)
+    assert f"question: {name}: it seems to go by the positions in Main.pumps" in told
