@@ -27,6 +27,8 @@ from softplc._protocols.modbus.slave import Slave
 class SlaveDevice(Device):
     """A device around a slave engine. Clear `online` to switch it off."""
 
+    _waits_for_frames = True
+
     def __init__(self, slave: Slave, line: str | Line | None, delay: float) -> None:
         if not 1 <= slave.unit <= 255:
             raise ValueError(f"a slave's unit is 1 to 255, not {slave.unit}")

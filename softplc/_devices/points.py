@@ -1,6 +1,7 @@
 """The points of a simulated device."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import attrs
@@ -20,15 +21,18 @@ class _Registers:
     def __init__(self, memory: Memory, point: Point[Any]) -> None:
         firsts = point.first, *point.others
         self._areas = [Area(memory, first, len(point.span)) for first in firsts]
-
-    def state(self) -> bytes:
-        """It is quicker than `pack`, to see whether anything has changed."""
-        return b"".join([each.array.tobytes() for each in self._areas])
+        # This is quicker than `pack`, to see whether anything has changed.
+        self.state: Callable[[], bytes] = self.pack
+        if len(self._areas) == 1:
+            self.state = self._areas[0].array.tobytes
 
     def pack(self) -> bytes:
         return b"".join(each.pack() for each in self._areas)
 
     def unpack(self, data: bytes) -> None:
+        if len(self._areas) == 1:
+            self._areas[0].unpack(data)
+            return
         size = len(data) // len(self._areas)
         for number, each in enumerate(self._areas):
             each.unpack(data[number * size : (number + 1) * size])

@@ -21,6 +21,7 @@ class _Group(NamedTuple):
     data: bytes
     sender: "_End | None"
     line: Line
+    is_last: bool  # of what was sent in one piece
 
 
 class _Transmission(NamedTuple):
@@ -46,7 +47,8 @@ class _Wire:
         for start in range(0, len(data), size):
             group = data[start : start + size]
             self.free_at += len(group) * each
-            self._groups.append(_Group(self.free_at, group, sender, line))
+            is_last = start + size >= len(data)
+            self._groups.append(_Group(self.free_at, group, sender, line, is_last))
         if self._groups:
             self._timer.set(self._groups[0].arrives)
 
@@ -73,8 +75,19 @@ class _End(Link):
         super().__init__(name, options, surroundings)
         self.follows = False  # takes whatever settings the PLC's end has
         self.stuck = bytearray()
+        self.waits_for_frames = False  # so it hears all that was sent in one piece at its end
+        self.unheard = bytearray()
         self._line = line
         self._rts_passed = self.signals.rts
+
+    def hear(self, data: bytes, is_last: bool) -> None:
+        if not self.waits_for_frames:
+            self.arrived(data)
+            return
+        self.unheard += data
+        if is_last and self.unheard:
+            data, self.unheard = bytes(self.unheard), bytearray()
+            self.arrived(data)
 
     def _transmit(self, data: bytes) -> None:
         self._line.transmit(self, data)
@@ -157,7 +170,7 @@ class SimulatedLine:
         line, is_ascii = device.line or self.near.mode.line, self.near.options.ascii
         options = PortOptions(line=line, ascii=is_ascii, hold_rts=True)
         end = _End(self, type(device).__name__, options, self._far_surroundings)
-        end.follows = device.line is None
+        end.follows, end.waits_for_frames = device.line is None, device._waits_for_frames
         end.signals.cts, end.signals.dcd = self.near.signals.rts, self.near.signals.dtr
         self._ends.append(end)
         device._attach(end)
@@ -183,6 +196,9 @@ class SimulatedLine:
             for each in self._sent
         ]
         self._outward.cut()
+        for end in self._ends:
+            if end.unheard:
+                end.hear(b"", is_last=True)
         self._echo.cut()
 
     def unstall(self) -> None:
@@ -293,10 +309,10 @@ class SimulatedLine:
 
     def _hear(self, end: _End, group: _Group) -> None:
         if group.sender is None or self.is_tcp or end.mode.line[:3] == group.line[:3]:
-            end.arrived(_as_sent(group))
+            end.hear(_as_sent(group), group.is_last)
         else:  # a UART at other settings makes nonsense of it
             end.counters["uart_errors"] += 1
-            end.arrived(self._random.randbytes(len(group.data)))
+            end.hear(self._random.randbytes(len(group.data)), group.is_last)
 
 
 def _as_sent(group: _Group) -> bytes:

@@ -10,6 +10,8 @@ from softplc._protocols.link import Link
 class Device(ABC):
     """With a `line` such as ``"19200,8E1"``, it understands a master at those settings only."""
 
+    _waits_for_frames = False  # it does nothing with part of one, so a simulation need not wake it
+
     def __init__(self, line: str | Line | None = None) -> None:
         self.line = None if line is None else parse_line(line)
         self._link: Link | None = None

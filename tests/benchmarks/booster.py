@@ -1,24 +1,38 @@
-"""The booster station with its plant, in virtual time."""
+"""The booster station and the boiler room with their plants, in virtual time."""
 
-import math
+import os
+import subprocess
+import sys
 from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
-from benchmarks.rows import in_turn, row, seconds_of
+from benchmarks.rows import in_turn, row
 from softplc.blocks._stations import points
 from support.booster import booster
 
-SECONDS = 600
+RELEASE = "024b975"
+HERE = Path(__file__).parent
 
 
-def times_real_time(ideal):
-    """The town's draw swings all the while, so that the drive's reference keeps changing."""
-    sim, plant, station = booster(ideal=ideal, retain_interval=10_000)
-    sim.plant(lambda _: setattr(plant, "draw", 0.5 + 0.3 * math.sin(sim.now / 60_000)))
-    sim.run(30_000)
-    took = seconds_of(lambda: sim.run(1000 * SECONDS))
-    assert abs(station.pressure.value - 4.5) < 0.1
-    return SECONDS / took
+def unpack_the_release(folder):
+    """From the repository's history, laid out as it would be installed."""
+    names = "softplc", "blocks", "programs"
+    archive = subprocess.check_output(["git", "archive", RELEASE, *names], cwd=HERE.parents[1])
+    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    for name in names[1:]:
+        Path(folder, name).rename(Path(folder, "softplc", name))
+
+
+def times_real_time(plant, line, folder=""):
+    """With a folder, of the release that is in it."""
+    command = [sys.executable, "-P", HERE / "plant_speed.py", plant, line]
+    output = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": folder}, text=True)
+    figure, file = output.split(maxsplit=1)
+    assert file.startswith(folder)
+    return float(figure)
 
 
 def line_load(with_read_backs):
@@ -36,7 +50,15 @@ def measure(_):
     load, without = line_load(True), line_load(False)
     yield row("The booster's line load", load, "with no read-back", without, "%")
     yield row("What read-back adds to that", load - without, "the limit", 10, "points", at_most=1)
-    ideal, exact = in_turn(5, lambda: times_real_time(True), lambda: times_real_time(False))
-    work = "Virtual seconds of the booster and its plant, at 100 ms"
-    yield row(f"{work}, on the ideal line", ideal, "real time", 1, "/s", at_least=500)
-    yield row("The same on the exact line", exact, "real time", 1, "/s")
+    with TemporaryDirectory() as folder:
+        unpack_the_release(folder)
+        for line in "ideal", "exact":
+            plants = ("booster", line), ("booster", line, folder), ("boiler", line)
+            now, before, boiler = in_turn(5, *(partial(times_real_time, *each) for each in plants))
+            work = f"and its plant, at 100 ms, on the {line} line"
+            yield row(
+                f"Virtual seconds of the booster {work}", now, RELEASE, before, "/s", at_least=1.5
+            )
+            yield row(
+                f"Virtual seconds of the boiler room {work}", boiler, "the booster", now, "/s"
+            )

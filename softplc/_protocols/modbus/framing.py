@@ -2,6 +2,7 @@
 
 import re
 import struct
+from functools import lru_cache
 from typing import Literal
 
 LONGEST_PDU = 253
@@ -129,9 +130,14 @@ def _length(shapes: dict[int, _Shape], stream: bytes | bytearray, start: int) ->
     return length if length <= LONGEST_RTU + 8 else None
 
 
+@lru_cache(maxsize=64)  # polling repeats its frames, and each slave on a line checks them all
+def _has_its_crc(frame: bytes) -> bool:
+    return not crc(frame)
+
+
 def is_rtu_frame(stream: bytes | bytearray, start: int, length: int | None) -> bool:
     return (
         length is not None
         and start + length <= len(stream)
-        and not crc(stream[start : start + length])
+        and _has_its_crc(bytes(stream[start : start + length]))
     )
