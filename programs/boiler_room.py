@@ -47,13 +47,14 @@ class HeatMeter(Station):
 class Circuit(Block):
     """A pump, and a valve that mixes the boiler's water down to the flow temperature."""
 
-    retained = ("pump", "valve", "loop", "too_hot")
+    retained = ("is_cold", "curve", "loop", "valve", "pump", "too_hot")
 
     name: str = Input("")
     times: str = Input("06:00-22:00")
     hottest: float = Input(70.0)  # the flow at 15 degrees below zero
 
     outside: float = Input(0.0)
+    is_outside_known: bool = Input(False)
     is_freezing: bool = Input(False)
     flow: float = Input(0.0)
     is_flow_known: bool = Input(False)
@@ -75,8 +76,9 @@ class Circuit(Block):
 
     def scan(self) -> None:
         self.occupied.times = self.times
-        self.is_cold(input=self.outside)
-        self.curve(input=self.outside, points=((-15, self.hottest), (20, 22)))
+        self.is_cold(input=self.outside, valid=self.is_outside_known)
+        self.curve.points = (-15, self.hottest), (20, 22)
+        self.curve(input=self.outside, valid=self.is_outside_known)
         if self.occupied.active and self.is_cold.output:
             self.setpoint = self.curve.output
         elif self.is_freezing:
@@ -109,7 +111,7 @@ class Circuit(Block):
 class BoilerRoom(Program):
     reset = at("000001")  # an HMI sets it, to acknowledge the alarms and reset the pumps
 
-    retained = ("circuits", "burner", "too_hot")
+    retained = ("circuits", "frost", "burner", "too_hot")
 
     def setup(self) -> None:
         self.temperatures = Temperatures(port=1, unit=1, every=T("2s"))
@@ -124,7 +126,8 @@ class BoilerRoom(Program):
         self.burner = MinOnOff(min_on=T("3m"), min_off=T("3m"), starts_per_hour=6)
         self.too_hot = Alarm(text="The boiler is too hot", priority=1, latch=True)
         self.blind = Alarm(text="A sensor or a module has failed", on_delay=T("30s"))
-        alarms = [self.too_hot, self.blind]
+        self.no_outside = Alarm(text="No outside temperature", on_delay=T("1m"))
+        alarms = [self.too_hot, self.blind, self.no_outside]
         for circuit in self.circuits:
             alarms += [circuit.too_hot, circuit.failed]
         self.alarms = AlarmGroup(alarms=alarms, active_at="300001")
@@ -133,12 +136,15 @@ class BoilerRoom(Program):
     def scan(self) -> None:
         temperatures, relays = self.temperatures, self.relays
 
-        # With no sensor it may be freezing outside, so that is assumed.
-        outside = temperatures.outside if temperatures.good("outside") else 0.0
-        self.frost(input=outside)
+        # Once the sensor has been away for a while, it may be freezing outside, so that is assumed.
+        self.no_outside(condition=not temperatures.good("outside"))
+        outside = 0.0 if self.no_outside.active else temperatures.outside
+        is_outside_known = temperatures.good("outside") or self.no_outside.active
+        self.frost(input=outside, valid=is_outside_known)
         for n, circuit in enumerate(self.circuits):
             circuit(
                 outside=outside,
+                is_outside_known=is_outside_known,
                 is_freezing=self.frost.output,
                 flow=temperatures.flow[n],
                 is_flow_known=temperatures.good(f"flow[{n}]"),

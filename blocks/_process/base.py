@@ -45,7 +45,7 @@ class ProcessBlock(StockBlock):
 
     trouble: str = Output("")
 
-    _plc_wiring: ClassVar[tuple[str, ...]] = ("_settings", "_objection")
+    _plc_wiring: ClassVar[tuple[str, ...]] = ("_settings", "_objection", "_given_at_first")
     _plc_runs_on = True
     _rules: ClassVar[dict[str, Rule]] = {}  # for the settings
     _get_settings: ClassVar[Any] = staticmethod(lambda block: ())
@@ -53,6 +53,19 @@ class ProcessBlock(StockBlock):
     def __init_subclass__(cls) -> None:
         if cls._rules:
             cls._get_settings = attrgetter(*cls._rules)
+
+    def _give(self, pins: dict[str, Any]) -> None:
+        super()._give(pins)
+        if not self._is_set_up:
+            self._given_at_first = frozenset(pins)
+
+    def _is_given(self, *pins: str) -> bool:
+        """Any of them, when it was made or as a default in a user's subclass."""
+        stock = next(each for each in type(self).__mro__ if each.__module__.startswith(__package__))
+        theirs = vars(stock)["_pins"]
+        return any(
+            pin in self._given_at_first or self._pins[pin] is not theirs[pin] for pin in pins
+        )
 
     def _plc_prepare(self) -> None:
         self._called_at = -1

@@ -100,4 +100,7 @@ class HourMeter(ProcessBlock):
             self.starts += 1
         if self.valid:
             self._was_running = bool(self.running)
-        self._say("" if self.valid else NOT_VALID)
+        if self.hours != self.hours:
+            self._say("hours is not a number; write the right one")
+        else:
+            self._say("" if self.valid else NOT_VALID)

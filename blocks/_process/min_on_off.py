@@ -46,6 +46,8 @@ class MinOnOff(ProcessBlock):
 
     def scan(self) -> None:
         elapsed = self._plc.now - self._called_at if self._called_at >= 0 else 0
+        if self._called_at < 0 and self._is_resting:  # it was, before the restart
+            self._since = math.ceil(self._limits[1])
         if self._has_been_stopped and self.output:
             # The safe stop may have taken a while, so only the time from now on is certain.
             self.output, self._since = False, -elapsed
@@ -58,7 +60,7 @@ class MinOnOff(ProcessBlock):
         is_wanted = bool(self.demand) and not self.trip
         if is_wanted != self.output and (self.trip or not self._time_to_wait()):
             self._switch(is_wanted)
-        self._is_resting = not self.output and (self._is_resting or self._since >= self._limits[1])
+        self._is_resting = not self.output and self._since >= self._limits[1]
         self.wait, self.starts = self._time_to_wait(), len(self._ages)
         self._say(trouble)
 
@@ -66,7 +68,7 @@ class MinOnOff(ProcessBlock):
         min_on, min_off, most = self._limits
         if self.output:
             return max(math.ceil(min_on - self._since), 0)
-        wait = 0 if self._is_resting else max(math.ceil(min_off - self._since), 0)
+        wait = max(math.ceil(min_off - self._since), 0)
         if len(self._ages) + 1 > most:
             wait = max(wait, _HOUR - self._ages[-int(most)])
         return wait

@@ -22,10 +22,7 @@ from softplc.blocks._process.base import (
     POSITIVE,
     ProcessBlock,
     Rule,
-    number,
 )
-
-_TIMEOUT = 5000.0
 
 
 class MotorMode(IntEnum):
@@ -55,7 +52,7 @@ class Motor(ProcessBlock):
     fault: bool = Input(False)  # as from an overload relay
     valid: bool = Input(True)
     reset: bool = Input(False)  # its rising edge
-    timeout: float = Input(_TIMEOUT, time=True)
+    timeout: float = Input(5000.0, time=True)
     run_on: float = Input(0.0, time=True)
 
     run: bool = Output(False)
@@ -70,6 +67,7 @@ class Motor(ProcessBlock):
 
     def _start(self) -> None:
         self._sound_mode = MotorMode(self.mode)
+        self._timeout, self._run_on = self.timeout, self.run_on  # the last sound ones
         self._cause = ""  # of the trip
         self._was_resetting = True  # a button that is stuck at the start resets nothing
         self._idle_for: int | None = None  # since the demand ended; None unless it may run on
@@ -81,9 +79,11 @@ class Motor(ProcessBlock):
             self.run = self._was_demanded = False
             self._idle_for = self._differs_for = None
         elapsed, trouble = self._elapsed(), self._unfit()
+        if not trouble:
+            self._timeout, self._run_on = self.timeout, self.run_on
         if self.mode in _MODES:
             self._sound_mode = _MODES[int(self.mode)]
-        if self.reset and not self._was_resetting:
+        if self.reset and not (self._was_resetting or self.fault):
             self.tripped = False
         self._was_resetting = bool(self.reset)
         finding = self._supervise(elapsed) if self.valid else NOT_VALID
@@ -106,7 +106,7 @@ class Motor(ProcessBlock):
         elif self._idle_for is not None:
             self._idle_for += elapsed
         self._was_demanded = is_demanded
-        if self._idle_for is not None and not self._idle_for < number(self.run_on):
+        if self._idle_for is not None and self._idle_for >= self._run_on:
             self._idle_for = None
         return is_demanded or self._idle_for is not None
 
@@ -118,8 +118,7 @@ class Motor(ProcessBlock):
             self._differs_for = None
             return ""
         self._differs_for = 0 if self._differs_for is None else self._differs_for + elapsed
-        timeout = number(self.timeout)
-        if self._differs_for < (timeout if timeout > 0 else _TIMEOUT):
+        if self._differs_for < self._timeout:
             return ""
         if not self.run:  # a trip would not stop it
             return "it runs, although it is switched off"

@@ -10,13 +10,14 @@ The integral is what the plant needs at rest, in the output's units. Three rules
    jump. At a limit, any integral beyond some value does that, so it changes as little as it can.
 4. If nobody has moved the output meanwhile, and the balance would put the integral outside the
    output's limits, the integral stays as it was. The `offset` makes up the difference, and fades.
+5. Otherwise it may lie outside those limits only for as long as the error calls for that.
 
-Without the last two, a heater that is off at 40 degrees too hot, with a gain of 10, would come back
-from one bad sample with an integral of 400, and heat again as soon as it began to cool.
+Without rules 3 and 4, a heater that is off at 40 degrees too hot, with a gain of 10, would come
+back from one bad sample with an integral of 400, and heat again as soon as it began to cool.
 """
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from softplc._language.block import Input, Output
 from softplc.blocks._process.base import (
@@ -77,14 +78,8 @@ class PID(ProcessBlock):
         "rate": RATE,
     }
 
-    def _give(self, pins: dict[str, Any]) -> None:
-        super()._give(pins)
-        if not self._is_set_up:
-            has_its_own_default = self._pins["manual_value"] is not PID._pins["manual_value"]
-            is_given = "manual_value" in pins or has_its_own_default
-            self._usual_manual_value = self.manual_value if is_given else None
-
     def _start(self) -> None:
+        self._usual_manual_value = self.manual_value if self._is_given("manual_value") else None
         self.output = self._output = float(min(max(0.0, self.low), self.high))
         self._integral = self._offset = 0.0
         self._automatic: float | None = None  # the latest output of the formula
@@ -94,7 +89,7 @@ class PID(ProcessBlock):
         self._must_track = False  # it has not controlled in its last call
         self._idle_for = 0  # since it last did
         self._has_run = False  # in this life or, if it is retained, an earlier one
-        self._clamped_for: object = None
+        self._clamped_for: object = None  # the limits within which the integral has been since
         self._followed: float | None = self.manual_value  # None unless it was in automatic
         self._is_manual_value_given = False
 
@@ -219,7 +214,7 @@ class PID(ProcessBlock):
 
     def _balanced(self, others: float) -> float:
         """The integral nearest to the present one that leaves the output where it is."""
-        integral = self._output - others - self._offset
+        integral, self._clamped_for = self._output - others - self._offset, None
         if self._output >= self.high or self._cut_off > 0:
             integral = max(integral, self._integral)
         if self._output <= self.low or self._cut_off < 0:
@@ -235,10 +230,12 @@ class PID(ProcessBlock):
             integral = max(integral, min(integral + step, highest - rest))
         elif step < 0:
             integral = min(integral, max(integral + step, lowest - rest))
-        if (self.low, self.high) != self._clamped_for:  # new limits may have left it beyond them
-            self._clamped_for = self.low, self.high
+        # Rule 5. Not in every call, since a pulse of feed-forward must leave the integral alone.
+        if (self.low, self.high) != self._clamped_for:
             integral = min(integral, self.high - min(rest, forward))
             integral = max(integral, self.low - max(rest, forward))
+            if self.low <= integral + forward <= self.high:
+                self._clamped_for = self.low, self.high
         self._integral = integral
 
     def _reach(self, elapsed: int) -> tuple[float, float]:

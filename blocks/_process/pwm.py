@@ -18,8 +18,6 @@ from softplc.blocks._process.base import (
     number,
 )
 
-_LONG_AGO = 10**12  # ms
-
 
 class PWM(ProcessBlock):
     """`output` is on for `input` percent of each `period`.
@@ -42,7 +40,7 @@ class PWM(ProcessBlock):
         self._phase = 0.0
         self._given = 0.0  # the on time of this period, less what was carried to it
         self._has_pulsed = False  # in this period
-        self._since = _LONG_AGO  # the ms since the output changed
+        self._since = 0  # the ms since the output changed; a restart may just have ended a pulse
 
     def scan(self) -> None:
         if self._has_been_stopped and self.output:  # the stop has switched the relay off
@@ -66,7 +64,7 @@ class PWM(ProcessBlock):
         )
 
     def _count(self, elapsed: int) -> None:
-        self._since = min(self._since + elapsed, _LONG_AGO)
+        self._since += elapsed
         self._phase += elapsed
         if self.output:
             self._given += elapsed

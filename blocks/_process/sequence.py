@@ -96,7 +96,8 @@ class Sequence(ProcessBlock):
         for name in steps:
             if name not in self._steps:
                 self._check(name)
-        return self._step in steps
+        is_restored = not self._has_begun and self.step in self._steps  # and has had no call yet
+        return (self.step if is_restored else self._step) in steps
 
     def entered(self, step: str) -> bool:
         """True for the first scan in that step."""

@@ -201,8 +201,7 @@ class Hysteresis(ProcessBlock):
     _rules: ClassVar[dict[str, Rule]] = {"on": NUMBER, "off": NUMBER}
 
     def _start(self) -> None:
-        is_given = (self.on, self.off) != (1, 0)
-        self._is_high = self.on > self.off if is_given else None
+        self._is_high = self.on > self.off if self._is_given("on", "off") else None
 
     def scan(self) -> None:
         value = number(self.input)

@@ -62,6 +62,7 @@ class ThreePoint(ProcessBlock):
         self._driven_for = 0  # towards the end of `_last_direction`
         self._sound_stroke = self.stroke
         self._was_finding = True
+        self._seeks_the_open_end = False  # while its position is not known
 
     def scan(self) -> None:
         if self._has_been_stopped:
@@ -106,8 +107,9 @@ class ThreePoint(ProcessBlock):
 
     def _wanted_direction(self, target: float) -> int:
         if not self.known:  # a target that wavers at 100 must not keep it from ever getting there
-            goes_on_opening = self._last_direction == _OPENING and target > 50
-            return _OPENING if target >= 100 or goes_on_opening else _CLOSING
+            self._seeks_the_open_end = target >= 100 or (self._seeks_the_open_end and target > 50)
+            return _OPENING if self._seeks_the_open_end else _CLOSING
+        self._seeks_the_open_end = False
         if target >= 100 or target <= 0:
             direction = _OPENING if target >= 100 else _CLOSING
             return _AT_REST if self._has_found_the_end(direction) else direction

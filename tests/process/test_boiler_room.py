@@ -38,8 +38,18 @@ def test_with_no_outside_sensor_it_heats_as_for_frost_and_says_so():
     sim, plant, room = boiler(start=(2026, 7, 5, 23))
     plant.outside = 20
     plant.broken.add("outside")
-    sim.run(T("1m"))
+    sim.run(T("70s"))
     assert (plant.relays["pump[0]"], plant.relays["lamp"], room.blind.active) == (True, True, True)
+
+
+def test_a_restart_in_summer_starts_nothing():
+    sim, plant, _ = boiler(start=(2026, 7, 6, 12))
+    plant.outside = 16
+    for step in lambda: None, sim.power_cycle:
+        step()
+        for _ in range(20):
+            sim.scan()
+            assert not plant.relays.memory.coils[[0, 2, 3]].any()
 
 
 def test_with_no_boiler_sensor_the_burner_stops_at_once():

@@ -238,7 +238,7 @@ def test_the_mean_of_a_pwm_is_its_input_and_no_pulse_or_gap_is_too_short(percent
 
 def test_a_pwm_has_one_pulse_in_a_period_and_ends_it_when_it_is_not_wanted(sim):
     pwm = sim.add(PWM, input=50, period=T("10m"), shortest=1000)
-    sim.run(100)
+    sim.run(1100)
     pwm.input = 0
     assert spells(scans(sim, lambda: pwm.output, 2000))[0] == (True, 900)
     pwm.input = 50
@@ -335,3 +335,21 @@ def test_a_curve_sees_a_point_that_is_changed_in_place(sim):
     curve.points[1][1] = 80
     sim.scan()
     assert curve.output == 80
+
+
+def test_a_valve_that_is_told_to_find_its_end_shuts_though_it_last_opened(sim):
+    valve = sim.add(ThreePoint, target=70, stroke=2000, pause=100)
+    sim.run(5000)
+    valve.find_end = True
+    assert not any(scans(sim, lambda: valve.opens, 2400))
+    sim.run(2000)
+    assert (valve.known, round(valve.position)) == (True, 70)
+
+
+def test_a_slip_in_a_setting_neither_ends_a_run_on_nor_shortens_a_rest(sim):
+    motor = sim.add(Motor, demand=True, run_on=5000)
+    limiter = sim.add(MinOnOff, min_off=100)
+    sim.run(200)
+    motor.demand, motor.run_on, limiter.min_off, limiter.demand = False, -1, 5000, True
+    sim.run(1000)
+    assert (motor.run, limiter.output) == (True, False)

@@ -305,3 +305,19 @@ def test_a_cascade_agrees_with_a_continuous_model_and_tracking_ends_its_windup(t
     sim.run(59_990)
     assert np.abs(seen - integrated(slopes, [0, 0, 0, 0], 60)[:, 0]).max() < 0.5
     assert (seen[2250] < 40) == tracks  # ten seconds after the set point has come within reach
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [{"manual": False}, {"setpoint": 60}],
+        [{"manual": False, "kp": 50}, {"setpoint": 60, "kp": 4}],
+    ],
+)
+def test_a_transfer_with_a_stale_set_point_leaves_no_integral_beyond_the_limits(sim, steps):
+    loop = sim.add(PID, kp=4, ti=300_000, measured=60, manual=True, manual_value=40)
+    for pins in {}, *steps, {"measured": 65}:
+        for name, value in pins.items():
+            setattr(loop, name, value)
+        sim.run(100)
+    assert loop.output <= 80

@@ -350,3 +350,17 @@ def test_an_hour_meter_and_a_ramp_hold_while_they_are_not_valid(sim):
     meter.valid = meter.running = True
     sim.scan()
     assert meter.starts == 1
+
+
+def test_a_retained_sequence_is_at_its_step_before_its_first_call(sim):
+    sim.load(Batch).start = True
+    sim.run(60)
+    (batch,) = sim.power_cycle()
+    assert (batch.chart.at("idle"), batch.chart.at(batch.chart.step)) == (False, True)
+
+
+def test_a_hysteresis_that_is_given_the_default_limits_stays_a_high_switch(sim):
+    switch = sim.add(Hysteresis, on=1, off=0)
+    switch.off = 2
+    sim.scan()
+    assert (switch.output, switch.trouble) == (False, "on must stay above off")
