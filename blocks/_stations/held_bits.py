@@ -65,8 +65,9 @@ class HeldBits:
             known = sources[0].output
         point.output.take_over(known, point.read_back is not None)
         point.sender.done_at = min(each.sender.done_at for each in sources)
-        for each in (member for source in sources for member in source.members):
-            point.reports.take_over_alarm(each.reports)
+        if point.output.state is State.ALTERED:
+            for each in (member for source in sources for member in source.members):
+                point.reports.take_over_alarm(each.reports)
 
 
 def _bit_of(value: bytes | None, position: int) -> int:

@@ -13,6 +13,7 @@ from softplc._protocols.points.declaration import Point
 from softplc.blocks._stations.job import age_of
 
 if TYPE_CHECKING:
+    from softplc._protocols.bus.bits_write import BitsWrite
     from softplc.blocks._stations.points import Points
     from softplc.blocks._stations.reads import PointRead
 
@@ -46,6 +47,7 @@ class LivePoint(Channel):
         self.is_single, self.is_untyped = point.type in (REAL, HALF), point.has_functions
         self.factors: list[LivePoint] = []
         self.dependants: list[LivePoint] = []
+        self.writes_of_its_word: list[BitsWrite] = []  # they learn that it is not write-only
         self.read: PointRead | None = None
         self.raw: bytes | None = None  # as last read
         self.flaw = ""  # why that is no value
@@ -81,6 +83,8 @@ class LivePoint(Channel):
     def take(self, raw: bytes, read: "PointRead") -> None:
         before, self.raw, flaw = (self._own, self._has_value), raw, ""
         self._has_value = False
+        for write in self.writes_of_its_word:
+            write.note_read(raw)
         if all(each._has_value or each._is_overruled for each in self.factors):
             try:
                 self._show(self.decoded(raw))

@@ -84,13 +84,24 @@ class OutputPoint(LivePoint):
         self._take_as_given(is_a_stand_in=True)
 
     def take_over(self, other: "OutputPoint") -> None:
-        """In an online change: the value of the point that it replaces, and how far that counts."""
+        """In an online change: the value of the point that it replaces, and how far that counts.
+
+        It is not yet handed to the image; see `Points.send_what_is_taken_over`.
+        """
+        refusal = "" if other._is_refused_by_factor else other.refusal
         if other.settled is not NOTHING:
-            self.assign(plain(other.settled))
-        if other._is_a_stand_in and not self.refusal:
-            self._take_as_given(is_a_stand_in=True)
-        if other.refusal and not other._is_refused_by_factor:
-            self._set_refusal(other.refusal)
+            try:
+                self.given = self.settled = self._accepted(plain(other.settled))
+            except Unfit as error:
+                refusal = str(error)
+            else:
+                self._is_a_stand_in = other._is_a_stand_in
+                if not self.point.is_read:
+                    self._show(self.given)
+                self.encode()
+                self._note()
+        if refusal:
+            self._set_refusal(refusal)
 
     def _take_as_given(self, is_a_stand_in: bool) -> None:
         if is_a_stand_in != self._is_a_stand_in:

@@ -17,7 +17,7 @@ from softplc.blocks._stations.outputs import OutputPoint
 from softplc.blocks._stations.reader import Reader
 from softplc.blocks._stations.settings import Setting
 from softplc.blocks._stations.subscription import Subscription
-from softplc.blocks._stations.wiring import make_read_backs, make_writes
+from softplc.blocks._stations.wiring import link_reads_to_words, make_read_backs, make_writes
 
 
 class Points:
@@ -41,6 +41,7 @@ class Points:
         self.of_this_scan: dict[OutputPoint, None] = {}  # assigned, and not yet settled
         self.acknowledged: dict[Setting, None] = {}  # since the last scan
         self._refusals: dict[OutputPoint, None] = {}  # that have come or gone in this scan
+        self._taken_over: dict[OutputPoint, Task] = {}  # with the task that they wait for
         self._maybe_on: list[OutputPoint] = []  # as an earlier run or program has left them
         self._yet_to_scan: set[Task] = set()
         self._is_ramping = False  # a safe_stop() has assigned to one of them
@@ -63,6 +64,7 @@ class Points:
         self.reader = Reader(plc, subscription, peer, self._read, description, pin("bridge"))
         self.outputs = {each.name: each for each in points if isinstance(each, OutputPoint)}
         self.writes = make_writes(self.outputs, peer, description, pin("mask_writes"))
+        link_reads_to_words(self._read, self.writes)
         subscription.add(self.writes)
         self._reviewed = [o for o in self.outputs.values() if o.factors or o.output.needs]
         self.read_backs: list[ReadBack] = []
@@ -119,6 +121,17 @@ class Points:
                 each.assign(first)
         self.make_safe_unless_assigned([*self._maybe_on, *points])
 
+    def send_what_is_taken_over(self, points: list[OutputPoint], task: Task) -> None:
+        """What the unit does not hold yet waits for a scan of that task, which may replace it.
+
+        With a new scale or address, the old programs' value may be wrong.
+        """
+        for each in points:
+            if all(member.is_held() for member in each.members if member.has_a_value):
+                each.hand_over()
+            else:
+                self._taken_over[each] = task
+
     def drop_this_scan(self) -> None:
         for each in self.of_this_scan:
             each.go_back()
@@ -164,6 +177,9 @@ class Points:
             self._yet_to_scan.discard(task)
             if not (self._yet_to_scan or any(each.is_fresh for each in self.plc.tasks)):
                 self._make_the_unassigned_safe()
+        if self._taken_over and (self.of_this_scan or task in self._taken_over.values()):
+            self.of_this_scan |= dict.fromkeys(self._taken_over)
+            self._taken_over.clear()
         if self.of_this_scan:
             self._settle()
         while self.acknowledged:
@@ -193,6 +209,7 @@ class Points:
             each.hand_over()
 
     def _stopping(self) -> None:
+        self._taken_over.clear()
         self.of_this_scan.clear()  # only a scan that has failed can leave any
         self._is_ramping = False
         for each in self.outputs.values():

@@ -111,7 +111,7 @@ def inherit(
     remote = station._remote
     if before and remote.contact is Contact.UNKNOWN and before[0]._remote.contact is Contact.ONLINE:
         remote.contact = Contact.ONLINE
-    held, heirs = HeldBits(point for each in before for point in _outputs(each)), set()
+    held, heirs = HeldBits(point for each in before for point in _outputs(each)), []
     for point in _outputs(station):
         held.give_to(point)
     for point in _outputs(station):
@@ -121,8 +121,10 @@ def inherit(
             if not is_edited:
                 with suppress(TypeError):
                     point.take_over(theirs)
-                    heirs.update([point] if theirs.has_a_value else [])
-    _make_leftovers_safe(station, before, heirs)
+                    heirs += [point] if theirs.has_a_value else []
+    if station._points:
+        station._points.send_what_is_taken_over(heirs, station._task)
+    _make_leftovers_safe(station, before, set(heirs))
     return [job for job in station._transfers if job.writes and _identity(job) not in jobs]
 
 

@@ -17,6 +17,7 @@ from softplc._protocols.bus.write import Write
 from softplc._protocols.modbus.requests import BROADCAST
 from softplc._protocols.outputs.output import Holding, Output
 from softplc._protocols.points.codec import Description
+from softplc.blocks._stations.live import LivePoint
 from softplc.blocks._stations.outputs import OutputPoint
 
 Place = tuple[Write, list[Output]]
@@ -56,6 +57,15 @@ def make_writes(
     return writes
 
 
+def link_reads_to_words(read: Iterable[LivePoint], writes: list[Write]) -> None:
+    words = {
+        (each.remote.table, *each.parts): each for each in writes if isinstance(each, BitsWrite)
+    }
+    for each in read if words else ():
+        if word := words.get((each.point.first.table, *each.point.parts)):
+            each.writes_of_its_word.append(word)
+
+
 def make_read_backs(
     points: Iterable[OutputPoint], description: Description, station_period: int
 ) -> list[ReadBack]:
@@ -88,6 +98,7 @@ def _output_for(members: list[OutputPoint], peer: Remote) -> Output:
         each.output, each.members = output, members
         each.part = slice(start, start + each.codec.size)
     output.guarded = tuple(each.part for each in members if each.point.needs)
+    output.member_parts = tuple(each.part for each in members)
     if len(parts := members[0].point.parts) > 1:
         ends = accumulate((2 * len(each) for each in parts), initial=0)
         output.parts = tuple(slice(*each) for each in pairwise(ends))

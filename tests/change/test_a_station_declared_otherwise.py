@@ -2,6 +2,8 @@
 
 import pytest
 
+from support.points import stored
+
 PROGRAM = """
     class Doser(Station):
         level = point("30001", units="m")
@@ -156,3 +158,29 @@ def test_a_setting_that_waits_to_be_written_again_is_not_dropped(project):
     device.online = True
     plant.sim.run(12_000)
     assert device.memory["00002"]
+
+
+def test_a_value_is_not_sent_with_a_new_scale_before_the_new_programs_have_scanned(project):
+    plant = project("""
+        class Fan(Station):
+            speed = point("40001", write=True, safe=0, scale=1)
+        class Main(Program):
+            def setup(self):
+                self.io = Fan(unit=1)
+            def scan(self):
+                self.io.speed = 300
+    """)
+    plant.sim.run(2010)
+    written = stored(plant.drives[1])
+    plant.reload("scale=1", "scale=0.1", "= 300", "= 30")
+    assert (written, plant.main.io.written) == ([], True)
+
+
+def test_the_advice_to_declare_verify_false_ends_the_alarm_and_sends_nothing(project):
+    plant = project(PROGRAM.format("safe=False"))
+    plant.sim.run(3000)
+    plant.drives[1].memory["00002"] = False
+    plant.sim.run(3000)
+    plant.reload("write=True, safe=False)", "write=True, safe=False, verify=False)")
+    assert (plant.main.io.written, plant.drives[1].memory["00002"]) == (True, False)
+    assert not plant.sim._plc.alarms

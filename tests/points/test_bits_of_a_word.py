@@ -194,3 +194,19 @@ def control_word(**of_enable):
         run=point("40001", bit=0, write=True, safe=False, needs="speed"),
         enable=point("40001", bit=3, write=True, safe=False, **of_enable),
     )
+
+
+def test_a_word_that_a_point_has_read_is_known_not_to_be_write_only(sim):
+    kind = station_of(
+        status=point("40001"),
+        run=point("40001", bit=0, write=True),
+        lamp=point("40001", bit=1, write=True),
+    )
+    io, device = running(sim, kind)
+    io.run = True
+    sim.run(2000)
+    device["run"] = False
+    sim.run(2000)
+    io.lamp = True
+    sim.run(2000)
+    assert device["status"] == 0b10

@@ -302,3 +302,21 @@ def test_outputs_that_cannot_work_together_are_refused_by_name(points, message):
 def test_options_that_cannot_work_together_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         point("40001", **options)
+
+
+@pytest.mark.parametrize(("speed", "run"), [(31, 1), (0, 0)])
+def test_a_new_speed_does_not_stop_a_drive_whose_group_cannot_be_read(sim, speed, run):
+    grouped = {"write": True, "safe": 0, "group": "g", "verify": False}
+    kind = station_of(
+        mode=point("40005", write=True, safe=0),
+        run=point("40001", needs="mode", **grouped),
+        speed=point("40002", **grouped),
+    )
+    drive, device = running(sim, kind)
+    drive.mode, drive.run, drive.speed = 2, 1, 30
+    sim.run(3000)
+    device["mode"] = 1
+    sim.run(3000)
+    drive.speed = speed
+    sim.run(10_000)
+    assert device["run"] == run

@@ -22,7 +22,7 @@ POWER_UP = DEFAULT, SAFE, SAFE
 NOW = 1000 * SECOND  # the time is kept still, and all that the image has noted moves back instead
 
 _FIXED = {"safe", "needs", "needed_by", "word", "attempts", "is_command", "is_kept", "number"}
-_FIXED |= {"guarded", "is_flag", "is_refreshed", "parts", "sample"}
+_FIXED |= {"guarded", "is_flag", "is_refreshed", "member_parts", "parts", "sample"}
 _NO_PART_IN_A_DECISION = {"changed", "skipped", "acknowledged_at", "tried", "acknowledged"}
 _NO_PART_IN_A_DECISION |= {"differs_since"}  # an exchange outlasts the settling time
 _OF_AN_OUTPUT = sorted(

@@ -45,10 +45,14 @@ class BitsWrite(Write):
             return [requests.write_masked(unit, address, self._mask, int.from_bytes(self._payload))]
         return [requests.read(unit, 3, address, count), *super().plan()]
 
+    def note_read(self, data: bytes) -> None:
+        """Its word has been read, by this job or for a point."""
+        self._is_readable |= int.from_bytes(data) not in (0, self._all_bits)
+
     def accept(self, data: bytes, asked_at: int) -> bool:
         if self.has_pieces and not self._piece:
             word = int.from_bytes(data)
-            self._is_readable |= word not in (0, self._all_bits)
+            self.note_read(data)
             if self._has_been_read and self._may_be_stale(word, asked_at):
                 self.rest_until = asked_at + _REREAD_AFTER
                 return False

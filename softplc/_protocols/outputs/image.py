@@ -127,7 +127,12 @@ class Image:
             value[part] = output.safe[part]
         is_there = output.state in ACKNOWLEDGED and output.sent == bytes(value)
         is_known = output.found.is_current or not output.is_readable
-        if bytes(value) != first.value and is_known and not is_there:
+        if (
+            bytes(value) != first.value
+            and is_known
+            and not is_there
+            and output.may_pause(first.value)
+        ):
             change = Change(output, bytes(value), first.scan, first.since, is_safe=False)
             output.waiting.insert(0, change)
             self.queue.others[change] = None

@@ -171,6 +171,7 @@ class Output:
     needs: "list[Output]" = attrs.Factory(list)
     needed_by: "list[Output]" = attrs.Factory(list)
     guarded: tuple[slice, ...] = (WHOLE,)  # the parts that have those needs, if it is a group
+    member_parts: tuple[slice, ...] = (WHOLE,)  # one for each point, if it is a group
     parts: tuple[slice, ...] = (WHOLE,)  # that go in a request each
     word: object = None  # the same for those that are bits of one word
     attempts: int = 2
@@ -254,6 +255,19 @@ class Output:
             return []
         return [e for e in self.guarded if value[e] != self.safe[e] and not self._runs(e, value)]
 
+    def may_pause(self, value: bytes) -> bool:
+        """Of a group: its waiting parts may be sent as safe, so that the rest of this value can go.
+
+        If no read can show whether they run, that could stop a machine. It is then done only for a
+        value that switches something else off.
+        """
+        sent, safe = self.sent or b"", self.safe or b""
+        is_seen = self.is_readable and (self.found.has_held or self.holding is Holding.EXPECTED)
+        was_started = any(sent[part] != safe[part] for part in self.starting_parts(value))
+        if is_seen or not was_started or self.state not in ACKNOWLEDGED:
+            return True
+        return any(value[part] == safe[part] != sent[part] for part in self.member_parts)
+
     def _runs(self, part: slice, value: bytes) -> bool:
         """A power-up value need not be the safe one, so only a value of the PLC's counts."""
         held = (self.found.value or b"")[part]
@@ -270,7 +284,7 @@ class Output:
         self.state, self.sent, self.latest = other.state, other.sent, other.latest
         self.acknowledged, self.acknowledged_at = other.acknowledged, other.acknowledged_at
         self.found, self.is_taken_over = other.found.after_a_write(), True
-        if not is_read_back and other.state in ACKNOWLEDGED:
+        if not is_read_back and (other.state in ACKNOWLEDGED or other.found.value is not None):
             self.state, self.found = State.WRITTEN, Found()
         elif is_read_back and self.holding is not Holding.EXPECTED:
             self.holding = other.holding
