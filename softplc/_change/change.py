@@ -21,6 +21,7 @@ from softplc._change.forced import follow_forces, removed_forces
 from softplc._change.generation import Generation
 from softplc._change.handover import Handover
 from softplc._change.removals import LONGEST_WAIT, Removals
+from softplc._change.selections import ask_about_selections
 from softplc._change.trial import ALARM, Fallback, Trial, pending_trial
 from softplc._change.writers import Writers
 from softplc._language import forget_classes
@@ -157,6 +158,7 @@ class Change:
             writers.add_to_the_plan()
             driven, self._additions = writers.driven_before(), writers.additions()
             plan.questions += ask_about_new_fields(old, new, plan)
+            plan.questions += ask_about_selections(old.origin, new.origin, plan)
             yield False
         timed = {name for name, _ in old.usage.timed & new.usage.timed}
         handover = Handover(old, new, memory, plan, driven, timed, is_edited)

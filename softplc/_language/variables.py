@@ -1,12 +1,13 @@
 """The table of variables: everything that programs hold, by dotted name."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 from softplc._language.block import Block
 from softplc._language.located import located_in
+from softplc._language.naming import Name
 from softplc._language.program import Logic
 from softplc._language.walk import PLAIN, parts_of
 from softplc._memory.references import Table
@@ -88,15 +89,15 @@ class VariableTable:
         self.paths: dict[int, str] = {}  # of those, by their ids
         self._names: dict[str, tuple[int, list[str]]] = {}  # with how many attributes it had then
 
-    def add(self, root: Logic) -> str:
-        """Returns the name that it gets."""
+    def add(self, root: Logic, firsts: Mapping[int, Name]) -> str:
+        """Returns the name that it gets. `firsts` are where ``setup()`` first stored each block."""
         name, copies = type(root).__name__, 1
         while name in self.roots:
             copies += 1
             name = f"{type(root).__name__}_{copies}"
         self.roots[name] = self.everything[name] = self.owners[name] = root
         self.paths[id(root)] = name
-        for path, block in _blocks_within(root, name):
+        for path, block in _blocks_within(root, name, firsts):
             self.everything[path], block._name = block, path
             if "._" not in path:
                 self.owners[path] = block
@@ -117,9 +118,21 @@ class VariableTable:
 
     def find(self, name: str) -> Variable | None:
         path, _, attribute = name.rpartition(".")
+        path = path if path in self.owners else self._path_behind(path)
         if path not in self.owners or not _is_variable_of(self.owners[path], attribute):
             return None
         return self.entry(path, attribute)
+
+    def _path_behind(self, alias: str) -> str:
+        """Of the block that a name such as ``Main.lead`` leads to just now, or nothing."""
+        ends = (at for at in range(len(alias), 0, -1) if alias[at : at + 1] in (".", "["))
+        path = next((alias[:at] for at in ends if alias[:at] in self.owners), "")
+        value: object = self.owners.get(path)
+        while path and path != alias:
+            steps = ((path + step, item) for step, item in _parts_of(value) if "._" not in step)
+            further = (e for e in steps if f"{alias}.".startswith((f"{e[0]}.", f"{e[0]}[")))
+            path, value = next(further, ("", None))
+        return self.paths.get(id(value), "")
 
     def entry(self, path: str, attribute: str) -> Variable:
         owner = self.everything[path]
@@ -181,20 +194,42 @@ def _properties(cls: type) -> list[str]:
     return [name for base in ours for name, each in vars(base).items() if type(each) is property]
 
 
-def _blocks_within(owner: Logic, name: str) -> Iterator[tuple[str, Block]]:
-    """Every block below a program or block, under its shortest name."""
+def _parts_of(value: object) -> Iterable[tuple[str, object]]:
+    if isinstance(value, Logic):
+        return [(f".{key}", item) for key, item in getattr(value, "__dict__", {}).items()]
+    return parts_of(value)
+
+
+def _blocks_within(
+    owner: Logic, name: str, firsts: Mapping[int, Name]
+) -> Iterator[tuple[str, Block]]:
+    """Every block below a program or block, under its shortest name.
+
+    A variable such as ``self.lead = self.pumps[0]`` may name another block later, so it counts only
+    for a block that has no other name.
+    """
     seen = {id(owner)}
     waiting: deque[tuple[str, object]] = deque([(name, owner)])
-    while waiting:
+    aliases: deque[tuple[str, Block]] = deque()
+    while waiting or aliases:
+        if not waiting:
+            path, block = aliases.popleft()
+            if id(block) in seen:
+                continue
+            seen.add(id(block))
+            waiting.append((path, block))
+            yield path, block
         path, value = waiting.popleft()
-        if isinstance(value, Logic):
-            parts = [(f".{key}", item) for key, item in getattr(value, "__dict__", {}).items()]
-        else:
-            parts = list(parts_of(value))
-        for step, item in parts:
+        for step, item in _parts_of(value):
             is_a_root = isinstance(item, Logic) and not isinstance(item, Block)
-            if type(item) not in PLAIN and id(item) not in seen and not is_a_root:
-                seen.add(id(item))
-                waiting.append((path + step, item))
-                if isinstance(item, Block):
-                    yield path + step, item
+            if type(item) in PLAIN or id(item) in seen or is_a_root:
+                continue
+            first = firsts.get(id(item))
+            own = f".{first.attribute}" if first and first.owner is value else step
+            if isinstance(item, Block) and own != step and not own.startswith("._"):
+                aliases.append((path + step, item))
+                continue
+            seen.add(id(item))
+            waiting.append((path + step, item))
+            if isinstance(item, Block):
+                yield path + step, item

@@ -32,6 +32,7 @@ from softplc._state.addresses import (
     CONSTANTS,
     Address,
     is_within,
+    may_have_a_position,
     overlap,
     parse,
     text_of,
@@ -288,6 +289,17 @@ class _Start:
                 lost.append(key)
         for address in sorted(plan.succession.reset & plan.answered):
             self._log.record(logging.WARNING, SOURCE, f"{text_of(address)} is reset, as was asked")
+        # By the next start, the position of an item that has left means another.
+        left = [key for key in lost if may_have_a_position(saved.rows[key].address)]
+        lost = [key for key in lost if key not in left]
+        if left:
+            advice = (
+                "each comes back if its item returns with the same marks, and a --move must be "
+                "given at the very start that changes those"
+            )
+            self._log.warning(
+                SOURCE, f"kept in the file, but given to nothing: {summary(left)}; {advice}"
+            )
         if lost:
             advice = "if one has only a new name, start with --move OLD=NEW"
             self._log.warning(

@@ -167,7 +167,7 @@ class Plc:
             program.__init__()  # type: ignore[misc]
             program.setup()
         check_located(program)
-        self.programs[name := self.variables.add(program)] = program
+        self.programs[name := self.variables.add(program, self.naming.names)] = program
         self.guard.check()
         task.programs.append(program)
         task.is_fresh = True
@@ -201,7 +201,7 @@ class Plc:
                 made.setup()
             check_located(made)
             seal(made)
-            self.variables.add(made)
+            self.variables.add(made, self.naming.names)
         return self.shared[cls._plc_key]
 
     def start(self) -> None:

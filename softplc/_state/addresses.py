@@ -2,7 +2,7 @@
 
 An address is a tuple of steps, such as ``("Main", ".pumps", "[1]")``. Of several ways to reach a
 thing, the one that it was first stored under is its *home*, and the others are *aliases*. A block's
-*path* in the table of variables is only its shortest name, which a new alias can change.
+*path* in the table of variables is its shortest name, which a new list of aliases can change.
 """
 
 import re

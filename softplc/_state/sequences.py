@@ -70,6 +70,9 @@ class SequenceMerge:
         carrier = self._carrier
         if len(self._held) != len(self._was):
             return False
+        is_rotated = self._held != self._was and _are_the_same_items(self._held, self._was)
+        if is_rotated and self._first[: len(self._was)] != self._was[: len(self._first)]:
+            return False  # an edit of one position would reach whichever item is there now
         for position, item in enumerate(self._held):
             if type(item) is tuple and carrier.old:
                 home = (carrier.homes or {}).get(item[1])
@@ -133,6 +136,11 @@ def items_as_they_are(
         others = (_item_at(each, position) for each in (now, was, first))
         items.append(carrier.part(Slot((*at, f"[{position}]"), item, *others)))
     return items
+
+
+def _are_the_same_items(held: Sequence[Frozen], was: Sequence[Frozen]) -> bool:
+    are_plain = PLAIN.issuperset(map(type, [*held, *was]))
+    return are_plain and len(set(held)) == len(held) and set(held) == set(was)
 
 
 def _is_a_reordering(held: Sequence[Frozen], firsts: Sequence[Frozen]) -> bool:

@@ -539,3 +539,54 @@ def test_an_index_in_globals_and_latches_by_position_are_questions(
     except Exception as refusal:
         told = str(refusal)
     assert f"question: {name}: it seems to go by the positions in Main.pumps" in told
+
+
+LEAD = PUMPS.replace("        def scan", "            self.lead = self.pumps[0]\n        def scan")
+
+
+def test_a_command_reaches_the_pump_that_a_variable_holds_just_then(project):
+    plant = project(LEAD)
+    plant.main.lead = plant.main.pumps[1]
+    plant.ask("write", name="Main.lead.hand", value="true", by="a test")
+    plant.ask("force", name="Main.pumps[0].drive.speed", value="0", by="a test")
+    plant.ask("force", name="Main.lead.drive.speed", value="9", by="a test")
+    assert [each.hand for each in plant.main.pumps] == [False, True]
+    assert list(plant.sim._plc.forced) == [f"Main.pumps[{n}].drive.speed" for n in (0, 1)]
+
+
+@pytest.mark.parametrize("position", [0, 1])
+@pytest.mark.parametrize("option", ["keep", "reset"])
+def test_a_pump_that_is_added_in_front_does_not_take_the_lead_unasked(project, position, option):
+    plant = project(LEAD)
+    plant.main.lead = plant.main.pumps[position]
+    with pytest.raises(Exception, match=r"question: Main\.lead: setup"):
+        plant.reload("(1, 2)", "(3, 1, 2)")
+    main = plant.reload(**{option: ["Main.lead"]})
+    assert main.lead.unit == (position + 1 if option == "keep" else 3)
+
+
+@pytest.mark.parametrize(
+    ("tags", "order"), [("'ABD'", ["A", "B", "D"]), ("'ABCD'", ["B", "C", "A", "D"])]
+)
+def test_a_rotated_order_is_not_edited_item_by_item(project, tags, order):
+    plant = project("class Main(Program):\n    def setup(self): self.order = list('ABC')\n")
+    plant.main.order[:] = "BCA"
+    assert plant.reload("'ABC'", tags).order == order
+
+
+def test_a_start_gives_no_advice_that_would_move_another_pumps_value(project):
+    plant = project(PUMPS)
+    plant.main.pumps[0].hand = True
+    plant.restart("(1, 2)", "(2, 3)")
+    assert "given to nothing" in plant.log
+    assert "start with --move" not in plant.log
+
+
+def test_a_start_after_a_power_cut_names_an_output_that_it_can_no_longer_reach(project):
+    plant = project(PUMPS)
+    plant.main.pumps[1].hand = True
+    plant.sim.run(1000)
+    plant.edit("(1, 2)", "(1,)")
+    plant.sim.power_cycle()
+    plant.sim.run(1000)
+    assert "no program does now: 400001 of unit 2" in plant.log

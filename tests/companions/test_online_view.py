@@ -239,7 +239,7 @@ def test_a_line_shows_its_own_values_and_looking_runs_no_method(processes):
     sim.scan()
     client = client_of(sim)
     programs = Programs(client, client.ask("about")["files"])
-    assert (labels(17), labels(21)) == (["q", "lead.Q", "ins[4].Q"], ["outs[0].Q", "outs[0].ET"])
+    assert (labels(17), labels(21)) == (["q", "ins[0].Q", "ins[4].Q"], ["outs[0].Q", "outs[0].ET"])
     sim.run(200)
     values = programs.values(0, "", 0)
     assert (values["Main.scan().recipe of Main"][0], values["Base.scan().limit of Main"]) == (
