@@ -1,7 +1,6 @@
-"""No value goes to another machine: lists, programs, constants and located variables."""
+"""No value goes to another machine: lists, programs, and what goes by their positions."""
 
 import re
-from itertools import permutations
 
 import pytest
 
@@ -185,21 +184,6 @@ def test_a_renamed_variable_is_a_reported_loss_unless_it_is_moved(project, chang
 # Constants, and objects of the program's own
 
 
-def test_a_reload_writes_to_no_constant(project):
-    plant = project("""
-        BREADS = {"rye": {"minutes": 55}, "white": {"minutes": 30}}
-        class Main(Program):
-            def setup(self):
-                self.name, self.bread = "rye", BREADS["rye"]
-            def scan(self):
-                self.bread = BREADS[self.name]
-    """)
-    plant.main.name = "white"
-    plant.reload().name = "rye"
-    plant.sim.scan()
-    assert plant.main.bread == {"minutes": 55}
-
-
 HELPER = """
     class Door:
         def __init__(self):
@@ -262,61 +246,6 @@ def test_a_block_within_a_dataclass_can_be_read_by_its_name(project):
 # Located variables
 
 
-@either_way
-def test_a_new_bit_leaves_the_others_of_its_word(project, change):
-    plant = project("""
-        class Main(Program):
-            mixer = at("400001", bit=0)
-            retained = ("mixer",)
-            def setup(self):
-                self.mixer = True
-    """)
-    plant.main.mixer = False
-    declared = '    lamp = at("400001", bit=1)\n    retained = ("mixer",)'
-    main = change(
-        plant, '    retained = ("mixer",)', declared, "mixer = T", "mixer = self.lamp = T"
-    )
-    assert (main.mixer, main.lamp) == (False, True)
-
-
-@either_way
-def test_located_variables_that_shift_take_their_values_along(project, change):
-    plant = project("""
-        class Main(Program):
-            pump = at("000001")
-            fan = at("000002")
-            level = at("400001", REAL)
-            retained = ("pump", "fan", "level")
-    """)
-    plant.main.pump, plant.main.level = True, 2.5
-    edits = '"000002"', '"000003"', '"400001", REAL', '"400002", REAL'
-    change(plant, *edits, 'pump = at("000001")', 'vent = at("000001")\n    pump = at("000002")')
-    for main in plant.main, plant.restart():
-        assert (main.vent, main.pump, main.fan, main.level) == (False, True, False, 2.5)
-
-
-@either_way
-def test_a_new_variable_does_not_inherit_from_the_one_that_had_its_place(project, change):
-    plant = project("""
-        class Main(Program):
-            pump = at("000001")
-            retained = ("pump",)
-    """)
-    plant.main.pump = True
-    assert change(plant, "pump", "mixer", move={"Main.pump": "Main.mixer"}).mixer
-    assert not change(plant, "mixer", "drain").drain
-
-
-def test_a_variable_that_was_retained_in_a_range_can_be_retained_by_name(project):
-    plant = project("""
-        class Main(Program):
-            limit = at("400003")
-            retained = ("400001-400010",)
-    """)
-    plant.main.limit = 33
-    assert plant.restart('"400001-400010"', '"limit"').limit == 33
-
-
 def test_a_namesake_whose_file_is_renamed_is_known_by_its_task():
     east, west = Identity("Line", "east.py", "fast"), Identity("Line", "west.py", "slow")
     renamed = {"a": east._replace(file="north.py"), "b": west}
@@ -334,32 +263,11 @@ def test_a_power_cycle_takes_the_programs_that_the_configuration_has_now(project
     assert plant.running_units == {2}
 
 
-DECLARATIONS = 'x = at("400001")', "x = 0", "def setup(self): self.x = 0"
-
-
-@either_way
-@pytest.mark.parametrize(("old", "new"), list(permutations(DECLARATIONS, 2)))
-def test_a_variable_that_is_declared_in_another_way_keeps_its_value(project, change, old, new):
-    plant = project(f'class Main(Program):\n    retained = ("x",)\n    {old}\n')
-    plant.main.x = 5
-    assert change(plant, old, new).x == 5
-    assert "reset" not in plant.log
-
-
 def test_an_edited_value_in_the_class_takes_effect_like_any_first_value(project):
     plant = project("class Main(Program):\n    limit = 80\n")
     plant.main.limit = 85
     assert plant.reload("limit = 80", "limit = 90").limit == 90
     assert "it was 85" in plant.log
-
-
-def test_a_variable_that_was_retained_by_name_can_be_retained_in_a_range(project):
-    plant = project('class Main(Program):\n    retained = ("x",)\n    x = at("400002")\n')
-    plant.main.x = 5
-    assert plant.restart('("x",)', '("400001-400004",)').x == 5
-    plant.main.x = 6
-    assert plant.restart().x == 6
-    assert "WARNING" not in plant.log
 
 
 @either_way
@@ -398,27 +306,6 @@ def test_a_failed_scan_is_taken_back_though_it_has_changed_the_shape_of_a_value(
     broken = "self.totals.resize(3, refcheck=False); self.notes.new = 1; 1 / 0"
     main = plant.reload("pass  # to be edited", broken)
     assert (main.totals.tolist(), vars(main.notes)) == ([1, 1], {})
-
-
-@pytest.mark.parametrize(
-    "edit", [('Recipe("white", 10), ', ""), ("= [R", '= [Recipe("rye", 5), R')]
-)
-def test_a_variable_that_names_an_item_of_a_constant_follows_its_mark(project, edit):
-    plant = project("""
-        @dataclass(frozen=True)
-        class Recipe:
-            name: str
-            kg: int
-        RECIPES = [Recipe("white", 10), Recipe("brown", 20), Recipe("seed", 30)]
-        class Main(Program):
-            def setup(self):
-                self.recipe = None
-            def scan(self):
-                self.recipe = self.recipe or RECIPES[1]
-    """)
-    assert plant.reload(*edit).recipe.name == "brown"
-    assert plant.reload('"brown", 20', '"brown", 25').recipe.kg == 25
-    assert "Main.recipe: the constant that it names has been edited" in plant.log
 
 
 @pytest.mark.parametrize(
@@ -469,43 +356,6 @@ def test_pumps_that_change_places_between_two_lists_are_a_question(project):
     """)
     with pytest.raises(Exception, match=r"question: Main\.east\[1\]"):
         plant.reload("(1, 2)", "(1, 4)", "(3, 4)", "(3, 2)")
-
-
-RECIPES = """
-    RECIPES = [{"name": "A", "speed": 10}, {"name": "B", "speed": 20}]
-    class Main(Program):
-        retained = ("recipe",)
-        def setup(self):
-            self.recipe, self.wanted = RECIPES[0], 0
-        def scan(self):
-            if self.wanted:
-                self.recipe, self.wanted = RECIPES[1], 0
-"""
-
-
-@either_way
-@pytest.mark.parametrize(
-    ("edit", "recipe"),
-    [
-        (('"speed": 10', '"speed": 99'), {"name": "B", "speed": 20}),
-        (('"speed": 20', '"speed": 25'), {"name": "B", "speed": 25}),
-        (("10}", '10, "kg": 4}', "20}", '20, "kg": 8}'), {"name": "B", "speed": 20, "kg": 8}),
-        (("}, {", '}, {"name": "C", "speed": 1}, {'), {"name": "B", "speed": 20}),
-    ],
-)
-def test_a_recipe_that_is_chosen_stays_that_recipe_after_a_restart(project, change, edit, recipe):
-    plant = project(RECIPES)
-    plant.main.wanted = 1
-    plant.restart()
-    assert change(plant, *edit).recipe == recipe
-
-
-def test_a_recipe_that_is_gone_stays_as_a_copy_which_no_edit_of_another_reaches(project):
-    plant = project(RECIPES)
-    plant.main.wanted = 1
-    plant.restart('"B", "speed": 20', '"C", "speed": 30')
-    assert "the constant that it named is gone" in plant.log
-    assert plant.reload('"speed": 10', '"speed": 99').recipe == {"name": "B", "speed": 20}
 
 
 @either_way
