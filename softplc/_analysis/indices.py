@@ -41,7 +41,9 @@ def _pairs_in(function: ast.FunctionDef) -> Iterator[Pair]:
     counted = _lists_by_counter(function)
 
     def lists_counted_by(*nodes: ast.AST) -> set[str]:
-        return {name for each in nodes for name in counted.get(getattr(each, "id", ""), ())}
+        """Also with a number added or taken off, as where pumps are numbered from 1."""
+        parts = (part for each in nodes for part in _terms_of(each))
+        return {name for each in parts for name in counted.get(getattr(each, "id", ""), ())}
 
     def pairs(lists: set[str], node: ast.AST, ending: str = "") -> Iterator[Pair]:
         others = _names_in(node, function)
@@ -49,7 +51,7 @@ def _pairs_in(function: ast.FunctionDef) -> Iterator[Pair]:
 
     for node in nodes_in(function):
         match node:
-            case ast.Subscript(holder, index):
+            case ast.Subscript(holder, index) | ast.Call(ast.Attribute(holder, "get"), [index, *_]):
                 yield from pairs(_names_in(holder, function), index)
                 yield from pairs(lists_counted_by(index), holder, "[]")
             case ast.Compare(left, _, others):
@@ -59,6 +61,13 @@ def _pairs_in(function: ast.FunctionDef) -> Iterator[Pair]:
             case ast.BinOp() | ast.AugAssign():
                 shifts = (each.right for each in ast.walk(node) if _is_a_shift(each))
                 yield from pairs(lists_counted_by(*shifts), node, "[]")
+
+
+def _terms_of(node: ast.AST) -> list[ast.AST]:
+    match node:
+        case ast.BinOp(left, ast.Add() | ast.Sub(), right):
+            return [*_terms_of(left), *_terms_of(right)]
+    return [node]
 
 
 def _is_a_shift(node: ast.AST) -> TypeGuard[ast.BinOp]:

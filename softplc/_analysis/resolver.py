@@ -67,17 +67,13 @@ class Resolver:
         world: World,
         given: Mapping[str, list[Any]],
     ) -> None:
-        self._parents, self._world, self._given = parents, world, dict(given)
+        self._parents, self._world, self._given = parents, world, given
+        self._function = function
         self._bindings: dict[str, list[_Binding]] = defaultdict(list)
         self._bound: set[ast.AST] = set()  # the targets that have a binding
         self._following: set[ast.expr] = set()
-        self._parameters: set[str] = set()
         for node in ast.walk(function):
             self._note(node)
-            if isinstance(node, ast.arg):
-                if node.arg in self._parameters and node.arg in given:  # an inner function has one
-                    self._given[node.arg] = [*given[node.arg], UNKNOWN]
-                self._parameters.add(node.arg)
 
     def values(self, node: ast.AST) -> list[Any]:
         return list({id(each): each for each in self._values(node)}.values())
@@ -99,7 +95,7 @@ class Resolver:
                 return [value]
             case ast.UnaryOp(ast.USub(), ast.Constant(int(value))):
                 return [-value]
-            case ast.Name(name) if name in self._bindings or name in self._parameters:
+            case ast.Name(name) if name in self._bindings or self._taker_of(node):
                 return self._named(node, self._constants)
             case ast.Name(name) | ast.Attribute(_, name) if name.isupper():
                 return self.values(node)
@@ -159,7 +155,10 @@ class Resolver:
         """`follow` gives the values of what is assigned to it."""
         name = node.id
         bindings = self._bindings.get(name, [])
-        if name in self._parameters:
+        if taker := self._taker_of(node):
+            if taker is not self._function:
+                yield UNKNOWN
+                return
             yield from self._given.get(name, [UNKNOWN])
         elif not bindings:
             yield self._world.named(name) if name else UNKNOWN
@@ -173,11 +172,41 @@ class Resolver:
             yield from follow(binding.value)
             self._following.remove(binding.value)
 
-    def _in_force(self, bindings: list[_Binding], node: ast.AST) -> list[_Binding]:
-        """Two loops often use one name, each for its own items."""
+    def _taker_of(self, node: ast.Name) -> ast.AST | None:
+        """The innermost function or lambda around it that has a parameter of that name."""
+        for each in self._around(node):
+            if isinstance(each, ast.FunctionDef | ast.Lambda):
+                parameters = (part for part in ast.walk(each.args) if isinstance(part, ast.arg))
+                if any(part.arg == node.id for part in parameters):
+                    return each
+        return None
+
+    def _around(self, node: ast.AST) -> Iterator[ast.AST]:
+        """From its parent up to the function."""
+        while node is not self._function and node in self._parents:
+            yield (node := self._parents[node])
+
+    def _just_assigned(self, node: ast.Name) -> ast.expr | None:
+        """What an earlier line of the same suite gives it, if nothing between may give another."""
+        line = next((each for each in self._around(node) if isinstance(each, ast.stmt)), node)
+        for _, suite in ast.iter_fields(self._parents.get(line, line)):
+            if not (isinstance(suite, list) and line in suite):
+                continue
+            for earlier in reversed(suite[: suite.index(line) + 1]):
+                match earlier:
+                    case ast.Assign([ast.Name(node.id)], value) if earlier is not line:
+                        return value
+                if any(_assigns(each, node.id) for each in ast.walk(earlier)):
+                    return None
+        return None
+
+    def _in_force(self, bindings: list[_Binding], node: ast.Name) -> list[_Binding]:
+        """Two loops, or two runs of lines, often use one name, each for a thing of its own."""
+        if len(bindings) > 1 and (value := self._just_assigned(node)):
+            return [_Binding(value, None)]
         if all(each.loop for each in bindings):
-            while (node := self._parents.get(node, _ANY_KEY)) is not _ANY_KEY:
-                if own := [each for each in bindings if each.loop is node]:
+            for outer in self._around(node):
+                if own := [each for each in bindings if each.loop is outer]:
                     return own
         return bindings
 
@@ -195,9 +224,7 @@ class Resolver:
             case ast.Subscript(inner, key):
                 return self._items_under(inner, key)
             case ast.Tuple(parts) | ast.List(parts):
-                if any(isinstance(each, ast.Starred) for each in parts):
-                    return [UNKNOWN]
-                return [Row([self.values(each) for each in parts])]
+                return [self._spelt_out(parts)]
             case ast.ListComp(item) | ast.GeneratorExp(item):
                 return [Bag(self.values(item))]
             case ast.BinOp(left, ast.Add(), right) if isinstance(right, ast.List | ast.Attribute):
@@ -211,6 +238,17 @@ class Resolver:
             case ast.Call(ast.Attribute(inner, name), arguments):
                 return self._of_a_method(inner, name, arguments)
         return [UNKNOWN]
+
+    def _spelt_out(self, parts: list[ast.expr]) -> Row | Bag:
+        if not any(isinstance(each, ast.Starred) for each in parts):
+            return Row([self.values(each) for each in parts])
+        items = []
+        for each in parts:
+            if isinstance(each, ast.Starred):
+                items += self._items(each.value, UNKNOWN)
+            else:
+                items += self.values(each)
+        return Bag(items)
 
     def _of_a_built_in(self, name: str, arguments: list[ast.expr]) -> list[Any]:
         if name in _COLLECTING:
@@ -261,6 +299,10 @@ class Resolver:
             else:
                 found += self._world.items(holder, key)
         return [Bag(found)] if is_a_slice else found
+
+
+def _assigns(node: ast.AST, name: str) -> bool:
+    return isinstance(node, ast.Name) and node.id == name and isinstance(node.ctx, ast.Store)
 
 
 def _one_of(values: list[Any]) -> Any:

@@ -41,6 +41,7 @@ class Removals:
             for output in each.outputs()
             for bit in output.bits
         }
+        self._staying = staying
         self._outputs = [each for each in leaving if _is_removed(each, staying)]
         self._cells = handover.dropped_cells()
         self._tests: dict[RemoteOutput, Callable[[], bool | None] | None] = {}
@@ -71,7 +72,9 @@ class Removals:
                 self._safe_cells = {
                     cell: value for cell, value in twin.origin.cells.items() if cell in self._cells
                 }
-        self._tests = {each: each.make_safe(twins.get(id(each.block))) for each in self._outputs}
+        self._tests = {
+            each: each.make_safe(twins.get(id(each.block)), self._staying) for each in self._outputs
+        }
 
     def give_cells(self) -> Cells:
         """Returns what they held."""

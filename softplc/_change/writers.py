@@ -72,16 +72,18 @@ class Writers:
         return _driven_in(self._old, self._before)
 
     def additions(self) -> Additions:
-        """What only the new scans set, for an undo."""
+        """What only the new source sets, for an undo."""
         before, after, found = self._before, self._after, []
         for pair in self._pairs:
             known = before.names_set_on(pair.block) | before.names_set_on(UNKNOWN)
             names = after.names_set_on(pair.heir) | after.names_set_on(UNKNOWN)
             if after.may_use(pair.heir, "scan") and not before.may_use(pair.block, "scan"):
                 names = names | set(getattr(pair.block, "_pins", ()))
-            for name in variables_of(pair.block) if names and ANY_NAME not in known else ():
+            given = _points_given_a_first_value(pair)
+            for name in variables_of(pair.block) if names or given else ():
                 is_added = ANY_NAME in names or not names.isdisjoint(_names_of(name))
-                if is_added and known.isdisjoint(_names_of(name)):
+                is_added &= ANY_NAME not in known and known.isdisjoint(_names_of(name))
+                if is_added or name in given:
                     address = (*self._old.origin.addresses.owners[pair.path], f".{name}")
                     found.append(Addition(address, pair.block, pair.heir, name))
         return Additions(found, _driven_in(self._new, after))
@@ -229,6 +231,14 @@ class Writers:
             ]
             text = f"it is {value!r:.40}, and the new source seems not to {deed}"
             self._plan.questions.append(Question(name, text, choices))
+
+
+def _points_given_a_first_value(pair: _Pair) -> set[str]:
+    """By the new ``setup()``, where the old one gave none."""
+    if not (is_station(pair.block) and is_station(pair.heir)):
+        return set()
+    was, first = pair.block._plc_first_values, pair.heir._plc_first_values
+    return {name for name in first if first[name] is not NOTHING and was.get(name) is NOTHING}
 
 
 def _driven_in(generation: Generation, usage: Usage) -> set[Variable]:

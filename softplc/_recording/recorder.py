@@ -193,6 +193,7 @@ class Recorder:
         values, homes, _ = origin.snapshot(self._plc.memory, self._owners)
         homes = homes or {}
         names = {home[1][1:] for home in homes.values() if home[0] == CONSTANTS}
+        names |= origin.short_constants  # a variable may go by the positions in one
         about = list(homes.items()), {name: origin.constants[name] for name in names}
         seen = [(*key, brief(each)) for key, each in self._watcher.values.items()]
         start = (

@@ -132,14 +132,7 @@ class Restorer:
             own = {at: text for at, text in places.items() if at[0] == root}
             # Even if it retains nothing, since another's values may go by its lists.
             self.about[OUTLINE + prefix] = file.outline_row(outline, root, prefix, rows[root], own)
-        # A constant matters only if something in a program may go by its positions.
-        lengths = {len(each.tags) for at, each in outline.lists.items() if at[0] != CONSTANTS}
-        lists, dicts = (
-            {at: each for at, each in listings.items() if len(each.tags) in lengths}
-            for listings in (outline.lists, outline.dicts)
-        )
-        tables = Outline({}, lists, dicts)
-        self.about[OUTLINE + CONSTANTS] = file.outline_row(tables, CONSTANTS, CONSTANTS, {}, {})
+        self.about[OUTLINE + CONSTANTS] = file.outline_row(outline, CONSTANTS, CONSTANTS, {}, {})
 
     def rows_about_the_values(self) -> Snapshot:
         """They are saved together with the first snapshot."""

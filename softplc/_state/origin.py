@@ -29,6 +29,8 @@ from softplc._state.frozen import (
 from softplc._state.owners import is_root, owners_of
 from softplc._state.programs import Identity
 
+_SHORT = 20_000  # characters
+
 
 class Programs(Protocol):
     """What is being set up."""
@@ -89,7 +91,7 @@ class Origin:
             if path in before or path not in self.values:
                 self._note(path, owner, freezer.all_of(owner), before.get(path, {}))
         self._note_names(programs.naming, freezer.paths)
-        for name in "addresses", "constants", "named_bits", "_paths", "_numbers":
+        for name in "addresses", "constants", "short_constants", "named_bits", "_paths", "_numbers":
             vars(self).pop(name, None)
 
     def _note(
@@ -137,6 +139,10 @@ class Origin:
         linked = self._linked.get(CONSTANTS, {})
         objects = by_number({CONSTANTS: linked})
         return {name: without_ids(value, objects) for name, value in linked.items()}
+
+    @cached_property
+    def short_constants(self) -> set[str]:
+        return {name for name, each in self.constants.items() if len(repr(each)) <= _SHORT}
 
     @cached_property
     def named_bits(self) -> dict[tuple[int, int], int]:

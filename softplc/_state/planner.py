@@ -56,7 +56,9 @@ def make_plan(
 def _may_be_a_position(value: Frozen) -> bool:
     """Or hold some. A text is a key, and a block in a list is known by itself."""
     items = list(parts_of(value).values()) if is_sequence(value) else [value]
-    return not items or not all(type(each) is str or tag_of(each) == "block" for each in items)
+    return not items or not all(
+        type(each) in (str, float) or tag_of(each) == "block" for each in items
+    )
 
 
 def _holds_positions(value: Frozen) -> bool:

@@ -184,3 +184,19 @@ def test_the_advice_to_declare_verify_false_ends_the_alarm_and_sends_nothing(pro
     plant.reload("write=True, safe=False)", "write=True, safe=False, verify=False)")
     assert (plant.main.io.written, plant.drives[1].memory["00002"]) == (True, False)
     assert not plant.sim._plc.alarms
+
+
+def test_only_the_bits_that_a_word_leaves_are_made_safe(project):
+    plant = project(f"""
+        class Fan(Station):
+            {WORD[0]}
+        class Main(Program):
+            def setup(self):
+                self.io = Fan(unit=1)
+            def scan(self):
+                self.io.word = 5
+    """)
+    plant.sim.run(2000)
+    written = stored(plant.drives[1])
+    plant.reload(WORD[0], BITS[0], "self.io.word = 5", BITS[1])
+    assert {value for _, value in written} == {1}

@@ -93,3 +93,21 @@ def test_a_file_that_names_a_constant_and_its_outputs_opens_whole(project, tmp_p
     plant.sim.run(100)
     assert main.recipe == {"name": "B", "speed": 25}
     assert "no program does now: 400001 of unit 2" in plant.log
+
+
+SELECTED = """
+    UNITS = 2, 3
+    class Main(Program):
+        retained = ("lead",)
+        def setup(self):
+            self.lead = self.unit = 0
+        def scan(self):
+            self.unit = UNITS[self.lead]
+"""
+
+
+def test_a_start_is_in_doubt_about_an_index_into_a_constant_that_has_moved(project):
+    plant = project(SELECTED)
+    plant.main.lead = 1
+    plant.restart("= 2, 3", "= 1, 2, 3")
+    assert "question: Main.lead: it seems to go by the positions in UNITS" in plant.log

@@ -355,3 +355,16 @@ def test_a_located_variable_that_has_moved_is_a_question(project):
         replayed(plant, '"400001")', '"400005")')
     played = Replay(plant.file.with_name("a.rec"), plant.config, keep=["Main.level"])
     assert (played.programs["Main"].level, played.memory["400001"]) == (0, 7)
+
+
+def test_an_index_into_a_constant_that_has_moved_is_a_question(project):
+    plant = project("""
+        UNITS = 2, 3
+        class Main(Program):
+            def setup(self):
+                self.lead = 1
+            def scan(self):
+                self.unit = UNITS[self.lead]
+    """)
+    with pytest.raises(Exception, match=r"question: Main\.lead"):
+        replayed(plant, "= 2, 3", "= 1, 2, 3")

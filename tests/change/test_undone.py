@@ -148,3 +148,15 @@ def test_an_undo_takes_back_what_only_the_failed_programs_set(project, speed_bef
     assert [each.memory["400001"] for each in plant.drives.values()] == [0, speed_before or 0, 0, 0]
     assert (main.lamp, plant.sim.memory["000002"], main.scans > 40) == (False, False, True)
     assert "reset: Main.fan.speed: only the programs that failed have set it" in plant.log
+
+
+def test_an_undo_takes_back_an_output_that_only_the_failed_setup_set(project):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.fan = Drive(unit=2)
+            def scan(self):
+                pass
+    """)
+    plant.reload("unit=2)", "unit=2); self.fan.speed = 40", "pass", "assert self.now < 900")
+    assert (plant.running_units, "reset: Main.fan.speed: only the" in plant.log) == (set(), True)

@@ -146,6 +146,13 @@ def fans(scan):
         ("self.blow(self.a); self.blow(fan=self.b)", ("; self.blow(fan=self.b)", ""), "b.speed"),
         ("for n in range(2): self.fans[n].speed = 25", ("range(2)", "range(1)"), "b.speed"),
         ("for n in (0, 1): self.close(n)", ("(0, 1)", "(0,)"), r"board.relay\[1\]"),
+        ("for e in [self.a, *self.fans]: e.speed = 25", (", *self.fans", ""), "b.speed"),
+        (
+            "for e in sorted(self.fans, key=lambda e: 0): e.speed = 25",
+            (".b], P", ".a], P"),
+            "b.speed",
+        ),
+        ("e = self.b; e.speed = 25; e = self.a; e.speed = 25", ("b; e.speed = 25", "b"), "b.speed"),
         ("if True: self.b.speed = 25", ("if True", "if False and self.lead"), "b.speed"),
         ("if HAS_SECOND: self.b.speed = 25", ("SECOND = True", "SECOND = False"), "b.speed"),
         ("pass\nself.b.speed = 25", ("pass", "return"), "b.speed"),
