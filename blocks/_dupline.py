@@ -180,7 +180,7 @@ class _Connection(Connection):
     def release_outputs(self) -> None:
         self._block._subscription.release_held()
 
-    def _make_safe(self, twin: Dupline | None) -> Callable[[], bool | None] | None:
+    def _make_safe(self, twin: Dupline | None, _: object) -> Callable[[], bool | None] | None:
         if twin is None or not twin._write.is_enabled:
             return None
         return self._block._subscription.hold(self._block._write, twin._arrays[1])

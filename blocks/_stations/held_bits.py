@@ -5,7 +5,7 @@ stop at the keypad. An edit may also join points into a group or a word, or take
 knowledge cannot go from output to output. A new output takes it over if all its bits are known.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from softplc._memory.references import Table
 from softplc._protocols.outputs.output import ACKNOWLEDGED, Found, Holding, Output, State
@@ -37,6 +37,13 @@ def bits_at_the_safe_value(point: OutputPoint) -> set[Bit]:
         for bit, position in bits_of(point).items()
         if _bit_of(output.sent, position) == _bit_of(output.safe, position)
     }
+
+
+def with_bits_as_they_are(point: OutputPoint, value: bytes, bits: Collection[Bit]) -> bytes:
+    """A value for its output, in which those bits have what was last sent."""
+    mask = sum(1 << position for bit, position in bits_of(point).items() if bit in bits)
+    sent = int.from_bytes(point.output.acknowledged or value)
+    return (int.from_bytes(value) & ~mask | sent & mask).to_bytes(len(value))
 
 
 class HeldBits:

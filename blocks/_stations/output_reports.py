@@ -175,7 +175,7 @@ class OutputReports:
             return
         if point.output.holding is Holding.NEVER_SEEN:
             finding = "does not read back as it was written"
-        elif job and job.is_trial and job.is_unreadable:
+        elif job and job.is_trial and job.is_unreadable and not point.output.found.has_held:
             finding = f"cannot be read back ({job.failure or 'it is refused'})"
         else:
             return

@@ -206,7 +206,7 @@ class OutputPoint(LivePoint):
             if is_owed and output.safe is None:
                 text = f"{self.name} has no safe value, and may not hold the last that it was given"
                 self._owner.plc.log.warning(self.station, text)
-        self.given, self.refusal = NOTHING, ""
+        self.given, self.refusal, output.is_unfit_for_the_stop = NOTHING, "", False
         self.obstacle, self._obstacle_text = None, ""
         self._note()
         if shown is not NOTHING and not self.point.is_read:
@@ -427,6 +427,8 @@ class OutputPoint(LivePoint):
     def _set_refusal(self, refusal: str) -> None:
         is_news, self.refusal = bool(refusal) != bool(self.refusal), refusal
         self._is_refused_by_factor = False
+        is_stopping = self._owner.plc.state is State.STOPPING
+        self.output.is_unfit_for_the_stop = is_stopping and any(e.refusal for e in self.members)
         if is_news:
             self._note()
             self._owner.tell_of_refusal(self)

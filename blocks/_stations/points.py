@@ -170,6 +170,7 @@ class Points:
 
     def _starting(self) -> None:
         for each in self.outputs.values():
+            each.output.is_unfit_for_the_stop = False
             each.send()
 
     def _after_scan(self, task: Task) -> None:

@@ -22,7 +22,11 @@ from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.points.codec import Description
 from softplc._runtime.connection import RemoteOutput
 from softplc.blocks._present import stations_in
-from softplc.blocks._stations.held_bits import HeldBits, bits_at_the_safe_value
+from softplc.blocks._stations.held_bits import (
+    HeldBits,
+    bits_at_the_safe_value,
+    with_bits_as_they_are,
+)
 from softplc.blocks._stations.job import Job
 from softplc.blocks._stations.live import NOTHING, plain
 from softplc.blocks._stations.mirror import Mirror
@@ -227,7 +231,7 @@ def outputs_of(station: "Station", subscription: Subscription) -> Iterator[Remot
         )
 
     for point in _outputs(station):
-        make_safe = partial(_make_point_safe, point)
+        make_safe = partial(_make_point_safe, station, point)
         yield RemoteOutput(
             f"{station._name}.{point.name}",
             bits(point.point.first.table, point.point.addresses, point.codec.mask),
@@ -270,7 +274,9 @@ def undo_point(blocks: Iterable[Any], subscription: Subscription) -> Callable[[]
     return undo
 
 
-def _make_point_safe(point: OutputPoint, twin: "Station | None") -> Test | None:
+def _make_point_safe(
+    station: "Station", point: OutputPoint, twin: "Station | None", staying: Collection[Any]
+) -> Test | None:
     value = point.point.safe
     if value is None and twin and twin._points:
         given = twin._points.outputs[point.name].given
@@ -280,13 +286,17 @@ def _make_point_safe(point: OutputPoint, twin: "Station | None") -> Test | None:
     sender, output = point.sender, point.output
     point.is_held_safe, sender.failure = True, None
     point.force(value)
+    if output.wanted and point.codec.mask is None and len(point.members) == 1:
+        # Some bits of its word may go on as points of their own, and must not be pulsed.
+        bits = {bit[2:] for bit in staying if bit[:2] == (station.port, station.unit)}
+        sender.give(output, with_bits_as_they_are(point, output.wanted, bits), is_safe=True)
     point.send_again()
     point._owner.subscription.part_with(sender)
     return lambda: output.holds(output.wanted) or (False if sender.is_hopeless else None)
 
 
 def _make_job_safe(
-    subscription: Subscription, job: RangeWrite, number: int, twin: "Station | None"
+    subscription: Subscription, job: RangeWrite, number: int, twin: "Station | None", _: object
 ) -> Test | None:
     if twin is None:
         return None

@@ -18,9 +18,10 @@ class RemoteOutput(NamedTuple):
 
     name: str
     bits: frozenset[tuple[Any, ...]]  # the port, unit, table, address and bit of each
-    # Given a twin of its block that has run `safe_stop`, this holds it at its safe value. It
-    # returns a test of whether that has been acknowledged, or None if there is no safe value.
-    make_safe: "Callable[[Any], Callable[[], bool | None] | None]"
+    # Given a twin of its block that has run `safe_stop`, and the bits that other outputs take over,
+    # this holds the rest at its safe value. It returns a test of whether that has been
+    # acknowledged, or None if there is no safe value.
+    make_safe: "Callable[[Any, Collection[Any]], Callable[[], bool | None] | None]"
     block: "StockBlock"
     write: Write
     safe_bits: frozenset[tuple[Any, ...]] = frozenset()  # that are known to be safe already

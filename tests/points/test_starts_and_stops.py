@@ -292,3 +292,17 @@ def test_a_stop_says_that_a_group_with_no_safe_values_takes_a_running_value_alon
     sim.run(2000)
     sim.stop()
     assert "the stop has sent the running value of run" in logged(sim)
+
+
+@pytest.mark.parametrize(("value", "is_safe"), [(0, False), (float("nan"), False), (10, True)])
+def test_a_stop_whose_value_cannot_be_sent_is_not_called_safe(sim, value, is_safe):
+    def slow_down(io):
+        io.speed = value
+        return True
+
+    kind = station_of(speed=point("40001", write=True, limits=(10, 50)))
+    io, _ = running(sim, kind, safe_stop=slow_down)
+    io.speed = 30
+    sim.run(1000)
+    sim.stop()
+    assert ("safe stop" not in sim._plc.alarms) == is_safe

@@ -84,6 +84,8 @@ class Write(Transfer):
     @property
     def is_outstanding(self) -> bool:
         """It has a value for its unit that the unit is not known to hold."""
+        if any(each.is_unfit_for_the_stop for each in self.outputs):
+            return True
         owed = (each for each in self.outputs if each.wanted is not None)
         return not (self.is_withheld or all(each.holds(each.wanted) for each in owed))
 

@@ -188,6 +188,7 @@ class Output:
     wanted: bytes | None = None
     wanted_is_safe: bool = False
     is_unfit: bool = False  # the program's latest value cannot be sent, so `wanted` is stale
+    is_unfit_for_the_stop: bool = False  # the same of what ``safe_stop()`` has assigned
     is_readable: bool = False  # it is being read back, and those reads are answered
 
     # What its image knows
