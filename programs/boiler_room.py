@@ -3,6 +3,7 @@
 from softplc import INT, REAL, Block, Input, Output, Program, T, at
 from softplc.blocks import (
     PID,
+    TON,
     Alarm,
     AlarmGroup,
     Curve,
@@ -28,10 +29,11 @@ class Temperatures(Station):
 
 
 class Relays(Station):
-    """The module has no keypad, so whatever it loses is sent again."""
+    """The module has no keypad, so what it loses can be sent again."""
 
     pump_runs = point("10001", count=2)
-    burner = point("00001", write=True, safe=False, keep=True)
+    # The burner is not kept, since only `MinOnOff` may start it again.
+    burner = point("00001", write=True, safe=False)
     lamp = point("00002", write=True, safe=True, keep=True)
     pump = point("00003", count=2, write=True, safe=False, keep=True)
     # These go in one request, so that no lost frame can leave a valve with both on.
@@ -124,6 +126,7 @@ class BoilerRoom(Program):
         self.frost = Hysteresis(on=2, off=4)
         self.thermostat = Hysteresis(on=4, off=-4)
         self.burner = MinOnOff(min_on=T("3m"), min_off=T("3m"), starts_per_hour=6)
+        self.unconfirmed = TON(PT=T("5s"))  # A new value needs time to reach the relay.
         self.too_hot = Alarm(text="The boiler is too hot", priority=1, latch=True)
         self.blind = Alarm(text="A sensor or a module has failed", on_delay=T("30s"))
         self.no_outside = Alarm(text="No outside temperature", on_delay=T("1m"))
@@ -149,7 +152,7 @@ class BoilerRoom(Program):
                 flow=temperatures.flow[n],
                 is_flow_known=temperatures.good(f"flow[{n}]"),
                 pump_runs=relays.pump_runs[n],
-                are_relays_there=relays.good(),
+                are_relays_there=relays.good(f"pump_runs[{n}]", f"pump[{n}]"),
                 reset=self.reset,
             )
             relays.pump[n] = circuit.pump.run
@@ -161,13 +164,16 @@ class BoilerRoom(Program):
         is_boiler_known = temperatures.good("boiler")
         self.thermostat(input=needed + 10 - temperatures.boiler, valid=is_boiler_known)
         self.too_hot(condition=temperatures.boiler > 95, valid=is_boiler_known)
+        # A burner whose relay has dropped out must not start again before its time.
+        self.unconfirmed(IN=not relays.good("burner"))
+        has_dropped_out = self.unconfirmed.Q or not relays.online
         self.burner(
             demand=needed > 0 and self.thermostat.output,
-            trip=self.too_hot.active or not is_boiler_known,
+            trip=self.too_hot.active or has_dropped_out or not is_boiler_known,
         )
         relays.burner = self.burner.output
 
-        self.blind(condition=not (temperatures.good() and relays.good()))
+        self.blind(condition=not (temperatures.good() and relays.good() and relays.written))
         self.alarms(acknowledge=self.reset)
         relays.lamp = self.alarms.active
         self.reset = False

@@ -54,8 +54,10 @@ class AlarmGroup(ProcessBlock):
     def scan(self) -> None:
         alarms, memory = self._alarms, self.memory
         if self.first_scan:  # the first out may have been retained
-            for each in (each for each in alarms if each.first_out):
-                self._first, self.first = each, each.text or each._name
+            marked = [each for each in alarms if each.first_out]
+            if marked:  # some may be the first of other groups
+                self._first = min(marked, key=lambda each: each.since)
+                self.first = self._first.text or self._first._name
         if self.acknowledge and not self._was_acknowledging:
             self._take_acknowledgements(-1, "the program")
         self._was_acknowledging = bool(self.acknowledge)
@@ -69,7 +71,7 @@ class AlarmGroup(ProcessBlock):
                 active |= (each.active and not each._is_hidden) << n
                 unacknowledged |= each.unacknowledged << n
         self.active, self.unacknowledged = bool(active), bool(unacknowledged)
-        if self._first is not None and not (unacknowledged or active):
+        if self._first is not None and not (unacknowledged or active or self._first.active):
             self._first.first_out, self._first, self.first = False, None, ""
         for places, bits in (self._active, active), (self._unacknowledged, unacknowledged):
             for shift, place in places:

@@ -32,7 +32,7 @@ class DutyStandby(ProcessBlock):
     def _start(self) -> None:
         self.run = (False,) * len(self.available)
         self._running: list[int] = []  # in the order of their starts
-        self._rested: list[int] = []  # the last to have started is last
+        self._rested: list[int] = []  # the last to have started or stopped is last
 
     def scan(self) -> None:
         available, running, demand = self.available, self._running, number(self.demand or 0)
@@ -40,22 +40,24 @@ class DutyStandby(ProcessBlock):
         hours = 0 if self.hours is None else len(self.hours)  # it may be an array of registers
         if hours and hours != len(available):
             raise ValueError(f"{self._name} has {hours} hours for {len(available)} machines")
+        if hours and not all(number(each) == each for each in self.hours):
+            trouble = "hours must be numbers"
         if not demand >= 0:
             demand, trouble = len(running), "demand must be 0 or more"
         for each in [n for n in running if n >= len(available) or not available[n]]:
-            running.remove(each)
+            self._end(each)
             self._plc.log.happening(
                 logging.WARNING, self._name, f"machine {each + 1} has dropped out", ""
             )
         while len(running) > demand:
-            running.remove(max(running, key=self._wear))
+            self._end(max(running, key=self._wear))
         while len(running) + 1 <= demand and (best := self._best_standby()) is not None:
             self._begin(best)
         may_change = hours and not trouble and self.change_at < math.inf
         if may_change and running and (best := self._best_standby()) is not None:
             worst = max(running, key=self._wear)
             if self._wear(worst) - self._wear(best) >= self.change_at:
-                running.remove(worst)
+                self._end(worst)
                 self._begin(best)
         self.run = tuple([n in running for n in range(len(available))])
         self.short = len(running) + 1 <= demand
@@ -75,4 +77,11 @@ class DutyStandby(ProcessBlock):
 
     def _begin(self, machine: int) -> None:
         self._running.append(machine)
+        self._note_use(machine)
+
+    def _end(self, machine: int) -> None:
+        self._running.remove(machine)
+        self._note_use(machine)
+
+    def _note_use(self, machine: int) -> None:
         self._rested[:] = [*(n for n in self._rested if n != machine), machine]

@@ -46,14 +46,15 @@ class MinOnOff(ProcessBlock):
 
     def scan(self) -> None:
         elapsed = self._plc.now - self._called_at if self._called_at >= 0 else 0
+        trouble = self._unfit()
+        if not trouble:
+            self._limits = self.min_on, self.min_off, self.starts_per_hour
         if self._called_at < 0 and self._is_resting:  # it was, before the restart
             self._since = math.ceil(self._limits[1])
         if self._has_been_stopped and self.output:
             # The safe stop may have taken a while, so only the time from now on is certain.
             self.output, self._since = False, -elapsed
-        self._called_at, trouble = self._plc.now, self._unfit()
-        if not trouble:
-            self._limits = self.min_on, self.min_off, self.starts_per_hour
+        self._called_at = self._plc.now
         self._since += elapsed
         if self._ages:
             self._ages[:] = [age + elapsed for age in self._ages if age + elapsed < _HOUR]

@@ -81,7 +81,7 @@ class PID(ProcessBlock):
     def _start(self) -> None:
         self._usual_manual_value = self.manual_value if self._is_given("manual_value") else None
         self.output = self._output = float(min(max(0.0, self.low), self.high))
-        self._integral = self._offset = 0.0
+        self._integral = self._offset = self._step_put_off = 0.0
         self._automatic: float | None = None  # the latest output of the formula
         self._cut_off = 0  # 1 if a limit kept that down, and -1 if one kept it up
         self._error = self._measured = self._slope = 0.0
@@ -127,6 +127,7 @@ class PID(ProcessBlock):
     def _follow(self, wanted: float, elapsed: int) -> str:
         """Bad tuning must not keep an operator from taking over."""
         self._must_track, self._followed, self._is_manual_value_given = True, None, False
+        self._step_put_off = 0.0
         if wanted != wanted:
             return "manual_value is not a number"
         if not self._has_limits():
@@ -160,6 +161,9 @@ class PID(ProcessBlock):
         slope = self._slope_after(measured, elapsed) if is_going_on else self._faded_slope()
         others = gain * (error - td * slope) + forward
         step = self._step(gain * (error + self._error) / 2, lag, elapsed) if is_going_on else 0.0
+        # The step of a call that must not move the output waits for the next, or a measurement
+        # that is valid only now and then would never be acted on.
+        step += self._step_put_off
         if not -1e300 < others + self._integral + self._offset + step < 1e300:
             return "its numbers are too large"
         if self._must_track:
@@ -173,6 +177,7 @@ class PID(ProcessBlock):
         wanted = others + self._integral + self._offset
         self._put(wanted, lowest, highest)
         self._automatic, self._cut_off = self._output, (wanted > highest) - (wanted < lowest)
+        self._step_put_off = self._step(gain * error, lag, elapsed) if self._must_track else 0.0
         self._error, self._measured, self._slope = error, measured, slope
         self._gains, self._must_track, self._idle_for = (gain, td), False, 0
         return ""

@@ -72,8 +72,13 @@ class Sequence(ProcessBlock):
         elif not self.hold:
             self.elapsed += elapsed
         self.step = self._step
-        self.timed_out = self.elapsed >= number(self.timeouts.get(self._step))
-        self._say(f"the step {self._step} has timed out" if self.timed_out else "")
+        limit = self.timeouts.get(self._step)
+        if limit is None or number(limit) > 0:
+            self.timed_out = limit is not None and bool(self.elapsed >= limit)
+            self._say(f"the step {self._step} has timed out" if self.timed_out else "")
+        else:
+            self.timed_out = False
+            self._say(f"the timeout of {self._step} must be above 0 ms")
 
     def move(
         self, source: str | tuple[str, ...], target: str, when: object = True, after: float = 0

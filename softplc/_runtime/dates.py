@@ -44,7 +44,7 @@ def take_dates(text: str) -> tuple[tuple[Span, ...], str]:
         (first, has_year), (last, has_year_too) = _date(match[1]), _date(match[2] or match[1])
         if has_year != has_year_too:
             raise ValueError(f"{match[0].strip(' ,')}: give both dates a year, or neither")
-        if has_year and last < first:
+        if last < first and (has_year or last.month == first.month):
             raise ValueError(f"{match[0].strip(' ,')} ends before it begins")
         spans.append(Span(first, last, has_year))
         text = text[match.end() :]

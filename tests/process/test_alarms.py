@@ -234,3 +234,28 @@ def test_an_old_alarm_that_has_returned_is_not_the_first_out_of_a_new_trip(sim):
     main = sim.load(Main)
     sim.run(400)
     assert (main.group.first, main.old.first_out, main.new.first_out) == ("new", False, True)
+
+
+def test_the_first_out_outlasts_a_shelving_and_a_restart_though_another_group_has_another(sim):
+    class Main(Program):
+        retained = ("supply", "pump")
+
+        def setup(self):
+            self.supply, self.pump = Alarm(text="supply"), Alarm(text="pump")
+            self.plant = AlarmGroup(alarms=[self.supply, self.pump])
+            self.area = AlarmGroup(alarms=[self.pump])
+
+        def scan(self):
+            self.supply(condition=True)
+            self.pump(condition=self.now > 500)
+            self.plant()
+            self.area()
+
+    main = sim.load(Main)
+    sim.run(100)
+    main.supply.shelve(100)
+    sim.run(1000)
+    assert main.plant.first == "supply"
+    (main,) = sim.power_cycle()
+    sim.scan()
+    assert (main.plant.first, main.area.first) == ("supply", "pump")

@@ -1,6 +1,7 @@
 """The boiler room against its plant, in virtual time and under `softplc run --simulate`."""
 
 import inspect
+from itertools import groupby
 
 import pytest
 
@@ -147,3 +148,24 @@ def test_a_model_that_fails_is_an_alarm_and_no_fault_of_the_plc(processes):
 )
 def test_a_model_that_cannot_work_is_refused(processes, plant, words):
     assert words in simulating(processes, plant).ends(2).err
+
+
+@pytest.mark.parametrize("ms", [0, 8000])
+def test_a_module_that_keeps_restarting_neither_cycles_the_burner_nor_trips_a_pump(ms):
+    sim, plant, room = boiler()
+    sim.run_until(lambda: plant.relays["burner"], ms=T("5m"))
+    seen = []
+    sim.plant(lambda _: seen.append(plant.relays["burner"]))
+    for _ in range(10):
+        plant.relays.restart(ms)
+        sim.run(T("40.3s"))
+    runs = [len(list(each)) / 2 for is_on, each in groupby(seen) if is_on]
+    assert len([seconds for seconds in runs if seconds > 2]) <= 2
+    assert not any(each.pump.tripped for each in room.circuits)
+
+
+def test_a_start_that_takes_several_scans_to_reach_the_relay_does_not_trip_the_burner():
+    sim, plant, room = boiler(ideal=False, period=20)
+    sim.run_until(lambda: room.burner.output, ms=T("4m"))
+    sim.run(T("20s"))
+    assert (plant.relays["burner"], room.burner.starts) == (True, 1)

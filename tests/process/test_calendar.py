@@ -149,7 +149,15 @@ def test_a_date_comes_before_a_holiday_and_that_before_a_day_of_the_week(times, 
 
 @pytest.mark.parametrize(
     "holidays",
-    ["12-25", "Feb 30", "Dec 24..2027-01-01", "2027-01-02..2027-01-01", "Dec 25 2027", "Mayday 1"],
+    [
+        "12-25",
+        "Feb 30",
+        "Dec 26..Dec 24",
+        "Dec 24..2027-01-01",
+        "2027-01-02..2027-01-01",
+        "Dec 25 2027",
+        "Mayday 1",
+    ],
 )
 def test_a_date_that_is_not_certain_is_refused_and_later_leaves_the_last_standing(sim, holidays):
     schedule = sim.add(Schedule, times="daily", holidays="Jan 1..Dec 31")

@@ -321,3 +321,10 @@ def test_a_transfer_with_a_stale_set_point_leaves_no_integral_beyond_the_limits(
             setattr(loop, name, value)
         sim.run(100)
     assert loop.output <= 80
+
+
+def test_a_measurement_that_is_valid_only_now_and_then_is_still_acted_on(sim):
+    loop = sim.add(PID, kp=1, ti=100, setpoint=10)
+    for loop.valid in [True, False, False] * 20:
+        sim.scan()
+    assert loop.output == pytest.approx(10 + 18)

@@ -364,3 +364,21 @@ def test_a_hysteresis_that_is_given_the_default_limits_stays_a_high_switch(sim):
     switch.off = 2
     sim.scan()
     assert (switch.output, switch.trouble) == (False, "on must stay above off")
+
+
+def test_duty_goes_to_the_machine_that_stopped_first_and_a_nan_changes_nothing(sim):
+    duty = sim.add(DutyStandby)
+    for duty.demand, duty.available in (2, (1, 1)), (2, (1, 0)), (0, (1, 1)), (1, (1, 1)):
+        sim.scan()
+    assert duty.run == (False, True)
+    duty.change_at, duty.hours = 24, [1, math.nan]
+    sim.scan()
+    assert (duty.run, duty.trouble) == ((False, True), "hours must be numbers")
+
+
+@pytest.mark.parametrize("limit", [-1, math.nan])
+def test_a_time_out_that_makes_no_sense_is_a_trouble(sim, limit):
+    chart = sim.add(Sequence, steps=["a", "b"])
+    chart.timeouts = {"a": limit}
+    sim.scan(2)
+    assert (chart.timed_out, chart.trouble) == (False, "the timeout of a must be above 0 ms")
