@@ -2,7 +2,7 @@
 
     output = proportional + derivative + feed_forward + integral + offset, within the limits
 
-The integral is what the plant needs at rest, in the output's units. Three rules keep it so:
+The integral is what the plant needs at rest, in the output's units. These rules keep it so:
 
 1. It grows only as far as brings the output to a limit, or to the limit of its rate.
 2. With `tracking`, it is also drawn towards what the plant really gets, over `ti`.

@@ -1,4 +1,10 @@
-"""The simulated line: real character times, several devices, and the faults of a real one."""
+"""The simulated line: real character times, several devices, and the faults of a real one.
+
+Each party has an `_End`, which is a link like a real port's. What it sends queues on a `_Wire`, and
+arrives in small groups of characters, each at the time that the baud rate gives. A device that acts
+only on whole frames hears them at their ends, which saves waking it for each group. `Impairments`
+has the faults that a test may switch on.
+"""
 
 import random
 from collections import deque

@@ -1,4 +1,13 @@
-"""When snapshots are taken."""
+"""When the retained values are saved.
+
+    running     after a scan, once the interval is nearly over or a block says that it cannot wait
+    stopping    once more before `safe_stop()`, unless a fault has cut a scan short
+    stopped     only what a person or a master writes
+
+What `safe_stop()` or half a scan has left must not come back at the next start. So the keeper has
+two sets of rows: those that it saw last, and those that should come back. They differ while the
+PLC is stopped, and only rows that have changed are handed on.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
