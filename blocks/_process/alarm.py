@@ -205,14 +205,7 @@ class Alarm(ProcessBlock):
 
 
 _ALL_THAT_COUNTS = attrgetter(
-    *(
-        "condition",
-        "valid",
-        "acknowledge",
-        "suppress",
-        "out_of_service",
-        "active",
-        "unacknowledged",
-    ),
+    *("condition", "valid", "acknowledge", "suppress", "out_of_service"),
+    *("active", "unacknowledged"),
     *("_beneath", "_shelved_until", *Alarm._rules),
 )

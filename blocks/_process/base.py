@@ -126,6 +126,7 @@ class ProcessBlock(StockBlock):
         return self.trouble
 
 
+HOUR = 3_600_000  # in ms
 NOT_VALID = "its input is not valid"
 
 

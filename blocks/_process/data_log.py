@@ -10,9 +10,8 @@ import numpy as np
 from softplc._language.block import Input, Output
 from softplc._runtime.log_row import LogRow, LogValue
 from softplc._zones import zone_named
-from softplc.blocks._process.base import NOT_NEGATIVE, ProcessBlock, Rule
+from softplc.blocks._process.base import HOUR, NOT_NEGATIVE, ProcessBlock, Rule
 
-_HOUR = 3_600_000
 _LONGEST_TEXT = 200
 
 
@@ -50,7 +49,7 @@ class DataLog(ProcessBlock):
         """
         now, trouble = self._plc.clock_time(), self._unfit()
         self._say(trouble)
-        every = self.every if not trouble else self._slot[0] if self._slot else _HOUR
+        every = self.every if not trouble else self._slot[0] if self._slot else HOUR
         if every:
             before, since, until = self._slot or (0, 0, 0)
             if every == before and since <= now < until:
@@ -73,11 +72,11 @@ class DataLog(ProcessBlock):
         """By the local clock. Up to an hour, slots keep their length when summer time changes."""
         every = min(max(every, 1), 1e11)
         since = now - (now + self._offset(now)) % every
-        if every <= _HOUR:
+        if every <= HOUR:
             return since, since + every
         offset = self._offset(since + every)
         until = since + every + self._offset(now) - offset
-        return since - _HOUR, until if self._offset(until) == offset else since + every
+        return since - HOUR, until if self._offset(until) == offset else since + every
 
     def _offset(self, ms: float) -> float:
         offset = self._local(ms).utcoffset()

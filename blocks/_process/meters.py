@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from softplc._language.block import Input, Output
 from softplc.blocks._process.base import (
+    HOUR,
     NOT_NEGATIVE,
     NOT_VALID,
     POSITIVE,
@@ -14,7 +15,6 @@ from softplc.blocks._process.base import (
     number,
 )
 
-_HOUR = 3_600_000
 _LONGEST_UNSEEN = 60_000
 
 
@@ -27,7 +27,7 @@ class Totaliser(ProcessBlock):
     rate: float = Input(0.0)
     valid: bool = Input(True)
     reset: bool = Input(False)
-    per: float = Input(float(_HOUR), time=True)
+    per: float = Input(float(HOUR), time=True)
     cutoff: float = Input(0.0)
     units: str = Input("")
 
@@ -95,7 +95,7 @@ class HourMeter(ProcessBlock):
         elif not self.valid:
             pass  # a machine that is seen again afterwards has not been started again
         elif self._was_running:
-            self.hours = number(self.hours) + elapsed / _HOUR
+            self.hours = number(self.hours) + elapsed / HOUR
         elif self.running:
             self.starts += 1
         if self.valid:

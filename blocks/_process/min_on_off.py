@@ -11,9 +11,8 @@ import math
 from typing import ClassVar
 
 from softplc._language.block import Input, Output
-from softplc.blocks._process.base import NOT_NEGATIVE, ProcessBlock, Rule
+from softplc.blocks._process.base import HOUR, NOT_NEGATIVE, ProcessBlock, Rule
 
-_HOUR = 3_600_000
 _MOST_STARTS = 3600  # that it remembers
 
 
@@ -57,7 +56,7 @@ class MinOnOff(ProcessBlock):
         self._called_at = self._plc.now
         self._since += elapsed
         if self._ages:
-            self._ages[:] = [age + elapsed for age in self._ages if age + elapsed < _HOUR]
+            self._ages[:] = [age + elapsed for age in self._ages if age + elapsed < HOUR]
         is_wanted = bool(self.demand) and not self.trip
         if is_wanted != self.output and (self.trip or not self._time_to_wait()):
             self._switch(is_wanted)
@@ -71,7 +70,7 @@ class MinOnOff(ProcessBlock):
             return max(math.ceil(min_on - self._since), 0)
         wait = max(math.ceil(min_off - self._since), 0)
         if len(self._ages) + 1 > most:
-            wait = max(wait, _HOUR - self._ages[-int(most)])
+            wait = max(wait, HOUR - self._ages[-int(most)])
         return wait
 
     def _switch(self, on: bool) -> None:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from softplc._language.walk import PLAIN
 from softplc._state import frozen as f
-from softplc._state.addresses import Address
+from softplc._state.addresses import Address, item_of
 from softplc._state.checkpoint import fill
 from softplc._state.frozen import ABSENT, Frozen
 from softplc._state.slots import Slot
@@ -76,7 +76,7 @@ class SequenceMerge:
         for position, item in enumerate(self._held):
             if type(item) is tuple and carrier.old:
                 home = (carrier.homes or {}).get(item[1])
-                at = (*self._slot.at, f"[{position}]")
+                at = item_of(self._slot.at, position)
                 if home not in (None, carrier.old.addresses.home_of(at)):
                     return False
                 block = f.first_block(f.without_ids(item, carrier.objects))
@@ -107,7 +107,7 @@ class SequenceMerge:
             dropped = max(len(self._held) - len(first), 0)
         added = set(range(len(first)))
         for position, (item, was) in enumerate(zip(self._held, self._was, strict=True)):
-            part = Slot((*at, f"[{position}]"), item, was=was)
+            part = Slot(item_of(at, position), item, was=was)
             step = carrier.step_after(at, f"[{position}]")
             to = int(step[1:-1]) - dropped if step else -1
             if 0 <= to < len(first):
@@ -116,7 +116,7 @@ class SequenceMerge:
             else:
                 carrier.note_dropped(part)
         for position in sorted(added):
-            carrier.note_added((*at, f"[{position}]"), ABSENT, first[position])
+            carrier.note_added(item_of(at, position), ABSENT, first[position])
         return [items[position] for position in sorted(items) if items[position] is not ABSENT]
 
 
@@ -134,7 +134,7 @@ def items_as_they_are(
     items = []
     for position, item in enumerate(held):
         others = (_item_at(each, position) for each in (now, was, first))
-        items.append(carrier.part(Slot((*at, f"[{position}]"), item, *others)))
+        items.append(carrier.part(Slot(item_of(at, position), item, *others)))
     return items
 
 
