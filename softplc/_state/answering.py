@@ -7,7 +7,7 @@ from softplc._spelling import suggest
 from softplc._state.addresses import Address, is_within, item_of, parse, text_of, without_quotes
 from softplc._state.evidence import Evidence
 from softplc._state.frozen import ABSENT, tag_of
-from softplc._state.outline import Outline, has_key
+from softplc._state.outline import Outline, position_of_key
 from softplc._state.plan import Answers, BadAnswer, Plan
 
 
@@ -75,7 +75,7 @@ class Answering:
         ):
             return True
         if listing := outline.dicts.get(address[:-1]):
-            return has_key(listing, address[-1])
+            return position_of_key(listing, address[-1]) is not None
         # The outline lacks the fields of objects, so any that the edit may have added passes.
         return outline is self._new and tag_of(self._evidence.held_at(address[:-1])) == "object"
 

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from softplc._state.outline import Listing
+from softplc._state.addresses import Address, is_within
+from softplc._state.outline import Listing, Outline, position_of_key
 
 # From each old position to the new one, if the item is still there.
 Positions = dict[int, int | None]
@@ -55,3 +56,25 @@ def changed_tags(old: Listing, new: Listing) -> list[int]:
     """In a list that goes by position: where an item has none of the tags that it had."""
     pairs = enumerate(zip(old.tags, new.tags, strict=False))
     return [position for position, (was, now) in pairs if was and now and not was.keys() & now]
+
+
+def renumbered_keys(old: Outline, was: Address, new: Outline, now: Address) -> dict[str, str]:
+    """Of a dict of blocks whose keys are numbers: each key whose tag is now under another."""
+    key_of = {tag: key for key, tags in _tags_by_key(new, now).items() for tag in tags}
+    return {
+        key: key_of[tag]
+        for key, tags in _tags_by_key(old, was).items()
+        for tag in tags
+        if key_of.get(tag, key) != key
+    }
+
+
+def _tags_by_key(outline: Outline, address: Address) -> dict[str, list[str]]:
+    """A retain file has only the checksums of the keys, so they are taken from the blocks."""
+    order, found = outline.dicts[address], {}
+    for block in outline.owners if any(order.numbers) else ():
+        if is_within(block[:-1], address):
+            key = block[len(address)]
+            if (position := position_of_key(order, key)) is not None:
+                found[key] = list(order.numbers[position])
+    return found

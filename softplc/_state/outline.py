@@ -7,7 +7,7 @@ a register is often worked out from the position.
 
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -101,7 +101,7 @@ def outline_of(origin: Origin) -> Outline:
         for name, value in values.items():
             for at, each in _containers_in(value, (*address, f".{name}"), origin):
                 if each[0] == "dict":
-                    listings, listing = outline.dicts, _order_of(each)
+                    listings, listing = outline.dicts, _order_of(each, at, origin)
                 else:
                     listings, listing = outline.lists, _listing(each[3], at, origin)
                 # What our own blocks are given in lists is no machine's state, unless it is blocks.
@@ -130,28 +130,40 @@ def _containers_in(
         yield from _containers_in(part, (*address, step), origin)
 
 
-def _order_of(value: Frozen) -> Listing:
-    """Of a dict, whose keys are its tags."""
-    tags = [_with_their_sum([step[1:-1]]) for step in parts_of(value)]
+def _order_of(value: Frozen, address: Address, origin: Origin) -> Listing:
+    """Of a dict, whose keys are its tags.
+
+    A key that is a number may be only a position. So for such a dict of blocks, `numbers` has the
+    tags of the blocks themselves.
+    """
+    parts = parts_of(value)
+    tags = [_with_their_sum([step[1:-1]]) for step in parts]
     items = Items.THINGS if first_block(value) else Items.VALUES
+    if items is Items.THINGS and all(may_have_a_position((step,)) for step in parts):
+        return Listing(items, tags, _listing_of(parts, address, origin).tags, set())
     return Listing(items, tags, [{} for _ in tags], set())
 
 
-def has_key(order: Listing, step: str) -> bool:
+def position_of_key(order: Listing, step: str) -> int | None:
     """`order` is that of a dict."""
-    return _with_their_sum([step[1:-1]]).keys() in (each.keys() for each in order.tags)
+    checksums = _with_their_sum([step[1:-1]]).keys()
+    return next((n for n, each in enumerate(order.tags) if each.keys() == checksums), None)
 
 
 def _listing(items: Iterable[Frozen], address: Address, origin: Origin) -> Listing:
+    return _listing_of({f"[{n}]": item for n, item in enumerate(items)}, address, origin)
+
+
+def _listing_of(parts: Mapping[str, Frozen], address: Address, origin: Origin) -> Listing:
     kinds, tags, numbers = set(), [], []
-    for position, item in enumerate(items):
+    for step, item in parts.items():
         home = origin.addresses.owners.get(first_block(item))
         if home is None:
             kinds.add(Items.THINGS if is_keyed(item) or is_sequence(item) else Items.VALUES)
         else:
-            is_own = is_within(home, (*address, f"[{position}]"))
+            is_own = is_within(home, (*address, step))
             kinds.add(Items.THINGS if is_own else Items.ALIASES)
-        traits = list(_Traits(origin, address).of(item, "", (*address, f"[{position}]")))
+        traits = list(_Traits(origin, address).of(item, "", (*address, step)))
         tags.append(_with_their_sum([text for is_tag, text in traits if is_tag]))
         numbers.append(_with_their_sum([text for is_tag, text in traits if not is_tag]))
     counts = Counter(key for marks in (*tags, *numbers) for key in marks)

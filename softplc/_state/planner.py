@@ -4,7 +4,7 @@ It takes these steps, each of which adds rules to the plan's succession, or ques
 
 1. The answers (see `answering`), which overrule all that follows.
 2. Programs: those that are known to be the same, and then renames (rule 1).
-3. Lists of things, the outer ones first (rule 5).
+3. Lists of things, the outer ones first, and dicts of blocks whose keys are numbers (rule 5).
 4. Whatever else goes by the positions of a list that has moved (rule 5).
 5. A block that is left over is the one with the same path, if only one of them has an alias there.
 
@@ -33,6 +33,7 @@ from softplc._state.lists import (
     find_moves,
     has_several_tags,
     has_tags,
+    renumbered_keys,
 )
 from softplc._state.outline import Items, Listing, Outline
 from softplc._state.plan import Answers, Entry, Plan, Question
@@ -48,6 +49,7 @@ def make_plan(
     planner.take_answers(answers)
     planner.pair_programs(programs)
     planner.follow_lists()
+    planner.ask_about_numbered_dicts()
     planner.ask_about_followers()
     planner.pair_by_path()
     return planner.finish()
@@ -243,6 +245,26 @@ class _Planner:
         self._plan.questions.append(Question(name, text, choices, (address, *also)))
         self._succession.reset.add(to)
 
+    def ask_about_numbered_dicts(self) -> None:
+        """Such a key may be a machine's own number or only its position, so nothing follows."""
+        for address in self._old.dicts:
+            to = self._succession.of(address)
+            if to not in self._new.dicts or any(overlap(to, e) for e in self._plan.answered):
+                continue
+            keys = renumbered_keys(self._old, address, self._new, to)
+            if not (keys and self._has_state(address)):
+                continue
+            old, name = text_of(address), text_of(to)
+            moves = Answers(move={old + was: name + now for was, now in keys.items()})
+            choices = [
+                (moves, "its state follows the marks"),
+                (Answers(reset=(name,)), "it starts afresh"),
+                (Answers(keep=(name,)), "its state stays with the keys"),
+            ]
+            was, now = next(iter(keys.items()))
+            text = f"the unit or tag that item {was} had is now that of item {now}"
+            self._plan.questions.append(Question(name, text, choices, (address,)))
+
     # 4. What else goes by position
 
     def ask_about_followers(self) -> None:
@@ -390,7 +412,7 @@ class _Planner:
         was, now = self._old.owners[old].kind, self._new.owners[new].kind
         if self._succession.is_reset(new):
             return
-        if old[len(was_in) :] != new[len(is_in) :] or not is_within(old, was_in):
+        if old != new and (old[len(was_in) :] != new[len(is_in) :] or not is_within(old, was_in)):
             self._tell("kept", new, self._new, f"it takes over from {text_of(old)}")
         elif was != now and len(new) > 1 and not self._succession.is_kept(new):
             kept = "what that class retains, and the blocks within it"

@@ -443,3 +443,34 @@ def test_a_start_after_a_power_cut_names_an_output_that_it_can_no_longer_reach(p
     plant.sim.power_cycle()
     plant.sim.run(1000)
     assert "no program does now: 400001 of unit 2" in plant.log
+
+
+NUMBERED = PUMPS.replace(
+    '[Pump(tag=f"P{unit}", unit=unit) for unit in (1, 2)]',
+    "{n: Pump(unit=unit) for n, unit in enumerate((1, 2), 1)}",
+).replace("in self.pumps:", "in self.pumps.values():")
+
+
+@either_way
+@pytest.mark.parametrize("units", ["(3, 1, 2)", "(2, 1)", "(2,)"])
+def test_a_key_that_is_only_a_position_gives_no_pump_the_state_of_another(project, change, units):
+    plant = project(NUMBERED)
+    plant.main.pumps[2 if units == "(2,)" else 1].hand = True
+    before = {2} if units == "(2,)" else {1}
+    if change is Project.reload:
+        with pytest.raises(Exception, match="the unit or tag that item") as refusal:
+            plant.reload("(1, 2)", units)
+        told = str(refusal.value)
+    else:
+        plant.restart("(1, 2)", units)
+        told = plant.log
+        assert not plant.running_units
+    change(plant, move=dict(re.findall(r"--move '([^=]+)=([^']+)'", told)))
+    assert plant.running_units == before
+
+
+def test_a_pump_that_is_added_under_a_new_number_raises_no_question(project):
+    plant = project(NUMBERED)
+    plant.main.pumps[1].hand = True
+    plant.reload("(1, 2)", "(1, 2, 3)")
+    assert plant.running_units == {1}
