@@ -47,6 +47,7 @@ class OutputPoint(LivePoint):
     part = WHOLE  # of the output's bytes
     read_back: ReadBack | None = None
     given = settled = NOTHING
+    assigned_at: int | None = None  # the start of that scan, or None if it was in none
     refusal = ""  # why the latest value is not sent
     obstacle: Obstacle | None = None
     _obstacle_text = ""
@@ -63,6 +64,7 @@ class OutputPoint(LivePoint):
         self.reports = OutputReports(self, owner)
 
     def assign(self, value: Any) -> None:
+        self.assigned_at = self._owner.plc.busy_since
         if self.point.encode:
             value = unchanging(value)
         if value == self.given and not (self.refusal or self._is_a_stand_in):

@@ -59,6 +59,8 @@ def _truth_of(test: ast.expr, resolver: Resolver) -> bool | None:
             if deciding in truths:
                 return deciding
             return None if None in truths else not deciding
+        case ast.Attribute(_, "first_scan") if not resolver.has_a_first_scan:
+            return False
         case ast.Constant() | ast.Name():
             values = resolver.constants(test)
             if PLAIN.issuperset(map(type, values)) and len(set(map(bool, values))) == 1:

@@ -48,7 +48,8 @@ class _Target(NamedTuple):
 class Reach:
     """`objects` are all the user's programs, blocks and plain objects.
 
-    `found` has each function that is reached, with a resolver that knows its parameters.
+    `found` has each function that is reached, with a resolver that knows its parameters, and
+    `lines` has those of its nodes that may run.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Reach:
         resolver_for: Callable[[Function, Given], Resolver],
     ) -> None:
         self.found: dict[Function, Resolver] = {}
+        self.lines: dict[Function, list[ast.AST]] = {}
         self._objects, self._survey = objects, survey
         # By function and parameter, each value once, under its `_key_of`.
         self._given: dict[Function, dict[str, dict[object, Any]]] = {}
@@ -81,7 +83,8 @@ class Reach:
         resolver = self.found[function]
         selves = next(iter(given.values()), [])
         followed: set[ast.AST] = set()  # a call comes before its parts
-        for node in nodes_of_a_scan(function.node, resolver):
+        self.lines[function] = nodes_of_a_scan(function.node, resolver)
+        for node in self.lines[function]:
             if isinstance(node, ast.Call):
                 followed.update(self._follow(node, resolver))
             parent = function.source.parents.get(node)

@@ -68,6 +68,7 @@ class Resolver:
         given: Mapping[str, list[Any]],
     ) -> None:
         self._parents, self._world, self._given = parents, world, given
+        self.has_a_first_scan = True  # among the scans that it is asked about
         self._function = function
         self._bindings: dict[str, list[_Binding]] = defaultdict(list)
         self._bound: set[ast.AST] = set()  # the targets that have a binding

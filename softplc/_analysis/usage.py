@@ -10,8 +10,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from softplc._analysis.indices import indices_in
-from softplc._analysis.lines import nodes_of_a_scan
 from softplc._analysis.live import Wiring, resolver_for
 from softplc._analysis.reach import Given, Reach
 from softplc._analysis.resolver import Resolver
@@ -36,13 +37,16 @@ class Usage:
         owners: Iterable[Logic],
         texts: Mapping[str, bytes],
         stand_ins: Mapping[int, Logic] | None = None,
+        has_a_first_scan: bool = True,
     ) -> None:
+        self._owners, self._texts = list(owners), texts
+        self._has_a_first_scan = has_a_first_scan
         self._stand_ins = stand_ins or {}
         self._instances: dict[type, list[Any]] = defaultdict(list)
         self._holders: dict[str, list[Any]] = defaultdict(list)
         self._wiring: Wiring = {}
         self._objects: set[int] = set()  # the ids of the plain ones among those
-        for owner in owners:
+        for owner in self._owners:
             if not type(owner).__module__.startswith("softplc.blocks"):
                 self._instances[type(owner)].append(owner)
                 self._note_what_it_holds(owner)
@@ -58,6 +62,13 @@ class Usage:
                     self._objects.add(id(each))
                     self._instances[kind].append(each)
                     self._note_what_it_holds(each)
+
+    def after_the_first_scan(self) -> "Usage":
+        """The same, without the lines that only `first_scan` lets run."""
+        nodes = (node for lines in self._reach.lines.values() for node in lines)
+        if not any(getattr(node, "attr", "") == "first_scan" for node in nodes):
+            return self
+        return Usage(self._owners, self._texts, self._stand_ins, has_a_first_scan=False)
 
     @property
     def is_readable(self) -> bool:
@@ -75,6 +86,16 @@ class Usage:
     def places(self) -> Counter[str]:
         """How many places in the source set each name."""
         return self._settings[1]
+
+    @cached_property
+    def set_in_memory(self) -> set[str]:
+        """The entries that are set by reference or by index, each as the source spells it."""
+        return {
+            target
+            for function, resolver in self._reach.found.items()
+            for node in self._reach.lines[function]
+            if (target := _memory_set_in(node, function, resolver))
+        }
 
     @cached_property
     def indices(self) -> set[tuple[str, str]]:
@@ -116,7 +137,7 @@ class Usage:
         """As in ``self.motor(drive=self.fan)``. Before the first scan, that pin shows nothing."""
         found: dict[tuple[int, str], list[Any]] = defaultdict(list)
         for function, resolver in reach.found.items():
-            for node in nodes_of_a_scan(function.node, resolver):
+            for node in reach.lines[function]:
                 for block, pin, value in _pins_given_in(node):
                     given = resolver.values(value)
                     if not any(isinstance(each, Logic) for each in given):
@@ -132,7 +153,7 @@ class Usage:
         found: dict[int, set[str]] = defaultdict(set)
         counted: dict[ast.AST, list[str]] = {}
         for function, resolver in self._reach.found.items():
-            for node in nodes_of_a_scan(function.node, resolver):
+            for node in self._reach.lines[function]:
                 settings = _settings_in(node, resolver)
                 for holder, name in settings:
                     counted.setdefault(node, [name for _, name in settings])
@@ -146,7 +167,9 @@ class Usage:
             name: values + [stand_ins[id(each)] for each in values if id(each) in stand_ins]
             for name, values in given.items()
         }
-        return resolver_for(function, self._survey, with_stand_ins, self._holders, self._wiring)
+        resolver = resolver_for(function, self._survey, with_stand_ins, self._holders, self._wiring)
+        resolver.has_a_first_scan = self._has_a_first_scan
+        return resolver
 
 
 def _pins_given_in(node: ast.AST) -> list[tuple[ast.expr, str, ast.expr]]:
@@ -174,3 +197,19 @@ def _settings_in(node: ast.AST, resolver: Resolver) -> list[tuple[ast.expr, str]
                 return [(holder, f"{name}[{int(each)}]") for each in positions]
             return [(holder, name)]
     return []
+
+
+def _memory_set_in(node: ast.AST, function: Function, resolver: Resolver) -> str:
+    """As in ``self.memory["00001"] = on``, or through a view from ``memory.words()``."""
+    match node:
+        case ast.Subscript(holder, key, ast.Store()):
+            pass
+        case ast.Call(ast.Attribute(holder, "write"), [key, *_]):
+            pass
+        case _:
+            return ""
+    arrays = (each for each in resolver.values(holder) if isinstance(each, np.ndarray))
+    is_a_view = any(each.base is not None for each in arrays)
+    if not (is_a_view or "memory" in names_behind(holder, function.node)):
+        return ""
+    return f"{ast.unparse(holder).removeprefix('self.')}[{ast.unparse(key)}]"

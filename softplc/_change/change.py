@@ -23,6 +23,7 @@ from softplc._change.handover import Handover
 from softplc._change.removals import LONGEST_WAIT, Removals
 from softplc._change.selections import ask_about_selections
 from softplc._change.trial import ALARM, Fallback, Trial, pending_trial
+from softplc._change.unassigned import UnassignedOutputs
 from softplc._change.writers import Writers
 from softplc._language import forget_classes
 from softplc._language.program import Program
@@ -244,6 +245,7 @@ class Change:
             touched = handover.touched_bits() if plc.forced else {}
             self._forces, _ = follow_forces(plc.forced, self._old, self._new, self._plan, touched)
         self._additions.note_values()
+        self._unassigned = UnassignedOutputs(plc, self._old)
         carried = self._hand_over(self._new, self._forces)
         if not self._is_afresh:  # the values may have changed since the rehearsal
             names = {each.name for each in carried}
@@ -259,6 +261,7 @@ class Change:
             self._end("")
             plc.revive()
         else:
+            self._unassigned.watch(self._new, self._plan)
             self.trial = Trial(plc, self._new, self._trial_time, self._go_back, self._end)
 
     def _start_afresh(self) -> None:
@@ -296,6 +299,7 @@ class Change:
     def _go_back(self, has_scanned: bool) -> None:
         plc, handover = self._plc, self._handover
         fallback = Fallback(plc, self._old)
+        unassigned = UnassignedOutputs(plc, self._new)
         self._bring_back()
         handover.reverse(self._additions.take_back(), self._additions.driven)
         leaving = handover.retiring
@@ -307,7 +311,8 @@ class Change:
         carried = self._hand_over(self._old, forces, () if has_scanned else list(handover.losses))
         self._tell([each for each in carried if each.verdict == "reset" and each.is_loss])
         self._tell(self._additions.finish())
-        fallback.begin()
+        unassigned.watch(self._old, Plan())
+        fallback.begin(partial(unassigned.after_an_undo, self._unassigned.places_on))
         removals.begin()  # what only the new programs wrote
         removals.give_cells()
 
@@ -327,6 +332,9 @@ class Change:
             self._plc.clear_alarm(ALARM)
             text = "the new programs stand" if has_scanned else "the new programs stand, untried"
             self._plc.log.record(logging.INFO, SOURCE, text)
+        if not failure and self.trial and self.trial.is_over:
+            self.entries += self._unassigned.after_a_trial()
+        del self._unassigned
         del self._old, self._new, self._handover, self._additions, self._load, self._bring_back
         self.trial = None
         forget_classes()

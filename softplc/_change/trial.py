@@ -91,6 +91,10 @@ class Trial(_TakingBack):
     def has_time_left(self) -> bool:
         return self._began < 0 or self._plc.clock.now() - self._began < self._length
 
+    @property
+    def is_over(self) -> bool:
+        return not (self._untried or self.has_time_left)
+
     def before(self, task: Task) -> None:
         if self._began < 0:
             self._began = self._plc.clock.now()
@@ -101,7 +105,7 @@ class Trial(_TakingBack):
         if error is None:
             self._let_stand(task)
             self._has_scanned = True
-            if not self._untried and not self.has_time_left:
+            if self.is_over:
                 self.end()
             return False
         text = faults.describe(error)
@@ -137,8 +141,8 @@ class Fallback(_TakingBack):
         self._at_the_change = Checkpoint(own)
         self._at_the_change.take()
 
-    def begin(self) -> None:
-        plc = self._plc
+    def begin(self, when_all_have_scanned: Callable[[], None]) -> None:
+        plc, self._when_all_have_scanned = self._plc, when_all_have_scanned
         self._untried = {task for task in plc.tasks if task.programs}
         plc.observers = [*plc.observers, self]
         plc.hooks.stopping = [self._end, *plc.hooks.stopping]
@@ -147,6 +151,8 @@ class Fallback(_TakingBack):
     def after(self, task: Task, error: BaseException | None) -> bool:
         if error is None:
             self._let_stand(task)
+            if not self._untried:
+                self._when_all_have_scanned()
         else:
             self._take_back(task, f"after an undone change: {faults.describe(error)}")
             self._at_the_change.put_back()

@@ -9,16 +9,21 @@ nothing.
                           variables of Globals, and the output pins that the new source reads of a
                           block that it no longer calls. They are on unless they have their first or
                           safe value.
+    memory                that a line set by reference has no name to ask by, so it is pointed out.
+
+What the source does not show is left to the trial; see `unassigned`.
 """
 
+import copy
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 from softplc._analysis.resolver import UNKNOWN
 from softplc._analysis.usage import ANY_NAME, Usage
 from softplc._change.additions import Addition, Additions, variables_of
 from softplc._change.generation import Generation
+from softplc._change.points import outputs_in, place_of
 from softplc._language.block import Block
 from softplc._language.globals import Globals
 from softplc._language.program import Logic
@@ -59,10 +64,31 @@ class Writers:
 
     def add_to_the_plan(self) -> None:
         for pair in self._pairs:
+            if not (isinstance(pair.heir, Globals) or is_station(pair.heir)):
+                self._see_to_pins(pair)
+        self._see_to_outputs()
+        if self._after_the_first_scan is not self:
+            self._after_the_first_scan._see_to_outputs()
+        for target in sorted(self._before.set_in_memory - self._after.set_in_memory):
+            detail = "the line that set it is gone, so it keeps its value unless another sets it"
+            self._plan.entries.append(Entry("left", target, detail, is_loss=True))
+
+    @cached_property
+    def _after_the_first_scan(self) -> "Writers":
+        """No change brings a first scan, so a line that needs one keeps nothing up to date."""
+        before, after = self._before.after_the_first_scan(), self._after.after_the_first_scan()
+        if before is self._before and after is self._after:
+            return self
+        later = copy.copy(self)
+        later._before, later._after = before, after
+        later._rarer = before.places - after.places
+        return later
+
+    def _see_to_outputs(self) -> None:
+        for pair in self._pairs:
             if isinstance(pair.heir, Globals):
                 self._see_to_shared_variables(pair)
-            elif not (is_station(pair.heir) and is_station(pair.block)):
-                self._see_to_pins(pair)
+            elif not is_station(pair.heir):
                 self._see_to_an_uncalled_block(pair)
         self._see_to_located_variables()
         self._see_to_points()
@@ -73,7 +99,8 @@ class Writers:
 
     def additions(self) -> Additions:
         """What only the new source sets, for an undo."""
-        before, after, found = self._before, self._after, []
+        before, after = self._after_the_first_scan._before, self._after_the_first_scan._after
+        found = []
         for pair in self._pairs:
             known = before.names_set_on(pair.block) | before.names_set_on(UNKNOWN)
             names = after.names_set_on(pair.heir) | after.names_set_on(UNKNOWN)
@@ -86,7 +113,7 @@ class Writers:
                 if is_added or name in given:
                     address = (*self._old.origin.addresses.owners[pair.path], f".{name}")
                     found.append(Addition(address, pair.block, pair.heir, name))
-        return Additions(found, _driven_in(self._new, after))
+        return Additions(found, _driven_in(self._new, self._after))
 
     def _lost(self, pair: _Pair) -> Iterator[tuple[str, bool]]:
         """The names that it may no longer be given, each with whether that is certain."""
@@ -142,21 +169,21 @@ class Writers:
 
     def _see_to_points(self) -> None:
         """A point is left on under its own name, or at an address that another had before."""
-        were_on = [(station, point) for station, point in _outputs_in(self._old) if point.is_on]
+        were_on = [(station, point) for station, point in outputs_in(self._old) if point.is_on]
         by_name = {(id(station), point.name): point for station, point in were_on}
         by_place = {
-            _place_of(station, point): point
+            place_of(station, point): point
             for station, point in were_on
             if _may_set(self._before, point.name, station)
         }
         pairs = {id(each.heir): each for each in self._pairs}
         paths = {id(owner): path for path, owner in self._new.owners.items()}
         lost = cache(lambda key: {name for name, _ in self._lost(pairs[key])})
-        for station, heir in _outputs_in(self._new) if were_on else ():
+        for station, heir in outputs_in(self._new) if were_on else ():
             former: Any = pairs[id(station)].block if id(station) in pairs else None
             name, address = heir.name, self._address(paths[id(station)], heir.name)
             namesake = by_name.get((id(former), name))
-            occupant = by_place.get(_place_of(station, heir))
+            occupant = by_place.get(place_of(station, heir))
             if namesake:
                 was, first = former._plc_first_values[name], station._plc_first_values[name]
                 is_lost = not lost(id(station)).isdisjoint(_names_of(name))
@@ -175,7 +202,9 @@ class Writers:
             self._ask(address, value, "safe")
         else:
             detail = "the program no longer sets it, and it has no safe value"
-            self._plan.entries.append(Entry("left", text_of(address), detail, is_loss=True))
+            entry = Entry("left", text_of(address), detail, is_loss=True)
+            if entry not in self._plan.entries:
+                self._plan.entries.append(entry)
 
     def _see_to_shared_variables(self, pair: _Pair) -> None:
         for name, _ in self._lost(pair):
@@ -223,8 +252,9 @@ class Writers:
         return masks_of(cells)
 
     def _ask(self, address: Address, value: object, which: str, deed: str = "set it") -> None:
-        if not (self._plan.is_answered(address) or self._plan.succession.is_reset(address)):
-            name = text_of(address)
+        plan, name = self._plan, text_of(address)
+        is_asked = any(each.name == name for each in plan.questions)
+        if not (is_asked or plan.is_answered(address) or plan.succession.is_reset(address)):
             choices = [
                 (Answers(reset=(name,)), f"it gets its {which} value"),
                 (Answers(keep=(name,)), f"it stays at {value!r:.40}"),
@@ -248,17 +278,6 @@ def _driven_in(generation: Generation, usage: Usage) -> set[Variable]:
         for path, places in generation.origin.places.items()
         for name in places.keys() & (usage.names_set_on(generation.owners[path]) | anywhere)
     }
-
-
-def _outputs_in(generation: Generation) -> Iterator[tuple[Any, Any]]:
-    """Each with its station."""
-    for station in generation.owners.values():
-        if is_station(station) and station._points:
-            yield from ((station, point) for point in station._points.outputs.values())
-
-
-def _place_of(station: Any, point: Any) -> object:
-    return station.port, station.unit, point.point.first, point.codec.mask
 
 
 def _names_of(point: str) -> set[str]:

@@ -41,11 +41,7 @@ def reload(client: Client, dry_run: bool, trial: float, answers: Answers) -> Non
         click.echo(progress["warnings"])
     if questions := progress.get("questions"):
         click.echo("\n".join(map(printable, questions.splitlines())))
-    entries: list[Entry] = []
-    while page := client.ask("reloading", number=number, start=len(entries))["items"]:
-        entries += (Entry(*each) for each in page)
-    for each in news_in(entries):
-        click.echo(printable(str(each)))
+    entries = _show_entries(client, number, 0)
     kept = sum(each.verdict == "kept" for each in entries)
     what = "the retained" if AFRESH[0] in entries else kept
     if questions:
@@ -57,12 +53,22 @@ def reload(client: Client, dry_run: bool, trial: float, answers: Answers) -> Non
     click.echo(f"changed; {what} variables keep their values")
     if client.ask("state")["state"] == "running":
         progress = _wait(client, number, "trial")
+        _show_entries(client, number, len(entries))
     if progress["state"] == "undone":
         raise click.ClickException(
             f"the new programs failed, and the old ones go on: {progress['reason']}"
         )
     if unsafe := [each.name for each in entries if each.verdict == "NOT SAFE"]:
         raise click.ClickException(f"removed, but not made safe: {', '.join(unsafe)}")
+
+
+def _show_entries(client: Client, number: int, start: int) -> list[Entry]:
+    entries: list[Entry] = []
+    while page := client.ask("reloading", number=number, start=start + len(entries))["items"]:
+        entries += (Entry(*each) for each in page)
+    for each in news_in(entries):
+        click.echo(printable(str(each)))
+    return entries
 
 
 def _wait(client: Client, number: int, state: str) -> Json:

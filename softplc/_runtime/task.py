@@ -30,6 +30,7 @@ class Task:
         self.due = 0
         self.is_fresh = True  # has not scanned since the PLC began to run
         self.scans = 0
+        self.began_at = 0  # its latest whole scan
         self.overruns = 0
         self.longest = 0
         self.latest = 0
@@ -39,6 +40,7 @@ class Task:
     def account(self, start: int, end: int) -> int:
         """Note a scan, and schedule the next. Returns how many were dropped."""
         late, took = start - self.due, end - start
+        self.began_at = start
         self.lateness.append(late)
         self.durations.append(took)
         if took > self.longest:
