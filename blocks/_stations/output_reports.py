@@ -6,6 +6,7 @@ It only reads the point's output in the image, and changes nothing there.
 import logging
 from typing import TYPE_CHECKING
 
+from softplc._protocols.bus.bits_write import BitsWrite
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.outputs.output import Holding, State
 from softplc._protocols.points.codec import Unfit
@@ -64,6 +65,12 @@ class OutputReports:
         found, sent = self._found_and_sent()
         if found == sent:
             return "another point of its group has been changed in the device"
+        sender = self._point.sender
+        if isinstance(sender, BitsWrite) and sender.reads_as_all_ones:
+            return (
+                "its word has only ever read as 0xFFFF. If the word is write-only, the bits that "
+                "no point declares have been switched on; declare all sixteen"
+            )
         return f"the device holds {self._in_words(found)}, not {self._in_words(sent)}"
 
     def _found_and_sent(self) -> tuple[bytes, bytes]:

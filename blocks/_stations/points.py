@@ -107,6 +107,13 @@ class Points:
         troubled = (each for each in self.troubled if isinstance(each, OutputPoint))
         return not (self.of_this_scan or any(each.refusal or each.obstacle for each in troubled))
 
+    @property
+    def are_taken(self) -> bool:
+        """The device is not known to acknowledge the values of an output and then ignore them."""
+        if self.plc.state is not State.RUNNING:  # nothing is read back, so that could never end
+            return True
+        return not any(each.output.found.was_ignored for each in self.outputs.values())
+
     def make_safe_unless_assigned(self, points: Iterable[OutputPoint]) -> None:
         """Once every task has had a scan in which to give them a value."""
         self._maybe_on = [each for each in points if each.point.safe is not None]

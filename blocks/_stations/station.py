@@ -194,7 +194,7 @@ class Station(StockBlock):
         points = self._points
         writes = [*self._transfers, *points.writes] if points else self._transfers
         is_owed = any(isinstance(job, Write) and job.is_outstanding for job in writes)
-        return not is_owed and (not points or points.are_handed_over)
+        return not is_owed and (not points or (points.are_handed_over and points.are_taken))
 
     def read(
         self, start: str, count: int | None = None, *, into: Local, every: float | None = 0

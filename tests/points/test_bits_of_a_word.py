@@ -210,3 +210,23 @@ def test_a_word_that_a_point_has_read_is_known_not_to_be_write_only(sim):
     io.lamp = True
     sim.run(2000)
     assert device["status"] == 0b10
+
+
+def test_the_alarm_says_what_a_word_that_reads_as_all_ones_has_done_to_its_other_bits(sim):
+    io, device = running(
+        sim, station_of(out=point("40001", bit=0, count=2, write=True, safe=False))
+    )
+    device.write_only("40001", reads_as=0xFFFF)
+    io.out = True, False
+    sim.run(3000)
+    assert "the bits that no point declares have been switched on" in alarm(sim)
+
+
+def test_a_station_is_not_written_while_its_device_ignores_ever_new_values(sim):
+    drive, device = running(sim, station_of(speed=point("40001", write=True, verify=True)))
+    device.clamp("40001", 0, 10)
+    seen = []
+    for drive.speed in range(20, 70):
+        sim.run(100)
+        seen.append(drive.written)
+    assert not any(seen[30:])

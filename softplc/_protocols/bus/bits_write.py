@@ -29,7 +29,7 @@ _REREAD_AFTER = 50 * MS
 class BitsWrite(Write):
     _mask = 0  # the bits of `_payload` that are to be stored
     _is_readable = False  # a read has given something other than all zeros or all ones
-    _is_read_refused = False
+    _has_read_ones = _is_read_refused = False
     _is_changing_ways = False  # its read has just been refused, and it will go whole instead
 
     @property
@@ -47,7 +47,13 @@ class BitsWrite(Write):
 
     def note_read(self, data: bytes) -> None:
         """Its word has been read, by this job or for a point."""
+        self._has_read_ones |= int.from_bytes(data) == self._all_bits
         self._is_readable |= int.from_bytes(data) not in (0, self._all_bits)
+
+    @property
+    def reads_as_all_ones(self) -> bool:
+        """In every read so far, as a write-only word may. Its other bits were then written as 1."""
+        return self._has_read_ones and not self._is_readable
 
     def accept(self, data: bytes, asked_at: int) -> bool:
         if self.has_pieces and not self._piece:

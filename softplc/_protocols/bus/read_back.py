@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from softplc._clock import SECOND
 from softplc._memory.references import Reference
+from softplc._protocols.bus.bits_write import BitsWrite
 from softplc._protocols.bus.transfers import Remote, Transfer, scratch_area
 from softplc._protocols.bus.work import Work
 from softplc._protocols.bus.write import Write
@@ -107,6 +108,8 @@ class ReadBack(Transfer):
         for write, outputs in self.places:
             start = width * (write.remote.address - self.remote.address)
             value = data[start : start + width * len(write.area.array)]
+            if isinstance(write, BitsWrite):
+                write.note_read(value)
             for output in outputs:
                 output.is_readable = True
                 bits = int.from_bytes(value) & write.masks.get(output, -1)
