@@ -3,6 +3,7 @@
 from softplc import INT, REAL, Block, Input, Output, Program, T, at
 from softplc.blocks import (
     PID,
+    R_TRIG,
     TON,
     Alarm,
     AlarmGroup,
@@ -32,8 +33,8 @@ class Relays(Station):
     """The module has no keypad, so what it loses can be sent again."""
 
     pump_runs = point("10001", count=2)
-    # The burner is not kept, since only `MinOnOff` may start it again.
-    burner = point("00001", write=True, safe=False)
+    # Only `MinOnOff` may start the burner, so it is a setting, which a restart does not bring back.
+    burner = point("00001", write=True, read=True, safe=False)
     lamp = point("00002", write=True, safe=True, keep=True)
     pump = point("00003", count=2, write=True, safe=False, keep=True)
     # These go in one request, so that no lost frame can leave a valve with both on.
@@ -126,6 +127,7 @@ class BoilerRoom(Program):
         self.frost = Hysteresis(on=2, off=4)
         self.thermostat = Hysteresis(on=4, off=-4)
         self.burner = MinOnOff(min_on=T("3m"), min_off=T("3m"), starts_per_hour=6)
+        self.ignition = R_TRIG()
         self.unconfirmed = TON(PT=T("5s"))  # A new value needs time to reach the relay.
         self.too_hot = Alarm(text="The boiler is too hot", priority=1, latch=True)
         self.blind = Alarm(text="A sensor or a module has failed", on_delay=T("30s"))
@@ -165,13 +167,15 @@ class BoilerRoom(Program):
         self.thermostat(input=needed + 10 - temperatures.boiler, valid=is_boiler_known)
         self.too_hot(condition=temperatures.boiler > 95, valid=is_boiler_known)
         # A burner whose relay has dropped out must not start again before its time.
-        self.unconfirmed(IN=not relays.good("burner"))
+        self.unconfirmed(IN=self.burner.output and not relays.burner)
         has_dropped_out = self.unconfirmed.Q or not relays.online
         self.burner(
             demand=needed > 0 and self.thermostat.output,
             trip=self.too_hot.active or has_dropped_out or not is_boiler_known,
         )
-        relays.burner = self.burner.output
+        self.ignition(CLK=self.burner.output)
+        if self.ignition.Q or not self.burner.output:
+            relays.burner = self.burner.output
 
         self.blind(condition=not (temperatures.good() and relays.good() and relays.written))
         self.alarms(acknowledge=self.reset)

@@ -169,3 +169,14 @@ def test_a_start_that_takes_several_scans_to_reach_the_relay_does_not_trip_the_b
     sim.run_until(lambda: room.burner.output, ms=T("4m"))
     sim.run(T("20s"))
     assert (plant.relays["burner"], room.burner.starts) == (True, 1)
+
+
+def test_a_short_restart_of_the_relay_module_does_not_fire_the_burner_again():
+    sim, plant, room = boiler()
+    sim.run_until(lambda: plant.relays["burner"], T("5m"))
+    sim.run(T("10s"))
+    plant.relays.restart(1500)
+    for _ in range(120):
+        sim.run(500)
+        assert not plant.relays["burner"]
+    assert not room.burner.output
