@@ -4,6 +4,7 @@ It is made with no arguments, has its simulated devices in `ports` or `devices`,
 the ms that have passed. It goes on through stops and reloads, as a real plant would.
 """
 
+import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,9 @@ class Plant:
             with plc.watched():
                 self._model(elapsed / MS)
         except Exception as error:  # it is no fault of the PLC's
-            plc.raise_alarm(_ALARM, f"the plant's model has stopped: {faults.describe(error)}")
+            reason = faults.describe(error)
+            plc.log.record(logging.ERROR, _ALARM, reason)
+            plc.raise_alarm(_ALARM, f"the plant's model has stopped: {reason.splitlines()[0]}")
         else:
             self._timer.set(now + self._period)
 
