@@ -99,6 +99,13 @@ class ProcessBlock(StockBlock):
             self._settings, self._objection = settings, self._broken_rule() or self._conflict()
         return self._objection
 
+    def _flag_that_is_nan(self, *pins: str) -> str:
+        """In words, for `trouble`."""
+        for pin in pins:
+            if (value := getattr(self, pin)) != value:
+                return f"{pin} is not a number, and counts as off"
+        return ""
+
     def _broken_rule(self) -> str:
         for name, rule in self._rules.items():
             value = getattr(self, name)
@@ -130,9 +137,16 @@ HOUR = 3_600_000  # in ms
 NOT_VALID = "its input is not valid"
 
 
+def is_on(flag: object) -> bool:
+    """Python takes NaN for true, and that must start nothing."""
+    return bool(flag) and flag == flag
+
+
 def flaw_of(value: float, valid: object) -> str:
     """Of a signal that has been through `number`."""
-    return NOT_VALID if not valid else "" if value == value else "its input is not a number"
+    if not is_on(valid):
+        return NOT_VALID
+    return "" if value == value else "its input is not a number"
 
 
 class Measured(Channel):

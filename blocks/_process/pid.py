@@ -85,6 +85,7 @@ class PID(ProcessBlock):
         self._automatic: float | None = None  # the latest output of the formula
         self._cut_off = 0  # 1 if a limit kept that down, and -1 if one kept it up
         self._error = self._measured = self._slope = 0.0
+        self._aim: tuple[float, float] | None = None  # its set point and feed-forward, till manual
         self._gains: tuple[float, float] | None = None  # None until it has controlled
         self._must_track = False  # it has not controlled in its last call
         self._idle_for = 0  # since it last did
@@ -127,7 +128,7 @@ class PID(ProcessBlock):
     def _follow(self, wanted: float, elapsed: int) -> str:
         """Bad tuning must not keep an operator from taking over."""
         self._must_track, self._followed, self._is_manual_value_given = True, None, False
-        self._step_put_off = 0.0
+        self._step_put_off, self._aim = 0.0, None
         if wanted != wanted:
             return "manual_value is not a number"
         if not self._has_limits():
@@ -167,7 +168,7 @@ class PID(ProcessBlock):
         if not -1e300 < others + self._integral + self._offset + step < 1e300:
             return "its numbers are too large"
         if self._must_track:
-            self._resume(others, forward)
+            self._resume(others - self._step_of_the_aim(gain, forward), forward)
         elif is_going_on:
             if (gain, td) != self._gains:
                 self._integral = self._balanced(gain * (self._error - td * self._slope) + forward)
@@ -180,7 +181,15 @@ class PID(ProcessBlock):
         self._step_put_off = self._step(gain * error, lag, elapsed) if self._must_track else 0.0
         self._error, self._measured, self._slope = error, measured, slope
         self._gains, self._must_track, self._idle_for = (gain, td), False, 0
+        self._aim = number(self.setpoint), forward
         return ""
+
+    def _step_of_the_aim(self, gain: float, forward: float) -> float:
+        """What a new set point or feed-forward adds. One that comes in a hold must not be lost."""
+        if self._aim is None or self._output != self._automatic:
+            return 0.0
+        setpoint_before, forward_before = self._aim
+        return gain * (number(self.setpoint) - setpoint_before) + forward - forward_before
 
     def _slope_after(self, measured: float, elapsed: int) -> float:
         if not elapsed:

@@ -34,7 +34,7 @@ _TO_AN_END = 1.2  # strokes, since a real actuator may be slower than its data s
 class ThreePoint(ProcessBlock):
     """Moves a valve to `target`, from 0 to 100. `stroke` is its time from shut to open."""
 
-    retained: ClassVar[tuple[str, ...]] = ("position", "known")
+    retained: ClassVar[tuple[str, ...]] = ("position", "known", "_has_moved")
 
     target: float = Input(0.0)
     valid: bool = Input(True)
@@ -62,9 +62,15 @@ class ThreePoint(ProcessBlock):
         self._driven_for = 0  # towards the end of `_last_direction`
         self._sound_stroke = self.stroke
         self._was_finding = True
+        self._has_moved = False  # since the last stop, so a saved position may be out of date
         self._seeks_the_open_end = False  # while its position is not known
 
+    def _plc_stop(self) -> None:
+        self._has_moved = False
+
     def scan(self) -> None:
+        if self._called_at < 0 and self._has_moved:  # the power was cut
+            self.known = False
         if self._has_been_stopped:
             self._direction, self._last_direction, self._since = _AT_REST, None, 0
         elapsed, target = self._elapsed(), number(self.target)
@@ -83,6 +89,8 @@ class ThreePoint(ProcessBlock):
         else:
             self._move(self._wanted_direction(target))
         self.opens, self.closes = self._direction == _OPENING, self._direction == _CLOSING
+        if self._direction != _AT_REST and not self._has_moved:
+            self._has_moved = self._plc.is_save_due = True
         self._say(trouble)
 
     def _conflict(self) -> str:

@@ -160,6 +160,9 @@ class Block(Logic, metaclass=_BlockType):
     def _plc_prepare(self) -> None:
         """For our own blocks that users subclass, whose `setup` is then theirs."""
 
+    def _plc_stop(self) -> None:
+        """For our own blocks: the PLC is stopping, and is about to save what is retained."""
+
     def _trouble(self) -> str:
         """What is wrong, in words, for a person who looks less often than the block is called."""
         return ""

@@ -334,6 +334,7 @@ class Plc:
         """
         self._stop_reason = None
         self.state = State.STOPPING
+        self._take(each._plc_stop for each in self.made)
         # A scanner that is waiting has safe values to send.
         self._take([*self.hooks.stopping, *(port.link.nudge for port in self.ports.values())])
         self.memory._is_being_made_safe = True

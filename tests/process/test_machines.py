@@ -182,8 +182,37 @@ def test_a_valve_keeps_its_pulses_and_pauses_and_comes_to_rest(seed):
 def test_a_retained_valve_does_not_shut_at_a_restart(sim):
     retained(ThreePoint, sim, target=60, stroke=5000)
     sim.run(12_000)
+    sim.stop()
     valve = sim.power_cycle()[0].block
     assert not any(scans(sim, lambda: valve.opens or valve.closes, 3000))
+
+
+def test_a_valve_that_has_moved_since_its_last_save_finds_an_end_after_a_power_cut():
+    sim = Sim(retain_interval=60_000)
+    retained(ThreePoint, sim, target=0, stroke=5000)
+    sim.run(8000)
+    sim.stop()
+    sim.power_cycle()[0].block.target = 60
+    sim.run(3000)
+    valve = sim.power_cycle()[0].block
+    sim.scan()
+    assert not valve.known
+
+
+@pytest.mark.parametrize(
+    ("kind", "pins", "output"),
+    [
+        (Motor, {"demand": math.nan}, "run"),
+        (Motor, {"demand": True, "permit": math.nan}, "run"),
+        (Motor, {"demand": True, "running": math.nan, "timeout": 100}, "run"),
+        (MinOnOff, {"demand": math.nan}, "output"),
+    ],
+)
+def test_nan_on_a_flag_runs_no_machine(sim, kind, pins, output):
+    block = sim.add(kind, **pins)
+    sim.run(500)
+    assert block.trouble
+    assert not getattr(block, output)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -328,3 +328,17 @@ def test_a_measurement_that_is_valid_only_now_and_then_is_still_acted_on(sim):
     for loop.valid in [True, False, False] * 20:
         sim.scan()
     assert loop.output == pytest.approx(10 + 18)
+
+
+@pytest.mark.parametrize("step", [{"setpoint": 48}, {"feed_forward": -20}])
+def test_a_step_that_comes_with_a_bad_sample_is_not_lost(sim, step):
+    loop, twin = (sim.add(PID, kp=2, ti=60_000, setpoint=60, measured=50) for _ in range(2))
+    sim.run(60_000)
+    for pin, value in step.items():
+        setattr(loop, pin, value)
+        setattr(twin, pin, value)
+    loop.valid = False
+    sim.scan()
+    loop.valid = True
+    sim.run(1000)
+    assert loop.output == pytest.approx(twin.output, abs=0.1)

@@ -51,6 +51,7 @@ class Entry(NamedTuple):
         {}
     )  # by interruption, the ms that its page says are lost as well
     skips: tuple = ("trouble",)  # outputs that are about the interruption itself
+    needs_a_stop: bool = False  # its page says that a power cut loses its state
 
 
 def flags(*names):
@@ -134,6 +135,7 @@ BLOCKS = {
         {"position": 0.02},
         {"stop": 200, "restart": 200},
         ("opens", "closes", "known"),
+        needs_a_stop=True,
     ),
     # The gap that a stop makes is no shorter than any other.
     "PWM": Entry(
@@ -222,6 +224,8 @@ def course(name, interruption, at):
         if now == at and interruption == "reload":
             sim.reload(program, trial=0)
         if now == at and interruption == "restart":
+            if BLOCKS[name].needs_a_stop:
+                sim.stop()
             sim.power_cycle()
         sim.scan()
         copies = sim.programs["Main"].copies
