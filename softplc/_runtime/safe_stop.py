@@ -83,7 +83,7 @@ class SafeStop:
             if not is_scanning and not any(bus.has_untried(False) for bus in buses):
                 break
         for write in writes:
-            if reason := write.left_out():
+            if reason := write.remark_on_the_stop():
                 self._log.warning(write.peer.name(), f"{write} {reason}")
         self.undelivered = [write for write in writes if write.is_outstanding]
         self._unfinished, self._scans, self._has_ended = list(unsafe), scans, True

@@ -320,3 +320,17 @@ def test_a_new_speed_does_not_stop_a_drive_whose_group_cannot_be_read(sim, speed
     drive.speed = speed
     sim.run(10_000)
     assert device["run"] == run
+
+
+@pytest.mark.parametrize("tripped_for", [500, 2500, 9000])
+def test_a_start_that_was_refused_is_tried_again_only_after_its_unverified_speed(sim, tripped_for):
+    speed = point("40001", write=True, verify=False)
+    run = point("00001", write=True, safe=False, needs=speed)
+    drive, device = running(sim, station_of(speed=speed, run=run))
+    device.refuse("00001", code=4)
+    drive.speed, drive.run = 5, True
+    sim.run(tripped_for)
+    device["speed"] = 50
+    device.accept_all()
+    sim.run_until(lambda: device["run"], 10_000)
+    assert device["speed"] == 5

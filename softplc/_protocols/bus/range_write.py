@@ -5,7 +5,8 @@ at the job's own turn if it only has a period, and when a command of its unit is
 
 At a stop, a source that changes counts as a safe value. One that does not is still owed, since
 ``safe_stop()`` may have assigned what it held already. But if the unit once acknowledged that
-value, and it is not all zeros, it is a running value, and a stop does not bring it back.
+value, and it is not all zeros, it is a running value, and a stop does not bring it back. A range
+goes only as a whole, so the stop warns if running values have gone along with safe ones.
 """
 
 from collections.abc import Sequence
@@ -39,6 +40,7 @@ class RangeWrite(Write):
         self.outputs.append(self.output)
         self._sampled: bytes | None = None
         self._is_stopping = False
+        self._running_value = b""  # of its source, when the stop began
         self._triggered_in_the_stop: bytes | None = None
 
     @property
@@ -67,7 +69,12 @@ class RangeWrite(Write):
             return self.is_pending or bool(self._triggered_in_the_stop and self.failure)
         return self.is_enabled and not (self.is_written or self._is_left_alone)
 
-    def left_out(self) -> str:
+    def remark_on_the_stop(self) -> str:
+        if self._has_sent_running_values:
+            return (
+                "was sent whole, with running values that safe_stop() left in its source; set "
+                "those too, or give them a write of their own"
+            )
         if self.is_withheld or self.is_one_off or self.is_written:
             return ""
         if not self.is_enabled and self.done_at >= 0:
@@ -93,8 +100,10 @@ class RangeWrite(Write):
             return
         output, value = self.output, self.value
         is_running = value == output.acknowledged and any(value)
-        self._sampled = value
+        self._sampled = self._running_value = value
         self.give(output, None if is_running and output.state is not State.ALTERED else value)
+        if self.is_enabled and not any(value):
+            self.doubt(output)  # nothing reads it back, and all zeros start nothing
 
     def trigger(self) -> None:
         if self._is_stopping:  # safe_stop() is called again and again, but means it once
@@ -132,6 +141,16 @@ class RangeWrite(Write):
     @property
     def _is_left_alone(self) -> bool:
         return self._is_stopping and self.output.wanted is None and self.value == self._sampled
+
+    @property
+    def _has_sent_running_values(self) -> bool:
+        """The stop has changed some of its entries, and others that are not 0 have gone along."""
+        before, sent = self._running_value, self.output.tried
+        if self.is_one_off or not (self._is_stopping and before and sent) or sent == before:
+            return False
+        width = self.area.array.itemsize
+        entries = (slice(start, start + width) for start in range(0, len(sent), width))
+        return any(any(sent[each]) and sent[each] == before[each] for each in entries)
 
     def _is_owed_for_safety(self, output: Output) -> bool:
         if self.is_one_off or output.wanted is None:

@@ -99,8 +99,8 @@ class Write(Transfer):
         """It has failed, and not only because its unit is busy."""
         return self.failure is not None and not requests.is_busy(self.failure)
 
-    def left_out(self) -> str:
-        """After a stop: why it was not sent, although its unit may hold something else."""
+    def remark_on_the_stop(self) -> str:
+        """Why it was not sent although its unit may hold something else, or what went with it."""
         return ""
 
     def leftover(self, peer: Remote) -> "Write | None":
@@ -148,6 +148,8 @@ class Write(Transfer):
             for output in self.outputs:
                 if output.is_refreshed:
                     image.repeat(output, now)
+        for output in self.outputs:
+            image.prepare_a_retry(output, now)
         mine = [each for each in image.next(now) if each.output in self.outputs]
         if not mine:
             return False
@@ -185,9 +187,11 @@ class Write(Transfer):
             image.refused(self._changes)
 
     def backed_off(self, now: int) -> None:
-        # Each try stores the earlier parts again, which would wear out an EEPROM.
+        # Each try stores the earlier parts again, or what a start needs. That wears out an EEPROM.
         if len(self.parts) > 1 and self._piece and self.code not in requests.BUSY_EXCEPTIONS:
             self.rest_until = max(self.rest_until, now + (SECOND << min(self.failures - 1, 6)))
+        elif any(each.has_unverified_needs for each in self.outputs) and not self.has_a_safe_value:
+            self.rest_until = max(self.rest_until, now + (SECOND << min(self.failures - 1, 3)))
 
     def fail(self, failure: Failure) -> None:
         if self.is_in_use or self.is_one_off:

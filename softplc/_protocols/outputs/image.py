@@ -118,6 +118,13 @@ class Image:
             self._check_needs(output, now)
             self._append(output, now, output.wanted_is_safe and output.state not in ACKNOWLEDGED)
 
+    def prepare_a_retry(self, output: Output, now: int) -> None:
+        """A failed start may go again. The unit may have lost what it needs meanwhile."""
+        for change in output.waiting[:1]:
+            if change.has_stale_needs and not self.is_stopping:
+                change.has_stale_needs = False
+                self._send_unverified_needs(output.needs, now)
+
     def interpose(self, output: Output, now: int) -> None:
         """A group is waiting for its needs. Its other points, which may be going off, go now."""
         first = output.waiting[0]
@@ -254,6 +261,7 @@ class Image:
         for change in changes:
             output = change.output
             change.has_failed, change.is_refused = True, False
+            change.has_stale_needs = output.has_unverified_needs
             _note_the_try(change)
             self._unanswered.pop(change, None)
             self._meet(output, Event.FAIL)

@@ -152,6 +152,7 @@ class Change:
     has_left: bool = False
     has_failed: bool = False
     is_refused: bool = False  # that is how it failed, and another value may well be taken
+    has_stale_needs: bool = False  # it has failed since they were last written for it
     has_superseded: bool = False  # a value of its output, which others' changes had followed
     misses: int = 0
     first_setback_at: int = 0
@@ -249,6 +250,11 @@ class Output:
         is_at_rest = self.state in (State.WRITTEN, State.ALTERED)
         differs = self.found.is_steady and self.found.value != self.sent
         return is_at_rest and self.is_readable and differs
+
+    @property
+    def has_unverified_needs(self) -> bool:
+        """No read confirms them, so they are written again before each try of a start."""
+        return any(each.holding is not Holding.EXPECTED for each in self.needs)
 
     def starting_parts(self, value: bytes) -> list[slice]:
         """Those with needs that this value may start, since no read has shown them to run."""
