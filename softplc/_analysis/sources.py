@@ -125,17 +125,20 @@ def assignments_in(function: ast.FunctionDef) -> Iterator[tuple[ast.expr, ast.ex
                 yield from zip(targets, values, strict=True)
 
 
-def names_behind(node: ast.AST, function: ast.FunctionDef) -> set[str]:
-    """The attributes that it mentions, itself or by way of local variables."""
+def nodes_behind(node: ast.AST, function: ast.FunctionDef) -> Iterator[ast.AST]:
+    """Its own nodes, and those of what is assigned to the local variables among them."""
     assigned = [(t.id, value) for t, value in assignments_in(function) if isinstance(t, ast.Name)]
-    waiting, found = [node], set()
+    waiting = [node]
     for expression in waiting:
         for each in ast.walk(expression):
-            if isinstance(each, ast.Attribute):
-                found.add(each.attr)
-            elif isinstance(each, ast.Name):
+            yield each
+            if isinstance(each, ast.Name):
                 waiting += [v for name, v in assigned if name == each.id and v not in waiting]
-    return found
+
+
+def names_behind(node: ast.AST, function: ast.FunctionDef) -> set[str]:
+    """The attributes that it mentions, itself or by way of local variables."""
+    return {each.attr for each in nodes_behind(node, function) if isinstance(each, ast.Attribute)}
 
 
 def attributes_of_self(function: ast.FunctionDef) -> Iterator[ast.Attribute]:

@@ -15,8 +15,8 @@ import numpy as np
 from softplc._analysis.indices import indices_in
 from softplc._analysis.live import Wiring, resolver_for
 from softplc._analysis.reach import Given, Reach
-from softplc._analysis.resolver import Resolver
-from softplc._analysis.sources import Function, Survey, assignments_in, names_behind
+from softplc._analysis.resolver import UNKNOWN, Resolver
+from softplc._analysis.sources import Function, Survey, assignments_in, names_behind, nodes_behind
 from softplc._language.program import Logic
 from softplc._language.walk import PLAIN, everything_in, is_data, names_in
 
@@ -77,6 +77,20 @@ class Usage:
     def names_set_on(self, owner: object) -> set[str]:
         """With UNKNOWN, those that are set on something that the source does not tell."""
         return self._settings[0].get(id(owner), set())
+
+    def keys_set_in(self, container: object) -> set[object]:
+        """Of a list or a dict. UNKNOWN among them stands for any."""
+        return self._keys.get(id(container), set())
+
+    def lists_given_to(self, block: object) -> set[tuple[str, ...]]:
+        """Those that the source spells out for its pins, each item as its text."""
+        found = set()
+        for function, resolver in self._reach.found.items():
+            for node in self._reach.lines[function]:
+                for callee, _, value in _pins_given_in(node):
+                    if any(each is block for each in resolver.values(callee)):
+                        found |= _lists_behind(value, function)
+        return found
 
     def may_use(self, owner: object, name: str) -> bool:
         """That attribute. A block that may be called has its ``scan`` used."""
@@ -161,6 +175,17 @@ class Usage:
                         found[id(each)].add(name)
         return found, Counter(name for names in counted.values() for name in names)
 
+    @cached_property
+    def _keys(self) -> dict[int, set[object]]:
+        found: dict[int, set[object]] = defaultdict(set)
+        for function, resolver in self._reach.found.items():
+            for node in self._reach.lines[function]:
+                if isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store):
+                    keys = resolver.constants(node.slice) or [UNKNOWN]
+                    for each in resolver.values(node.value):
+                        found[id(each)].update(k if type(k) in PLAIN else UNKNOWN for k in keys)
+        return found
+
     def _resolver_for(self, function: Function, given: Given) -> Resolver:
         stand_ins = self._stand_ins
         with_stand_ins = {
@@ -213,3 +238,9 @@ def _memory_set_in(node: ast.AST, function: Function, resolver: Resolver) -> str
     if not (is_a_view or "memory" in names_behind(holder, function.node)):
         return ""
     return f"{ast.unparse(holder).removeprefix('self.')}[{ast.unparse(key)}]"
+
+
+def _lists_behind(value: ast.expr, function: Function) -> set[tuple[str, ...]]:
+    nodes = nodes_behind(value, function.node)
+    lists = (each for each in nodes if isinstance(each, ast.List | ast.Tuple))
+    return {tuple(map(ast.unparse, each.elts)) for each in lists}

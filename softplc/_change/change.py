@@ -20,8 +20,9 @@ from softplc._change.fields import ask_about_new_fields
 from softplc._change.forced import follow_forces, removed_forces
 from softplc._change.generation import Generation
 from softplc._change.handover import Handover
+from softplc._change.points import outputs_in
 from softplc._change.removals import LONGEST_WAIT, Removals
-from softplc._change.selections import ask_about_selections
+from softplc._change.selections import ask_about_orders, ask_about_selections
 from softplc._change.trial import ALARM, Fallback, Trial, pending_trial
 from softplc._change.unassigned import UnassignedOutputs
 from softplc._change.writers import Writers
@@ -160,6 +161,7 @@ class Change:
             driven, self._additions = writers.driven_before(), writers.additions()
             plan.questions += ask_about_new_fields(old, new, plan)
             plan.questions += ask_about_selections(old.origin, new.origin, plan)
+            plan.questions += ask_about_orders(old, new, plan)
             yield False
         timed = {name for name, _ in old.usage.timed & new.usage.timed}
         handover = Handover(old, new, memory, plan, driven, timed, is_edited)
@@ -316,8 +318,10 @@ class Change:
         removals.begin()  # what only the new programs wrote
         removals.give_cells()
 
+        names = {f"{point.station}.{point.name}" for _, point in outputs_in(self._old)}
+
         def ended() -> None:
-            self._tell(removals.entries())
+            self._tell([_told_apart(each, names) for each in removals.entries()])
             for each in leaving:
                 each.switch_off()
 
@@ -349,3 +353,10 @@ class Change:
             names = ", ".join(unsafe[:20])
             text = f"the change removed {names}, whose safe value was not acknowledged"
             plc.raise_alarm("removed output", text, is_past=True)
+
+
+def _told_apart(entry: Entry, running: Collection[str]) -> Entry:
+    """After an undo, the name of a removed output may be that of another, which is running."""
+    if entry.name not in running:
+        return entry
+    return entry._replace(name=f"what the failed programs called {entry.name}")

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 from softplc._analysis.resolver import UNKNOWN
 from softplc._analysis.usage import ANY_NAME, Usage
-from softplc._change.additions import Addition, Additions, variables_of
+from softplc._change.additions import Addition, Additions, added_parts, variables_of
 from softplc._change.generation import Generation
 from softplc._change.points import outputs_in, place_of
 from softplc._language.block import Block
@@ -100,20 +100,31 @@ class Writers:
     def additions(self) -> Additions:
         """What only the new source sets, for an undo."""
         before, after = self._after_the_first_scan._before, self._after_the_first_scan._after
-        found = []
-        for pair in self._pairs:
-            known = before.names_set_on(pair.block) | before.names_set_on(UNKNOWN)
-            names = after.names_set_on(pair.heir) | after.names_set_on(UNKNOWN)
-            if after.may_use(pair.heir, "scan") and not before.may_use(pair.block, "scan"):
-                names = names | set(getattr(pair.block, "_pins", ()))
-            given = _points_given_a_first_value(pair)
-            for name in variables_of(pair.block) if names or given else ():
-                is_added = ANY_NAME in names or not names.isdisjoint(_names_of(name))
-                is_added &= ANY_NAME not in known and known.isdisjoint(_names_of(name))
-                if is_added or name in given:
-                    address = (*self._old.origin.addresses.owners[pair.path], f".{name}")
-                    found.append(Addition(address, pair.block, pair.heir, name))
-        return Additions(found, _driven_in(self._new, self._after))
+        found = [each for pair in self._pairs for each in self._additions_to(pair, before, after)]
+        in_memory = after.set_in_memory - before.set_in_memory
+        return Additions(found, _driven_in(self._new, self._after), in_memory)
+
+    def _additions_to(self, pair: _Pair, before: Usage, after: Usage) -> Iterator[Addition]:
+        known = before.names_set_on(pair.block) | before.names_set_on(UNKNOWN)
+        names = after.names_set_on(pair.heir) | after.names_set_on(UNKNOWN)
+        if after.may_use(pair.heir, "scan") and not before.may_use(pair.block, "scan"):
+            names = names | set(getattr(pair.block, "_pins", ()))
+        given, succession = _points_given_a_first_value(pair), self._plan.succession
+        is_stock = pair.path in self._old.origin.stock
+        for name in variables_of(pair.block) if names or given or not is_stock else ():
+            address = (*self._old.origin.addresses.owners[pair.path], f".{name}")
+            to = succession.ignoring_resets(address)
+            is_renamed = to is not None and to[:-1] == self._new.origin.addresses.owners[pair.to]
+            new_name = to[-1][1:] if to and is_renamed else name
+            addition = Addition(address, pair.block, pair.heir, name, new_name)
+            is_set_before = ANY_NAME in known or not known.isdisjoint(_names_of(name))
+            is_set_now = ANY_NAME in names or not names.isdisjoint(_names_of(new_name))
+            if name in given or (is_set_now and not is_set_before):
+                yield addition
+            elif not (is_stock or is_set_before or succession.rearranges(address)):
+                old, new = getattr(pair.block, name), getattr(pair.heir, new_name, None)
+                for keys in () if type(old) in PLAIN else added_parts(old, new, before, after):
+                    yield addition._replace(keys=keys)
 
     def _lost(self, pair: _Pair) -> Iterator[tuple[str, bool]]:
         """The names that it may no longer be given, each with whether that is certain."""
@@ -195,11 +206,13 @@ class Writers:
             elif occupant:
                 is_set = _may_set(self._after, name, station, former, UNKNOWN)
                 if not (is_set or heir.has_a_value):
-                    self._see_to_a_point(address, heir, occupant.settled)
+                    self._see_to_a_point(address, heir, occupant.settled, "its place in the device")
 
-    def _see_to_a_point(self, address: Address, heir: Any, value: object) -> None:
+    def _see_to_a_point(
+        self, address: Address, heir: Any, value: object, subject: str = "it"
+    ) -> None:
         if heir.point.safe is not None:
-            self._ask(address, value, "safe")
+            self._ask(address, value, "safe", subject=subject)
         else:
             detail = "the program no longer sets it, and it has no safe value"
             entry = Entry("left", text_of(address), detail, is_loss=True)
@@ -251,7 +264,9 @@ class Writers:
                 cells += [cell for place in mirror.places for cell in place.cells]
         return masks_of(cells)
 
-    def _ask(self, address: Address, value: object, which: str, deed: str = "set it") -> None:
+    def _ask(
+        self, address: Address, value: object, which: str, deed: str = "set it", subject: str = "it"
+    ) -> None:
         plan, name = self._plan, text_of(address)
         is_asked = any(each.name == name for each in plan.questions)
         if not (is_asked or plan.is_answered(address) or plan.succession.is_reset(address)):
@@ -259,7 +274,7 @@ class Writers:
                 (Answers(reset=(name,)), f"it gets its {which} value"),
                 (Answers(keep=(name,)), f"it stays at {value!r:.40}"),
             ]
-            text = f"it is {value!r:.40}, and the new source seems not to {deed}"
+            text = f"{subject} is {value!r:.40}, and the new source seems not to {deed}"
             self._plan.questions.append(Question(name, text, choices))
 
 

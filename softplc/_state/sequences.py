@@ -51,7 +51,11 @@ class SequenceMerge:
             if carrier.takes_edits(slot):
                 return carrier.let_the_edit_stand(slot)
             raise Lost(f"it had {len(held)} items, and now begins with {len(first)}")
-        if is_in_step and _is_a_reordering(held, first if carrier.old else self._now):
+        if (
+            is_in_step
+            and held != self._was
+            and _is_a_reordering(held, first if carrier.old else self._now)
+        ):
             raise Lost("the program had reordered it, and it is shorter now")
         target = None if kind is tuple else carrier.successors.target(slot, kind, maxlen)
         if is_in_step:

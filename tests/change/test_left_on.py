@@ -95,3 +95,53 @@ def test_a_line_for_the_first_scan_does_not_pass_for_a_writer(project):
     plant = project(FANS.replace("pass", "if self.first_scan: self.fans[0].speed = 0"))
     with pytest.raises(ProgramError, match=r"Main.fans\[0\].speed: it is 10"):
         plant.reload("fan.speed = speed", "pass")
+
+
+HOLDERS = """
+    @dataclass
+    class Limits:
+        top: int = 20
+
+    class Main(Program):
+        def setup(self):
+            self.wanted, self.setups, self.limits = [0, 0], {"fan": {"hz": 20}}, Limits()
+            self.hz = 20
+        def scan(self):
+            self.wanted[0] += 1
+            pass
+"""
+FAILS = "; assert self.now < 900"
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "self.wanted[1] = 50",
+        'self.setups["fan"]["hz"] = 50',
+        'self.setups["pump"] = 50',
+        "self.limits.top = 50",
+    ],
+)
+def test_an_undo_gives_back_a_part_that_only_the_new_source_sets(project, line):
+    plant = project(HOLDERS)
+    main = plant.reload("pass", line + FAILS)
+    assert (main.wanted[1], main.setups, main.limits.top) == (0, {"fan": {"hz": 20}}, 20)
+    assert main.wanted[0] == plant.sim.now // 50
+
+
+def test_an_undo_gives_back_a_renamed_variable_that_only_the_new_source_sets(project):
+    plant = project(HOLDERS)
+    edits = "self.hz", "self.speed", "pass", "self.speed = 50" + FAILS
+    assert plant.reload(*edits, move={"Main.hz": "Main.speed"}).hz == 20
+
+
+def test_an_undo_names_what_only_the_new_source_set_in_memory(project):
+    plant = project(HOLDERS)
+    plant.reload("pass", 'self.memory["00005"] = True' + FAILS)
+    assert "left: memory['00005']: only the programs that failed" in plant.log
+
+
+def test_an_undo_does_not_say_that_it_made_a_running_output_safe(project):
+    plant = project(FANS)
+    plant.reload("(1, 2, 3)", "(4, 1, 2)", "pass", "assert self.now < 900")
+    assert "made safe: what the failed programs called Main.fans[0].speed" in plant.log

@@ -474,3 +474,27 @@ def test_a_pump_that_is_added_under_a_new_number_raises_no_question(project):
     plant.main.pumps[1].hand = True
     plant.reload("(1, 2)", "(1, 2, 3)")
     assert plant.running_units == {1}
+
+
+DUTY = """
+    class Main(Program):
+        def setup(self):
+            self.a, self.b, self.c = Drive(unit=1), Drive(unit=2), Drive(unit=3)
+            self.duty = DutyStandby()
+        def scan(self):
+            drives = [self.a, self.b]
+            self.duty(demand=1, available=[True for _ in drives])
+            for drive, run in zip(drives, self.duty.run):
+                drive.speed = 25 * run
+"""
+
+
+def test_a_machine_that_a_scan_lists_in_front_for_a_duty_is_a_question(project):
+    with pytest.raises(Exception, match=r"Main.duty: it knows its machines by their positions"):
+        project(DUTY).reload("[self.a,", "[self.c, self.a,")
+
+
+def test_one_that_it_lists_at_the_end_is_none(project):
+    plant = project(DUTY)
+    plant.reload("self.b]", "self.b, self.c]")
+    assert plant.running_units == {1}
