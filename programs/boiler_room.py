@@ -3,7 +3,6 @@
 from softplc import INT, REAL, Block, Input, Output, Program, T, at
 from softplc.blocks import (
     PID,
-    R_TRIG,
     TON,
     Alarm,
     AlarmGroup,
@@ -62,7 +61,8 @@ class Circuit(Block):
     flow: float = Input(0.0)
     is_flow_known: bool = Input(False)
     pump_runs: bool = Input(False)
-    are_relays_there: bool = Input(False)
+    is_pump_there: bool = Input(False)
+    is_valve_there: bool = Input(False)
     reset: bool = Input(False)
 
     setpoint: float = Output(0.0)  # 0 while it needs no heat
@@ -73,6 +73,7 @@ class Circuit(Block):
         self.curve = Curve()
         self.loop = PID(kp=1.5, ti=T("90s"))
         self.valve = ThreePoint(stroke=T("2m"))
+        self.is_adrift = TON(PT=T("2s"))  # A valve whose relays fail may move or stick unseen.
         self.pump = Motor(run_on=T("5m"))
         self.too_hot = Alarm(text=f"{self.name}: too hot", priority=1, on_delay=T("1m"), latch=True)
         self.failed = Alarm(text=f"{self.name}: the pump has tripped", priority=1)
@@ -94,7 +95,7 @@ class Circuit(Block):
             demand=self.setpoint > 0,
             permit=not self.too_hot.active,
             running=self.pump_runs,
-            valid=self.are_relays_there,
+            valid=self.is_pump_there,
             reset=self.reset,
         )
         self.failed(condition=self.pump.tripped)
@@ -108,7 +109,8 @@ class Circuit(Block):
             manual=not self.pump.run,
             manual_value=0,
         )
-        self.valve(target=self.loop.output, valid=self.are_relays_there)
+        self.is_adrift(IN=not self.is_valve_there)
+        self.valve(target=self.loop.output, valid=not self.is_adrift.Q, find_end=self.is_adrift.Q)
 
 
 class BoilerRoom(Program):
@@ -127,7 +129,6 @@ class BoilerRoom(Program):
         self.frost = Hysteresis(on=2, off=4)
         self.thermostat = Hysteresis(on=4, off=-4)
         self.burner = MinOnOff(min_on=T("3m"), min_off=T("3m"), starts_per_hour=6)
-        self.ignition = R_TRIG()
         self.unconfirmed = TON(PT=T("5s"))  # A new value needs time to reach the relay.
         self.too_hot = Alarm(text="The boiler is too hot", priority=1, latch=True)
         self.blind = Alarm(text="A sensor or a module has failed", on_delay=T("30s"))
@@ -154,7 +155,8 @@ class BoilerRoom(Program):
                 flow=temperatures.flow[n],
                 is_flow_known=temperatures.good(f"flow[{n}]"),
                 pump_runs=relays.pump_runs[n],
-                are_relays_there=relays.good(f"pump_runs[{n}]", f"pump[{n}]"),
+                is_valve_there=relays.good(f"opens[{n}]", f"closes[{n}]"),
+                is_pump_there=relays.good(f"pump_runs[{n}]", f"pump[{n}]"),
                 reset=self.reset,
             )
             relays.pump[n] = circuit.pump.run
@@ -166,15 +168,13 @@ class BoilerRoom(Program):
         is_boiler_known = temperatures.good("boiler")
         self.thermostat(input=needed + 10 - temperatures.boiler, valid=is_boiler_known)
         self.too_hot(condition=temperatures.boiler > 95, valid=is_boiler_known)
-        # A burner whose relay has dropped out must not start again before its time.
-        self.unconfirmed(IN=self.burner.output and not relays.burner)
-        has_dropped_out = self.unconfirmed.Q or not relays.online
+        was_burning = self.burner.output
+        self.unconfirmed(IN=was_burning and not (relays.burner and relays.online))
         self.burner(
-            demand=needed > 0 and self.thermostat.output,
-            trip=self.too_hot.active or has_dropped_out or not is_boiler_known,
+            demand=needed > 0 and self.thermostat.output and relays.online,
+            trip=self.too_hot.active or self.unconfirmed.Q or not is_boiler_known,
         )
-        self.ignition(CLK=self.burner.output)
-        if self.ignition.Q or not self.burner.output:
+        if not (self.burner.output and was_burning):  # The order to start is given only once.
             relays.burner = self.burner.output
 
         self.blind(condition=not (temperatures.good() and relays.good() and relays.written))

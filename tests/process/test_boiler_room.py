@@ -180,3 +180,13 @@ def test_a_short_restart_of_the_relay_module_does_not_fire_the_burner_again():
         sim.run(500)
         assert not plant.relays["burner"]
     assert not room.burner.output
+
+
+def test_a_valve_whose_relays_refuse_their_orders_finds_its_end_again():
+    sim, plant, room = boiler()
+    sim.run(T("5m"))
+    for address in "00005", "00006", "00007", "00008":
+        plant.relays.refuse(address)
+    plant.outside = -15
+    sim.run(T("1m"))
+    assert not room.circuits[0].valve.known
