@@ -15,6 +15,7 @@ from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple
 
 from softplc._language.block import Output, is_a_time_pin
+from softplc._language.calls import plain_number
 from softplc._language.durations import advice_on
 from softplc._language.variables import Channel
 from softplc._runtime.stock import StockBlock
@@ -30,6 +31,8 @@ NOT_NEGATIVE = Rule("0 or more", lambda value: 0 <= value < math.inf)
 POSITIVE = Rule("above 0", lambda value: 0 < value < math.inf)
 RATE = Rule("above 0", lambda value: value > 0)
 LIMIT = Rule("a number", lambda value: value == value)
+
+_ON_IS_SAFE = {"fault", "trip", "condition", "latch", "hold"}  # of the pins that take a flag
 
 
 def number(value: Any) -> float:
@@ -53,6 +56,9 @@ class ProcessBlock(StockBlock):
     def __init_subclass__(cls) -> None:
         if cls._rules:
             cls._get_settings = attrgetter(*cls._rules)
+        if cls.__module__.startswith(__package__):  # the pins that a user adds are the user's
+            flags = (name for name, pin in cls._pins.items() if type(pin.default) is bool)
+            cls._plc_flags = (*cls._plc_flags, *(e for e in flags if e not in cls._rules))
 
     def _give(self, pins: dict[str, Any]) -> None:
         super()._give(pins)
@@ -99,12 +105,13 @@ class ProcessBlock(StockBlock):
             self._settings, self._objection = settings, self._broken_rule() or self._conflict()
         return self._objection
 
-    def _flag_that_is_nan(self, *pins: str) -> str:
-        """In words, for `trouble`."""
-        for pin in pins:
-            if (value := getattr(self, pin)) != value:
-                return f"{pin} is not a number, and counts as off"
-        return ""
+    def _plc_see_to_flag(self, pin: str) -> None:
+        """It holds something other than a bool. Python takes NaN for true, which starts things."""
+        value = plain_number(getattr(self, pin))
+        if type(value) is float and math.isnan(value):
+            value = pin in _ON_IS_SAFE
+            self._plc.log.warning(self._name, f"{pin} is NaN, and counts as {value}")
+        setattr(self, pin, value)
 
     def _broken_rule(self) -> str:
         for name, rule in self._rules.items():
@@ -137,14 +144,9 @@ HOUR = 3_600_000  # in ms
 NOT_VALID = "its input is not valid"
 
 
-def is_on(flag: object) -> bool:
-    """Python takes NaN for true, and that must start nothing."""
-    return bool(flag) and flag == flag
-
-
 def flaw_of(value: float, valid: object) -> str:
     """Of a signal that has been through `number`."""
-    if not is_on(valid):
+    if not valid:
         return NOT_VALID
     return "" if value == value else "its input is not a number"
 

@@ -46,7 +46,7 @@ class Curve(ProcessBlock):
 
     def _take_points(self) -> str:
         """Returns what is wrong with them. A list may have been changed in place."""
-        if self.points is self._given:
+        if self.points is self._given is not None:
             return ""
         pairs = _pairs_in(self.points)
         if not 2 <= len(pairs) <= _MOST_POINTS:

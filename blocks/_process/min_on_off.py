@@ -11,7 +11,7 @@ import math
 from typing import ClassVar
 
 from softplc._language.block import Input, Output
-from softplc.blocks._process.base import HOUR, NOT_NEGATIVE, ProcessBlock, Rule, is_on
+from softplc.blocks._process.base import HOUR, NOT_NEGATIVE, ProcessBlock, Rule
 
 _MOST_STARTS = 3600  # that it remembers
 
@@ -57,12 +57,12 @@ class MinOnOff(ProcessBlock):
         self._since += elapsed
         if self._ages:
             self._ages[:] = [age + elapsed for age in self._ages if age + elapsed < HOUR]
-        is_wanted = is_on(self.demand) and not self.trip
+        is_wanted = bool(self.demand) and not self.trip
         if is_wanted != self.output and (self.trip or not self._time_to_wait()):
             self._switch(is_wanted)
         self._is_resting = not self.output and self._since >= self._limits[1]
         self.wait, self.starts = self._time_to_wait(), len(self._ages)
-        self._say(trouble or self._flag_that_is_nan("demand"))
+        self._say(trouble)
 
     def _time_to_wait(self) -> int:
         min_on, min_off, most = self._limits

@@ -22,7 +22,6 @@ from softplc.blocks._process.base import (
     POSITIVE,
     ProcessBlock,
     Rule,
-    is_on,
 )
 
 
@@ -45,6 +44,8 @@ class Motor(ProcessBlock):
     AUTO: ClassVar = MotorMode.AUTO
 
     retained: ClassVar[tuple[str, ...]] = ("mode", "tripped", "_sound_mode", "_cause")
+
+    _plc_flags = ("running",)  # beside those that are True or False at first
 
     demand: bool = Input(False)
     mode: int = Input(MotorMode.AUTO)
@@ -82,14 +83,13 @@ class Motor(ProcessBlock):
         elapsed, trouble = self._elapsed(), self._unfit()
         if not trouble:
             self._timeout, self._run_on = self.timeout, self.run_on
-        trouble = trouble or self._flag_that_is_nan("demand", "permit", "running", "reset")
         if self.mode in _MODES:
             self._sound_mode = _MODES[int(self.mode)]
-        if is_on(self.reset) and not (self._was_resetting or self.fault):
+        if self.reset and not (self._was_resetting or self.fault):
             self.tripped = False
-        self._was_resetting = is_on(self.reset)
+        self._was_resetting = bool(self.reset)
         finding = self._supervise(elapsed) if self.valid else NOT_VALID
-        is_free = is_on(self.permit) and not self.tripped
+        is_free = bool(self.permit) and not self.tripped
         self.available = is_free and self._sound_mode is MotorMode.AUTO
         is_wanted = self._is_wanted_in_auto(elapsed) or self._sound_mode is MotorMode.HAND
         run = is_free and is_wanted
@@ -100,7 +100,7 @@ class Motor(ProcessBlock):
         self._say(f"tripped{self._cause}" if self.tripped else trouble or finding)
 
     def _is_wanted_in_auto(self, elapsed: int) -> bool:
-        is_demanded = self.available and is_on(self.demand)
+        is_demanded = self.available and bool(self.demand)
         if is_demanded or not self.available:
             self._idle_for = None
         elif self._was_demanded:
@@ -116,7 +116,7 @@ class Motor(ProcessBlock):
         """Returns what is wrong, if that is no reason for a trip."""
         if self.fault:
             self._trip("its fault input has come")
-        if self.running is None or is_on(self.running) == self.run:
+        if self.running is None or bool(self.running) == self.run:
             self._differs_for = None
             return ""
         self._differs_for = 0 if self._differs_for is None else self._differs_for + elapsed

@@ -23,6 +23,7 @@ from softplc._language.block import Input, Output
 from softplc.blocks._process.base import (
     LIMIT,
     NOT_NEGATIVE,
+    NUMBER,
     POSITIVE,
     RATE,
     ProcessBlock,
@@ -69,6 +70,7 @@ class PID(ProcessBlock):
     holding: bool = Output(False)
 
     _rules: ClassVar[dict[str, Rule]] = {
+        "direct": NUMBER,
         "kp": NOT_NEGATIVE,
         "ti": NOT_NEGATIVE,
         "td": NOT_NEGATIVE,
@@ -161,7 +163,9 @@ class PID(ProcessBlock):
         is_going_on = self._gains is not None and not self._must_track
         slope = self._slope_after(measured, elapsed) if is_going_on else self._faded_slope()
         others = gain * (error - td * slope) + forward
-        step = self._step(gain * (error + self._error) / 2, lag, elapsed) if is_going_on else 0.0
+        # An error that drove the output to a limit may be a wild sample, which must not count now.
+        mean_error = error if self._cut_off else (error + self._error) / 2
+        step = self._step(gain * mean_error, lag, elapsed) if is_going_on else 0.0
         # The step of a call that must not move the output waits for the next, or a measurement
         # that is valid only now and then would never be acted on.
         step += self._step_put_off

@@ -51,7 +51,7 @@ class PWM(ProcessBlock):
         trouble, flaw = self._unfit(), flaw_of(value, self.valid)
         if not trouble:
             self._period, self._shortest = self.period, self.shortest
-        if not flaw:
+        if not flaw or value <= 0:  # to switch off is always allowed
             self._share = min(max(value / 100, 0.0), 1.0)
         if self._since >= self._shortest and self._is_wanted() != self.output:
             self.output, self._since = not self.output, 0

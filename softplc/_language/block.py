@@ -89,8 +89,9 @@ class _BlockType(type):
         cls._has_plain_call = not by_hand
         if cls._has_plain_call:
             inputs = [key for key in pins if key in cls._inputs]
-            numbers = [key for key in inputs if isinstance(pins[key].default, int | float)]
-            cls.__call__ = generate_call(inputs, numbers)
+            flags = [key for key in inputs if key in cls._plc_flags]
+            numbers = [key for key in inputs if isinstance(pins[key].default, int | float | None)]
+            cls.__call__ = generate_call(inputs, [e for e in numbers if e not in flags], flags)
             cls.__call__.is_generated = True
         return cast(_BlockType, cls)
 
@@ -113,6 +114,7 @@ class Block(Logic, metaclass=_BlockType):
     _pins: ClassVar[dict[str, _Pin]]
     _inputs: ClassVar[frozenset[str]]
     _is_fixed: ClassVar[bool] = False  # its pins are read once, in setup()
+    _plc_flags: ClassVar[tuple[str, ...]] = ()  # the inputs for its `_plc_see_to_flag`
     _is_guarded: ClassVar[bool]  # it could get new names, which would be mistakes
     _has_plain_call: ClassVar[bool]  # no class of it has a __call__ of its own
     _is_set_up: bool

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 KEEP: Any = object()  # for a pin that a call leaves out; None would swallow `IN=x and y`
-PLAIN_NUMBERS = frozenset({bool, int, float})
+PLAIN_NUMBERS = frozenset({bool, int, float, type(None)})  # None is an optional pin with no value
 
 _CALL = """\
 def __call__(_self_, /, {pins} **_others_):
@@ -23,6 +23,7 @@ def __call__(_self_, /, {pins} **_others_):
 """
 _STORE = "if {0} is not _KEEP_: _self_.{0} = {0}"
 _MAKE_PLAIN = "if _type_(_self_.{0}) not in _NUMBERS_: _self_.{0} = _plain_(_self_.{0})"
+_SEE_TO_FLAG = "if _type_(_self_.{0}) is not _bool_: _self_._plc_see_to_flag('{0}')"
 
 
 def plain_number(value: Any) -> Any:
@@ -30,16 +31,20 @@ def plain_number(value: Any) -> Any:
     return value.item() if isinstance(value, np.number | np.bool_) else value
 
 
-def generate_call(inputs: Iterable[str], numbers: Iterable[str]) -> Callable[..., None]:
-    """`numbers` are those of the inputs that take a number or a flag."""
+def generate_call(
+    inputs: Iterable[str], numbers: Iterable[str], flags: Iterable[str]
+) -> Callable[..., None]:
+    """`numbers` are the inputs that may take one. The block looks at its `flags` itself."""
     pins = [name for name in inputs if not keyword.iskeyword(name)]
     parameters = "".join(f"{name}=_KEEP_, " for name in pins)
     lines = [_STORE.format(name) for name in pins]
     lines += [_MAKE_PLAIN.format(name) for name in numbers if name in pins]
+    lines += [_SEE_TO_FLAG.format(name) for name in flags]
     source = _CALL.format(pins=f"*, {parameters}" if pins else "", lines="\n    ".join(lines))
     made: dict[str, Any] = {
         "_KEEP_": KEEP,
         "_NUMBERS_": PLAIN_NUMBERS,
+        "_bool_": bool,
         "_plain_": plain_number,
         "_type_": type,  # a pin may be called "type"
     }

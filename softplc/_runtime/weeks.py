@@ -1,8 +1,8 @@
 """The periods of a schedule.
 
 Each day takes its periods from the first of these that there is: the parts that name its date, the
-parts for holidays if it is one, and the parts for its day of the week. A period belongs to the day
-on which it begins.
+parts for holidays if it is one, and the parts for its day of the week. If one of those says "off",
+the day has none. A period belongs to the day on which it begins.
 """
 
 import re
@@ -47,6 +47,8 @@ class Week(NamedTuple):
         parts = [part for part in self.parts if any(each.holds(day) for each in part.dates)]
         kind = _HOLIDAY if any(each.holds(day) for each in holidays) else day.weekday()
         parts = parts or [part for part in self.parts if kind in part.days]
+        if not all(part.periods for part in parts):
+            return []
         return [period for part in parts for period in part.periods]
 
 
@@ -89,6 +91,8 @@ def _part(text: str) -> _Part:
     if dates and times == "off":
         return _Part(frozenset(), dates, [])
     days: frozenset[int] = frozenset()
+    if not dates and text.endswith(" off"):
+        return _Part(_days(text.removesuffix(" off")), (), [])
     if not dates:
         names = re.split("[0-9]", text)[0]
         days, times = _days(names), text.removeprefix(names)

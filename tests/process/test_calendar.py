@@ -165,3 +165,12 @@ def test_a_date_that_is_not_certain_is_refused_and_later_leaves_the_last_standin
     assert (schedule.active, "the holidays before it stand" in schedule.trouble) == (False, True)
     with pytest.raises(ValueError, match=r"date|before it begins"):
         sim.add(Schedule, holidays=holidays)
+
+
+@pytest.mark.parametrize("times", ["06:00-22:00; Sun off", "Jan 1..Jan 9 06:00-22:00; Jan 4 off"])
+def test_a_day_that_is_off_has_no_periods(times):
+    for day, is_active in (3, True), (4, False):
+        sim = Sim(start=datetime(2026, 1, day, 12, tzinfo=UTC))
+        schedule = sim.add(Schedule, times=times, zone="UTC")
+        sim.scan()
+        assert schedule.active is is_active

@@ -211,7 +211,7 @@ def test_a_valve_that_has_moved_since_its_last_save_finds_an_end_after_a_power_c
 def test_nan_on_a_flag_runs_no_machine(sim, kind, pins, output):
     block = sim.add(kind, **pins)
     sim.run(500)
-    assert block.trouble
+    assert "is NaN, and counts as False" in logged(sim)
     assert not getattr(block, output)
 
 
@@ -382,3 +382,10 @@ def test_a_slip_in_a_setting_neither_ends_a_run_on_nor_shortens_a_rest(sim):
     motor.demand, motor.run_on, limiter.min_off, limiter.demand = False, -1, 5000, True
     sim.run(1000)
     assert (motor.run, limiter.output) == (True, False)
+
+
+def test_an_input_of_0_switches_a_pwm_off_although_it_is_not_valid(sim):
+    pwm = sim.add(PWM, input=80, period=1000)
+    sim.run(3000)
+    pwm.input, pwm.valid = 0, False
+    assert not any(scans(sim, lambda: pwm.output, 3000))

@@ -342,3 +342,15 @@ def test_a_step_that_comes_with_a_bad_sample_is_not_lost(sim, step):
     loop.valid = True
     sim.run(1000)
     assert loop.output == pytest.approx(twin.output, abs=0.1)
+
+
+@pytest.mark.parametrize("wild", [-200, 850])
+def test_one_wild_sample_does_not_wind_it_up(wild):
+    sim = Sim(1000)
+    loop = sim.add(PID, kp=10, ti=30_000, setpoint=60, measured=59)
+    sim.run(60_000)
+    before, loop.measured = loop.output, wild
+    sim.scan()
+    loop.measured = 59
+    sim.scan()
+    assert loop.output == pytest.approx(before, abs=1)
