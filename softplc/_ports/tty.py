@@ -4,6 +4,7 @@ import array
 import contextlib
 import errno
 import fcntl
+import os
 import termios
 from typing import TYPE_CHECKING
 
@@ -100,7 +101,7 @@ class TtyLink(PyserialLink):
         device = serial.Serial(baudrate=9600, timeout=0, exclusive=True)
         device.port, device.rts = self.target, False  # or opening would key a transmitter
         device.open()
-        self._kernel_rs485, self._settings = uart.KernelRs485(), None
+        self._kernel_rs485, self._settings = uart.KernelRs485(self.options.invert_rts), None
         try:
             uart.modem_lines(device.fileno())
             self.has_handshake = True
@@ -138,7 +139,10 @@ class TtyLink(PyserialLink):
         if not self.has_handshake:  # no UART, but a USB gadget or the like, which has no rate
             real = real._replace(baud=mode.line.baud)
         if not _is_near(real, mode.line):
-            raise ValueError(f"its driver made that {real}")
+            advice = _advice_on_parity(self.target) if real.parity != mode.line.parity else ""
+            raise ValueError(f"its driver made that {real}{advice}")
+        if mode.rs485 and self.options.invert_rts and not self._is_keyed_by_kernel:
+            raise ValueError("invert_rts needs the kernel's RS-485 mode, which its driver lacks")
         if mode.rs485 and self.has_handshake and not self._is_keyed_by_kernel:
             self._do_key_rs485(fd, mode.line)
 
@@ -192,8 +196,9 @@ class TtyLink(PyserialLink):
             if self.paced:
                 device.reset_output_buffer()  # or close() waits up to 30 s for it
                 fcntl.ioctl(device.fileno(), termios.TIOCNXCL)
-                self._kernel_rs485.set(device.fileno(), False)
-                device.rts = False
+                self._kernel_rs485.leave_idle(device.fileno())
+                if not self._kernel_rs485.is_on(device.fileno()):
+                    device.rts = False
         device.close()
 
     def _advice(self, error: BaseException) -> str:
@@ -213,6 +218,12 @@ class TtyLink(PyserialLink):
         if "Inappropriate ioctl" in str(error) or code == errno.EISDIR:
             return "it is not a serial device. `softplc ports` lists those that are"
         return str(error)
+
+
+def _advice_on_parity(target: str) -> str:
+    if os.path.realpath(target) != "/dev/ttyS0":
+        return ""
+    return "; on a Raspberry Pi that is the mini-UART, which has no parity, so use the PL011"
 
 
 def _is_near(real: Line, wanted: Line) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 from softplc._protocols.line import Line
 
 _TCGETS2, _TCSETS2, _TIOCGRS485, _TIOCSRS485 = 0x802C542A, 0x402C542B, 0x542E, 0x542F
-_RS485_ENABLED, _RS485_RTS_ON_SEND = 1, 2
+_RS485_ENABLED, _RS485_RTS_ON_SEND, _RS485_RTS_AFTER_SEND = 1, 2, 4
 _CMSPAR = 0x40000000
 _IFLAG, _CFLAG, _OSPEED = 0, 2, 10  # the words of a termios2
 _PLAIN_UARTS = range(1, 5)  # the 8250 to the 16550A
@@ -110,21 +110,42 @@ def latency_timer(fd: int) -> int | None:
 
 
 class KernelRs485:
-    """A port that the board already runs as RS-485 keeps its own polarity and delays."""
+    """A port that the board already runs as RS-485 keeps its own polarity and delays.
 
-    def __init__(self) -> None:
+    With `is_inverted`, the polarity is the opposite of the driver's usual one in any case.
+    """
+
+    def __init__(self, is_inverted: bool = False) -> None:
+        self._is_inverted = is_inverted
         self._before: array.array[int] | None = None
 
     def set(self, fd: int, wanted: bool) -> bool:
         """True if the kernel now switches the driver."""
         with contextlib.suppress(OSError):
             now = _ask(fd, _TIOCGRS485, 8)
-            if wanted and not now[0] & _RS485_ENABLED:
-                flags = _RS485_ENABLED | _RS485_RTS_ON_SEND
-                fcntl.ioctl(fd, _TIOCSRS485, array.array("I", [flags] + [0] * 7))
+            is_on = now[0] & _RS485_ENABLED
+            lacks_the_polarity = self._is_inverted and not now[0] & _RS485_RTS_AFTER_SEND
+            if wanted and (not is_on or lacks_the_polarity):
+                polarity = _RS485_RTS_AFTER_SEND if self._is_inverted else _RS485_RTS_ON_SEND
+                fcntl.ioctl(
+                    fd, _TIOCSRS485, array.array("I", [_RS485_ENABLED | polarity] + [0] * 7)
+                )
                 self._before = now
             elif not wanted and self._before:
                 fcntl.ioctl(fd, _TIOCSRS485, self._before)
                 self._before = None
+        return self.is_on(fd)
+
+    def is_on(self, fd: int) -> bool:
+        with contextlib.suppress(OSError):
             return bool(_ask(fd, _TIOCGRS485, 8)[0] & _RS485_ENABLED)
         return False
+
+    def leave_idle(self, fd: int) -> None:
+        """Before the port is closed, which clears RTS unless the kernel switches the driver.
+
+        Where RTS is set while idle, as on a Raspberry Pi, that would jam the bus. So the mode
+        stays.
+        """
+        if not (self._before and modem_lines(fd)["RTS"]):
+            self.set(fd, False)

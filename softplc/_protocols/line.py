@@ -116,6 +116,7 @@ class PortOptions:
     line: Line = attrs.field(default=Line(), converter=parse_line)
     ascii: bool = False
     rs485: bool = False
+    invert_rts: bool = False
     strip_echo: bool = False
     hold_rts: bool = False
     ignore_transaction_id: bool = False
