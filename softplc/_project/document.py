@@ -1,6 +1,7 @@
 """Reading a TOML file as editors save it, with errors that name the line and the likely fix."""
 
 import codecs
+import os
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +16,7 @@ T = TypeVar("T")
 D = TypeVar("D")
 
 _LARGEST = 1 << 20
+_LONGEST_NAME, _LONGEST_PATH = 255, 4000  # in bytes, as Linux has them
 _MOST_DOTS = 32
 _DEEP_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\]|\\.)*+"|'[^']*+')[ \t]*+){{{_MOST_DOTS}}}"""
@@ -40,7 +42,9 @@ def _decode(data: bytes) -> str:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     else:
         encoding = "utf-8-sig"
-    return re.sub(r"\r+\n|\r", "\n", data.decode(encoding, errors="replace")).rstrip("\x1a\0")
+    decoded = data.decode(encoding, errors="replace").rstrip("\x1a\0")
+    lines = (line.rstrip("\r") for line in decoded.split("\n"))
+    return "\n".join(lines).replace("\r", "\n")
 
 
 def read_document(path: Path) -> tuple["Section", bytes]:
@@ -89,6 +93,8 @@ class Section:
             return read(self.values[key]) if key in self.values else default
         except (ValueError, TypeError) as error:
             raise self.error(key, str(error)) from None
+        except OSError as error:
+            raise self.error(key, f"{error.filename}: {error.strerror}") from None
 
     def need(self, key: str, read: Callable[[Any], T], example: str) -> T:
         value = self.get(key, read, None)
@@ -119,7 +125,14 @@ class Section:
 
     def file(self, value: Any) -> Path:
         """Paths count from the folder of the configuration."""
-        return (self.path.parent / Path(text(value)).expanduser()).absolute()
+        try:
+            path = (self.path.parent / Path(text(value)).expanduser()).absolute()
+        except RuntimeError:
+            raise ValueError(f"{value!r:.60} begins with a user that this machine lacks") from None
+        sizes = [len(os.fsencode(part)) for part in path.parts]
+        if max(sizes) > _LONGEST_NAME or sum(sizes) + len(sizes) > _LONGEST_PATH:
+            raise ValueError(f"{value!r:.60} is too long for the name of a file")
+        return path
 
     def existing_file(self, value: Any) -> Path:
         if not (path := self.file(value)).is_file():

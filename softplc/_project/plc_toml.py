@@ -104,25 +104,30 @@ def read_config(path: Path) -> Config:
     )
 
 
+def _file_and_class(section: Section, value: Any) -> ProgramFile:
+    """From ``main.py``, or ``main.py:Main``."""
+    name, _, only = text(value).partition(".py:")
+    return ProgramFile(section.file(f"{name}.py" if only else name), only or None)
+
+
 def _plant(section: Section) -> ProgramFile:
     def read(value: Any) -> ProgramFile:
-        name, _, only = text(value).partition(".py:")
-        if not only:
-            raise ValueError('name the file and the class, as in "plant.py:Plant"')
         # A controller that runs the real plant need not have the file.
-        return ProgramFile(section.file(f"{name}.py"), only)
+        source = _file_and_class(section, value)
+        if not source.only:
+            raise ValueError('name the file and the class, as in "plant.py:Plant"')
+        return source
 
     return section.allow("plant").need("plant", read, '"plant.py:Plant"')
 
 
 def _task(section: Section) -> TaskConfig:
     def program(value: Any) -> ProgramFile:
-        name, _, only = text(value).partition(".py:")
-        path = section.file(f"{name}.py" if only else name)
+        path, only = _file_and_class(section, value)
         if not path.is_file():
             near = suggest(path.name, (file.name for file in path.parent.glob("*.py")))
             raise ValueError(f"there is no file {path}; {near}")
-        return ProgramFile(path, only or None)
+        return ProgramFile(path, only)
 
     section.allow("programs", "period", "priority")
     programs = section.need("programs", lambda value: each(program)(value) or None, '["main.py"]')

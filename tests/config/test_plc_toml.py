@@ -131,3 +131,18 @@ def test_the_starter_project_passes_and_runs_at_once_and_is_never_overwritten(pr
         "run", "--period", "50ms", "--for", "500ms"
     ).ends().err.replace("warning task", "")
     assert "would be overwritten" in processes.softplc("init").ends(2).err
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [('data = "~nobody-here/x"', "a user that"), (f'data = "{"a" * 256}"', "is too long")],
+)
+def test_a_path_that_cannot_be_is_refused_in_words(file, line, words):
+    file.write_text(f"{GOOD}[plc]\n{line}\n")
+    result = CliRunner().invoke(main, ["check", str(file)], catch_exceptions=False)
+    assert (result.exit_code, words in result.output) == (2, True)
+
+
+def test_a_run_of_carriage_returns_is_read_as_blank_lines(file):
+    file.write_bytes(b"\r" * 300_000 + GOOD.encode())
+    assert len(read_config(file).tasks) == 2
