@@ -9,12 +9,13 @@ import click
 
 from softplc._cli.params import BadSetUp, config_file, reporting_errors
 from softplc._clock import MS, SECOND
-from softplc._host.watchdog import GRACE
+from softplc._host.watchdog import GRACE, longest_start
 from softplc._project.assembly import config_of
 from softplc._project.model import Config
 from softplc._runtime.safe_stop import STOP_PERIOD
 
 _SECONDS_TO_EXIT = 20  # after the safe stop
+_MAKE_FOLDER = 'test -d "$2" || install -d -o "$1" "$2"'
 _UNIT = """\
 [Unit]
 Description=softplc {name}
@@ -37,6 +38,7 @@ StateDirectory=softplc-{name}
 Restart=on-failure
 RestartPreventExitStatus=1 2
 RestartSec=2
+TimeoutStartSec={start_seconds}
 TimeoutStopSec={stop_seconds}
 KillMode=mixed
 NoNewPrivileges=yes
@@ -76,15 +78,17 @@ def unit(file: Path, user: str, name: str) -> None:
     softplc = sys.executable, "-m", "softplc"
     control = "--control", f"/run/softplc-{name}/control"
     safe_stop_time = config.stop_scans * STOP_PERIOD + config.watchdog * MS
+    start_time = longest_start(config)
     text = _UNIT.format(
         name=name,
         user=user,
         folder=_escaped(file.parent),
         command=_command_line(*softplc, "run", str(file), *control),
         reload=_command_line(*softplc, "reload", *control),
+        start_seconds=math.ceil(start_time / SECOND) if start_time else "infinity",
         stop_seconds=math.ceil(safe_stop_time / SECOND) + _SECONDS_TO_EXIT,
         mounts=" ".join(map(_quoted, dict.fromkeys([file.parent, *_written_folders(config)]))),
-        extras="\n".join(_extras(config, name)),
+        extras="\n".join(_extras(config, name, user)),
     )
     click.echo(text, nl=False)
 
@@ -93,13 +97,15 @@ def _command_line(*words: str) -> str:
     return " ".join(_quoted(word).replace("$", "$$") for word in words)
 
 
-def _extras(config: Config, name: str) -> list[str]:
+def _extras(config: Config, name: str, user: str) -> list[str]:
     lines = []
     if config.watchdog:  # after our own, which can still make the outputs safe
         lines.append(f"WatchdogSec={math.ceil((2 * config.watchdog * MS + GRACE) / SECOND) + 5}")
     for folder in _written_folders(config):
-        if folder != Path(f"/var/lib/softplc-{name}"):
-            lines.append(f"ReadWritePaths={_quoted(folder)}")
+        if not folder.is_relative_to(f"/var/lib/softplc-{name}"):
+            # The + has it run as root, outside the sandbox. A folder that is there is left alone.
+            make = _command_line("/bin/sh", "-c", _MAKE_FOLDER, "sh", user, str(folder))
+            lines += [f"ExecStartPre=+{make}", f"ReadWritePaths={_quoted(folder)}"]
     ports = config.listen and config.listen.port, config.monitor and config.monitor.address[1]
     if any(port and port < 1024 for port in ports):
         lines.append("AmbientCapabilities=CAP_NET_BIND_SERVICE")

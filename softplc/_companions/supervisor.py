@@ -11,6 +11,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from softplc._scheduling import leave_real_time
+
 REPORTED_FAILURE = 2  # the exit status of a companion that has said why it ends
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 1, 60  # seconds
@@ -78,7 +80,7 @@ class Supervisor:
             pause = min(2 * pause, _LONGEST_PAUSE)
 
     def _run_once(self) -> int:
-        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))  # or it would inherit ours
+        leave_real_time()
         with self._lock:
             if self._is_ending.is_set():
                 return 0

@@ -1,7 +1,6 @@
 """The recorder of a PLC in real time: when it is saved, and where. A thread writes the files."""
 
 import logging
-import os
 import re
 import threading
 import time
@@ -14,6 +13,7 @@ from softplc._project.model import RecordConfig
 from softplc._recording.file import save
 from softplc._recording.recorder import Recorder
 from softplc._runtime.plc import Plc, State
+from softplc._scheduling import leave_real_time
 
 SOURCE = "recorder"
 
@@ -99,7 +99,7 @@ class BlackBox:
             self._threads[-1].start()
 
     def _write(self, contents: list[bytes], kind: str, reason: str) -> None:
-        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        leave_real_time()
         plc, stem = self._plc, f"{time.strftime('%Y%m%d-%H%M%S')}-{kind}"
         with self._turn:
             try:

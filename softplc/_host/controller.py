@@ -18,7 +18,7 @@ from softplc._host import realtime
 from softplc._host.companions import about, companion_settings
 from softplc._host.output import keep_programs_off_stderr
 from softplc._host.restarts import LIMIT, Restarts
-from softplc._host.watchdog import Watchdog
+from softplc._host.watchdog import Watchdog, longest_start
 from softplc._memory.tables import Memory
 from softplc._ports.real_clock import RealClock
 from softplc._ports.targets import open_link
@@ -107,7 +107,7 @@ class Controller(ExitStack):
         if address := os.environ.pop("NOTIFY_SOCKET", None):
             from softplc._host.systemd import Notifier
 
-            notifier = Notifier(plc, address)
+            notifier = Notifier(plc, address, longest_start(self._config), self._restarts.count > 0)
             self.callback(lambda: notifier.close(self._restarts.is_due))
         realtime.apply(self._config.realtime, plc)
         if self._watchdog:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from softplc._runtime.log_row import LogRow
+from softplc._scheduling import leave_real_time
 from softplc._spreadsheet import as_cell
 
 _FILES = 10  # that share a log's size
@@ -52,7 +53,7 @@ class CsvFiles:
                 )
 
     def _work(self) -> None:
-        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        leave_real_time()
         while self._has_rows.wait():
             self._has_rows.clear()
             is_last = self._is_ending.is_set()

@@ -33,6 +33,11 @@ class Fuse:
 
     def set(self, seconds: int) -> None:
         """0 makes it safe."""
-        if self._exists:
+        if not self._exists:
+            return
+        # A 32-bit library may have two sizes of time. Only this name tells which a call takes.
+        if wide := getattr(self._library, "__timer_settime64", None):
+            wide(self._timer, 0, (ctypes.c_int64 * 4)(0, 0, seconds, 0), None)
+        else:
             times = (ctypes.c_long * 4)(0, 0, seconds, 0)
             self._library.timer_settime(self._timer, 0, times, None)

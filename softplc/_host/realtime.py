@@ -9,6 +9,7 @@ from collections.abc import Callable
 from softplc._clock import US, Timer
 from softplc._project.model import Realtime
 from softplc._runtime.plc import Plc
+from softplc._scheduling import set_scheduler
 
 _SOURCE = "realtime"
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
@@ -42,12 +43,11 @@ def apply(wanted: Realtime, plc: Plc) -> None:
 
 def _prioritise(priority: int) -> None:
     """Our other threads come just below, or one could be pre-empted while it holds the GIL."""
-    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    set_scheduler(os.SCHED_FIFO, priority)
     for thread in threading.enumerate():
         if thread.native_id and thread is not threading.current_thread():
             with contextlib.suppress(ProcessLookupError):
-                below = os.sched_param(max(priority - 1, 1))
-                os.sched_setscheduler(thread.native_id, os.SCHED_FIFO, below)
+                set_scheduler(os.SCHED_FIFO, max(priority - 1, 1), thread)
 
 
 def _lock() -> None:

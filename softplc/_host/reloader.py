@@ -18,6 +18,7 @@ from softplc._project.assembly import Assembly, Wanted, config_of
 from softplc._project.model import Config, ConfigError, ProgramError
 from softplc._runtime import faults
 from softplc._runtime.plc import State
+from softplc._scheduling import leave_real_time
 from softplc._state.plan import Answers
 
 _CHECK_SECONDS = 120
@@ -66,7 +67,7 @@ class Reloader:
     # On a thread
 
     def _check(self, files: list[str], *wishes: Any) -> None:
-        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        leave_real_time()
         os.setpriority(
             os.PRIO_PROCESS, threading.get_native_id(), max(os.getpriority(os.PRIO_PROCESS, 0), 10)
         )

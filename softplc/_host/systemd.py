@@ -9,10 +9,16 @@ from softplc._runtime.plc import Plc
 
 
 class Notifier:
-    """Signs of life come from the scan thread, between scans, so a hung one gives none."""
+    """Signs of life come from the scan thread, between scans, so a hung one gives none.
 
-    def __init__(self, plc: Plc, address: str) -> None:
-        self._plc = plc
+    A restart after a fault is a new process, which gives none until it is set up. systemd's
+    watchdog is then given `longest_start`, in ns, and the new process sets it back.
+    """
+
+    def __init__(
+        self, plc: Plc, address: str, longest_start: int | None, is_a_restart: bool
+    ) -> None:
+        self._plc, self._longest_start = plc, longest_start
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         self._timer = Timer(plc.clock, self._show_life)
@@ -22,11 +28,15 @@ class Notifier:
         self._every = int(period) * US // 3 if period.isdigit() and is_ours else 0
         if self._every:
             self._timer.set(0)
+        if self._every and is_a_restart:
+            self._send(f"WATCHDOG_USEC={period}")
         plc.hooks.after_scan.append(self._after_scan)
         plc.hooks.stopping.append(lambda: self._overtime.set(plc.clock.now() + 5 * SECOND))
         plc.hooks.stopped.append(self._stopped)
 
     def close(self, is_restarting: bool) -> None:
+        if is_restarting and self._every and self._longest_start:
+            self._send(f"WATCHDOG_USEC={self._longest_start // US}")
         self._send("WATCHDOG=1\nSTATUS=restarting" if is_restarting else "STOPPING=1")
         self._timer.cancel()
         self._socket.close()

@@ -16,14 +16,32 @@ from types import FrameType
 from softplc._clock import MS, SECOND
 from softplc._host.fuse import Fuse
 from softplc._language.source import is_ours
+from softplc._project.model import Config
 from softplc._runtime.faults import WatchdogTrip
 from softplc._runtime.plc import Plc
 
 GRACE = 5 * SECOND
 
 _COURTESY = 100 * MS
+_OUR_OWN_START = 90 * SECOND  # on a slow board that is booting
 _TICK = SECOND // 2
 _SET_UP_FACTOR = 15  # an import or a setup() may take this many times the limit of a scan
+
+
+def _limit_of_a_set_up(limit: float) -> int:
+    return max(_SET_UP_FACTOR * int(limit * MS), GRACE)
+
+
+def longest_start(config: Config) -> int | None:
+    """In ns, until the first scan has ended. None if no watchdog limits that.
+
+    Each source is imported and then set up, and both have the limit of a set-up.
+    """
+    if not config.watchdog:
+        return None
+    steps = 2 * sum(len(task.programs) for task in config.tasks)
+    waiting = int((config.wait_for_devices + config.watchdog) * MS)
+    return steps * _limit_of_a_set_up(config.watchdog) + waiting + _OUR_OWN_START
 
 
 class Watchdog:
@@ -32,7 +50,7 @@ class Watchdog:
     def __init__(self, plc: Plc, limit: float) -> None:
         self._plc = plc
         self._scan_limit = int(limit * MS)
-        self._limit, self._what = max(_SET_UP_FACTOR * self._scan_limit, GRACE), "the set-up"
+        self._limit, self._what = _limit_of_a_set_up(limit), "the set-up"
         self._fuse = Fuse(1, in_cpu_time=True)
         self._is_ending = threading.Event()
         self._thread = threading.Thread(target=self._tick, name="watchdog", daemon=True)
