@@ -9,6 +9,7 @@ from softplc._protocols.bus.transfers import Transfer
 from softplc._protocols.bus.write import Write
 from softplc._protocols.failures import Cause, Fault
 from softplc._protocols.line import parse_line
+from softplc._protocols.modbus.requests import is_illegal
 from softplc._runtime.connection import Connection, RemoteOutput, Translate
 from softplc._runtime.plc import State
 from softplc._runtime.safe_stop import has_safe_values
@@ -144,7 +145,7 @@ class Polling(Connection):
             self._launch()
         now = self._plc.clock.now()
         reads = (job for job in self.subscription.jobs if job.is_enabled and self._admits(job))
-        unread = (job for job in reads if not (job.is_good(now) or job.failures))
+        unread = (job for job in reads if not (job.is_good(now) or _is_in_vain(job)))
         return list({job.peer.name(): 0 for job in unread if job.peer.contact is not Contact.LOST})
 
     def _after_scan(self, task: Task) -> None:
@@ -209,3 +210,8 @@ class Polling(Connection):
                     job.peer.name(),
                     f"{job} tears {numbers[torn]}, which is longer than max_registers",
                 )
+
+
+def _is_in_vain(read: Transfer) -> bool:
+    """To wait for. A device that is starting up may be busy, or say that it has failed."""
+    return read.failures > 0 and (read.code is None or is_illegal(read.failure))

@@ -230,3 +230,18 @@ def test_a_station_is_not_written_while_its_device_ignores_ever_new_values(sim):
         sim.run(100)
         seen.append(drive.written)
     assert not any(seen[30:])
+
+
+def test_another_bit_of_a_write_only_word_carries_no_start_past_its_needs(sim):
+    speed = point("40005", write=True, safe=0)
+    run = point("40001", bit=0, write=True, safe=False, needs=speed)
+    lamp = point("40001", bit=1, write=True, safe=False)
+    drive, device = running(sim, station_of(speed=speed, run=run, lamp=lamp))
+    device.write_only("40001", reads_as=0)
+    drive.speed, drive.run, drive.lamp = 30, True, False
+    sim.run(5000)
+    device["speed"], device["run"] = 50, False
+    sim.run(3000)
+    drive.lamp = True
+    sim.run(3000)
+    assert (device["lamp"], device["run"]) == (True, False)

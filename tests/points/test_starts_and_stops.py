@@ -306,3 +306,19 @@ def test_a_stop_whose_value_cannot_be_sent_is_not_called_safe(sim, value, is_saf
     sim.run(1000)
     sim.stop()
     assert ("safe stop" not in sim._plc.alarms) == is_safe
+
+
+def test_the_first_scan_waits_for_a_device_that_is_busy_starting_up():
+    sim, seen = Sim(wait_for_devices=5000), []
+
+    class Main(Program):
+        def setup(self):
+            self.tank = station_of(level=point("30001"))()
+
+        def scan(self):
+            seen.append(self.tank.good())
+
+    sim.port(1).attach(ModbusDevice()).be_busy(300)
+    sim.load(Main)
+    sim.run(2000)
+    assert seen[0]

@@ -139,7 +139,7 @@ class BitsWrite(Write):
         return self._mask_of(values) == self._all_bits and not self._has_been_read
 
     def _last_sent(self) -> dict[Output, bytes]:
-        return {each: each.sent for each in self._known_bits() if each.sent is not None}
+        return {each: _to_send_along(each) for each in self._known_bits() if each.sent is not None}
 
     def _last_acknowledged(self) -> dict[Output, bytes]:
         return {
@@ -161,3 +161,10 @@ class BitsWrite(Write):
 
     def _bits_of(self, values: Mapping[Output, bytes]) -> int:
         return sum(map(int.from_bytes, values.values()))
+
+
+def _to_send_along(output: Output) -> bytes:
+    """With another bit of its word. A start that is not seen to hold must not pass its needs."""
+    lacks_a_need = any(each.state in (State.ALTERED, State.UNKNOWN) for each in output.needs)
+    value = output.safe if lacks_a_need and output.state is State.ALTERED else output.sent
+    return value or b""
