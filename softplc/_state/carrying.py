@@ -19,8 +19,9 @@ from typing import Any
 
 import numpy as np
 
+from softplc._language.block import Block
 from softplc._language.program import Logic
-from softplc._language.walk import PLAIN, names_in
+from softplc._language.walk import PLAIN, everything_in, names_in
 from softplc._memory.tables import Memory
 from softplc._state import frozen as f
 from softplc._state.addresses import CONSTANTS, Address
@@ -73,6 +74,9 @@ class Carrier:
 
     def is_as_set_up(self, held: Frozen, was: Frozen) -> bool:
         return f.is_same(f.without_ids(held, self.objects), was)
+
+    def frozen(self, value: object) -> Frozen:
+        return Freezer(self._memory, {}).freeze(value)
 
     def is_edited(self, was: Frozen, first: Frozen) -> bool:
         return not f.is_same(f.with_paths(was, self._paths), first)
@@ -200,9 +204,7 @@ class Carrier:
         if successor is self.successors.original(slot.held[1]):
             return successor
         is_unchanged = self.is_as_set_up(slot.held, slot.was)
-        if is_unchanged or self.is_as_set_up(
-            slot.held, Freezer(self._memory, {}).freeze(successor)
-        ):
+        if is_unchanged or self.is_as_set_up(slot.held, self.frozen(successor)):
             if self.old is not None and slot.was is not ABSENT:
                 self.notes.is_set = self.notes.names_a_constant = True
             return successor
@@ -257,9 +259,10 @@ class Carrier:
         before, after = f.pairs_of(slot.was), f.pairs_of(slot.first)
         had = _fields_of(now) if isinstance(now, cls) else {}
         keys = self._keys_by_step(had, tag) if after else {}
-        contents, followed = {}, {self.step_after(slot.at, step) for step in before}
+        followed = {self._step_of_a_key(slot.at, step, key) for step, (key, _) in before.items()}
+        contents = {}
         for step, (key, item) in f.pairs_of(slot.held).items():
-            to, was = self.step_after(slot.at, step), before.get(step, (key, ABSENT))[1]
+            to, was = self._step_of_a_key(slot.at, step, key), before.get(step, (key, ABSENT))[1]
             part = Slot((*slot.at, step), item, was=was)
             # At a start, an empty first value is taken for one that the program fills.
             may_drop = bool(after) or self.old is not None
@@ -280,10 +283,17 @@ class Carrier:
         fill(target, contents)
         return target
 
+    def _step_of_a_key(self, at: Address, step: str, key: Frozen) -> str | None:
+        """A block that is a key goes wherever the plan takes that block."""
+        if f.first_block(key):
+            return f.step_of(f.with_paths(key, self._paths))
+        return self.step_after(at, step)
+
     def _keys_by_step(self, had: dict[Any, Any], tag: str) -> dict[str, Any]:
         if tag != "dict":
             return {f".{name}": name for name in had}
-        freezer = Freezer(self._memory, {})
+        parts = (part for key in had if type(key) not in PLAIN for part in everything_in(key))
+        freezer = Freezer(self._memory, {e._name: e for e in parts if isinstance(e, Block)})
         frozen = "dict", None, None, tuple((freezer.freeze(key), key) for key in had)
         return {step: key for step, (_, key) in f.pairs_of(frozen).items()}
 

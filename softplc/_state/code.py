@@ -5,12 +5,14 @@ running the old code. What the new programs lack is taken from the old ones if t
 process, and is otherwise lost.
 """
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
 from enum import Enum
 from types import FunctionType, GeneratorType, MethodType
 from typing import Any
 
-from softplc._language.walk import is_data, is_users
+from softplc._language.program import Logic
+from softplc._language.walk import everything_in, is_data, is_users
 from softplc._state import frozen as f
 from softplc._state.frozen import ABSENT
 from softplc._state.slots import Slot
@@ -77,7 +79,17 @@ def without_a_copy(slot: Slot, successors: Successors) -> Any:
     if tag == "generator" and isinstance(slot.now, GeneratorType):
         return slot.now  # the old one would go on working on the old programs
     if tag == "opaque" and successors.original(number) is not ABSENT:
+        if _goes_through_blocks(successors.original(number)):
+            raise Lost("it would go on giving the blocks of the old programs")
         return successors.original(number)
     if tag == "opaque" and slot.now is not ABSENT:
         return slot.now
     raise Lost(f"a {f.kind_of(slot.held)!s:.30} cannot be carried over")
+
+
+def _goes_through_blocks(value: object, depth: int = 4) -> bool:
+    """As ``itertools.cycle(self.pumps)`` does. Only the collector can look into an iterator."""
+    if not (depth and isinstance(value, Iterator)):
+        return False
+    held = (each for part in gc.get_referents(value) for each in everything_in(part))
+    return any(isinstance(each, Logic) or _goes_through_blocks(each, depth - 1) for each in held)

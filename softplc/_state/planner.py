@@ -7,6 +7,7 @@ It takes these steps, each of which adds rules to the plan's succession, or ques
 3. Lists of things, the outer ones first, and dicts of blocks whose keys are numbers (rule 5).
 4. Whatever else goes by the positions of a list that has moved (rule 5).
 5. A block that is left over is the one with the same path, if only one of them has an alias there.
+   The items of a dict whose keys are blocks go with those.
 
 Every other address keeps its name (rule 3). What is in question is left without a successor, so
 that a start, which cannot refuse, can use the plan as it stands (rule 6).
@@ -52,6 +53,7 @@ def make_plan(
     planner.ask_about_numbered_dicts()
     planner.ask_about_followers()
     planner.pair_by_path()
+    planner.follow_keys_that_are_blocks()
     return planner.finish()
 
 
@@ -384,6 +386,20 @@ class _Planner:
             to = by_path.get(root + path[1:])
             if to and to not in taken and (address == path) != (to == root + path[1:]):
                 succession.add(address, to)
+
+    def follow_keys_that_are_blocks(self) -> None:
+        """Such a key is spelt as the path of its block, which may be another now."""
+        succession, new = self._succession, self._new.owners
+        by_path = {owner.path: at for at, owner in self._old.owners.items() if len(at) > 1}
+        for address, order in self._old.dicts.items():
+            to = succession.ignoring_resets(address)
+            keys = (key for tags in order.tags for key in tags.values() if key in by_path)
+            for key in keys if to else ():
+                successor = new.get(succession.ignoring_resets(by_path[key]) or ())
+                if successor is None:
+                    succession.add((*address, f"[{key}]"), None)
+                elif to and successor.path != key:
+                    succession.add((*address, f"[{key}]"), (*to, f"[{successor.path}]"))
 
     def finish(self) -> Plan:
         plan, old, new = self._plan, self._old.owners, self._new.owners

@@ -6,9 +6,12 @@ edit: it gets the length that ``setup()`` now gives, and each item goes where th
 If the program has added, removed or reordered items, as in a queue or an order of duty, the
 positions of ``setup()`` no longer mean anything. The list then stays as it is if the edit allows
 that, and is otherwise replaced, with a report.
+
+A start does not know which object each saved item once was. But if the items are records with names
+or units, those show that the program has reordered them, and which takes the edit of which.
 """
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -58,11 +61,14 @@ class SequenceMerge:
         ):
             raise Lost("the program had reordered it, and it is shorter now")
         target = None if kind is tuple else carrier.successors.target(slot, kind, maxlen)
-        if is_in_step:
+        if is_edited and (positions := self._positions_by_tags()):
+            items = self._items_by_tags(positions)
+        elif is_in_step:
             items = self._items_in_step()
         else:
-            types = () if carrier.old else first  # a start gives the types that setup() gives
-            items = items_as_they_are(carrier, slot.at, held, self._now, self._was, types)
+            # A start gives the types that setup() gives.
+            firsts = self._firsts_of_those_at_home() if carrier.old else first
+            items = items_as_they_are(carrier, slot.at, held, self._now, self._was, firsts)
         if maxlen is not None and len(items) > maxlen:
             carrier.notes.losses.append(f"its oldest {len(items) - maxlen} items have no place now")
         if target is None:
@@ -103,6 +109,54 @@ class SequenceMerge:
         have_homes = all(type(each) is tuple and each[1] in (carrier.homes or ()) for each in held)
         return not edited or (have_homes and all(map(f.is_keyed, edited)))
 
+    def _firsts_of_those_at_home(self) -> list[Frozen]:
+        """An object that has moved finds its own edit by its home. One that has not needs these."""
+        homes = self._carrier.homes or {}
+        return [
+            first
+            if type(item) is tuple and homes.get(item[1]) == item_of(self._slot.at, n)
+            else ABSENT
+            for n, (item, first) in enumerate(zip(self._held, self._first, strict=False))
+        ]
+
+    def _positions_by_tags(self) -> list[int | None]:
+        """At a start: where ``setup()`` has each item. Nothing, if the plan has them there."""
+        carrier, at = self._carrier, self._slot.at
+        is_of_values = PLAIN.issuperset(map(type, self._held))
+        if carrier.old or is_of_values or carrier.succession.is_kept(carrier.succession.of(at)):
+            return []
+        tags = [_tags_of(carrier.frozen(each)) for each in self._now]
+        counts = Counter(tag for each in tags for tag in each)
+        position_of = {tag: n for n, each in enumerate(tags) for tag in each if counts[tag] == 1}
+        positions: list[int | None] = []
+        is_reordered = False
+        for position, item in enumerate(self._held):
+            found = {position_of[tag] for tag in _tags_of(item) if tag in position_of}
+            planned = {n for n in found if f"[{n}]" == carrier.step_after(at, f"[{position}]")}
+            is_reordered |= len(found) == 1 and not planned
+            found = planned or found
+            positions.append(min(found) if len(found) == 1 else None)
+        return positions if is_reordered else []
+
+    def _items_by_tags(self, positions: list[int | None]) -> list[Any]:
+        """They keep their order. If the program has added or removed none, the edit does that."""
+        carrier, at, items = self._carrier, self._slot.at, []
+        is_only_reordered = len(self._held) == len(self._was)
+        for position, (item, to) in enumerate(zip(self._held, positions, strict=True)):
+            part = Slot(item_of(at, position), item)
+            if to is not None:
+                others = (_item_at(each, to) for each in (self._now, self._was, self._first))
+                items.append(carrier.part(Slot(part.at, item, *others)))
+            elif is_only_reordered:
+                carrier.note_dropped(part)
+            else:
+                items.append(carrier.part(part))
+        for to, item in enumerate(self._now if is_only_reordered else ()):
+            if to not in positions:
+                carrier.note_added(item_of(at, len(items)), ABSENT, _item_at(self._first, to))
+                items.append(item)
+        return items
+
     def _items_in_step(self) -> list[Any]:
         carrier, at, first = self._carrier, self._slot.at, self._first
         items = dict(enumerate(self._now[: len(first)]))
@@ -140,6 +194,14 @@ def items_as_they_are(
         others = (_item_at(each, position) for each in (now, was, first))
         items.append(carrier.part(Slot(item_of(at, position), item, *others)))
     return items
+
+
+def _tags_of(record: Frozen) -> set[tuple[str, Frozen]]:
+    """Its texts and its unit, each with the step to it."""
+    parts = f.parts_of(record).items()
+    return {
+        (at, e) for at, e in parts if type(e) is str or (at.strip(".[]"), type(e)) == ("unit", int)
+    }
 
 
 def _are_the_same_items(held: Sequence[Frozen], was: Sequence[Frozen]) -> bool:
