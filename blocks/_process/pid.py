@@ -6,14 +6,13 @@ The integral is what the plant needs at rest, in the output's units. These rules
 
 1. It grows only as far as brings the output to a limit, or to the limit of its rate.
 2. With `tracking`, it is also drawn towards what the plant really gets, over `ti`.
-3. After a hold, manual, a restart or a new gain, it is *balanced*, so that the output does not
-   jump. At a limit, any integral beyond some value does that, so it changes as little as it can.
-4. If nobody has moved the output meanwhile, and the balance would put the integral outside the
-   output's limits, the integral stays as it was. The `offset` makes up the difference, and fades.
-5. Otherwise it may lie outside those limits only for as long as the error calls for that.
+3. After manual, a written output or a new gain, it is *balanced*, so that the output does not jump.
+   At a limit, any integral beyond some value does that, so it changes as little as it can.
+4. After a hold or a restart it stays as it was, since the output may have come from a wild sample.
+   The `offset` keeps the output from jumping, and fades.
+5. It may lie outside the output's limits only for as long as the error calls for that.
 
-Without rules 3 and 4, a heater that is off at 40 degrees too hot, with a gain of 10, would come
-back from one bad sample with an integral of 400, and heat again as soon as it began to cool.
+Without rule 4, a wire that reads 0 as it breaks would leave a heater with an integral of 100%.
 """
 
 import math
@@ -87,7 +86,6 @@ class PID(ProcessBlock):
         self._automatic: float | None = None  # the latest output of the formula
         self._cut_off = 0  # 1 if a limit kept that down, and -1 if one kept it up
         self._error = self._measured = self._slope = 0.0
-        self._aim: tuple[float, float] | None = None  # its set point and feed-forward, till manual
         self._gains: tuple[float, float] | None = None  # None until it has controlled
         self._must_track = False  # it has not controlled in its last call
         self._idle_for = 0  # since it last did
@@ -130,7 +128,7 @@ class PID(ProcessBlock):
     def _follow(self, wanted: float, elapsed: int) -> str:
         """Bad tuning must not keep an operator from taking over."""
         self._must_track, self._followed, self._is_manual_value_given = True, None, False
-        self._step_put_off, self._aim = 0.0, None
+        self._step_put_off = 0.0
         if wanted != wanted:
             return "manual_value is not a number"
         if not self._has_limits():
@@ -172,7 +170,7 @@ class PID(ProcessBlock):
         if not -1e300 < others + self._integral + self._offset + step < 1e300:
             return "its numbers are too large"
         if self._must_track:
-            self._resume(others - self._step_of_the_aim(gain, forward), forward)
+            self._resume(others)
         elif is_going_on:
             if (gain, td) != self._gains:
                 self._integral = self._balanced(gain * (self._error - td * self._slope) + forward)
@@ -185,15 +183,7 @@ class PID(ProcessBlock):
         self._step_put_off = self._step(gain * error, lag, elapsed) if self._must_track else 0.0
         self._error, self._measured, self._slope = error, measured, slope
         self._gains, self._must_track, self._idle_for = (gain, td), False, 0
-        self._aim = number(self.setpoint), forward
         return ""
-
-    def _step_of_the_aim(self, gain: float, forward: float) -> float:
-        """What a new set point or feed-forward adds. One that comes in a hold must not be lost."""
-        if self._aim is None or self._output != self._automatic:
-            return 0.0
-        setpoint_before, forward_before = self._aim
-        return gain * (number(self.setpoint) - setpoint_before) + forward - forward_before
 
     def _slope_after(self, measured: float, elapsed: int) -> float:
         if not elapsed:
@@ -219,16 +209,13 @@ class PID(ProcessBlock):
             if not self.ti:
                 self._integral *= kept
 
-    def _resume(self, others: float, forward: float) -> None:
+    def _resume(self, others: float) -> None:
         """`others` is the formula without its integral and offset."""
-        is_moved = self._output != self._automatic  # by a person or the program
-        if is_moved:
+        if self._output == self._automatic:
+            self._offset += self._balanced(others) - self._integral
+        else:  # a person or the program has moved it
             self._offset, self._cut_off = 0.0, 0
-        balanced = self._balanced(others)
-        if is_moved or self.low <= balanced + forward <= self.high:
-            self._integral = balanced
-        else:
-            self._offset += balanced - self._integral
+            self._integral = self._balanced(others)
 
     def _balanced(self, others: float) -> float:
         """The integral nearest to the present one that leaves the output where it is."""

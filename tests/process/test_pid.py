@@ -340,8 +340,8 @@ def test_a_step_that_comes_with_a_bad_sample_is_not_lost(sim, step):
     loop.valid = False
     sim.scan()
     loop.valid = True
-    sim.run(1000)
-    assert loop.output == pytest.approx(twin.output, abs=0.1)
+    sim.run(30_000)
+    assert loop.output == pytest.approx(twin.output, abs=0.2)
 
 
 @pytest.mark.parametrize("wild", [-200, 850])
@@ -354,3 +354,17 @@ def test_one_wild_sample_does_not_wind_it_up(wild):
     loop.measured = 59
     sim.scan()
     assert loop.output == pytest.approx(before, abs=1)
+
+
+@pytest.mark.parametrize("samples", [(0, math.nan), (25, math.nan), (math.nan, 0), (math.nan, 200)])
+def test_a_wire_that_breaks_and_is_mended_leaves_the_integral_alone(samples):
+    sim = Sim(100)
+    loop = sim.add(PID, kp=2, ti=300_000, setpoint=60, measured=60, manual=True, manual_value=20)
+    sim.scan()
+    loop.manual = False
+    sim.run(1000)
+    for loop.measured in samples:
+        sim.scan()
+    loop.measured = 60
+    sim.run(40_000)
+    assert loop.output == pytest.approx(20, abs=0.5)

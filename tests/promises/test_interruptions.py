@@ -270,7 +270,7 @@ def test_only_the_time_is_lost(name, interruption):
 
 @pytest.mark.parametrize("interruption", ["invalid", "NaN", "manual", "restart"])
 def test_it_finds_a_pid_that_winds_up(monkeypatch, interruption):
-    def plainly_bumpless(self, others, forward):
+    def plainly_bumpless(self, others):
         self._integral = self._output - others
 
     monkeypatch.setattr(blocks.PID, "_resume", plainly_bumpless)
