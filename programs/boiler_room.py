@@ -19,6 +19,7 @@ from softplc.blocks import (
 
 ZONE = "Europe/Berlin"
 HOLIDAYS = "Dec 24..Jan 1, May 1"
+LEAST_OPENING = 15  # percent, of a valve whose sensor has failed
 NO_SENSOR = 0x8000  # what the module gives for a broken wire
 
 
@@ -100,14 +101,13 @@ class Circuit(Block):
         )
         self.failed(condition=self.pump.tripped)
 
-        # The sensor says nothing while the water stands, so the valve is then kept shut.
+        # The valve is shut while the water stands. With no sensor, it stays open against frost.
         self.loop(
             setpoint=self.setpoint,
             measured=self.flow,
-            valid=self.is_flow_known,
             tracking=self.valve.position,
-            manual=not self.pump.run,
-            manual_value=0,
+            manual=not (self.pump.run and self.is_flow_known),
+            manual_value=max(self.loop.output, LEAST_OPENING) if self.pump.run else 0,
         )
         self.is_adrift(IN=not self.is_valve_there)
         self.valve(target=self.loop.output, valid=not self.is_adrift.Q, find_end=self.is_adrift.Q)

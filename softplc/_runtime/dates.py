@@ -29,6 +29,11 @@ class Span(NamedTuple):
     last: date
     has_years: bool
 
+    @property
+    def days(self) -> int:
+        days = (self.last - self.first).days + 1
+        return days if self.first <= self.last else days + 366
+
     def holds(self, day: date) -> bool:
         if not self.has_years:
             day = day.replace(year=_LEAP_YEAR)

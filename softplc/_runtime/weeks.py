@@ -1,8 +1,8 @@
 """The periods of a schedule.
 
-Each day takes its periods from the first of these that there is: the parts that name its date, the
-parts for holidays if it is one, and the parts for its day of the week. If one of those says "off",
-the day has none. A period belongs to the day on which it begins.
+Each day takes its periods from the first of these that there is: the parts with the shortest range
+that holds its date, the parts for holidays if it is one, and the parts for its day of the week. If
+one of those says "off", the day has none. A period belongs to the day on which it begins.
 """
 
 import re
@@ -44,7 +44,9 @@ class Week(NamedTuple):
         return is_on, until
 
     def _periods_of(self, day: date, holidays: tuple[Span, ...]) -> list[tuple[int, int]]:
-        parts = [part for part in self.parts if any(each.holds(day) for each in part.dates)]
+        dated = [(e.days, part) for part in self.parts for e in part.dates if e.holds(day)]
+        fewest = min((days for days, _ in dated), default=0)
+        parts = [part for days, part in dated if days == fewest or not part.periods]
         kind = _HOLIDAY if any(each.holds(day) for each in holidays) else day.weekday()
         parts = parts or [part for part in self.parts if kind in part.days]
         if not all(part.periods for part in parts):

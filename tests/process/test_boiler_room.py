@@ -190,3 +190,10 @@ def test_a_valve_whose_relays_refuse_their_orders_finds_its_end_again():
     plant.outside = -15
     sim.run(T("1m"))
     assert not room.circuits[0].valve.known
+
+
+def test_a_circuit_whose_sensor_is_dead_from_the_start_still_gets_some_heat():
+    sim, plant, _ = boiler()
+    plant.broken.add("flow[0]")
+    sim.run(T("15m"))
+    assert 21 < plant.mixers[0].flow.value < 50

@@ -174,3 +174,10 @@ def test_a_day_that_is_off_has_no_periods(times):
         schedule = sim.add(Schedule, times=times, zone="UTC")
         sim.scan()
         assert schedule.active is is_active
+
+
+def test_a_day_within_a_season_has_its_own_periods():
+    sim = Sim(start=datetime(2026, 12, 24, 15, tzinfo=UTC))
+    schedule = sim.add(Schedule, times="Oct 1..Apr 30 06:00-22:00; Dec 24 06:00-14:00", zone="UTC")
+    sim.scan()
+    assert not schedule.active
