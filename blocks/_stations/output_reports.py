@@ -71,6 +71,8 @@ class OutputReports:
                 "its word has only ever read as 0xFFFF. If the word is write-only, the bits that "
                 "no point declares have been switched on; declare all sixteen"
             )
+        if output.word and not (output.found.has_held or any(found)):
+            return f"it reads as {self._in_words(found)}, not {self._in_words(sent)}"
         return f"the device holds {self._in_words(found)}, not {self._in_words(sent)}"
 
     def _found_and_sent(self) -> tuple[bytes, bytes]:
@@ -169,11 +171,13 @@ class OutputReports:
             plc.log.happening(logging.WARNING, point.station, text, point.name)
         else:
             self._alarm = self._alarm_name
+            advice = "or with verify=False if the device changes it by design"
+            if point.point.needs and point.point.bits:  # that may not have verify=False
+                advice = "or as one point with its word if that is write-only"
             plc.raise_alarm(
                 self._alarm,
                 f"{point.station}.{point.name}: {alteration}. It is left so until it gets a new "
-                "value. Declare it with keep=True to have it sent again, or with verify=False if "
-                "the device changes it by design",
+                f"value. Declare it with keep=True to have it sent again, {advice}",
             )
 
     def _tell_of_read_back(self) -> None:

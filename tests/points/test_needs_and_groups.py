@@ -334,3 +334,21 @@ def test_a_start_that_was_refused_is_tried_again_only_after_its_unverified_speed
     device.accept_all()
     sim.run_until(lambda: device["run"], 10_000)
     assert device["speed"] == 5
+
+
+@pytest.mark.parametrize(("at", "silent"), [(4200, 800), (5120, 900)])
+def test_a_start_that_another_read_holds_up_has_its_speed_read_again(sim, at, silent):
+    speed = point("40002", write=True, safe=0)
+    lamp = point("00010", write=True, safe=False)
+    run = point("00001", write=True, safe=False, needs=speed)
+    drive, device = running(sim, station_of(speed=speed, lamp=lamp, run=run))
+    device["speed"] = 99
+    drive.speed, drive.lamp, drive.run = 20, False, False
+    sim.run(1900 - sim.now)
+    device.ignore("00010")
+    sim.run(300)
+    drive.run = True
+    sim.run(at - sim.now)
+    device.restart(silent)
+    sim.run(10_000)
+    assert not (device["run"] and device["speed"] == 99)

@@ -140,6 +140,8 @@ class Units:
                 self._hurry(probe)
         elif _has_left(failure) and not is_ignored_again:
             image.missed(now)
+        elif _has_left(failure) and not job.writes:
+            image.ignored_again(now)
 
     def _settle_the_overwritten(self, failure: Failure | None) -> None:
         overwritten, self._overwritten = self._overwritten, {}

@@ -341,6 +341,12 @@ class Image:
                 self.to_check[output] = None
         self._send_unverified_needs(self.outputs, now)
 
+    def ignored_again(self, now: int) -> None:
+        """That is no sign of a restart. But one may lie in the wait, so needs are read anew."""
+        for output in self.outputs:
+            if output.waiting and output.starting_parts(output.waiting[0].value):
+                self._check_needs(output, now)
+
     def hung_up(self) -> None:
         """This does not hold the queue, since some servers hang up after every reply."""
         for output in self.outputs:
