@@ -92,6 +92,17 @@ class Usage:
                         found |= _lists_behind(value, function)
         return found
 
+    def machines_listed_by(self, owner: object) -> set[tuple[str, ...]]:
+        """The names of its blocks in each list such as that of ``zip((self.a, self.b), ...)``."""
+        found = set()
+        for function, resolver in self._reach.found.items():
+            for node in self._reach.lines[function]:
+                items = node.elts if isinstance(node, ast.List | ast.Tuple) else []
+                names = tuple(_name_of_a_block(each, owner, resolver) for each in items)
+                if len(names) > 1 and all(names):
+                    found.add(names)
+        return found
+
     def may_use(self, owner: object, name: str) -> bool:
         """That attribute. A block that may be called has its ``scan`` used."""
         return self._reach.is_named(owner, name)
@@ -244,3 +255,13 @@ def _lists_behind(value: ast.expr, function: Function) -> set[tuple[str, ...]]:
     nodes = nodes_behind(value, function.node)
     lists = (each for each in nodes if isinstance(each, ast.List | ast.Tuple))
     return {tuple(map(ast.unparse, each.elts)) for each in lists}
+
+
+def _name_of_a_block(node: ast.expr, owner: object, resolver: Resolver) -> str:
+    """Of the owner's block that it names, or that it reads an attribute of. Or else nothing."""
+    while isinstance(node, ast.Attribute):
+        is_own = any(each is owner for each in resolver.values(node.value))
+        if is_own and isinstance(getattr(owner, "__dict__", {}).get(node.attr), Logic):
+            return node.attr
+        node = node.value
+    return ""

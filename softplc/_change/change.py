@@ -161,7 +161,7 @@ class Change:
             driven, self._additions = writers.driven_before(), writers.additions()
             plan.questions += ask_about_new_fields(old, new, plan)
             plan.questions += ask_about_selections(old.origin, new.origin, plan)
-            plan.questions += ask_about_orders(old, new, plan)
+            plan.questions += list(ask_about_orders(old, new, plan, evidence.changed))
             yield False
         timed = {name for name, _ in old.usage.timed & new.usage.timed}
         handover = Handover(old, new, memory, plan, driven, timed, is_edited)

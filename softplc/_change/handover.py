@@ -20,6 +20,7 @@ from softplc._state.located import (
     masks_of,
     overlaps,
     places_in,
+    taken_over,
     zero_of,
 )
 from softplc._state.plan import Entry, Plan
@@ -221,7 +222,15 @@ class Handover:
             self._edits = edited_bits(old.origin, self._new.origin, self._moving.values)
             for path, to in self._versions.paths.items():
                 entries += _values_left_behind(old.owners[path], self._new.owners[to])
+            entries += self._registers_taken_over()
         return entries
+
+    def _registers_taken_over(self) -> Iterator[Entry]:
+        new, before = self._new.origin, places_in(self._old.origin).values()
+        named = masks_of(cell for place in before for cell in place.cells)
+        for path, name in self._moving.moved:
+            if detail := taken_over(new.places[path][name], self._memory, named):
+                yield Entry("set", f"{text_of(new.addresses.owners[path])}.{name}", detail, True)
 
     def _write_memory(self) -> set[tuple[int, int]]:
         """Returns the entries that it has written."""

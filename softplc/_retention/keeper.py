@@ -53,6 +53,7 @@ class Keeper:
         self._fault = saved.get(LAST_FAULT, b"")
         self._is_idle = not self._fault
         self._assigned: set[tuple[int, str]] = set()  # while stopped: the owner's id, the name
+        self._warned_of: set[str] = set()
         self._next_at = 0
         self._timer = Timer(plc.clock, self._between_scans)
         if self._fault:
@@ -212,9 +213,19 @@ class Keeper:
             self._plc.raise_alarm("retained value", f"nothing is saved: {error}")
             return None
         self._plc.clear_alarm("retained value")
+        self._warn_of_copies()
         news = {key: data for key, data in rows.items() if self._now.get(key) != data}
         self._now |= news
         return news
+
+    def _warn_of_copies(self) -> None:
+        for path, holder in self.restorer.variables.within_others.items():
+            if path not in self._warned_of:
+                self._warned_of.add(path)
+                text = (
+                    "but will come back from a restart as a copy; retain a key or an index instead"
+                )
+                self._plc.log.warning(SOURCE, f"{path} names something in {holder}, {text}")
 
     def _offer(self, rows: Snapshot) -> None:
         known = self._kept | self._unsaved if self._unsaved else self._kept

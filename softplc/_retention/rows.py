@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from softplc._language.located import located_in
-from softplc._language.walk import CONTAINERS
+from softplc._language.walk import CONTAINERS, everything_in
 from softplc._memory.references import Reference, parse_range
 from softplc._memory.tables import Area, Cell, Memory, Place
 from softplc._retention.named_constants import row_for
@@ -60,6 +60,7 @@ class _Group:
 class VariableRows:
     def __init__(self) -> None:
         self.paths: dict[str, str] = {}  # the variable's name in the PLC, by its row
+        self.within_others: dict[str, str] = {}  # by path, the variable that it is a part of
         self._groups: list[_Group] = []
         self._open: _Group | None = None
         self.constant_at: Callable[[object], Address | None] = lambda value: None
@@ -112,9 +113,19 @@ class VariableRows:
                         may_be_named = isinstance(value, CONTAINERS) and value is not group.default
                         if may_be_named and (address := self.constant_at(value)):
                             rows[key] = row_for(address, data)
+                        elif may_be_named and (holder := self._holder_of(value, key)):
+                            self.within_others[self.paths[key]] = holder
         for group, now, values in seen:
             group.seen, group.values = now, values
         return rows
+
+    def _holder_of(self, value: object, key: str) -> str:
+        for group in self._groups:
+            if group.default is not None and group.keys[0] != key:
+                other = getattr(group.owners[0], group.names[0])
+                if any(each is value for each in everything_in(other)):
+                    return self.paths[group.keys[0]]
+        return ""
 
 
 def encode_as(path: str, value: object) -> bytes:

@@ -16,6 +16,7 @@ from functools import partial
 from itertools import product, starmap
 from typing import Any
 
+from softplc._language.located import located_in
 from softplc._language.program import Logic
 from softplc._language.walk import CONTAINERS
 from softplc._memory.shadow import put_cells
@@ -40,7 +41,7 @@ from softplc._state.addresses import (
 from softplc._state.carrying import Carrier
 from softplc._state.checkpoint import fill
 from softplc._state.frozen import ABSENT
-from softplc._state.located import Relocation, fitted_to
+from softplc._state.located import Relocation, fitted_to, taken_over
 from softplc._state.origin import Origin
 from softplc._state.outline import outline_of
 from softplc._state.plan import Answers, BadAnswer, Entry, Plan, Succession, ask
@@ -151,7 +152,19 @@ class _Start:
             if key := sources.get(address):
                 self._restorer.used.add(key)
                 at, model = saved.rows[key].address, saved.snapshot.get(MODEL + key)
+                self._warn_of_a_range_taken_over(target, saved.snapshot[key])
                 self._give_one(target, at, saved.snapshot[key], model, plan.succession)
+
+    def _warn_of_a_range_taken_over(self, target: Kept, row: bytes) -> None:
+        """A located variable that is retained by its name has moved or grown into one."""
+        declared = located_in(target.owner).get(target.name)
+        if declared is None:
+            return
+        place, memory = declared.place, self._restorer.ranges.saved_memory()
+        with contextlib.suppress(ValueError):
+            is_its_own = repr(place.read(memory)) == repr(fitted_to(place, frozen_of(row)))
+            if not is_its_own and (text := taken_over(place, memory, {})):
+                self._log.warning(SOURCE, f"{target.path}: {text}")
 
     def _give_what_had_left(self, saved: Saved, plan: Plan) -> None:
         served = {plan.succession.ignoring_resets(each.address) for each in saved.rows.values()}

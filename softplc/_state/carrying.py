@@ -143,7 +143,8 @@ class Carrier:
             return False
         try:
             was = self._thaw(Slot(slot.at, slot.was, slot.now))
-            return bool(convert(was, slot.now) == slot.now)
+            first = slot.first if type(slot.first) in PLAIN else slot.now
+            return bool(convert(was, first) == first)
         except ValueError:
             return False
 

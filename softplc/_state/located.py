@@ -126,6 +126,16 @@ class Relocation:
         return variable in self.moved and overlaps(self._new[variable], self.staying)
 
 
+def taken_over(place: Place[Any], memory: Memory, named: Masks) -> str:
+    """In words: what a variable that has moved or grown overwrites, other than the `named` bits."""
+    found = []
+    for table, address, mask in place.cells:
+        value = int(memory._cells[table][address])
+        if value & mask & ~named.get((table, address), 0):
+            found.append(f"{Reference(Table(table), address)}, which held {value}")
+    return f"it takes over {' and '.join(found)}" if found else ""
+
+
 def places_in(origin: Origin) -> dict[Variable, Place[Any]]:
     return {(path, name): e for path, places in origin.places.items() for name, e in places.items()}
 

@@ -44,9 +44,16 @@ class Successors:
         """The object that ``setup()`` has made in place of this one, or ABSENT."""
         if self._homes is None:
             return slot.now
+        if slot.held[1] is None and self._lies_in_one_that_is_filled(slot.now):
+            return slot.now
         if self._homes.get(slot.held[1]) != slot.at or self._new is None:
             return ABSENT
         return self._new.object_at(self._succession.of(slot.at))
+
+    def _lies_in_one_that_is_filled(self, value: object) -> bool:
+        """A retain file numbers no inner list or dict, but another variable may name it too."""
+        home = self._new.home_of(value) if self._new else None
+        return bool(self._new and home and id(self._new.object_at(home[:-1])) in self.filled)
 
     def is_untouchable(self, value: object) -> bool:
         home = self._new.home_of(value) if self._new else None

@@ -72,3 +72,75 @@ def test_an_iterator_over_blocks_begins_again(project):
     main = plant.reload()
     assert next(main.turns) is main.pumps[0]
     assert "reset: Main.turns" in plant.log
+
+
+TOTALS = """
+    class Main(Program):
+        retained = ("totals", "current")
+        def setup(self):
+            self.totals = {"A": {"kg": 0}, "B": {"kg": 0}}
+            self.current = self.totals["A"]
+"""
+
+
+def test_a_second_name_that_setup_gives_to_a_part_still_names_it_after_a_restart(project):
+    plant = project(TOTALS)
+    plant.main.current["kg"] = 5
+    main = plant.restart()
+    assert main.current is main.totals["A"]
+    assert main.current == {"kg": 5}
+
+
+def test_one_that_a_scan_gives_is_warned_of(project):
+    plant = project(TOTALS)
+    plant.main.current = plant.main.totals["B"]
+    plant.sim.run(11_000)
+    assert "Main.current names something in Main.totals, but will come back" in plant.log
+
+
+LISTED = """
+    class Main(Program):
+        def setup(self):
+            self.a, self.b, self.c = Drive(unit=1), Drive(unit=2), Drive(unit=3)
+            self.locked, self.lead = [False, False, False], 0
+        def scan(self):
+"""
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("for d, locked in zip([self.a, self.b], self.locked): d.speed = 1 - locked", "locked"),
+        ("for n, d in enumerate([self.a, self.b]): d.speed = int(n == self.lead)", "lead"),
+    ],
+)
+def test_what_goes_by_the_machines_that_a_scan_lists_is_a_question(project, line, name):
+    plant = project(f"{LISTED}            {line}\n")
+    plant.main.locked[0] = True
+    plant.reload("self.b]", "self.b, self.c]")
+    with pytest.raises(Exception, match=f"question: Main.{name}: it knows its machines by their"):
+        plant.reload("[self.a, self.b, self.c]", "[self.c, self.a, self.b]")
+
+
+@either_way
+def test_a_variable_that_grows_into_a_retained_range_says_what_it_overwrites(project, change):
+    plant = project("""
+        class Main(Program):
+            retained = ("count", "400002-400012")
+            count = at("400001", INT)
+    """)
+    plant.main.count, plant.sim.memory["400002"] = 4, 77
+    assert change(plant, "INT)", "DINT)").count == 4
+    assert "it takes over 400002, which held 77" in plant.log
+
+
+def test_an_undo_keeps_the_counts_of_a_number_that_the_edit_made_a_float(project):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.scans = 0
+            def scan(self):
+                self.scans += 1
+    """)
+    main = plant.reload("= 0", "= 0.0", "+= 1", "+= 1; assert self.now < 900")
+    assert repr(main.scans) == repr(plant.sim.now // 50)
