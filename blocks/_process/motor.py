@@ -83,8 +83,9 @@ class Motor(ProcessBlock):
         elapsed, trouble = self._elapsed(), self._unfit()
         if not trouble:
             self._timeout, self._run_on = self.timeout, self.run_on
-        if self.mode in _MODES:
+        if self.mode in _MODES and self.mode != self._sound_mode:
             self._sound_mode = _MODES[int(self.mode)]
+            self._plc.is_save_due |= not self.mode  # a power cut must not undo an OFF
         if self.reset and not (self._was_resetting or self.fault):
             self.tripped = False
         self._was_resetting = bool(self.reset)

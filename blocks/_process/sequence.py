@@ -93,7 +93,12 @@ class Sequence(ProcessBlock):
         is_free = self._next is None and not (self.hold or self.reset)
         if advice := type(after) is not int and advice_on(after):
             raise TypeError(f"after is a number{advice}")
-        if is_there and when and is_free and self.elapsed >= after:
+        if not (is_there and when and is_free):
+            return
+        if when != when or after != after:  # Python takes NaN for true
+            cause = "when" if when != when else "after"
+            self._plc.log.warning(self._name, f"does not move to {target}, since {cause} is NaN")
+        elif self.elapsed >= after:
             self._next = target
 
     def at(self, *steps: str) -> bool:

@@ -46,7 +46,7 @@ class Week(NamedTuple):
     def _periods_of(self, day: date, holidays: tuple[Span, ...]) -> list[tuple[int, int]]:
         dated = [(e.days, part) for part in self.parts for e in part.dates if e.holds(day)]
         fewest = min((days for days, _ in dated), default=0)
-        parts = [part for days, part in dated if days == fewest or not part.periods]
+        parts = [part for days, part in dated if days == fewest]
         kind = _HOLIDAY if any(each.holds(day) for each in holidays) else day.weekday()
         parts = parts or [part for part in self.parts if kind in part.days]
         if not all(part.periods for part in parts):

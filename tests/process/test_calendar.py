@@ -181,3 +181,10 @@ def test_a_day_within_a_season_has_its_own_periods():
     schedule = sim.add(Schedule, times="Oct 1..Apr 30 06:00-22:00; Dec 24 06:00-14:00", zone="UTC")
     sim.scan()
     assert not schedule.active
+
+
+def test_a_working_day_within_a_shutdown_has_its_periods():
+    sim = Sim(start=datetime(2026, 12, 28, 9, tzinfo=UTC))
+    schedule = sim.add(Schedule, times="Dec 24..Dec 31 off; Dec 28 08:00-12:00", zone="UTC")
+    sim.scan()
+    assert schedule.active

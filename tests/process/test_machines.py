@@ -389,3 +389,14 @@ def test_an_input_of_0_switches_a_pwm_off_although_it_is_not_valid(sim):
     sim.run(3000)
     pwm.input, pwm.valid = 0, False
     assert not any(scans(sim, lambda: pwm.output, 3000))
+
+
+def test_a_power_cut_does_not_undo_a_change_to_off():
+    sim = Sim(retain_interval=60_000)
+    motor = retained(Motor, sim, demand=True)
+    sim.run(1000)
+    motor.mode = Motor.OFF
+    sim.run(100)
+    motor = sim.power_cycle()[0].block
+    sim.scan()
+    assert not motor.run

@@ -35,3 +35,13 @@ def test_nan_does_not_reverse_the_action_of_a_loop(sim):
     loop.direct = math.nan
     sim.scan()
     assert (loop.output, loop.trouble) == (10, "direct must be a number")
+
+
+@pytest.mark.parametrize("argument", ["when", "after"])
+def test_nan_makes_no_move(sim, argument):
+    chart = sim.add(blocks.Sequence, steps=["idle", "fill"])
+    sim.scan()
+    chart.move("idle", "fill", **{argument: math.nan})
+    sim.scan()
+    assert chart.step == "idle"
+    assert f"since {argument} is NaN" in logged(sim)
