@@ -14,6 +14,7 @@ _COMMANDS = {
     "check": "check",
     "run": "run",
     "unit": "unit",
+    "make-safe": "make_safe",
     "simulate": "simulate",
     "ports": "ports",
     "probe": "probe",
@@ -40,7 +41,7 @@ class _Commands(click.Group):
             module = import_module(f"softplc._cli.{_COMMANDS[cmd_name]}")
             if cmd_name == "run":
                 gc.freeze()  # a PLC need never look through what is imported
-        command: click.Command = getattr(module, cmd_name)
+        command: click.Command = getattr(module, cmd_name.replace("-", "_"))
         return command
 
 

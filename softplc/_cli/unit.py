@@ -16,6 +16,7 @@ from softplc._runtime.safe_stop import STOP_PERIOD
 
 _SECONDS_TO_EXIT = 20  # after the safe stop
 _MAKE_FOLDER = 'test -d "$2" || install -d -o "$1" "$2"'
+_UNLESS_ALL_WENT_WELL = 'test "$SERVICE_RESULT" = success || exec "$@"'
 _UNIT = """\
 [Unit]
 Description=softplc {name}
@@ -30,6 +31,8 @@ SupplementaryGroups=dialout
 WorkingDirectory={folder}
 ExecStart={command}
 ExecReload={reload}
+# After an end that may have had no safe stop, such as a kill.
+ExecStopPost=-{make_safe}
 Environment=OPENBLAS_NUM_THREADS=1
 RuntimeDirectory=softplc-{name}
 RuntimeDirectoryMode=0700
@@ -85,6 +88,9 @@ def unit(file: Path, user: str, name: str) -> None:
         folder=_escaped(file.parent),
         command=_command_line(*softplc, "run", str(file), *control),
         reload=_command_line(*softplc, "reload", *control),
+        make_safe=_command_line(
+            "/bin/sh", "-c", _UNLESS_ALL_WENT_WELL, "sh", *softplc, "make-safe", str(file)
+        ),
         start_seconds=math.ceil(start_time / SECOND) if start_time else "infinity",
         stop_seconds=math.ceil(safe_stop_time / SECOND) + _SECONDS_TO_EXIT,
         mounts=" ".join(map(_quoted, dict.fromkeys([file.parent, *_written_folders(config)]))),
@@ -105,7 +111,9 @@ def _extras(config: Config, name: str, user: str) -> list[str]:
         if not folder.is_relative_to(f"/var/lib/softplc-{name}"):
             # The + has it run as root, outside the sandbox. A folder that is there is left alone.
             make = _command_line("/bin/sh", "-c", _MAKE_FOLDER, "sh", user, str(folder))
-            lines += [f"ExecStartPre=+{make}", f"ReadWritePaths={_quoted(folder)}"]
+            lines.append(f"ExecStartPre=+{make}")
+            # Without the -, even that command would not start while the folder is missing.
+            lines.append(f"ReadWritePaths={_quoted(f'-{folder}')}")
     ports = config.listen and config.listen.port, config.monitor and config.monitor.address[1]
     if any(port and port < 1024 for port in ports):
         lines.append("AmbientCapabilities=CAP_NET_BIND_SERVICE")

@@ -49,7 +49,7 @@ def test_the_unit_makes_the_folder_that_it_may_write(processes):
     subprocess.run(
         [str(os.getuid()) if each == "softplc" else each for each in command], check=True
     )
-    assert os.path.isdir(shlex.split(unit["ReadWritePaths"])[0])
+    assert os.path.isdir(shlex.split(unit["ReadWritePaths"])[0].removeprefix("-"))
 
 
 def test_systemd_waits_for_as_long_as_a_set_up_may_take(processes):

@@ -1,6 +1,8 @@
 """`make kernel-test`: real drivers, systemd and ext4, all on emulated hardware."""
 
+import re
 import subprocess
+from itertools import groupby
 
 import pytest
 from kernel.guest import run_in_guest
@@ -21,6 +23,10 @@ def test_rts_falls_in_time(processes):
 
 def test_the_deployment_page(processes):
     assert "deployed" in run_in_guest(processes, "bash deployment.sh", systemd=True)
+    said = "".join(each.read_text() for each in processes.folder.glob("process*.out"))
+    values = [int(each) for each in re.findall(r"write 4 (\d+)", said)]
+    speeds = [value for value, _ in groupby(values)]
+    assert speeds[:6] == [55, 11, 55, 66, 11, 66]  # a restart, a reload and a kill
 
 
 def test_a_batching_plant_is_changed_and_replayed_as_a_service(processes):

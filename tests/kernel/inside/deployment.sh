@@ -13,6 +13,9 @@ property() { systemctl show --value -p "$1" softplc-main; }
 eval "$(step 1)"
 mkdir /etc/softplc; cp /job/pump.py /etc/softplc/
 cat >/etc/softplc/plc.toml <<END
+[plc]
+data = "data"
+[record]
 [tasks.main]
 programs = ["pump.py"]
 [ports.1]
@@ -36,8 +39,16 @@ systemctl restart softplc-main
 await "plc read Pump.starts | grep '= 2'"
 journalctl -u softplc-main | grep "the drive is safe"
 
-echo "a crash is restarted"
+echo "a reload takes an edit, and a recording lands in the folder that the unit has made"
+sed -i 's/80, 55/80, 66/' /etc/softplc/pump.py
+systemctl reload softplc-main
+await "plc read Pump.fan.written Pump.fan.speed | grep -c '= 66\|= true' | grep 2"
+plc record
+await "ls /etc/softplc/data/recordings/*.rec"
+
+echo "a crash makes the fan safe, and is restarted"
 kill -KILL "$(property MainPID)"
+await "journalctl -u softplc-main | grep 'made safe: Pump.fan.speed'"
 await '[ "$(property NRestarts) $(property ActiveState)" = "1 active" ]'
 await "plc read Pump.level.good | grep true"
 
@@ -46,4 +57,14 @@ plc write Pump.trip true
 await '[ "$(property ActiveState)" = failed ]'
 sleep 3
 [ "$(property ActiveState) $(property ExecMainStatus)" = "failed 1" ]
+
+echo "or is restarted by the PLC, under the eyes of systemd's watchdog"
+sed -i 's/^data = .*/&\non_fault = "restart"/' /etc/softplc/plc.toml
+systemctl start softplc-main
+pid=$(property MainPID)
+plc write Pump.trip true
+await "journalctl -u softplc-main | grep 'restart 1 of 5'"
+await "plc read Pump.trip | grep false"
+sleep 20
+[ "$(property ActiveState) $(property MainPID)" = "active $pid" ]
 echo deployed

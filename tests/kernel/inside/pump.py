@@ -1,5 +1,9 @@
 from softplc import Program, at
-from softplc.blocks import PollList
+from softplc.blocks import PollList, Station, point
+
+
+class Fan(Station):
+    speed = point("40005", write=True, safe=11)
 
 
 class Pump(Program):
@@ -10,13 +14,13 @@ class Pump(Program):
         self.starts, self.trip = 0, False
         self.bus = PollList(port=1, timeout=2000)
         self.bus.station(1).write("400001", source=Pump.speed, on_change=True)
-        meter = PollList(port=2, timeout=2000).station(1)
+        self.fan = meter = Fan(port=2, timeout=2000)
         self.level = meter.read("300001", into="300001", every=500)
 
     def scan(self):
         assert not self.trip
         self.starts += self.first_scan
-        self.speed = 80
+        self.speed, self.fan.speed = 80, 55
 
     def safe_stop(self):
         self.speed = 0
