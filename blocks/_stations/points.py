@@ -110,9 +110,9 @@ class Points:
     @property
     def are_taken(self) -> bool:
         """The device is not known to acknowledge the values of an output and then ignore them."""
-        if self.plc.state is not State.RUNNING:  # nothing is read back, so that could never end
-            return True
-        return not any(each.output.found.was_ignored for each in self.outputs.values())
+        ignored = (each.output for each in self.outputs.values() if each.output.found.was_ignored)
+        # A stop reads only the verified ones back, so that finding may be stale for the others.
+        return not any(self.plc.state is State.RUNNING or each.is_verified for each in ignored)
 
     def make_safe_unless_assigned(self, points: Iterable[OutputPoint]) -> None:
         """Once every task has had a scan in which to give them a value."""

@@ -75,6 +75,7 @@ def make_read_backs(
         output, verify = each.output, each.point.verify
         if each.point.is_read or verify is False or output in places.get(each.sender, ()):
             continue
+        output.is_verified = bool(verify)
         if verify or output.is_kept or output.needed_by or (output.needs and each.point.bits):
             output.holding = Holding.EXPECTED
         elif output.safe is None or each.sender.peer.unit == BROADCAST:

@@ -38,6 +38,7 @@ class SafeStop:
         self._scans = 0
         self._has_ended = False
         self.undelivered: list[Write] = []
+        self._unverified: list[Write] = []  # those of them that were acknowledged
         self._writes: list[Write] = []
 
     @property
@@ -54,7 +55,9 @@ class SafeStop:
         """What is not safe, in words."""
         if not self._has_ended:
             return "the safe stop was cut short; remote outputs may not be safe"
-        return _verdict(self._broken, self._unfinished, self._scans, self.undelivered)
+        causes = [*self._broken, *(f"{_name_of(e)} is not seen to hold" for e in self._unverified)]
+        unanswered = [each for each in self.undelivered if each not in self._unverified]
+        return _verdict(causes, self._unfinished, self._scans, unanswered)
 
     def run(
         self, programs: dict[str, Program], writes: list[Write], limit: int, has_fault: bool
@@ -86,6 +89,7 @@ class SafeStop:
             if reason := write.remark_on_the_stop():
                 self._log.warning(write.peer.name(), f"{write} {reason}")
         self.undelivered = [write for write in writes if write.is_outstanding]
+        self._unverified = [write for write in writes if write.is_unverified]
         self._unfinished, self._scans, self._has_ended = list(unsafe), scans, True
 
     def _is_safe(self, name: str, program: Program, now: int) -> bool:
@@ -114,10 +118,14 @@ class SafeStop:
             self._on_each_bus(Bus.wake)
 
 
-def _verdict(broken: list[str], programs: list[str], scans: int, writes: list[Write]) -> str:
+def _name_of(write: Write) -> str:
+    return f"the {write} to unit {write.peer.unit} ({write.peer.name()})"
+
+
+def _verdict(known: list[str], programs: list[str], scans: int, writes: list[Write]) -> str:
     causes = []
     for write in writes[:_WRITES_NAMED]:
-        cause = f"the {write} to unit {write.peer.unit} ({write.peer.name()}) was not acknowledged"
+        cause = f"{_name_of(write)} was not acknowledged"
         causes.append(f"{cause} [{write.failure}]" if write.failure else cause)
     if rest := writes[_WRITES_NAMED:]:
         units = ", ".join(dict.fromkeys(str(write.peer.unit) for write in rest))
@@ -126,5 +134,5 @@ def _verdict(broken: list[str], programs: list[str], scans: int, writes: list[Wr
         causes.insert(
             0, f"safe_stop() of {', '.join(programs)} did not return True in {scans} scans"
         )
-    causes = broken + causes
+    causes = known + causes
     return "; ".join([*causes, "remote outputs may not be safe"]) if causes else ""

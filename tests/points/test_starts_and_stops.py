@@ -322,3 +322,19 @@ def test_the_first_scan_waits_for_a_device_that_is_busy_starting_up():
     sim.load(Main)
     sim.run(2000)
     assert seen[0]
+
+
+@pytest.mark.parametrize("lowest", [0, 10])
+def test_a_stop_reads_a_verified_safe_value_back(sim, lowest):
+    speed = point("40002", write=True, safe=0, verify=True)
+    drive, device = running(sim, station_of(speed=speed))
+    device.clamp("40002", lowest, 50)
+    drive.speed = 30
+    sim.run(2000)
+    sim._plc.request_stop("the test", stay_up=True)
+    sim.run(20_000)
+    assert ("is not seen to hold" in sim._plc.alarms.get("safe stop", "")) is bool(lowest)
+    assert drive.written is not bool(lowest)
+    sim.power_cycle()
+    has_warned = any("did not end with its outputs safe" in each.text for each in sim.events)
+    assert has_warned is bool(lowest)

@@ -84,10 +84,19 @@ class Write(Transfer):
     @property
     def is_outstanding(self) -> bool:
         """It has a value for its unit that the unit is not known to hold."""
-        if any(each.is_unfit_for_the_stop for each in self.outputs):
+        if any(each.is_unfit_for_the_stop for each in self.outputs) or self.is_unverified:
             return True
         owed = (each for each in self.outputs if each.wanted is not None)
         return not (self.is_withheld or all(each.holds(each.wanted) for each in owed))
+
+    @property
+    def is_unverified(self) -> bool:
+        """In a stop: a safe value that must be read back is acknowledged, but not seen to hold."""
+        return bool(self.image and self.image.is_stopping) and any(
+            each.is_verified and each.wanted_is_safe and each.state is not State.HELD
+            for each in self.outputs
+            if each.wanted is not None and each.acknowledged == each.wanted
+        )
 
     @property
     def has_one_to_refresh(self) -> bool:
@@ -105,6 +114,8 @@ class Write(Transfer):
 
     def leftover(self, peer: Remote) -> "Write | None":
         """After a stop: a write of its own for the safe values that are still owed, if any are."""
+        if self.is_unverified:
+            return None  # another acknowledgement would prove nothing
         kind = type(self) if self.masks else Write
         parts = [range(first, first + len(area.array)) for first, area in self.pieces]
         copy = kind(peer, self.function, self.remote, self.area, None, self.label, parts)

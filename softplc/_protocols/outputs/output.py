@@ -178,6 +178,7 @@ class Output:
     attempts: int = 2
     is_command: bool = False  # it goes once for each trigger, and never again
     is_kept: bool = False
+    is_verified: bool = False  # a stop must see it hold its safe value
     is_refreshed: bool = False  # it is sent again at the period of its write
     is_flag: bool = False
     holding: Holding = Holding.UNTRIED
