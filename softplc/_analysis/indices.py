@@ -3,24 +3,29 @@
 It goes by names alone, and gives pairs of the list and the variable. A name that ends in ``[]``
 has something for each position. Any other picks one.
 
+A *position* of a list is a loop's counter over it, a local variable that indexes it, the result of
+its ``index()``, and whatever is worked out from those. A variable goes by that list if it indexes
+the list, is zipped with it, or meets one of its positions:
+
     self.pumps[self.lead]                                        pumps, lead
     pick(self.pumps, self.lead)     if pick() does the same      pumps, lead
+    zip(self.pumps, self.hours)                                  pumps, hours[]
     for n, pump in enumerate(self.pumps):
         if n == self.lead: ...                                   pumps, lead
-        self.hours[n] += 1                                       pumps, hours[]
+        self.last = n                                            pumps, last
+        self.hours[f"P{n + 1}"] += 1                             pumps, hours[]
         if self.locked & 1 << n: ...                             pumps, locked[]
     for n in self.running: self.pumps[n]                         pumps, running
-    zip(self.pumps, self.hours)                                  pumps, hours[]
 """
 
 import ast
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TypeGuard
 
-from softplc._analysis.sources import names_behind, nodes_in
+from softplc._analysis.sources import assignments_in, names_behind, nodes_in
 
 Pair = tuple[str, str]
+Counted = dict[str, set[str]]  # by a local variable, the lists of which it holds a position
 
 
 def indices_in(functions: list[ast.FunctionDef]) -> set[Pair]:
@@ -38,12 +43,10 @@ def indices_in(functions: list[ast.FunctionDef]) -> set[Pair]:
 
 
 def _pairs_in(function: ast.FunctionDef) -> Iterator[Pair]:
-    counted = _lists_by_counter(function)
+    counted = _lists_by_position(function)
 
     def lists_counted_by(*nodes: ast.AST) -> set[str]:
-        """Also with a number added or taken off, as where pumps are numbered from 1."""
-        parts = (part for each in nodes for part in _terms_of(each))
-        return {name for each in parts for name in counted.get(getattr(each, "id", ""), ())}
+        return {name for each in nodes for name in _lists_behind(each, counted, function)}
 
     def pairs(lists: set[str], node: ast.AST, ending: str = "") -> Iterator[Pair]:
         others = _names_in(node, function)
@@ -58,29 +61,53 @@ def _pairs_in(function: ast.FunctionDef) -> Iterator[Pair]:
                 yield from pairs(lists_counted_by(left, *others), node)
             case ast.Call(ast.Name("zip")):
                 yield from pairs(_names_in(node, function), node, "[]")
-            case ast.BinOp() | ast.AugAssign():
-                shifts = (each.right for each in ast.walk(node) if _is_a_shift(each))
-                yield from pairs(lists_counted_by(*shifts), node, "[]")
+            case ast.BinOp(left, _, right) | ast.AugAssign(left, _, right):
+                yield from pairs(lists_counted_by(left), right, "[]")
+                yield from pairs(lists_counted_by(right), left, "[]")
+            case ast.Assign([ast.Attribute(ast.Name("self")) as target], value):
+                yield from pairs(lists_counted_by(value), target)
 
 
-def _terms_of(node: ast.AST) -> list[ast.AST]:
+def _lists_behind(node: ast.AST, counted: Counted, function: ast.FunctionDef) -> set[str]:
+    """Those from whose positions its value is worked out. An item or a flag is no position."""
     match node:
-        case ast.BinOp(left, ast.Add() | ast.Sub(), right):
-            return [*_terms_of(left), *_terms_of(right)]
-    return [node]
+        case ast.Name(name):
+            return counted.get(name, set())
+        case ast.Call(ast.Attribute(holder, "index")):
+            return _names_in(holder, function)
+        case ast.Subscript() | ast.Attribute() | ast.Compare() | ast.Call(ast.Attribute()):
+            return set()
+    parts = ast.iter_child_nodes(node)
+    return {name for each in parts for name in _lists_behind(each, counted, function)}
 
 
-def _is_a_shift(node: ast.AST) -> TypeGuard[ast.BinOp]:
-    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.LShift | ast.RShift)
-
-
-def _lists_by_counter(function: ast.FunctionDef) -> dict[str, set[str]]:
-    counted: dict[str, set[str]] = defaultdict(set)
+def _lists_by_position(function: ast.FunctionDef) -> Counted:
+    counted: Counted = defaultdict(set)
+    keys = set()  # A loop that does not count may give the keys of a dict, which are no positions.
     for target, items in _loops_in(function):
+        first = ast.unparse(getattr(target, "elts", [target])[0])
         if _is_counting(items):
-            counter = getattr(target, "elts", [target])[0]
-            counted[ast.unparse(counter)] |= _names_in(items, function)
+            counted[first] |= _names_in(items, function)
+        else:
+            keys.add(first)
+    for node in nodes_in(function):
+        if isinstance(node, ast.Subscript):
+            for name in set(_locals_added_up_in(node.slice)) - keys:
+                counted[name] |= _names_in(node.value, function)
+    for target, value in assignments_in(function):
+        if isinstance(target, ast.Name):
+            counted[target.id] |= _lists_behind(value, counted, function)
     return counted
+
+
+def _locals_added_up_in(index: ast.AST) -> list[str]:
+    """Pumps may be numbered from 1, so a number may be added or taken off."""
+    match index:
+        case ast.BinOp(left, ast.Add() | ast.Sub(), right):
+            return [*_locals_added_up_in(left), *_locals_added_up_in(right)]
+        case ast.Name(name) if not name.isupper():
+            return [name]
+    return []
 
 
 def _loops_in(function: ast.FunctionDef) -> Iterator[tuple[ast.expr, ast.expr]]:

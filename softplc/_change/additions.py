@@ -30,6 +30,7 @@ class Addition(NamedTuple):
     name: str
     new_name: str
     keys: tuple[Any, ...] = ()  # that lead to a part of the variable; a field's key is its name
+    is_answered: bool = False  # it does not come back because of an option, whoever has set it
 
 
 class Additions:
@@ -69,7 +70,9 @@ class Additions:
         for each, before in self._changed:
             point, name = _points_of(each.block).get(each.name), text_of(each.address)
             verdict, detail = "reset", "only the programs that failed have set it"
-            if each.keys:
+            if each.is_answered:
+                detail = "it has the value that it had before the change again"
+            elif each.keys:
                 holder = _value_of(each.block, each.name, each.keys[:-1])
                 _put_part(holder, each.keys[-1], before)
                 detail = f"only the programs that failed have set its {each.keys[-1]!r}"

@@ -29,7 +29,7 @@ from softplc._language.globals import Globals
 from softplc._language.program import Logic
 from softplc._language.walk import PLAIN
 from softplc._memory.tables import Cell, Memory
-from softplc._state.addresses import Address, Variable, text_of
+from softplc._state.addresses import Address, Variable, may_have_a_position, text_of
 from softplc._state.freezing import Freezer
 from softplc._state.frozen import ABSENT, first_block, is_same
 from softplc._state.located import Masks, first_values_in_memory, masks_of, overlaps, zero_of
@@ -121,10 +121,18 @@ class Writers:
             is_set_now = ANY_NAME in names or not names.isdisjoint(_names_of(new_name))
             if name in given or (is_set_now and not is_set_before):
                 yield addition
+            elif to and not is_stock and self._cannot_go_back(to):
+                yield addition._replace(is_answered=True)
             elif not (is_stock or is_set_before or succession.rearranges(address)):
                 old, new = getattr(pair.block, name), getattr(pair.heir, new_name, None)
                 for keys in () if type(old) in PLAIN else added_parts(old, new, before, after):
                     yield addition._replace(keys=keys)
+
+    def _cannot_go_back(self, to: Address) -> bool:
+        """It has been reset, or has been left by position while its machines have moved."""
+        succession = self._plan.succession
+        have_moved = any(may_have_a_position(each) for each in succession.rules)
+        return to in succession.reset or (have_moved and to in succession.kept)
 
     def _lost(self, pair: _Pair) -> Iterator[tuple[str, bool]]:
         """The names that it may no longer be given, each with whether that is certain."""

@@ -2,6 +2,7 @@
 
 import pytest
 
+from softplc._project.model import ProgramError
 from support.project import either_way
 
 RECORDS = """
@@ -144,3 +145,64 @@ def test_an_undo_keeps_the_counts_of_a_number_that_the_edit_made_a_float(project
     """)
     main = plant.reload("= 0", "= 0.0", "+= 1", "+= 1; assert self.now < 900")
     assert repr(main.scans) == repr(plant.sim.now // 50)
+
+
+BY_POSITION = """
+    UNITS = (1, 2)
+    class Main(Program):
+        retained = ("drives_on", "by_name", "lead")
+        def setup(self):
+            self.drives = [Drive(unit=unit) for unit in UNITS]
+            self.drives_on, self.lead, self.speed = [0] * 8, 0, 10
+            self.by_name = {f"P{n}": 0 for n in range(1, 9)}
+        def scan(self):
+"""
+EACH = "for n, d in enumerate(self.drives): d.speed ="
+
+
+def by_position(project, line):
+    plant = project(f"{BY_POSITION}            {line}\n")
+    main = plant.main
+    main.drives_on[1], main.by_name["P2"], main.lead, main.speed = 1, 1, 1, 20
+    return plant
+
+
+@either_way
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("for n in range(2): self.drives[n].speed = self.drives_on[n]", "drives_on"),
+        ("for n in range(2): self.drives[n].speed = int(n == self.lead)", "lead"),
+        ("for d in self.drives: d.speed = self.drives_on[self.drives.index(d)]", "drives_on"),
+        ("for d in self.drives: d.speed = int(self.drives.index(d) == self.lead)", "lead"),
+        (f"{EACH} self.by_name[f'P{{n + 1}}']", "by_name"),
+        (f"{EACH} self.lead & 2**n", "lead"),
+        (f"{EACH} (n - self.lead) % 2", "lead"),
+    ],
+)
+def test_whatever_meets_a_position_is_a_question(project, change, line, name):
+    plant = by_position(project, line)
+    try:
+        change(plant, "(1, 2)", "(3, 1, 2)")
+    except ProgramError as refusal:
+        told = str(refusal)
+    else:
+        told = plant.log
+    assert f"Main.{name}: it seems to go by the positions in Main.drives" in told
+
+
+def test_what_only_meets_an_item_is_none(project):
+    plant = by_position(project, "for n in range(2): self.drives[n].speed = self.speed")
+    assert plant.reload("(1, 2)", "(2, 1)").speed == 20
+
+
+@pytest.mark.parametrize("option", ["keep", "reset"])
+def test_an_undo_gives_no_value_of_the_new_order_to_the_old(project, option):
+    plant = by_position(project, f"{EACH} self.drives_on[n]")
+    plant.sim.run(600)
+    plant.edit("(1, 2)", "(3, 1, 2)", "on[n]", "on[n]; assert self.now < 1000")
+    (main,) = plant.sim.reload(**{option: ["Main.drives_on"]})
+    main.drives_on[:3] = 0, 0, 1
+    plant.sim.run(1500)
+    assert plant.running_units == {2}
+    assert "Main.drives_on: it has the value that it had before the change again" in plant.log
