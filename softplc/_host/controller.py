@@ -65,6 +65,9 @@ class Controller(ExitStack):
     def set_up(self, cold: bool = False, answers: Answers | None = None) -> None:
         config, assembly = self._config, self._assembly
         companions = companion_settings(config)
+        # They come back last, so that a second signal cannot cut the last save short.
+        for number in _SIGNALS:
+            self.callback(signal.signal, number, signal.getsignal(number))
         self.enter_context(program_log.listening(self._log_for_a_program))
         program_log.hear_info()
         if self._watchdog:
@@ -102,7 +105,7 @@ class Controller(ExitStack):
         plc = self.plc
         for number in _SIGNALS:
             if signal.getsignal(number) is not signal.SIG_IGN or number is not signal.SIGHUP:
-                self.callback(signal.signal, number, signal.signal(number, self._on_signal))
+                signal.signal(number, self._on_signal)
         sys.setswitchinterval(0.0002)  # how long one of our threads may keep a scan waiting
         if address := os.environ.pop("NOTIFY_SOCKET", None):
             from softplc._host.systemd import Notifier

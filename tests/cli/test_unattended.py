@@ -4,6 +4,7 @@ import os
 import resource
 import socket
 import struct
+import time
 
 import pytest
 
@@ -243,3 +244,23 @@ def test_the_unit_passes_systemd_analyze(processes):
     assert unit.name not in verdict.out + verdict.err
     for line in "User=softplc", "RestartPreventExitStatus=1 2", "LimitRTPRIO=40", "WatchdogSec=14":
         assert line in unit.read_text().splitlines()
+
+
+def test_a_second_signal_does_not_cut_the_last_save_short(processes):
+    source = """
+        class Main(Program):
+            retained = ("count",)
+            def setup(self):
+                self.count = 0
+    """
+    plc = processes.run(source, "--retain", "retain.db").says("running")
+    wait_for(lambda: processes.control("stop").exit_code == 0)
+    processes.control("write", "Main.count", "7")
+    for _ in range(5000):
+        plc.terminate()
+        if plc.poll() is not None:
+            break
+        time.sleep(0.001)
+    plc.wait(10)
+    processes.run(source, "--retain", "retain.db").says("running")
+    assert processes.value("Main.count") == 7
