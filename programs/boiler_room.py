@@ -86,10 +86,8 @@ class Circuit(Block):
         self.curve(input=self.outside, valid=self.is_outside_known)
         if self.occupied.active and self.is_cold.output:
             self.setpoint = self.curve.output
-        elif self.is_freezing:
-            self.setpoint = 25.0
         else:
-            self.setpoint = 0.0
+            self.setpoint = 25.0 if self.is_freezing else 0.0
 
         self.too_hot(condition=self.flow > self.hottest + 10, valid=self.is_flow_known)
         self.pump(
@@ -169,7 +167,7 @@ class BoilerRoom(Program):
         self.thermostat(input=needed + 10 - temperatures.boiler, valid=is_boiler_known)
         self.too_hot(condition=temperatures.boiler > 95, valid=is_boiler_known)
         was_burning = self.burner.output
-        self.unconfirmed(IN=was_burning and not (relays.burner and relays.online))
+        self.unconfirmed(IN=relays.burner != was_burning or not relays.online)
         self.burner(
             demand=needed > 0 and self.thermostat.output and relays.online,
             trip=self.too_hot.active or self.unconfirmed.Q or not is_boiler_known,
@@ -177,7 +175,8 @@ class BoilerRoom(Program):
         if not (self.burner.output and was_burning):  # The order to start is given only once.
             relays.burner = self.burner.output
 
-        self.blind(condition=not (temperatures.good() and relays.good() and relays.written))
+        do_relays_work = relays.good() and relays.written and not self.unconfirmed.Q
+        self.blind(condition=not (temperatures.good() and do_relays_work))
         self.alarms(acknowledge=self.reset)
         relays.lamp = self.alarms.active
         self.reset = False

@@ -19,7 +19,7 @@ class Sequence(ProcessBlock):
     A move is made at the next call, so a step lasts for a whole scan at least.
     """
 
-    retained: ClassVar[tuple[str, ...]] = ("step", "elapsed")
+    retained: ClassVar[tuple[str, ...]] = ("step", "elapsed", "_timed_step")
 
     _plc_wiring = (*ProcessBlock._plc_wiring, "_steps")
 
@@ -45,6 +45,7 @@ class Sequence(ProcessBlock):
                 text = f"the timeout of {name} must be above 0 ms, not {limit!r}"
                 raise ValueError(text + advice_on(limit))
         self.step = self._step = steps[0]
+        self._timed_step = ""  # to which `elapsed` belongs; an older retain file lacks it
         self._next: str | None = None
         self._left: str | None = None
         self._is_new = self._has_begun = False
@@ -61,6 +62,8 @@ class Sequence(ProcessBlock):
                 self.elapsed = 0 if self._is_new else self.elapsed
             elif self._is_new:
                 self._step = self.step
+                if self._timed_step not in ("", self.step):  # it was written after the last scan
+                    self.elapsed = 0
             else:
                 wanted = self.step
         if self.reset:
@@ -71,7 +74,7 @@ class Sequence(ProcessBlock):
             self._enter(wanted)
         elif not self.hold:
             self.elapsed += elapsed
-        self.step = self._step
+        self.step = self._timed_step = self._step
         limit = self.timeouts.get(self._step)
         if limit is None or number(limit) > 0:
             self.timed_out = limit is not None and bool(self.elapsed >= limit)

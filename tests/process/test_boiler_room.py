@@ -197,3 +197,11 @@ def test_a_circuit_whose_sensor_is_dead_from_the_start_still_gets_some_heat():
     plant.broken.add("flow[0]")
     sim.run(T("15m"))
     assert 21 < plant.mixers[0].flow.value < 50
+
+
+def test_a_burner_relay_that_stays_on_lights_the_lamp():
+    sim, plant, room = boiler(start=(2026, 7, 5, 12))
+    plant.outside = 25
+    sim.plant(lambda _: plant.relays.memory.coils.put(0, True))
+    sim.run(T("1m"))
+    assert room.blind.active

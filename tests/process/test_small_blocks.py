@@ -382,3 +382,23 @@ def test_a_time_out_that_makes_no_sense_is_a_trouble(sim, limit):
     chart.timeouts = {"a": limit}
     sim.scan(2)
     assert (chart.timed_out, chart.trouble) == (False, "the timeout of a must be above 0 ms")
+
+
+def test_a_step_that_is_written_while_stopped_has_its_whole_time_after_a_restart(sim):
+    class Main(Program):
+        retained = ("chart",)
+
+        def setup(self):
+            self.chart = Sequence(steps=["wait", "purge", "fire"])
+
+        def scan(self):
+            self.chart()
+            self.chart.move("purge", "fire", after=30_000)
+
+    chart = sim.load(Main).chart
+    sim.run(60_000)
+    sim.stop()
+    chart.step = "purge"
+    chart = sim.power_cycle()[0].chart
+    sim.run(29_000)
+    assert chart.step == "purge"
