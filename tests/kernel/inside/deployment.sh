@@ -39,12 +39,10 @@ systemctl restart softplc-main
 await "plc read Pump.starts | grep '= 2'"
 journalctl -u softplc-main | grep "the drive is safe"
 
-echo "a reload takes an edit, and a recording lands in the folder that the unit has made"
+echo "a reload takes an edit"
 sed -i 's/80, 55/80, 66/' /etc/softplc/pump.py
 systemctl reload softplc-main
 await "plc read Pump.fan.written Pump.fan.speed | grep -c '= 66\|= true' | grep 2"
-plc record
-await "ls /etc/softplc/data/recordings/*.rec"
 
 echo "a crash makes the fan safe, and is restarted"
 kill -KILL "$(property MainPID)"
@@ -57,6 +55,8 @@ plc write Pump.trip true
 await '[ "$(property ActiveState)" = failed ]'
 sleep 3
 [ "$(property ActiveState) $(property ExecMainStatus)" = "failed 1" ]
+echo "its recording has landed in the folder that the unit made"
+ls /etc/softplc/data/recordings/*.rec
 
 echo "or is restarted by the PLC, under the eyes of systemd's watchdog"
 sed -i 's/^data = .*/&\non_fault = "restart"/' /etc/softplc/plc.toml
