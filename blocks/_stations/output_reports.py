@@ -10,6 +10,7 @@ from softplc._protocols.bus.bits_write import BitsWrite
 from softplc._protocols.bus.jobs import Contact
 from softplc._protocols.outputs.output import Holding, State
 from softplc._protocols.points.codec import Unfit
+from softplc._runtime.plc import State as PlcState
 from softplc.blocks._stations.live import NOTHING
 
 if TYPE_CHECKING:
@@ -140,8 +141,8 @@ class OutputReports:
         has_gone_along = output.tried and output.wanted and any(output.wanted[point.part])
         if is_assigned and is_withheld and not point.obstacle:
             text = (
-                f"{point.name} still has its running value, so the stop did not send it again; "
-                "declare that value with safe= if the device must get it at each stop"
+                f"{point.name} still has its running value in the program, so the stop did not "
+                "send it again; declare it with safe= if the device must get it at each stop"
             )
         elif not is_assigned and has_gone_along and len(point.members) > 1:
             text = (
@@ -156,7 +157,9 @@ class OutputReports:
         point, output, plc = self._point, self._point.output, self._owner.plc
         if self._alarm and output.found.was_ignored:
             return  # it stands until a value is seen to hold, and each new one is no news
-        if self._alarm and output.state is not State.ALTERED:
+        # A stop forgets what is known of an output, which does not put the device right.
+        is_forgotten = output.state is State.UNKNOWN and plc.state is not PlcState.RUNNING
+        if self._alarm and output.state is not State.ALTERED and not is_forgotten:
             plc.clear_alarm(self._alarm)
             self._alarm = ""
         alteration = "" if output.found.value is None else self.alteration()
@@ -169,6 +172,9 @@ class OutputReports:
         if output.is_kept or output.is_refreshed:
             text = f"{point.name}: {alteration}; it will be sent again"
             plc.log.happening(logging.WARNING, point.station, text, point.name)
+        elif plc.state is PlcState.STOPPING:
+            self._alarm = self._alarm_name
+            plc.raise_alarm(self._alarm, f"{point.station}.{point.name}: {alteration}, in the stop")
         else:
             self._alarm = self._alarm_name
             advice = "or with verify=False if the device changes it by design"

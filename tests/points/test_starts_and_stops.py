@@ -338,3 +338,32 @@ def test_a_stop_reads_a_verified_safe_value_back(sim, lowest):
     sim.power_cycle()
     has_warned = any("did not end with its outputs safe" in each.text for each in sim.events)
     assert has_warned is bool(lowest)
+
+
+def test_a_stop_that_takes_long_still_reads_its_verified_outputs_back(sim):
+    kind = station_of(out=point("00001", count=16, write=True, safe=False, verify=True))
+
+    class Main(Program):
+        def setup(self):
+            self.modules = [kind(unit=unit) for unit in range(1, 9)]
+
+        def scan(self):
+            for each in self.modules:
+                each.out = [True] * 16
+
+    sim.port(1, device=[ModbusDevice(unit) for unit in range(1, 9)])
+    sim.load(Main)
+    sim.run(8000)
+    sim.stop()
+    assert (sim.now > 11_000, sim._plc.alarms) == (True, {})
+
+
+def test_a_stop_does_not_clear_the_alarm_of_an_output_that_it_leaves_altered(sim):
+    damper, device = running(sim, station_of(x=point("40001", write=True, verify=True)))
+    damper.x = 100
+    sim.run(2000)
+    device["x"] = 0
+    sim.run(2000)
+    sim.stop()
+    sim.run(100)
+    assert any("holds 0, not 100" in text for text in sim._plc.alarms.values())

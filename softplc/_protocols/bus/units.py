@@ -215,6 +215,10 @@ class Units:
         image.end_scan(now)
         for command in image.late_commands(now):
             self._drop_command(command)
+        for output in image.take_those_to_verify(now):
+            if read_back := self._read_back_of.get(output):
+                self._scheduler.forgive(read_back)  # earlier trouble must not put it off
+                image.to_check[output] = None
         for output in image.to_check:
             self._hurry_read_back(output)
         for change in image.next(now):

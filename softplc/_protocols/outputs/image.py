@@ -59,6 +59,7 @@ class Image:
         self.queue = ChangeQueue()
         self._given: dict[Output, None] = {}  # in this scan
         self._unanswered: dict[Change, None] = {}  # since the unit last served a request
+        self._to_verify: dict[Output, None] = {}  # acknowledged in a stop, and not yet read
         self._scan = 0
         self._restarts = BackOff(longest=60 * SECOND, calm=10 * SECOND)
         self._resumes_at = 0
@@ -82,6 +83,7 @@ class Image:
             self.forget(output)
         self._cancel(output)
         self.to_check.pop(output, None)
+        self._to_verify.pop(output, None)
         del self.outputs[output]
         if not self.outputs:  # nothing is known of a unit that is no longer written
             self.is_lost, self._resumes_at = False, 0
@@ -196,7 +198,18 @@ class Image:
         return late
 
     def has_untried(self, now: int, with_any_value: bool) -> bool:
-        """For a stop: a change that can be sent has yet to have its attempts."""
+        """For a stop: a change that can be sent has yet to have its attempts, or its read-back."""
+        is_verifying = self._to_verify or any(each.is_verified for each in self.to_check)
+        return bool(is_verifying and not with_any_value) or self._has_unsent(now, with_any_value)
+
+    def take_those_to_verify(self, now: int) -> list[Output]:
+        """In a stop. They wait until every safe value has been tried, so as to delay none."""
+        if not self._to_verify or self._has_unsent(now, with_any_value=False):
+            return []
+        due, self._to_verify = self._to_verify, {}
+        return [each for each in due if each.state in (State.WRITTEN, State.DOUBTED)]
+
+    def _has_unsent(self, now: int, with_any_value: bool) -> bool:
         for change in chain(self.queue.safe, self.next(now)):
             tried = change.output.tried
             is_untried = tried is None if with_any_value else tried != change.value
@@ -248,6 +261,8 @@ class Image:
                 self.queue.drop(change)
             if output.is_readable and self._is_needed(output):
                 self.to_check[output] = None
+            if self.is_stopping and output.is_verified:
+                self._to_verify[output] = None
 
     def refused(self, changes: Sequence[Change]) -> None:
         """A safe value has all its attempts first, since the next change may rely on it."""
