@@ -101,11 +101,14 @@ class Handover:
             each.release_outputs()
 
     def reverse(self, left_out: set[Address], driven: Collection[Variable]) -> None:
-        """`left_out` is not carried back. `driven` are as for the way there."""
+        """Neither `left_out` nor what the change has replaced is carried back.
+
+        `driven` are as for the way there.
+        """
         self._old, self._new, self._is_reversed = self._new, self._old, True
         paths = {to: path for path, to in self._versions.paths.items()}
         succession = self._versions.succession.backwards()
-        succession.reset |= left_out
+        succession.reset |= left_out | self._carrying.replaced
         self._versions = Versions(
             self._old.origin, self._new.origin, succession, paths, self._new.owners
         )

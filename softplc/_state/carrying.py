@@ -150,6 +150,7 @@ class Carrier:
 
     def let_the_edit_stand(self, slot: Slot) -> Any:
         is_changed = not self.is_as_set_up(slot.held, slot.was)
+        self.notes.is_replaced |= is_changed and slot.at == self.notes.at
         # That a block comes or goes has an entry of its own.
         self.notes.is_set |= is_changed or not (
             f.first_block(slot.was) or f.first_block(slot.first)

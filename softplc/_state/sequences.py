@@ -5,7 +5,8 @@ edit: it gets the length that ``setup()`` now gives, and each item goes where th
 
 If the program has added, removed or reordered items, as in a queue or an order of duty, the
 positions of ``setup()`` no longer mean anything. The list then stays as it is if the edit allows
-that, and is otherwise replaced, with a report.
+that. One of blocks or objects that is only reordered keeps its order, and gains or loses what the
+edit adds or removes. Any other list is replaced, with a report.
 
 A start does not know which object each saved item once was. But if the items are records with names
 or units, those show that the program has reordered them, and which takes the edit of which.
@@ -51,6 +52,8 @@ class SequenceMerge:
         may_cut = bool(first) or carrier.old is not None
         is_in_step = is_edited and may_cut and self._is_in_step()
         if is_edited and not is_in_step and not self._may_stay_as_it_is():
+            if kind is not tuple and self._is_only_reordered():
+                return self._in_their_order(kind, maxlen)
             if carrier.takes_edits(slot):
                 return carrier.let_the_edit_stand(slot)
             raise Lost(f"it had {len(held)} items, and now begins with {len(first)}")
@@ -108,6 +111,40 @@ class SequenceMerge:
         # An object takes the edit of its own fields wherever it is.
         have_homes = all(type(each) is tuple and each[1] in (carrier.homes or ()) for each in held)
         return not edited or (have_homes and all(map(f.is_keyed, edited)))
+
+    def _is_only_reordered(self) -> bool:
+        """It holds just the blocks or objects that ``setup()`` put in it, in another order."""
+        carrier = self._carrier
+        if not (carrier.old and self._held and carrier.takes_edits(self._slot)):
+            return False
+        positions = [self._first_position_of(item) for item in self._held]
+        return len(positions) == len(self._was) and set(positions) == set(range(len(positions)))
+
+    def _first_position_of(self, item: Frozen) -> int | None:
+        if f.tag_of(item) == "block":
+            return self._was.index(item) if item in self._was else None
+        home = (self._carrier.homes or {}).get(item[1]) if type(item) is tuple else None
+        is_its_own = home is not None and home[:-1] == self._slot.at
+        return int(home[-1][1:-1]) if home and is_its_own else None
+
+    def _in_their_order(self, kind: type, maxlen: int | None) -> Any:
+        """Those that the edit removes leave it, and those that it adds come last."""
+        carrier, at, items = self._carrier, self._slot.at, []
+        for item in self._held:
+            position = self._first_position_of(item) or 0
+            part = Slot(item_of(at, position), item, was=self._was[position])
+            if f.tag_of(item) == "block":
+                stays = any(not carrier.is_edited(item, first) for first in self._first)
+            else:
+                step = carrier.step_after(at, f"[{position}]")
+                stays = step is not None and int(step[1:-1]) < len(self._first)
+            if stays:  # away from its home, an object takes the edit that was made there
+                items.append(carrier.part(Slot((*at, "[moved]"), item)))
+            else:
+                carrier.note_dropped(part)
+        items += [each for each in self._now if not any(each is other for other in items)]
+        fill(target := carrier.successors.target(self._slot, kind, maxlen), items)
+        return target
 
     def _firsts_of_those_at_home(self) -> list[Frozen]:
         """An object that has moved finds its own edit by its home. One that has not needs these."""

@@ -21,7 +21,8 @@ class Notes:
 
     def __init__(self, at: Address = ()) -> None:
         self.is_set = False  # an edited first value has taken effect
-        self.names_a_constant = False  # and that is where the edit is
+        self.is_replaced = False  # in place of the whole of a value that had changed
+        self.names_a_constant = False  # the edit is in a constant that it names
         self.losses: list[str] = []
         self.changes: list[str] = []
         self.at = at

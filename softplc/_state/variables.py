@@ -67,6 +67,7 @@ class Carrying:
     ) -> None:
         self.entries: list[Entry] = []
         self.losses: dict[str, Entry] = {}  # of whole blocks, by their paths
+        self.replaced: set[Address] = set()  # the old variables whose values are lost as a whole
         self._versions, self._relocation = versions, relocation
         self._memory, self._timed, self._is_edited = memory, timed, is_edited
         old, new, succession, paths, owners = versions
@@ -164,10 +165,13 @@ class Carrying:
                 self._relocation.values[target] = fitted_to(place, value)
         except (ValueError, TypeError, AttributeError, OverflowError) as error:
             detail = f"it was {f.shown(held, 60)}, but starts afresh: {error}"
+            self.replaced.add(at)
             self.entries.append(Entry("reset", self._name_of(target), detail, is_loss=True))
         else:
             entry = self._entry_for(slot, target, self.carrier.notes)
             self._tell(entry, target)
+            if self.carrier.notes.is_replaced:
+                self.replaced.add(at)
 
     def _firsts_of(self, source: Variable, target: Variable) -> tuple[Frozen, Frozen]:
         """The old and the new first value, so that moving a declaration does not pass for an edit.

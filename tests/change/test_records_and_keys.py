@@ -206,3 +206,54 @@ def test_an_undo_gives_no_value_of_the_new_order_to_the_old(project, option):
     plant.sim.run(1500)
     assert plant.running_units == {2}
     assert "Main.drives_on: it has the value that it had before the change again" in plant.log
+
+
+ROTATED = """
+    class Main(Program):
+        def setup(self):
+            self.pumps = [Pump(unit=unit) for unit in (1, 2, 3)]
+            self.queue = list(self.pumps)
+            self.records = [dict(tag=f"P{each.unit}", hours=0) for each in self.pumps]
+            self.names = [each["tag"] for each in self.records]
+        def scan(self):
+            pass
+"""
+
+
+def rotated(project):
+    plant = project(ROTATED)
+    main = plant.main
+    for hours, record in enumerate(main.records, 1):
+        record["hours"] = hours
+    for each in main.queue, main.records, main.names:
+        each.append(each.pop(0))
+    return plant
+
+
+@pytest.mark.parametrize(("units", "order"), [("1, 2, 3, 4", [2, 3, 1, 4]), ("1, 2", [2, 1])])
+def test_a_list_that_the_program_has_reordered_keeps_its_order(project, units, order):
+    main = rotated(project).reload("1, 2, 3", units)
+    assert [each.unit for each in main.queue] == order
+    assert main.records == [{"tag": f"P{n}", "hours": n % 4} for n in order]
+
+
+@pytest.mark.parametrize("units", ["1, 2, 3, 4", "1, 2"])
+def test_an_undo_leaves_each_machine_in_such_a_list_once(project, units):
+    main = rotated(project).reload("1, 2, 3", units, "pass", "assert self.now < 900")
+    assert sorted(each.unit for each in main.queue) == [1, 2, 3]
+    assert sorted(each["hours"] for each in main.records) == [1, 2, 3]
+    assert main.names == ["P2", "P3", "P1"]
+
+
+def test_an_undo_gives_back_what_a_new_type_could_not_hold(project):
+    plant = project("""
+        class Main(Program):
+            total = at("400001", DINT)
+            def setup(self):
+                self.setpoint = 4.0
+            def scan(self):
+                pass
+    """)
+    plant.main.total, plant.main.setpoint = 70_000, 2.5
+    main = plant.reload("DINT", "INT", "4.0", "4", "pass", "assert self.now < 900")
+    assert (main.total, main.setpoint) == (70_000, 2.5)
