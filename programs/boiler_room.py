@@ -171,6 +171,7 @@ class BoilerRoom(Program):
         self.burner(
             demand=needed > 0 and self.thermostat.output and relays.online,
             trip=self.too_hot.active or self.unconfirmed.Q or not is_boiler_known,
+            running=relays.burner,
         )
         if not (self.burner.output and was_burning):  # The order to start is given only once.
             relays.burner = self.burner.output

@@ -23,6 +23,7 @@ class MinOnOff(ProcessBlock):
 
     demand: bool = Input(False)
     trip: bool = Input(False)  # it switches off at once, whatever `min_on` is
+    running: bool = Input(False)  # the feedback, if there is one; the rest begins when it ends
     min_on: float = Input(0.0, time=True)
     min_off: float = Input(0.0, time=True)
     starts_per_hour: float = Input(math.inf)
@@ -55,6 +56,8 @@ class MinOnOff(ProcessBlock):
             self.output, self._since = False, -elapsed
         self._called_at = self._plc.now
         self._since += elapsed
+        if self.running and not self.output:
+            self._since = 0
         if self._ages:
             self._ages[:] = [age + elapsed for age in self._ages if age + elapsed < HOUR]
         is_wanted = bool(self.demand) and not self.trip

@@ -88,6 +88,7 @@ class PID(ProcessBlock):
         self._error = self._measured = self._slope = 0.0
         self._gains: tuple[float, float] | None = None  # None until it has controlled
         self._must_track = False  # it has not controlled in its last call
+        self._sound_rate = self.rate
         self._idle_for = 0  # since it last did
         self._has_run = False  # in this life or, if it is retained, an earlier one
         self._clamped_for: object = None  # the limits within which the integral has been since
@@ -108,11 +109,17 @@ class PID(ProcessBlock):
         if trouble:
             self._must_track |= self._has_run
             if self._has_limits():
-                self._output = min(max(self._output, self.low), self.high)
+                self._move_to(min(max(self._output, self.low), self.high))
         if self._must_track:
             self._idle_for += elapsed
         self.output, self.holding = self._output, bool(trouble)
-        self._say(trouble)
+        self._say(trouble or (self._unfit() if self.manual else ""))
+
+    def _move_to(self, output: float) -> None:
+        """Because of a limit, so it does not count as moved by a person."""
+        if self._output == self._automatic:
+            self._automatic = output
+        self._output = output
 
     def _conflict(self) -> str:
         return "" if self._has_limits() else "low must not be above high"
@@ -246,12 +253,11 @@ class PID(ProcessBlock):
     def _reach(self, elapsed: int) -> tuple[float, float]:
         """Where the output may go in this call. Its limits come before its rate."""
         low, high = self.low, self.high
-        if self.rate == math.inf:
+        if self.rate == math.inf or number(self.rate) > 0:  # in manual it may be anything
+            self._sound_rate = self.rate
+        if self._sound_rate == math.inf:
             return low, high
-        rate = number(self.rate)
-        if not rate > 0:
-            return low, high
-        move = rate * elapsed / 1000
+        move = self._sound_rate * elapsed / 1000
         return min(max(self._output - move, low), high), max(min(self._output + move, high), low)
 
     def _put(self, wanted: float, lowest: float, highest: float) -> None:

@@ -30,9 +30,10 @@ class Span(NamedTuple):
     has_years: bool
 
     @property
-    def days(self) -> int:
+    def rank(self) -> tuple[int, bool]:
+        """Of two that hold a day, the lower is the more particular."""
         days = (self.last - self.first).days + 1
-        return days if self.first <= self.last else days + 366
+        return days if self.first <= self.last else days + 366, not self.has_years
 
     def holds(self, day: date) -> bool:
         if not self.has_years:

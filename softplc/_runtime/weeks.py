@@ -1,8 +1,9 @@
 """The periods of a schedule.
 
-Each day takes its periods from the first of these that there is: the parts with the shortest range
-that holds its date, the parts for holidays if it is one, and the parts for its day of the week. If
-one of those says "off", the day has none. A period belongs to the day on which it begins.
+Each day takes its periods from the first of these that there is: the parts that name its date, the
+parts for holidays if it is one, and the parts for its day of the week. Of several ranges of dates
+or holidays that hold it, the shortest counts. If one of its parts says "off", it has no periods. A
+period belongs to the day on which it begins.
 """
 
 import re
@@ -44,10 +45,11 @@ class Week(NamedTuple):
         return is_on, until
 
     def _periods_of(self, day: date, holidays: tuple[Span, ...]) -> list[tuple[int, int]]:
-        dated = [(e.days, part) for part in self.parts for e in part.dates if e.holds(day)]
-        fewest = min((days for days, _ in dated), default=0)
-        parts = [part for days, part in dated if days == fewest]
-        kind = _HOLIDAY if any(each.holds(day) for each in holidays) else day.weekday()
+        dated = [(e.rank, part) for part in self.parts for e in part.dates if e.holds(day)]
+        as_a_holiday = [each.rank for each in holidays if each.holds(day)]
+        best = min([*(rank for rank, _ in dated), *as_a_holiday], default=None)
+        parts = [part for rank, part in dated if rank == best]
+        kind = _HOLIDAY if as_a_holiday else day.weekday()
         parts = parts or [part for part in self.parts if kind in part.days]
         if not all(part.periods for part in parts):
             return []

@@ -188,3 +188,17 @@ def test_a_working_day_within_a_shutdown_has_its_periods():
     schedule = sim.add(Schedule, times="Dec 24..Dec 31 off; Dec 28 08:00-12:00", zone="UTC")
     sim.scan()
     assert schedule.active
+
+
+@pytest.mark.parametrize(
+    ("times", "holidays", "is_active"),
+    [
+        ("Oct 1..Apr 30 06:00-22:00", "Dec 25", False),
+        ("Dec 25 off; 2026-12-25 08:00-10:00", "", True),
+    ],
+)
+def test_the_more_particular_date_counts(times, holidays, is_active):
+    sim = Sim(start=datetime(2026, 12, 25, 9, tzinfo=UTC))
+    schedule = sim.add(Schedule, times=times, holidays=holidays, zone="UTC")
+    sim.scan()
+    assert schedule.active is is_active

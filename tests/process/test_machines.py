@@ -400,3 +400,12 @@ def test_a_power_cut_does_not_undo_a_change_to_off():
     motor = sim.power_cycle()[0].block
     sim.scan()
     assert not motor.run
+
+
+def test_the_rest_begins_when_the_machine_has_really_stopped(sim):
+    burner = sim.add(MinOnOff, min_off=1000, running=True)
+    sim.run(5000)
+    burner.demand, burner.running = True, False
+    assert not any(scans(sim, lambda: burner.output, 900))
+    sim.run(200)
+    assert burner.output

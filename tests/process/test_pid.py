@@ -368,3 +368,23 @@ def test_a_wire_that_breaks_and_is_mended_leaves_the_integral_alone(samples):
     loop.measured = 60
     sim.run(40_000)
     assert loop.output == pytest.approx(20, abs=0.5)
+
+
+def test_a_limit_that_moves_in_a_hold_leaves_the_integral_alone(sim):
+    loop = sim.add(PID, kp=2, ti=300_000, setpoint=60, measured=60, manual=True, manual_value=40)
+    sim.scan()
+    for pins in {"manual": False}, {}, {"measured": 0}, {"valid": False, "high": 99.9}:
+        for pin, value in pins.items():
+            setattr(loop, pin, value)
+        sim.scan()
+    loop.measured, loop.valid = 60, True
+    sim.run(40_000)
+    assert loop.output == pytest.approx(40, abs=0.5)
+
+
+def test_in_manual_a_bad_rate_is_a_trouble_and_the_last_sound_one_holds(sim):
+    loop = sim.add(PID, rate=1)
+    sim.scan()
+    loop.rate, loop.manual, loop.manual_value = 0, True, 100
+    sim.run(2000)
+    assert (round(loop.output), loop.trouble) == (2, "rate must be above 0")
