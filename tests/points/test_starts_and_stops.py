@@ -4,7 +4,7 @@ import pytest
 
 from softplc import Program, at
 from softplc._control.service import Service
-from softplc.blocks import PollList, point
+from softplc.blocks import XXMIT, Command, PollList, point
 from softplc.testing import ModbusDevice, Sim
 from support.blocks import logged
 from support.bus import Requests, alarm, polling
@@ -367,3 +367,47 @@ def test_a_stop_does_not_clear_the_alarm_of_an_output_that_it_leaves_altered(sim
     sim.stop()
     sim.run(100)
     assert any("holds 0, not 100" in text for text in sim._plc.alarms.values())
+
+
+def test_a_drive_that_restarts_late_in_a_stop_gets_its_safe_value_again(sim):
+    kind = station_of(speed=point("40001", write=True, safe=0), amps=point("30001"))
+
+    class Main(Program):
+        def setup(self):
+            self.drive = kind()
+
+        def scan(self):
+            self.drive.speed = 30
+
+        def safe_stop(self):
+            if self.now == 3500:
+                device.restart(1200)
+            return self.now > 5500
+
+    device = sim.port(1).attach(ModbusDevice(points=kind))
+    device["speed"] = 50
+    sim.load(Main)
+    sim.run(3000)
+    sim.stop()
+    assert (device["speed"], sim._plc.alarms) == (0, {})
+
+
+def test_a_safe_value_that_the_safe_stop_writes_over_is_pointed_out(sim):
+    kind = station_of(speed=point("40001", write=True, safe=0))
+
+    class Main(Program):
+        def setup(self):
+            self.drive = kind()
+            self.write = XXMIT(Command=Command.MODBUS, MsgOut=[16, 1, 1, 1, 11, 0], MsgLen=5)
+            self.memory["400011"] = 77
+
+        def safe_stop(self):
+            self.write(Start=self.now > 1500, Baudrate=19200)
+            return self.write.Done
+
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(Main)
+    sim.run(1000)
+    sim.stop()
+    assert device.memory["400001"] == 77
+    assert any("is overwritten by another, which stands" in each.text for each in sim.events)

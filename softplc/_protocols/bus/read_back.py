@@ -96,7 +96,7 @@ class ReadBack(Transfer):
         if image.unreadable(self.outputs, now):
             text = (
                 f"unit {self.peer.unit} may have restarted, since it has missed a reply and the "
-                f"{self} fails; its outputs are sent again"
+                f"{self} fails; {_what_follows(image)}"
             )
             self.peer.log.warning(self.peer.name(), text)
 
@@ -115,8 +115,14 @@ class ReadBack(Transfer):
                 bits = int.from_bytes(value) & write.masks.get(output, -1)
                 found[output] = bits.to_bytes(len(value))
         if image.read(found, now):
-            text = f"unit {self.peer.unit} has restarted, by the {self}; its outputs are sent again"
+            text = f"unit {self.peer.unit} has restarted, by the {self}; {_what_follows(image)}"
             self.peer.log.warning(self.peer.name(), text)
+
+
+def _what_follows(image: Image) -> str:
+    if image.is_stopping:
+        return "its safe values are sent again"
+    return "its outputs are sent again"
 
 
 class Probe(Work):

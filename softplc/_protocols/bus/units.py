@@ -155,6 +155,9 @@ class Units:
             elif output.wanted is not None and not write.image.is_stopping:
                 text = f"{write} is overwritten by another write"
                 write.peer.log.warning(write.peer.name(), text)
+            elif output.safe is not None and output.wanted is None and write.image.is_stopping:
+                text = f"the safe value of the {write} is overwritten by another, which stands"
+                write.peer.log.warning(write.peer.name(), text)
 
     def _is_ignored_again(self, job: Work, failure: Failure | None) -> bool:
         """That a unit ignores what it ignored before is no sign of a restart."""

@@ -561,6 +561,8 @@ class Image:
     def _restarted(self, now: int) -> None:
         if now >= self._resumes_at:
             self._resumes_at = self._restarts.take(now)
+            for output in self.outputs:  # a stop then waits for their attempts once more
+                output.tried = None
         self._send_all_again(now)
 
     def _send_all_again(self, now: int) -> None:
