@@ -307,8 +307,8 @@ class _Start:
         lost = [key for key in lost if key not in left]
         if left:
             advice = (
-                "each comes back if its item returns with the same marks, and a --move must be "
-                "given at the very start that changes those"
+                "each comes back at a start at which its item returns with the same marks, but not "
+                "in a reload, and a --move must be given at the very start that changes those"
             )
             self._log.warning(
                 SOURCE, f"kept in the file, but given to nothing: {summary(left)}; {advice}"

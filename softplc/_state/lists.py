@@ -59,7 +59,7 @@ def changed_tags(old: Listing, new: Listing) -> list[int]:
 
 
 def renumbered_keys(old: Outline, was: Address, new: Outline, now: Address) -> dict[str, str]:
-    """Of a dict of blocks whose keys are numbers: each key whose tag is now under another."""
+    """Of a dict of blocks whose keys are numbered: each key whose tag is now under another."""
     key_of = {tag: key for key, tags in _tags_by_key(new, now).items() for tag in tags}
     return {
         key: key_of[tag]

@@ -133,13 +133,13 @@ def _containers_in(
 def _order_of(value: Frozen, address: Address, origin: Origin) -> Listing:
     """Of a dict, whose keys are its tags.
 
-    A key that is a number may be only a position. So for such a dict of blocks, `numbers` has the
-    tags of the blocks themselves.
+    A key that ends in a number may be only a position. So for such a dict of blocks, `numbers` has
+    the tags of the blocks themselves.
     """
     parts = parts_of(value)
     tags = [_with_their_sum([step[1:-1]]) for step in parts]
     items = Items.THINGS if first_block(value) else Items.VALUES
-    if items is Items.THINGS and all(may_have_a_position((step,)) for step in parts):
+    if items is Items.THINGS and all(step[-2].isdigit() for step in parts):
         return Listing(items, tags, _listing_of(parts, address, origin).tags, set())
     return Listing(items, tags, [{} for _ in tags], set())
 

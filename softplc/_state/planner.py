@@ -4,7 +4,7 @@ It takes these steps, each of which adds rules to the plan's succession, or ques
 
 1. The answers (see `answering`), which overrule all that follows.
 2. Programs: those that are known to be the same, and then renames (rule 1).
-3. Lists of things, the outer ones first, and dicts of blocks whose keys are numbers (rule 5).
+3. Lists of things, the outer ones first, and dicts of blocks whose keys are numbered (rule 5).
 4. Whatever else goes by the positions of a list that has moved (rule 5).
 5. A block that is left over is the one with the same path, if only one of them has an alias there.
    The items of a dict whose keys are blocks go with those.
@@ -357,7 +357,9 @@ class _Planner:
             if address[0] in have_their_own or address[0][0] == "(" or overlap(address, leader):
                 continue
             if address[-1] in steps and address in evidence.variables:
-                if _may_be_a_position(evidence.variables[address]):
+                value = evidence.variables[address]
+                is_a_key = leader in old.dicts and tag_of(value) == "enum"
+                if _may_be_a_position(value) and not is_a_key:
                     yield address
             elif f"{address[-1]}[]" in steps and self._has_state(address):
                 owner = old.owners.get(old.owner_of(address[:-1]))

@@ -257,3 +257,29 @@ def test_an_undo_gives_back_what_a_new_type_could_not_hold(project):
     plant.main.total, plant.main.setpoint = 70_000, 2.5
     main = plant.reload("DINT", "INT", "4.0", "4", "pass", "assert self.now < 900")
     assert (main.total, main.setpoint) == (70_000, 2.5)
+
+
+def test_a_key_that_ends_in_a_position_is_a_question_too(project):
+    plant = project("""
+        class Main(Program):
+            def setup(self):
+                self.pumps = {f"pump{n}": Pump(unit=unit) for n, unit in enumerate((1, 2), 1)}
+    """)
+    with pytest.raises(ProgramError, match=r"the unit or tag that item \[pump1\] had"):
+        plant.reload("(1, 2)", "(3, 1, 2)")
+
+
+@either_way
+def test_a_step_that_is_the_key_of_a_dict_is_no_position(project, change):
+    plant = project("""
+        import enum
+        Step = enum.Enum("Step", "IDLE FILL")
+        class Main(Program):
+            retained = ("step", "scans")
+            def setup(self):
+                self.step, self.scans = Step.IDLE, {each: 0 for each in Step}
+            def scan(self):
+                self.scans[self.step] += 1
+    """)
+    plant.main.step = type(plant.main.step).FILL
+    assert change(plant, "IDLE FILL", "IDLE WAIT FILL").step.name == "FILL"
