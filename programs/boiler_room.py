@@ -176,8 +176,8 @@ class BoilerRoom(Program):
         if not (self.burner.output and was_burning):  # The order to start is given only once.
             relays.burner = self.burner.output
 
-        do_relays_work = relays.good() and relays.written and not self.unconfirmed.Q
-        self.blind(condition=not (temperatures.good() and do_relays_work))
+        do_relays_work = relays.good("pump", "opens", "lamp") and not self.unconfirmed.Q
+        self.blind(condition=not (temperatures.good() and relays.good() and do_relays_work))
         self.alarms(acknowledge=self.reset)
         relays.lamp = self.alarms.active
         self.reset = False

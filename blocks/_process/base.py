@@ -37,6 +37,8 @@ _ON_IS_SAFE = {"fault", "trip", "condition", "latch", "hold"}  # of the pins tha
 
 def number(value: Any) -> float:
     """NaN for whatever is not a finite number."""
+    if type(value) is not float:
+        value = plain_number(value)  # a float32 cannot be compared with these limits
     try:
         return float(value) if -1e300 < value < 1e300 else math.nan
     except (TypeError, ValueError):

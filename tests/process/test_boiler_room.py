@@ -205,3 +205,11 @@ def test_a_burner_relay_that_stays_on_lights_the_lamp():
     sim.plant(lambda _: plant.relays.memory.coils.put(0, True))
     sim.run(T("1m"))
     assert room.blind.active
+
+
+def test_a_pump_whose_relay_cannot_be_read_back_lights_the_lamp():
+    sim, plant, room = boiler()
+    sim.run(T("2m"))
+    plant.relays.refuse("00003")
+    sim.run(T("1m"))
+    assert room.blind.active
