@@ -148,8 +148,17 @@ class OutputPoint(LivePoint):
             return
         elif is_stopping and output.wanted is None and wanted and not any(wanted):
             self.sender.doubt(output)  # nothing reads it back, and all zeros start nothing
+        is_a_start = wanted not in (None, output.safe) and output.wanted in (None, output.safe)
         self.sender.give(output, wanted, is_safe, in_place)
+        if is_a_start and output.needs and not is_stopping:
+            self._have_factors_of_needs_read()
         self._owner.subscription.offer(self.sender)
+
+    def _have_factors_of_needs_read(self) -> None:
+        """A read-back shows only the raw value, which means another speed under another factor."""
+        for each in self._owner.outputs.values():
+            if each.factors and each.output in self.output.needs:
+                each._await_new_factors()
 
     def is_the_running_value(self, data: bytes | None) -> bool:
         """Of a point with no safe value. It may be the order to run, so no stop repeats it."""
@@ -229,6 +238,10 @@ class OutputPoint(LivePoint):
             return trouble
         if self.given is self.settled is self.forced is NOTHING:
             return "it has not been given a value"
+        is_scaled = self.factors and self._owner.plc.state is State.RUNNING
+        for each in self.factors if is_scaled and self.value != self.point.offset else ():
+            if quality := each.quality():
+                return f"its factor {each.name} is not good: {quality}"
         return self.reports.delivery_trouble()
 
     @property

@@ -2,6 +2,7 @@
 
 import pytest
 
+from softplc import INT
 from softplc._control.service import Service
 from softplc.blocks import Station, point
 from support.blocks import logged
@@ -352,3 +353,25 @@ def test_a_start_that_another_read_holds_up_has_its_speed_read_again(sim, at, si
     device.restart(silent)
     sim.run(10_000)
     assert not (device["run"] and device["speed"] == 99)
+
+
+@pytest.mark.parametrize("is_refused", [False, True])
+def test_a_start_waits_for_the_factor_of_its_speed(sim, is_refused):
+    power = point("40005", INT)
+    speed = point("40002", exponent=power, write=True, safe=0)
+    run = point("00001", write=True, safe=False, needs=speed)
+    drive, device = running(sim, station_of(power=power, speed=speed, run=run))
+    device["power"] = -1
+    sim.run(1000)
+    drive.speed, drive.run = 30, False
+    sim.run(2100)
+    device.memory["400005"] = 0
+    if is_refused:
+        device.refuse("40005")
+        sim.run(5000)
+        assert "its factor power is not good" in drive.trouble_of("speed")
+    drive.run = True
+    for _ in range(300):
+        sim.scan()
+        assert not device["run"] or device.memory["400002"] == 30
+    assert device["run"] is not is_refused
