@@ -47,7 +47,7 @@ class BoilerPlant:
         for n, mixer in enumerate(self.mixers):
             pump_runs = relays[f"pump[{n}]"] and not mixer.is_pump_blocked
             relays[f"pump_runs[{n}]"] = pump_runs
-            direction = relays[f"opens[{n}]"] - relays[f"closes[{n}]"]
+            direction = relays[f"valve_{n}[0]"] - relays[f"valve_{n}[1]"]
             kilowatts += mixer.step(ms, direction, pump_runs, self.boiler)
             self._measure(f"flow[{n}]", mixer.flow.value)
         fired = BURNER_KW if relays["burner"] else 0

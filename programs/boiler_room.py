@@ -37,9 +37,9 @@ class Relays(Station):
     burner = point("00001", write=True, read=True, safe=False)
     lamp = point("00002", write=True, safe=True, keep=True)
     pump = point("00003", count=2, write=True, safe=False, keep=True)
-    # These go in one request, so that no lost frame can leave a valve with both on.
-    opens = point("00005", count=2, write=True, safe=False, keep=True, group="valves")
-    closes = point("00007", count=2, write=True, safe=False, keep=True, group="valves")
+    # A valve's open and close relays go in one request, so that no lost frame leaves both on.
+    valve_0 = point("00005", count=2, write=True, safe=False, keep=True, group="radiators")
+    valve_1 = point("00007", count=2, write=True, safe=False, keep=True, group="floor")
 
 
 class HeatMeter(Station):
@@ -74,7 +74,7 @@ class Circuit(Block):
         self.curve = Curve()
         self.loop = PID(kp=1.5, ti=T("90s"))
         self.valve = ThreePoint(stroke=T("2m"))
-        self.is_adrift = TON(PT=T("2s"))  # A valve whose relays fail may move or stick unseen.
+        self.adrift = Alarm(text=f"{self.name}: valve fault", on_delay=T("2s"), off_delay=T("30s"))
         self.pump = Motor(run_on=T("5m"))
         self.too_hot = Alarm(text=f"{self.name}: too hot", priority=1, on_delay=T("1m"), latch=True)
         self.failed = Alarm(text=f"{self.name}: the pump has tripped", priority=1)
@@ -107,8 +107,9 @@ class Circuit(Block):
             manual=not (self.pump.run and self.is_flow_known),
             manual_value=max(self.loop.output, LEAST_OPENING) if self.pump.run else 0,
         )
-        self.is_adrift(IN=not self.is_valve_there)
-        self.valve(target=self.loop.output, valid=not self.is_adrift.Q, find_end=self.is_adrift.Q)
+        self.adrift(condition=not self.is_valve_there)
+        is_adrift = self.adrift.active
+        self.valve(target=self.loop.output, valid=not is_adrift, find_end=is_adrift)
 
 
 class BoilerRoom(Program):
@@ -133,7 +134,7 @@ class BoilerRoom(Program):
         self.no_outside = Alarm(text="No outside temperature", on_delay=T("1m"))
         alarms = [self.too_hot, self.blind, self.no_outside]
         for circuit in self.circuits:
-            alarms += [circuit.too_hot, circuit.failed]
+            alarms += [circuit.too_hot, circuit.failed, circuit.adrift]
         self.alarms = AlarmGroup(alarms=alarms, active_at="300001")
         self.log = DataLog(name="heat", every=T("1h"), zone=ZONE)
 
@@ -153,13 +154,13 @@ class BoilerRoom(Program):
                 flow=temperatures.flow[n],
                 is_flow_known=temperatures.good(f"flow[{n}]"),
                 pump_runs=relays.pump_runs[n],
-                is_valve_there=relays.good(f"opens[{n}]", f"closes[{n}]"),
+                is_valve_there=relays.good(f"valve_{n}"),
                 is_pump_there=relays.good(f"pump_runs[{n}]", f"pump[{n}]"),
                 reset=self.reset,
             )
             relays.pump[n] = circuit.pump.run
-            relays.opens[n] = circuit.valve.opens
-            relays.closes[n] = circuit.valve.closes
+        relays.valve_0 = self.circuits[0].valve.opens, self.circuits[0].valve.closes
+        relays.valve_1 = self.circuits[1].valve.opens, self.circuits[1].valve.closes
 
         # The boiler is kept some degrees above the circuit that needs the most.
         needed = max(circuit.setpoint for circuit in self.circuits)
@@ -176,9 +177,9 @@ class BoilerRoom(Program):
         if not (self.burner.output and was_burning):  # The order to start is given only once.
             relays.burner = self.burner.output
 
-        do_relays_work = relays.good("pump", "opens", "lamp") and not self.unconfirmed.Q
+        do_relays_work = relays.good("pump", "lamp") and not self.unconfirmed.Q
         self.blind(condition=not (temperatures.good() and relays.good() and do_relays_work))
         self.alarms(acknowledge=self.reset)
-        relays.lamp = self.alarms.active
+        relays.lamp = self.alarms.active or self.alarms.unacknowledged
         self.reset = False
         self.log.write(kwh=self.meter.energy if self.meter.good() else None)

@@ -213,3 +213,15 @@ def test_a_pump_whose_relay_cannot_be_read_back_lights_the_lamp():
     plant.relays.refuse("00003")
     sim.run(T("1m"))
     assert room.blind.active
+
+
+def test_a_dead_valve_relay_lights_the_lamp_and_leaves_the_other_circuit_alone():
+    sim, plant, room = boiler()
+    plant.relays.clear_command("00005")
+    sim.run(T("15m"))
+    lit = 0
+    for _ in range(120):
+        sim.run(1000)
+        lit += plant.relays["lamp"]
+    assert lit == 120
+    assert flows(plant)[1] == pytest.approx(room.circuits[1].setpoint, abs=4)
