@@ -110,6 +110,8 @@ class OutputReports:
         self._is_refusal_told, subject = bool(point.refusal), f"the value for {point.name}"
         if point.refusal:
             peer.warn(f"{point.name}: {point.trouble()}", subject)
+        elif any(each.quality() for each in point.factors):
+            peer.recover(f"{point.name} cannot be judged until its factor is good", subject)
         else:
             peer.recover(f"{point.name} is sent again", subject)
 

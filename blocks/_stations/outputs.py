@@ -53,6 +53,7 @@ class OutputPoint(LivePoint):
     _obstacle_text = ""
     is_held_safe = False  # by an online change that removes it
     _is_refused_by_factor = False
+    _is_rescaled = False  # the device may still hold its value as another factor encoded it
     _is_a_stand_in = False  # the PLC has given it its safe value, and the program none
     _held_back = NOTHING  # by a force, when the PLC stopped
     _data: bytes | None = None  # what is settled, or forced, as bytes
@@ -378,8 +379,23 @@ class OutputPoint(LivePoint):
         is_left_by_the_stop = self._owner.plc.state is State.STOPPING and self.given is NOTHING
         output = self.output
         is_at_rest = not (output.waiting or self.obstacle or output.is_kept or output.is_refreshed)
-        if not (is_left_by_the_stop or (is_at_rest and output.state is OutputState.ALTERED)):
-            self.send(in_place=True)
+        if is_left_by_the_stop:
+            return
+        if is_at_rest and output.state is OutputState.ALTERED:
+            self._restate()
+            return
+        before = self._data
+        self.send(in_place=True)
+        if self._data != before:
+            self._is_rescaled = True
+            self._note()
+
+    def _restate(self) -> None:
+        """It is left as the keypad has it, but must be compared with the right bytes."""
+        if len(self.members) == 1 and self._has_factors() and self.output.wanted:
+            self.encode()
+            if self._data:
+                self.output.sent = self.output.wanted = self._data
 
     def _wanted_of_the_group(self) -> bytes | None:
         """A member with no value of its own goes with its safe one.
@@ -420,7 +436,9 @@ class OutputPoint(LivePoint):
     def _is_unfit(self) -> bool:
         """What the image has of it is stale. A force stands in for a value that is refused."""
         has_no_value = bool(self.refusal) or self._is_a_stand_in
-        return self.obstacle is not None or (has_no_value and self.forced is NOTHING)
+        self._is_rescaled = self._is_rescaled and not self.is_held()
+        is_stale = self._is_rescaled or self.obstacle is not None
+        return is_stale or (has_no_value and self.forced is NOTHING)
 
     def _note(self) -> None:
         self._owner.note(self)

@@ -375,3 +375,31 @@ def test_a_start_waits_for_the_factor_of_its_speed(sim, is_refused):
         sim.scan()
         assert not device["run"] or device.memory["400002"] == 30
     assert device["run"] is not is_refused
+
+
+@pytest.mark.parametrize("at", range(100, 1000, 200))
+def test_a_kept_start_is_not_restored_on_a_speed_of_the_old_scale(sim, at):
+    power = point("40005", INT)
+    speed = point("40002", exponent=power, write=True, safe=0, keep=True)
+    run = point("00001", write=True, safe=False, needs=speed, keep=True)
+    drive, device = running(sim, station_of(power=power, speed=speed, run=run), every=1000)
+    device["power"] = -2
+    sim.run(2000)
+    drive.speed, drive.run = 30, True
+    sim.run(3000 + at)
+    device.memory["400002"], device.memory["400005"], device["run"] = 0, 0xFFFF, False
+    for _ in range(400):
+        sim.scan()
+        assert not device["run"] or device.memory["400002"] == 300
+    assert device["run"]
+
+
+def test_an_altered_output_is_compared_under_its_new_factor(sim):
+    power = point("40005", INT)
+    speed = point("40002", exponent=power, write=True, safe=0)
+    drive, device = running(sim, station_of(power=power, speed=speed))
+    drive.speed = 30
+    for address, value in ("400005", 0), ("400002", 0), ("400005", 0xFFFF), ("400002", 30):
+        device.memory[address] = value
+        sim.run(2500)
+    assert drive.trouble_of("speed") == "the device holds 3.0, not 30.0"
