@@ -88,6 +88,8 @@ class PID(ProcessBlock):
         self._error = self._measured = self._slope = 0.0
         self._gains: tuple[float, float] | None = None  # None until it has controlled
         self._must_track = False  # it has not controlled in its last call
+        self._held = 0.0  # the output from which the offset fades
+        self._was_beyond = False  # the formula without its offset lay outside the limits
         self._sound_rate = self.rate
         self._idle_for = 0  # since it last did
         self._has_run = False  # in this life or, if it is retained, an earlier one
@@ -158,6 +160,8 @@ class PID(ProcessBlock):
         measured, forward = number(self.measured), number(self.feed_forward)
         error = number(self.setpoint) - measured
         lag = 0.0 if self.tracking is None else number(self.tracking) - self._output
+        if lag:  # a wild sample of it must count for no more than the output's span
+            lag = min(max(lag, self.low - self.high), self.high - self.low)
         if flaw := flaw_of(measured, self.valid):
             return flaw
         if error != error or forward != forward:
@@ -169,7 +173,7 @@ class PID(ProcessBlock):
         slope = self._slope_after(measured, elapsed) if is_going_on else self._faded_slope()
         others = gain * (error - td * slope) + forward
         # An error that drove the output to a limit may be a wild sample, which must not count now.
-        mean_error = error if self._cut_off else (error + self._error) / 2
+        mean_error = error if self._cut_off or self._was_beyond else (error + self._error) / 2
         step = self._step(gain * mean_error, lag, elapsed) if is_going_on else 0.0
         # The step of a call that must not move the output waits for the next, or a measurement
         # that is valid only now and then would never be acted on.
@@ -181,13 +185,15 @@ class PID(ProcessBlock):
         elif is_going_on:
             if (gain, td) != self._gains:
                 self._integral = self._balanced(gain * (self._error - td * self._slope) + forward)
-            self._fade(elapsed)
+            self._fade(elapsed, others)
         lowest, highest = self._reach(elapsed)
         self._integrate(step, others, forward, lowest, highest)
         wanted = others + self._integral + self._offset
         self._put(wanted, lowest, highest)
         self._automatic, self._cut_off = self._output, (wanted > highest) - (wanted < lowest)
-        self._step_put_off = self._step(gain * error, lag, elapsed) if self._must_track else 0.0
+        self._was_beyond = not self.low <= others + self._integral <= self.high
+        is_put_off = self._must_track and not self._was_beyond
+        self._step_put_off = self._step(gain * error, lag, elapsed) if is_put_off else 0.0
         self._error, self._measured, self._slope = error, measured, slope
         self._gains, self._must_track, self._idle_for = (gain, td), False, 0
         return ""
@@ -209,7 +215,10 @@ class PID(ProcessBlock):
         share = min(elapsed, max(self.ti, 2e-6 * self._task.period)) / self.ti
         return proportional * share + lag * min(share, 1)
 
-    def _fade(self, elapsed: int) -> None:
+    def _fade(self, elapsed: int, others: float) -> None:
+        if self._offset:  # it may have come from a wild sample, so it only ever bridges the gap
+            gap = self._held - others - self._integral
+            self._offset = min(max(self._offset, min(gap, 0.0)), max(gap, 0.0))
         if self._offset or not self.ti:
             kept = math.exp(-elapsed / _FADING)
             self._offset = self._offset * kept if abs(self._offset) > 1e-9 else 0.0
@@ -219,6 +228,7 @@ class PID(ProcessBlock):
     def _resume(self, others: float) -> None:
         """`others` is the formula without its integral and offset."""
         if self._output == self._automatic:
+            self._held = self._output
             self._offset += self._balanced(others) - self._integral
         else:  # a person or the program has moved it
             self._offset, self._cut_off = 0.0, 0

@@ -62,7 +62,7 @@ class Plant:
         try:
             with plc.watched():
                 self._model(elapsed / MS)
-        except Exception as error:  # it is no fault of the PLC's
+        except (Exception, SystemExit) as error:  # it is no fault of the PLC's
             reason = faults.describe(error)
             plc.log.record(logging.ERROR, _ALARM, reason)
             plc.raise_alarm(_ALARM, f"the plant's model has stopped: {reason.splitlines()[0]}")

@@ -388,3 +388,15 @@ def test_in_manual_a_bad_rate_is_a_trouble_and_the_last_sound_one_holds(sim):
     loop.rate, loop.manual, loop.manual_value = 0, True, 100
     sim.run(2000)
     assert (round(loop.output), loop.trouble) == (2, "rate must be above 0")
+
+
+@pytest.mark.parametrize("wild", [{"measured": 850}, {"measured": -3000}, {"tracking": 3276.7}])
+def test_a_wild_first_sample_after_a_hold_leaves_no_mark(wild):
+    sim = Sim(500)
+    loop = sim.add(PID, kp=5, ti=20_000, setpoint=45, measured=45, manual=True, manual_value=45)
+    sound = {"measured": 45, "tracking": None}
+    for pins in {}, {"manual": False}, {}, {"valid": False}, {"valid": True} | wild, sound, {}:
+        for pin, value in pins.items():
+            setattr(loop, pin, value)
+        sim.scan()
+    assert loop.output == pytest.approx(45, abs=3)
