@@ -112,6 +112,8 @@ class OutputReports:
             peer.warn(f"{point.name}: {point.trouble()}", subject)
         elif any(each.quality() for each in point.factors):
             peer.recover(f"{point.name} cannot be judged until its factor is good", subject)
+        elif point.output.state is State.ALTERED:  # the same value as before is not sent then
+            peer.recover(f"{point.name} has a sound value again", subject)
         else:
             peer.recover(f"{point.name} is sent again", subject)
 

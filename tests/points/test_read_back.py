@@ -400,3 +400,14 @@ def test_a_safe_value_does_not_wait_out_the_back_off_of_another(sim, options):
     device["speed"] = 20
     sim.run(2500)
     assert device["speed"] == 0
+
+
+def test_an_output_that_is_left_altered_is_not_said_to_be_sent_again(sim):
+    speed = point("40001", write=True, safe=0, limits=(0, 50))
+    drive, device = running(sim, station_of(speed=speed))
+    drive.speed = 30
+    sim.run(2000)
+    device["speed"] = 0
+    for drive.speed in 30, 51, 30:
+        sim.run(2000)
+    assert (device["speed"], sim.events[-1].text) == (0, "speed has a sound value again")
