@@ -70,7 +70,7 @@ class OutputReports:
         if isinstance(sender, BitsWrite) and sender.reads_as_all_ones:
             return (
                 "its word has only ever read as 0xFFFF. If the word is write-only, the bits that "
-                "no point declares have been switched on; declare all sixteen"
+                "no point declares have been switched on; give all sixteen a safe value"
             )
         if output.word and not (output.found.has_held or any(found)):
             return f"it reads as {self._in_words(found)}, not {self._in_words(sent)}"

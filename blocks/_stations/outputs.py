@@ -450,6 +450,7 @@ class OutputPoint(LivePoint):
         if text == self._obstacle_text:
             return
         self.obstacle, self._obstacle_text = obstacle, text
+        self._note_whether_the_stop_can_send()
         self._note()
         peer, subject = self._owner.peer, f"the turn of {self.name}"
         if obstacle is None:
@@ -460,8 +461,11 @@ class OutputPoint(LivePoint):
     def _set_refusal(self, refusal: str) -> None:
         is_news, self.refusal = bool(refusal) != bool(self.refusal), refusal
         self._is_refused_by_factor = False
-        is_stopping = self._owner.plc.state is State.STOPPING
-        self.output.is_unfit_for_the_stop = is_stopping and any(e.refusal for e in self.members)
+        self._note_whether_the_stop_can_send()
         if is_news:
             self._note()
             self._owner.tell_of_refusal(self)
+
+    def _note_whether_the_stop_can_send(self) -> None:
+        is_unfit = any(each.refusal or each.obstacle is Obstacle.FACTOR for each in self.members)
+        self.output.is_unfit_for_the_stop = is_unfit and self._owner.plc.state is State.STOPPING

@@ -13,7 +13,7 @@ from softplc._runtime.plc import State
 from softplc._runtime.task import Task
 from softplc.blocks._stations.job import why_not_good
 from softplc.blocks._stations.live import NOTHING, LivePoint
-from softplc.blocks._stations.outputs import OutputPoint
+from softplc.blocks._stations.outputs import Obstacle, OutputPoint
 from softplc.blocks._stations.reader import Reader
 from softplc.blocks._stations.settings import Setting
 from softplc.blocks._stations.subscription import Subscription
@@ -232,6 +232,9 @@ class Points:
                 if each.point.safe is not None:
                     each.assign(each.point.safe)
             self._is_ramping = False
+        for each in self._reviewed:
+            if each.obstacle is Obstacle.FACTOR:  # it may have been read since
+                each.review()
 
     def _stopped(self) -> None:
         for each in self.outputs.values():

@@ -411,3 +411,32 @@ def test_a_safe_value_that_the_safe_stop_writes_over_is_pointed_out(sim):
     sim.stop()
     assert device.memory["400001"] == 77
     assert any("is overwritten by another, which stands" in each.text for each in sim.events)
+
+
+@pytest.mark.parametrize("is_refused", [False, True])
+def test_a_stop_sends_a_scaled_value_once_its_factor_is_read_or_else_names_it(sim, is_refused):
+    power = point("40005")
+    kind = station_of(power=power, speed=point("40002", exponent=power, write=True))
+
+    class Main(Program):
+        def setup(self):
+            self.drive = kind()
+
+        def scan(self):
+            self.drive.speed = 50
+
+        def safe_stop(self):
+            self.drive.speed = 5
+            return True
+
+    device = sim.port(1).attach(ModbusDevice())
+    sim.load(Main)
+    sim.run(3000)
+    if is_refused:
+        device.refuse("40005")
+    else:
+        device.restart(6000)
+    sim.run(6000)
+    sim.stop()
+    assert (device.memory["400002"] == 5) is not is_refused
+    assert ("the write of speed" in sim._plc.alarms.get("safe stop", "")) is is_refused
