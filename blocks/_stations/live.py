@@ -132,10 +132,13 @@ class LivePoint(Channel):
         read = self.read
         if read is None or not read.is_good(self._owner.plc.time_ns()):
             return self._owner.why_not(read)
+        return (self.trouble_of_factors() if self.factors else "") or self.flaw
+
+    def trouble_of_factors(self) -> str:
         for each in self.factors:
             if quality := each.quality():
                 return f"its factor {each.name} is not good: {quality}"
-        return self.flaw
+        return ""
 
     def is_good(self) -> bool:
         return not self.quality()

@@ -110,7 +110,7 @@ class OutputReports:
         self._is_refusal_told, subject = bool(point.refusal), f"the value for {point.name}"
         if point.refusal:
             peer.warn(f"{point.name}: {point.trouble()}", subject)
-        elif any(each.quality() for each in point.factors):
+        elif point.trouble_of_factors():
             peer.recover(f"{point.name} cannot be judged until its factor is good", subject)
         elif point.output.state is State.ALTERED:  # the same value as before is not sent then
             peer.recover(f"{point.name} has a sound value again", subject)

@@ -240,9 +240,8 @@ class OutputPoint(LivePoint):
         if self.given is self.settled is self.forced is NOTHING:
             return "it has not been given a value"
         is_scaled = self.factors and self._owner.plc.state is State.RUNNING
-        for each in self.factors if is_scaled and self.value != self.point.offset else ():
-            if quality := each.quality():
-                return f"its factor {each.name} is not good: {quality}"
+        if is_scaled and self.value != self.point.offset and (trouble := self.trouble_of_factors()):
+            return trouble
         return self.reports.delivery_trouble()
 
     @property
