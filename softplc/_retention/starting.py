@@ -12,7 +12,7 @@ import contextlib
 import json
 import logging
 from collections.abc import Callable, Collection
-from functools import partial
+from functools import cache, partial
 from itertools import product, starmap
 from typing import Any
 
@@ -21,6 +21,7 @@ from softplc._language.program import Logic
 from softplc._language.walk import CONTAINERS
 from softplc._memory.shadow import put_cells
 from softplc._memory.spelling import parse_place
+from softplc._memory.tables import Memory
 from softplc._retention import saved as file
 from softplc._retention.named_constants import constant_in
 from softplc._retention.restoring import SOURCE, Kept, Restorer
@@ -148,19 +149,22 @@ class _Start:
 
     def _give(self, saved: Saved, plan: Plan, keys: Collection[str]) -> None:
         sources = {plan.succession.of(saved.rows[key].address): key for key in keys}
+        ranges = cache(self._restorer.ranges.saved_memory)
         for address, target in self._targets.items():
             if key := sources.get(address):
                 self._restorer.used.add(key)
                 at, model = saved.rows[key].address, saved.snapshot.get(MODEL + key)
-                self._warn_of_a_range_taken_over(target, saved.snapshot[key])
+                self._warn_of_a_range_taken_over(target, saved.snapshot[key], ranges)
                 self._give_one(target, at, saved.snapshot[key], model, plan.succession)
 
-    def _warn_of_a_range_taken_over(self, target: Kept, row: bytes) -> None:
+    def _warn_of_a_range_taken_over(
+        self, target: Kept, row: bytes, ranges: Callable[[], Memory]
+    ) -> None:
         """A located variable that is retained by its name has moved or grown into one."""
         declared = located_in(target.owner).get(target.name)
         if declared is None:
             return
-        place, memory = declared.place, self._restorer.ranges.saved_memory()
+        place, memory = declared.place, ranges()
         with contextlib.suppress(ValueError):
             is_its_own = repr(place.read(memory)) == repr(fitted_to(place, frozen_of(row)))
             if not is_its_own and (text := taken_over(place, memory, {})):
