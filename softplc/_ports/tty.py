@@ -1,4 +1,9 @@
-"""Serial devices and ptys."""
+"""Serial devices and ptys.
+
+Opening, configuring and closing can block, so the methods named ``_do_`` run on the port's thread,
+and report to the scan thread with `_tell`. A setting is read back, since a driver may take another
+in silence. RTS for RS-485 is switched by the kernel if the driver can, and otherwise by a `Keyer`.
+"""
 
 import array
 import contextlib

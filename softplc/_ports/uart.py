@@ -1,4 +1,8 @@
-"""What Linux's serial drivers can be asked beyond pyserial, and what they really did."""
+"""What Linux's serial drivers can be asked beyond pyserial, and what they really did.
+
+Each question is one ioctl on an open descriptor, and raises OSError where the driver lacks it,
+unless it has an answer for that case. The structures are read as arrays of 32-bit words.
+"""
 
 import array
 import contextlib

@@ -1,4 +1,8 @@
-"""Reading a TOML file as editors save it, with errors that name the line and the likely fix."""
+"""Reading a TOML file as editors save it, with errors that name the line and the likely fix.
+
+The parser keeps no line numbers, so a `Section` finds a key's line in the text again. It knows
+nothing of what the keys mean: `plc_toml` gives it a reader for each, such as `flag` or `whole`.
+"""
 
 import codecs
 import os

@@ -1,4 +1,8 @@
-"""What each key of plc.toml means."""
+"""What each key of plc.toml means.
+
+Each table has one function, which lists its keys with their readers, so that an unknown key is
+refused. Only the keys that are there are passed on, and their defaults stand in `model`.
+"""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -1,6 +1,10 @@
 """Rule 3 in memory: read all located variables by name, clear the bits they leave, then write.
 
 Memory that no variable covers stays as it is, unless ``setup()`` now writes another value there.
+
+In that order, two variables can exchange their addresses without one overwriting the other. A
+`Relocation` only works out what to write, so a dry run can use it too. `Masks` are needed since
+several variables may be bits of one register.
 """
 
 from collections.abc import Iterable, Iterator, Mapping

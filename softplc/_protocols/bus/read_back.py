@@ -1,4 +1,8 @@
-"""The reads that are made for outputs: to see what a unit holds, and whether it is there at all."""
+"""The reads that are made for outputs: to see what a unit holds, and whether it is there at all.
+
+A `ReadBack` only fetches the values. The unit's image judges them, and says when one cannot wait
+for its period. A `Probe` is sent only to ask whether a unit that is in doubt answers.
+"""
 
 from collections.abc import Callable, Sequence
 
